@@ -1,0 +1,39 @@
+"""The sizes of a network, and the tensors that they call for."""
+
+from dataclasses import dataclass
+
+from agents.features import PLAIN_INPUTS
+
+
+@dataclass(frozen=True)
+class Architecture:
+    width: int = 32
+    rounds: int = 4
+
+    @property
+    def inputs(self) -> int:
+        return PLAIN_INPUTS
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The tensors that score edges, in the order in which `inference` takes them."""
+        width, rounds = self.width, self.rounds
+        return {
+            "embed": (self.inputs, width),
+            "embed_bias": (width,),
+            "from_vertex": (rounds, 2 * width, width),
+            "vertex_bias": (rounds, width),
+            "from_half": (rounds, width, width),
+            "to_half": (rounds, width, width),
+            "to_edge": (rounds, width, width),
+            "head": (width, width),
+            "head_bias": (width,),
+            "score": (width, 1),
+        }
+
+    def critic_shapes(self) -> dict[str, tuple[int, ...]]:
+        """The tensors that only training uses."""
+        return {
+            "critic": (2 * self.width, self.width),
+            "critic_bias": (self.width,),
+            "value": (self.width, 1),
+        }

@@ -1,0 +1,1 @@
+"""Training. All modules here but `settings` need the `train` extra."""

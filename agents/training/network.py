@@ -1,0 +1,63 @@
+"""The graph network, in torch. Its weights are shared by all edges, so it plays any size."""
+
+import torch
+from torch import Tensor, nn
+
+from agents.architecture import Architecture
+from agents.features import GraphBatch
+from stochmatch_env.compiled import Floats
+
+STARTS_SMALL = ("to_half", "to_edge", "score", "value")  # so that every round starts near the identity
+
+
+class GraphNetwork(nn.Module):
+    """Each edge has two halves, one at each end, and each half has a state.
+
+    In a round, every vertex pools its halves (mean and maximum). A half combines that with its own
+    state, and passes the result to both halves of its edge. The score of an edge is read from its two
+    halves, and the value of a state is a sum over its vertices.
+    """
+
+    def __init__(self, architecture: Architecture) -> None:
+        super().__init__()
+        self.architecture = architecture
+        self.tensors = nn.ParameterDict()
+        for name, shape in (architecture.shapes() | architecture.critic_shapes()).items():
+            spread = 0.0 if name.endswith("bias") else (0.2 if name in STARTS_SMALL else 1.0) / shape[-2] ** 0.5
+            self.tensors[name] = nn.Parameter(spread * torch.randn(shape))
+
+    def forward(self, batch: GraphBatch) -> tuple[Tensor, Tensor]:
+        """The score of each edge, and the value of each state."""
+        layer, width = self.tensors, self.architecture.width
+        ends, inputs, _, _, vertex_state, scale = (torch.as_tensor(part, device=self.device) for part in batch)
+        owner = ends.flatten()
+        share = 1 / torch.bincount(owner, minlength=len(vertex_state)).unsqueeze(1)
+
+        def pool(state: Tensor) -> Tensor:
+            blank = state.new_zeros(len(vertex_state), width)
+            most = blank.scatter_reduce(0, owner.unsqueeze(1).expand_as(state), state, "amax")
+            return torch.cat([blank.index_add(0, owner, state) * share, most], dim=1)
+
+        def join_halves(state: Tensor) -> Tensor:
+            return state.view(-1, 2, width).sum(dim=1)
+
+        state = torch.addmm(layer["embed_bias"], inputs.flatten(0, 1), layer["embed"]).relu_()
+        for step in range(self.architecture.rounds):
+            message = torch.addmm(layer["vertex_bias"][step], pool(state), layer["from_vertex"][step])
+            hidden = torch.addmm(message.index_select(0, owner), state, layer["from_half"][step]).relu_()
+            shared = join_halves(hidden) @ layer["to_edge"][step]
+            state = torch.addmm(state, hidden, layer["to_half"][step]).view(-1, 2, width)
+            state = (state + shared.unsqueeze(1)).flatten(0, 1)
+        scores = torch.addmm(layer["head_bias"], join_halves(state), layer["head"]).relu_() @ layer["score"]
+        worth = torch.addmm(layer["critic_bias"], pool(state), layer["critic"]).relu_() @ layer["value"]
+        return scores.squeeze(1), scale * torch.zeros_like(scale).index_add(0, vertex_state, worth.squeeze(1))
+
+    @property
+    def device(self) -> torch.device:
+        return next(self.parameters()).device
+
+    def export(self) -> dict[str, Floats]:
+        return {name: tensor.detach().cpu().numpy().copy() for name, tensor in self.tensors.items()}
+
+    def restore(self, tensors: dict[str, Floats]) -> None:
+        self.tensors.load_state_dict({name: torch.tensor(tensors[name]) for name in self.tensors})

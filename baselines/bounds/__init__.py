@@ -1,0 +1,1 @@
+"""Upper bounds on what any policy can earn, and the optimum itself."""

@@ -1,0 +1,106 @@
+"""The LP relaxation. Its value bounds every policy from above (Lemma 1, after Bansal et al.).
+
+Maximise the sum of weight·prob·y, where y is the chance of probing an edge, so that at each vertex
+the sum of prob·y is at most 1 and the sum of y is at most the patience.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.bounds.packing import dual_bound, maximize
+from baselines.graph import vertex_sums
+from stochmatch_env import Instance, StochMatchError
+from stochmatch_env.compiled import Floats, Ints
+from stochmatch_env.instance import per_instance
+
+GRID = 2.0**40  # multiples of 1 / GRID add up exactly, in any order
+TOLERANCE = 1e-6  # what a given y may exceed its constraints by, as solvers' answers do
+
+
+@dataclass(frozen=True, eq=False)
+class LPSolution:
+    """
+    Attributes:
+        value: An upper bound on the LP, proven by the prices, and so on every policy.
+        y: A feasible point: it exceeds no constraint, not even by rounding.
+        primal_value: What `y` is worth.
+        match_price, probe_price: The duals of each vertex's two constraints.
+    """
+
+    value: float
+    primal_value: float
+    y: Floats = field(repr=False)
+    match_price: Floats = field(repr=False)
+    probe_price: Floats = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        """The LP's optimum lies within this fraction below `value`."""
+        return max(0.0, 1 - self.primal_value / self.value) if self.value else 0.0
+
+
+def solve_lp(instance: Instance) -> LPSolution:
+    """Solve the LP. The answer is kept with the instance, so later calls are free."""
+    return _solve(instance)
+
+
+def feasible_y(instance: Instance, y: ArrayLike) -> Floats:
+    """Check a user's y against the LP's constraints, and remove any excess within the tolerance."""
+    y = np.array(y, np.float64)
+    if y.shape != (instance.num_edges,):
+        raise StochMatchError(f"y needs one number for each of the {instance.num_edges} edges")
+    for edge in np.flatnonzero(~((y >= -TOLERANCE) & (y <= 1 + TOLERANCE)))[:1]:
+        raise StochMatchError(f"y is {y[edge]:g} on edge {instance.edge_name(edge)}, outside [0, 1]")
+    for what, values, limit in (("prob·y", instance.prob * y, 1.0), ("y", y, instance.patience)):
+        limits = np.broadcast_to(limit, instance.num_vertices)
+        load = vertex_sums(instance.edges, values, instance.num_vertices)
+        for vertex in np.flatnonzero(load > limits + TOLERANCE)[:1]:
+            raise StochMatchError(
+                f"y is not feasible: {what} sums to {load[vertex]:g} at vertex "
+                f"{instance.vertex_name(vertex)}, above {limits[vertex]:g}"
+            )
+    return _shrink_to_fit(instance, y)
+
+
+@per_instance
+def _solve(instance: Instance) -> LPSolution:
+    from scipy.sparse import csc_array
+
+    count = instance.num_vertices
+    gain = instance.weight * instance.prob
+    kept = np.flatnonzero(instance.usable & (gain > 0))
+    edges, prob, ones = instance.edges[kept], instance.prob[kept], np.ones(len(kept))
+
+    rows = np.hstack([edges, edges + count]).ravel()
+    entries = np.column_stack([prob, prob, ones, ones]).ravel()
+    capacity = np.concatenate([np.ones(count), instance.patience])
+    can_bind = np.bincount(rows, entries, 2 * count) > capacity
+    used = can_bind[rows]
+    starts = np.concatenate([[0], np.cumsum(used)[3::4]])
+    row_number: Ints = np.cumsum(can_bind) - 1
+    matrix = csc_array((entries[used], row_number[rows[used]], starts), (can_bind.sum(), len(kept)))
+
+    program = (gain[kept], matrix, capacity[can_bind], ones)
+    rough_y, price = np.zeros(instance.num_edges), np.zeros(2 * count)
+    rough_y[kept], price[can_bind] = maximize(*program)
+    y = _shrink_to_fit(instance, rough_y)
+    y.setflags(write=False)
+    price.setflags(write=False)
+    primal_value = float(gain @ y)
+    value = max(dual_bound(*program, price[can_bind]), primal_value)
+    return LPSolution(value, primal_value, y, price[:count], price[count:])
+
+
+def _shrink_to_fit(instance: Instance, y: Floats) -> Floats:
+    edges, count = instance.edges, instance.num_vertices
+    y = np.round(np.clip(y, 0, 1) * GRID) / GRID
+    probes = vertex_sums(edges, y, count)
+    # Another order of summation may round differently, by up to one unit for each further term.
+    further_terms = np.maximum(vertex_sums(edges, (instance.prob * y > 0) * 1.0, count) - 1, 0)
+    load = vertex_sums(edges, instance.prob * y, count) * (1 + 4 * np.finfo(float).eps * further_terms)
+    factor = np.ones(count)
+    np.divide(instance.patience, probes, out=factor, where=probes > instance.patience)
+    factor = np.minimum(factor, 1 / np.maximum(load, 1))[edges].min(axis=1)
+    return np.where(factor < 1, np.floor(y * factor * (1 - 1e-15) * GRID) / GRID, y)

@@ -1,0 +1,1 @@
+"""Contention resolution, and the results of the paper that rest on it."""

@@ -1,0 +1,61 @@
+"""Attenuation functions (Definition 4): the factor a(z) by which an edge's probe chance is cut."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from stochmatch_env import StochMatchError
+from stochmatch_env.compiled import Floats
+
+Attenuation = Callable[[Any], Any]
+
+BEST_ALPHA = 0.5
+
+WITH_PATIENCE = (13 - 41 * math.exp(-4)) / 32  # the integral of (1 + x)² exp(-4x) over [0, 1]
+WITHOUT_PATIENCE = (1 - math.exp(-2)) / 2
+ONE_MINUS_1_OVER_E = 1 - 1 / math.e
+UNATTENUATED = 0.31
+
+
+def exponential(z: Floats, alpha: float = BEST_ALPHA) -> Floats:
+    return np.asarray(np.exp(-alpha * z))
+
+
+def linear(z: Floats, alpha: float = BEST_ALPHA) -> Floats:
+    return 1 - alpha * z
+
+
+def star(z: Floats) -> Floats:
+    """(1 - 1/e)(1 - z) / (1 - exp(z - 1)), with its limit at z = 1."""
+    from scipy.special import exprel
+
+    return np.asarray(np.minimum(ONE_MINUS_1_OVER_E / exprel(z - 1.0), 1.0))
+
+
+def choose(attenuation: str | Attenuation, alpha: float = BEST_ALPHA) -> Attenuation:
+    """The function with this name, or the user's own."""
+    if callable(attenuation) or attenuation == "star":
+        if alpha != BEST_ALPHA:
+            raise StochMatchError("alpha belongs to the exponential and linear functions only")
+        return attenuation if callable(attenuation) else star
+    if attenuation == "exponential" and 0 <= alpha < math.inf:
+        return functools.partial(exponential, alpha=alpha)
+    if attenuation == "linear" and 0 <= alpha <= 1:
+        return functools.partial(linear, alpha=alpha)
+    if attenuation in ("exponential", "linear"):
+        raise StochMatchError(f"with alpha = {alpha:g} the {attenuation} function is not a probability")
+    raise StochMatchError(f"attenuation is 'exponential', 'linear', 'star' or a function, not {attenuation!r}")
+
+
+def apply(attenuation: Attenuation, z: Floats) -> Floats:
+    """a(z) for each z. The function may take arrays, or one number at a time."""
+    try:
+        factor = np.broadcast_to(np.asarray(attenuation(z.copy()), np.float64), z.shape)
+    except (TypeError, ValueError):
+        factor = np.array([attenuation(value) for value in z.tolist()], np.float64)
+    for index in np.flatnonzero(~((factor >= 0) & (factor <= 1 + 1e-12)))[:1]:
+        raise StochMatchError(f"the attenuation gives {factor[index]:g} at z = {z[index]:g}, outside [0, 1]")
+    return np.minimum(factor, 1.0)

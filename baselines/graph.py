@@ -1,0 +1,61 @@
+"""The shape of a graph: adjacency, components and sides."""
+
+import numpy as np
+
+from stochmatch_env import Instance
+from stochmatch_env.compiled import Bools, Floats, Ints, kernel
+
+
+def vertex_sums(edges: Ints, values: Floats, num_vertices: int) -> Floats:
+    """For each vertex, the sum of `values` over its edges."""
+    return np.bincount(edges.ravel(), np.repeat(values, 2), num_vertices).astype(np.float64)
+
+
+def usable_degree(instance: Instance) -> Ints:
+    """Degrees without the edges that a patience of 0 rules out."""
+    return np.bincount(instance.edges[instance.usable].ravel(), minlength=instance.num_vertices)
+
+
+@kernel
+def adjacency(edges: Ints, num_vertices: int) -> tuple[Ints, Ints]:
+    """Vertex v owns `halves[first[v]:first[v + 1]]`. Half h is end `h % 2` of edge `h // 2`."""
+    first = np.zeros(num_vertices + 1, np.int64)
+    for half in range(2 * len(edges)):
+        first[edges[half >> 1, half & 1] + 1] += 1
+    first = np.cumsum(first)
+    filled = first[:-1].copy()
+    halves = np.empty(2 * len(edges), np.int64)
+    for half in range(2 * len(edges)):
+        vertex = edges[half >> 1, half & 1]
+        halves[filled[vertex]] = half
+        filled[vertex] += 1
+    return first, halves
+
+
+@kernel
+def components(edges: Ints, num_vertices: int) -> tuple[Ints, Ints]:
+    """For each vertex: its component, named by its lowest vertex, and its side if that is bipartite."""
+    first, halves = adjacency(edges, num_vertices)
+    component = np.full(num_vertices, -1, np.int64)
+    side = np.zeros(num_vertices, np.int64)
+    stack = np.empty(num_vertices, np.int64)
+    for root in range(num_vertices):
+        if component[root] >= 0:
+            continue
+        component[root] = stack[0] = root
+        height = 1
+        while height:
+            height -= 1
+            vertex = stack[height]
+            for half in halves[first[vertex] : first[vertex + 1]]:
+                other = edges[half >> 1, 1 - (half & 1)]
+                if component[other] < 0:
+                    component[other], side[other] = root, 1 - side[vertex]
+                    stack[height] = other
+                    height += 1
+    return component, side
+
+
+def closes_odd_cycle(edges: Ints, side: Ints) -> Bools:
+    """With `side` from `components`: no edge is marked if and only if the graph is bipartite."""
+    return np.asarray(side[edges[:, 0]] == side[edges[:, 1]])

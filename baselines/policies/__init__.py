@@ -1,0 +1,1 @@
+"""Policies that need no training. `make_policy` finds them by name."""

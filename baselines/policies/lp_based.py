@@ -1,0 +1,28 @@
+"""What the policies that round the LP have in common."""
+
+from numpy.typing import ArrayLike
+
+from baselines.bounds.lp import feasible_y, solve_lp
+from stochmatch_env import FixedOrderPolicy, Instance
+from stochmatch_env.compiled import Floats
+
+
+class LPBasedPolicy(FixedOrderPolicy):
+    """Rounds the LP's solution, or any feasible `y` that is given: the theorems hold for all of them."""
+
+    def __init__(self, y: ArrayLike | None = None) -> None:
+        self._given_y = y
+
+    def y(self, instance: Instance) -> Floats:
+        return solve_lp(instance).y if self._given_y is None else feasible_y(instance, self._given_y)
+
+    def proven_share(self, instance: Instance) -> float | None:
+        """The fraction of the value of y that a theorem promises on this instance, or None."""
+        return None
+
+    def guarantee(self, instance: Instance) -> float | None:
+        share = self.proven_share(instance)
+        if share is None:
+            return None
+        bound, value = solve_lp(instance).value, float(instance.weight * instance.prob @ self.y(instance))
+        return share if value >= bound * (1 - 1e-9) else share * value / bound

@@ -1,0 +1,1 @@
+"""The commands. The wheel ships this folder as `stochmatch_cli`."""

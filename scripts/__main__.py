@@ -1,0 +1,46 @@
+"""`stochmatch COMMAND`. Only the command that is asked for is imported, which keeps `--help` quick."""
+
+import importlib
+import sys
+
+COMMANDS = {
+    "compare": "Compare policies with each other and with proven bounds.",
+    "train": "Train an agent.",
+}
+
+USAGE = "\n".join(
+    [
+        "Usage: stochmatch COMMAND [OPTIONS]",
+        "",
+        "Stochastic matching with patience.",
+        "",
+        "Commands:",
+        *(f"  {name:<11}{summary}" for name, summary in COMMANDS.items()),
+        "",
+        "Options:",
+        "  --version  Show the version.",
+        "  --help     Show this page. After a command, show that command's options.",
+    ]
+)
+
+
+def main() -> None:
+    name, *args = sys.argv[1:] or ["--help"]
+    if name in COMMANDS:
+        from stochmatch_env.console import run_command
+
+        command = getattr(importlib.import_module(f".{name}", __package__), name)
+        run_command(command, args, f"stochmatch {name}")
+    elif name in ("-h", "--help"):
+        print(USAGE)
+    elif name == "--version":
+        from importlib.metadata import version
+
+        print("stochmatch", version("stochmatch"))
+    else:
+        print(f"error: there is no command {name!r}; choose from {', '.join(COMMANDS)}", file=sys.stderr)
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    main()

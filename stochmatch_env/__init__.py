@@ -1,0 +1,31 @@
+"""Stochastic matching with patience: instances, the rules of probing, and Gymnasium environments."""
+
+import gymnasium
+
+from stochmatch_env.env import StochMatchEnv
+from stochmatch_env.errors import InstanceError, NotApplicableError, StochMatchError
+from stochmatch_env.evaluation import Evaluation, evaluate
+from stochmatch_env.files import load_instance, save_instance
+from stochmatch_env.generators import make_generator
+from stochmatch_env.instance import Instance
+from stochmatch_env.policy import FixedOrderPolicy, Policy
+from stochmatch_env.registry import make_policy, policy_names
+
+__all__ = [
+    "Evaluation",
+    "FixedOrderPolicy",
+    "Instance",
+    "InstanceError",
+    "NotApplicableError",
+    "Policy",
+    "StochMatchEnv",
+    "StochMatchError",
+    "evaluate",
+    "load_instance",
+    "make_generator",
+    "make_policy",
+    "policy_names",
+    "save_instance",
+]
+
+gymnasium.register("StochMatch-v0", entry_point="stochmatch_env.env:StochMatchEnv")

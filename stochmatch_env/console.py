@@ -1,0 +1,68 @@
+"""What all commands share: the terminal, error handling and common options."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import typer
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+
+from stochmatch_env.errors import StochMatchError
+from stochmatch_env.text import printable
+
+BAD_INPUT = 2
+
+
+def terminal(stderr: bool = False) -> Console:
+    """A console that shows text as it is. Into a file or a pipe, tables are not squeezed to 80 columns."""
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = max(console.width, 200)
+    return console
+
+
+def tell(message: str) -> None:
+    """A remark for the person at the terminal. Standard output is kept for results."""
+    print(printable(message), file=sys.stderr)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """Yields `show(description, fraction_done)`. The bar is drawn on standard error, on terminals only."""
+    console = terminal(stderr=True)
+    description, *columns = Progress.get_default_columns()[:3]
+    description.markup = False  # type: ignore[attr-defined]
+    hidden = not console.is_terminal
+    with Progress(description, *columns, TimeElapsedColumn(), console=console, transient=True, disable=hidden) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda text, done: bar.update(task, description=printable(text), completed=done)
+
+
+def parse_patience(text: str | None) -> float | tuple[float, ...] | None:
+    if text is None:
+        return None
+    parts = [part.strip().lower() for part in text.split(",")]
+    if len(parts) > 2 or not all(part.isdecimal() or part in ("inf", "unlimited") for part in parts):
+        raise StochMatchError(f"--patience takes a whole number, inf, or one for each side as in 1,3; not {text!r}")
+    values = tuple(float(part) if part.isdecimal() else math.inf for part in parts)
+    return values[0] if len(values) == 1 else values
+
+
+def run_command(command: Callable[..., Any], args: Sequence[str] | None = None, name: str | None = None) -> None:
+    """Run a function as a command. Bad input ends it with one line and exit status 2."""
+    # So that module:Class finds the user's own file. Last, so that nothing there hides a library.
+    sys.path.append(str(Path.cwd()))
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    app.command()(command)
+    try:
+        app(args, prog_name=name)
+    except StochMatchError as error:
+        tell(f"error: {error}")
+        sys.exit(BAD_INPUT)

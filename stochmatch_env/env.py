@@ -1,0 +1,171 @@
+"""`StochMatch-v0`, and what it shares with the other single environments."""
+
+import operator
+from typing import Any, Literal
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from stochmatch_env import dynamics
+from stochmatch_env.compiled import Bools
+from stochmatch_env.episode import Episode, Observation, Reward, observation_boxes, pays_expected
+from stochmatch_env.errors import StochMatchError
+from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_source
+from stochmatch_env.instance import Instance
+
+Info = dict[str, Any]
+OnIllegal = Literal["ignore", "raise"]
+
+
+def raises_on_illegal(on_illegal: str) -> bool:
+    if on_illegal not in ("ignore", "raise"):
+        raise StochMatchError(f"on_illegal must be 'ignore' or 'raise', not {on_illegal!r}")
+    return on_illegal == "raise"
+
+
+class ProbingEnv(gymnasium.Env[Observation, Any]):
+    """Draws instances, hides which edges exist, and pays for probes. Subclasses define the actions."""
+
+    metadata = {"render_modes": ["ansi"], "render_fps": 2}  # noqa: RUF012
+    action_space: spaces.Discrete
+
+    def __init__(
+        self,
+        instance: InstanceLike | None = None,
+        generator: GeneratorLike | None = None,
+        *,
+        reward: Reward = "realized",
+        on_illegal: OnIllegal = "ignore",
+        max_edges: int | None = None,
+        max_vertices: int | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise StochMatchError(f"render_mode must be one of {self.metadata['render_modes']}")
+        self.render_mode = render_mode
+        self._pay_expected = pays_expected(reward)
+        self._raise_on_illegal = raises_on_illegal(on_illegal)
+        self._source = open_source(instance, generator, max_edges, max_vertices)
+        self.room = self._source.room
+        self._episode = Episode(self._source.instance, self.room) if self._source.instance else None
+        self._active = np.zeros(0, np.bool_)
+        self._illegal_actions = 0
+        self.observation_space, self.action_space = self._spaces()
+
+    @property
+    def episode(self) -> Episode:
+        if self._episode is None:
+            raise gymnasium.error.ResetNeeded("call reset() first")
+        return self._episode
+
+    @property
+    def instance(self) -> Instance:
+        """The instance of the current episode."""
+        return self.episode.instance
+
+    def render(self) -> Any:
+        from stochmatch_env import render
+
+        return render.as_text(self.episode) if self.render_mode == "ansi" else None
+
+    def _spaces(self) -> tuple[spaces.Space[Any], spaces.Discrete]:
+        raise NotImplementedError
+
+    def _begin(self, seed: int | None, options: dict[str, Any] | None) -> None:
+        super().reset(seed=seed)
+        instance = self._source(self.np_random)
+        self._episode = Episode(instance, self.room)
+        self._illegal_actions = 0
+        if options and options.get("active") is not None:
+            self._active = np.array(options["active"], np.bool_)
+            if self._active.shape not in ((instance.num_edges,), (self.room.edges,)):
+                raise StochMatchError(f"'active' needs one boolean for each of the {instance.num_edges} edges")
+        else:
+            self._active = self.np_random.random(instance.num_edges) < instance.prob
+
+    def _check_action(self, action: Any) -> int:
+        try:
+            index = operator.index(action)
+        except TypeError:
+            index = -1
+        if not 0 <= index < self.action_space.n:
+            raise StochMatchError(f"action {action!r} is outside {self.action_space}")
+        return index
+
+    def _probe(self, edge: int) -> float:
+        episode, exists = self.episode, self._active.item(edge)
+        episode.probe(edge, exists)
+        weight, prob = episode.instance.weight.item(edge), episode.instance.prob.item(edge)
+        return dynamics.payoff(weight, prob, exists, self._pay_expected)
+
+    def _count_illegal(self, action: int, cause: str) -> None:
+        if self._raise_on_illegal:
+            raise StochMatchError(f"action {action} is illegal: {cause}")
+        self._illegal_actions += 1
+
+
+class StochMatchEnv(ProbingEnv):
+    """Probe the edges of a random graph one at a time, to match as much weight as possible.
+
+    Description:
+        Each edge exists with a known probability. A probed edge that exists is matched for good.
+        Each vertex tolerates only so many probes. Below, there is room for E edges and V vertices.
+
+    Actions:
+        `Discrete(E + 1)`. Action e probes edge e. The last action stops, and is always legal.
+        Probing an edge that is not free is illegal: it changes nothing and pays 0.
+        An action outside the space raises.
+
+    Observations:
+        `edge_u`, `edge_v`: int32 (E,), the ends of each edge.
+        `weight`, `prob`: float32 (E,).
+        `patience`: int32 (V,), probes left. 0 once matched; unlimited starts at the degree plus 1.
+        `action_mask`: int8 (E + 1,), 1 for each legal action.
+        Padding is 0 everywhere. Whether an unprobed edge exists is never shown.
+
+    Start:
+        A new instance from the generator, or the fixed one.
+        `options={"active": booleans}` fixes which edges exist.
+
+    Rewards:
+        The edge's weight when a probe succeeds, else 0.
+
+    End:
+        Terminated on stop, or when no edge is free. Truncated after E + 1 illegal actions.
+
+    Info:
+        `action_mask`, and after a step `illegal_action`.
+
+    Arguments:
+        instance: An `Instance`, or the path of a file, to play in every episode.
+        generator: A scenario's name, or a `callable(rng) -> Instance`. The default is "random".
+        reward: "expected" pays weight x prob for every probe, whatever its outcome.
+        on_illegal: "raise" makes an illegal action an error.
+        max_edges, max_vertices: E and V. By default they come from the instance or the generator.
+        render_mode: One of `metadata["render_modes"]`.
+    """
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observation, Info]:
+        self._begin(seed, options)
+        return self.episode.observe(), {"action_mask": self.episode.mask.copy()}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
+        edge, episode, stop = self._check_action(action), self.episode, self.room.edges
+        illegal = not episode.mask.item(edge)
+        reward = 0.0
+        if illegal:
+            self._count_illegal(edge, episode.why_blocked(edge) if self._raise_on_illegal else "")
+        elif edge != stop:
+            reward = self._probe(edge)
+        terminated = edge == stop or not episode.any_free
+        truncated = not terminated and self._illegal_actions > self.room.edges
+        info = {"action_mask": episode.mask.copy(), "illegal_action": illegal}
+        return episode.observe(), reward, terminated, truncated, info
+
+    def action_masks(self) -> Bools:
+        """The legal actions, under the name that sb3-contrib looks for."""
+        return self.episode.mask.astype(np.bool_)
+
+    def _spaces(self) -> tuple[spaces.Dict, spaces.Discrete]:
+        return spaces.Dict(observation_boxes(self.room)), spaces.Discrete(self.room.edges + 1)

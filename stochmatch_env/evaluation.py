@@ -1,0 +1,153 @@
+"""`evaluate`: the expected reward of any policy, by simulation on common random numbers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stochmatch_env import dynamics
+from stochmatch_env.compiled import Bools, Floats, Ints, kernel
+from stochmatch_env.draws import draw_active, seed_key, subkey
+from stochmatch_env.env import StochMatchEnv
+from stochmatch_env.episode import Episode, Reward, pays_expected
+from stochmatch_env.errors import StochMatchError
+from stochmatch_env.instance import Instance
+from stochmatch_env.policy import FixedOrderPolicy, PolicyLike
+from stochmatch_env.threads import core_count, thread_map
+
+ORDER_CELLS = 2**18  # orders are drawn in blocks that stay in the processor's cache
+
+Progress = Callable[[int], object]
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The reward of each episode, and the share of episodes in which each edge was probed."""
+
+    returns: Floats
+    probe_rate: Floats = field(repr=False)
+
+    @property
+    def episodes(self) -> int:
+        return len(self.returns)
+
+    @property
+    def mean(self) -> float:
+        return float(self.returns.mean())
+
+    @property
+    def stderr(self) -> float:
+        return standard_error(self.returns)
+
+    def __repr__(self) -> str:
+        return f"Evaluation(mean={self.mean:.6g}, stderr={self.stderr:.2g}, episodes={self.episodes})"
+
+
+def standard_error(samples: Floats) -> float:
+    """Of the mean. One sample says nothing about the spread, so its error is infinite."""
+    return float(samples.std(ddof=1) / math.sqrt(len(samples))) if len(samples) > 1 else math.inf
+
+
+def active_edges(instance: Instance, seed: int, episode: int) -> Bools:
+    """Which edges exist in an episode of `evaluate`. No policy has any influence on it."""
+    return draw_active(subkey(seed_key(seed), episode), instance.prob)
+
+
+def evaluate(
+    policy: PolicyLike,
+    instance: Instance,
+    episodes: int = 10_000,
+    seed: int = 0,
+    *,
+    reward: Reward = "realized",
+    progress: Progress | None = None,
+) -> Evaluation:
+    """Play `episodes` episodes. Under one seed, all policies meet the same existing edges.
+
+    `reward="expected"` pays weight x prob for each probe: the same mean, often with less noise.
+    `progress` is called with the number of episodes that have just finished.
+    """
+    if episodes < 1 or seed < 0:
+        raise StochMatchError("episodes must be 1 or more, and the seed 0 or more")
+    progress = progress or (lambda _: None)
+    rng = np.random.default_rng([seed, 1])
+    if isinstance(policy, FixedOrderPolicy) and _keeps_to_its_order(policy):
+        return _play_compiled(policy, instance, episodes, seed, rng, reward, progress)
+    env = StochMatchEnv(instance, reward=reward)
+    returns, probe_counts = np.zeros(episodes), np.zeros(instance.num_edges)
+    for episode in range(episodes):
+        returns[episode] = play_episode(policy, env, active_edges(instance, seed, episode), rng)
+        probe_counts += env.episode.status != dynamics.UNPROBED
+        progress(1)
+    return Evaluation(returns, probe_counts / episodes)
+
+
+def play_episode(policy: PolicyLike, env: StochMatchEnv, active: Bools, rng: np.random.Generator) -> float:
+    """Step through one episode in which exactly the `active` edges exist. Returns its reward."""
+    obs, _ = env.reset(options={"active": active})
+    policy.reset(env.instance, rng)
+    total, ended = 0.0, False
+    while not ended:
+        obs, reward, terminated, truncated, _ = env.step(policy.act(obs))
+        total += reward
+        ended = terminated or truncated
+    return total
+
+
+def _keeps_to_its_order(policy: FixedOrderPolicy) -> bool:
+    return type(policy).act is FixedOrderPolicy.act and type(policy).reset is FixedOrderPolicy.reset
+
+
+def _play_compiled(
+    policy: FixedOrderPolicy,
+    instance: Instance,
+    episodes: int,
+    seed: int,
+    rng: np.random.Generator,
+    reward: Reward,
+    progress: Progress,
+) -> Evaluation:
+    policy.use(instance)
+    policy_keys, run_key = policy.draw_keys(rng, episodes), seed_key(seed)
+    problem = (instance.edges, instance.weight, instance.prob, Episode(instance).left, pays_expected(reward))
+    returns = np.empty(episodes)
+    block = max(1, ORDER_CELLS // max(1, instance.num_edges))
+
+    def play_blocks(firsts: range) -> Ints:
+        probe_counts = np.zeros(instance.num_edges, np.int64)
+        for first in firsts:
+            rows = slice(first, first + block)
+            orders = np.ascontiguousarray(policy.orders(policy_keys[rows]), np.int32)
+            if orders.max(initial=-1) >= instance.num_edges:
+                raise StochMatchError(f"the policy's order names edge {orders.max()}, which does not exist")
+            _play_orders(*problem, orders, run_key, first, returns[rows], probe_counts)
+            progress(len(returns[rows]))
+        return probe_counts
+
+    blocks = range(0, episodes, block)
+    threads = min(core_count(), len(blocks))
+    counts = thread_map(play_blocks, [blocks[thread::threads] for thread in range(threads)])
+    return Evaluation(returns, np.sum(counts, axis=0) / episodes)
+
+
+@kernel
+def _play_orders(
+    edges: Ints,
+    weight: Floats,
+    prob: Floats,
+    first_left: Ints,
+    pay_expected: bool,
+    orders: Ints,
+    run_key: int,
+    first_episode: int,
+    returns: Floats,
+    probe_counts: Ints,
+) -> None:
+    status, left = np.empty(len(edges), np.int8), np.empty_like(first_left)
+    for row in range(len(returns)):
+        status[:] = dynamics.UNPROBED
+        for vertex in range(len(left)):
+            left[vertex] = first_left[vertex]
+        order, key = orders[min(row, len(orders) - 1)], subkey(run_key, first_episode + row)
+        returns[row] = dynamics.play_order(edges, weight, prob, status, left, order, key, pay_expected, probe_counts)

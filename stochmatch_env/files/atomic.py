@@ -1,0 +1,30 @@
+"""Writes that either happen whole or not at all."""
+
+import os
+import shutil
+import uuid
+from pathlib import Path
+
+from stochmatch_env.errors import StochMatchError
+
+
+def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None:
+    """Write beside the target, flush to disk, then rename. Text is written as UTF-8."""
+    target = Path(path).resolve()  # a symbolic link keeps pointing at the file
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        if target.exists() and not target.is_file():
+            raise StochMatchError(f"{path}: cannot write: it is a folder or a device, not a file")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("xb") as file:
+                file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise StochMatchError(f"{path}: cannot write: {error.strerror or error}") from None

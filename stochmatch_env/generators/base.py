@@ -1,0 +1,82 @@
+"""What every built-in generator is made of. They draw whole batches, which keeps vector environments fast."""
+
+import abc
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stochmatch_env.compiled import Floats, Ints
+from stochmatch_env.episode import Room
+from stochmatch_env.errors import StochMatchError
+from stochmatch_env.instance import Instance
+
+PatienceRange = float | tuple[int, int]
+
+
+class Batch(NamedTuple):
+    """B instances, padded with zeros to E edges and V vertices."""
+
+    edges: Ints  # int32 (B, E, 2)
+    weight: Floats  # (B, E)
+    prob: Floats  # (B, E)
+    patience: Floats  # (B, V)
+    num_edges: Ints  # int64 (B,)
+
+
+class Generator(abc.ABC):
+    """A family of instances. A subclass says how much room they need, and draws batches of them."""
+
+    side_names = ("left", "right")
+
+    @property
+    @abc.abstractmethod
+    def room(self) -> Room: ...
+
+    @abc.abstractmethod
+    def draw(self, rng: np.random.Generator, count: int) -> Batch: ...
+
+    @property
+    def side(self) -> Ints | None:
+        """The side of each vertex, if the family is bipartite."""
+        return None
+
+    def __call__(self, rng: np.random.Generator) -> Instance:
+        edges, weight, prob, patience, (count,) = self.draw(rng, 1)
+        return Instance.unchecked(
+            edges[0, :count], weight[0, :count], prob[0, :count], patience[0], self.side, self.side_names
+        )
+
+
+def draw_patience(rng: np.random.Generator, patience: PatienceRange, shape: tuple[int, int]) -> Floats:
+    """One patience for all, or a uniform draw from `(least, most)` for each vertex."""
+    if isinstance(patience, tuple):
+        least, most = patience
+        return np.floor(rng.uniform(least, most + 1, shape))
+    return np.full(shape, float(patience))
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise StochMatchError(message)
+
+
+def require_count(name: str, value: Any, least: int = 1, most: int = 10_000_000) -> None:
+    is_count = isinstance(value, int | np.integer) and least <= value <= most
+    require(is_count, f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+
+
+def require_range(name: str, value: Any, least: float, most: float) -> None:
+    is_pair = isinstance(value, tuple) and len(value) == 2 and all(isinstance(end, int | float) for end in value)
+    require(
+        is_pair and least <= value[0] <= value[1] <= most,
+        f"{name} must be (least, most), within {least:g} to {most:g}, not {value!r}",
+    )
+
+
+def require_patience(name: str, value: Any) -> None:
+    if isinstance(value, tuple):
+        require_range(name, value, 0, 10_000_000)
+    if value != math.inf:
+        for end in value if isinstance(value, tuple) else [value]:
+            require_count(name, end, 0)

@@ -1,0 +1,44 @@
+"""Generators by name."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+from stochmatch_env.errors import StochMatchError
+from stochmatch_env.generators.base import Generator
+from stochmatch_env.generators.random_graph import RandomGraph
+
+SCENARIOS: dict[str, Any] = {
+    "random": RandomGraph(),
+}
+
+
+def make_generator(name: str, **parameters: Any) -> Generator:
+    """A scenario with some of its parameters changed.
+
+    They may also follow the name, as they do on the command line: "random:edges=40,patience=1..3".
+    """
+    name, _, written = name.partition(":")
+    if name not in SCENARIOS:
+        raise StochMatchError(f"there is no scenario {name!r}; choose from {', '.join(SCENARIOS)}")
+    settings = (setting.partition("=") for setting in written.split(",") if setting.strip())
+    parameters = {key.strip().replace("-", "_"): _parse(value) for key, _, value in settings} | parameters
+    known = [field.name for field in dataclasses.fields(SCENARIOS[name])]
+    for key in parameters.keys() - known:
+        raise StochMatchError(f"{name} has no parameter {key!r}; it has {', '.join(known)}")
+    ranges = {key: tuple(value) for key, value in parameters.items() if isinstance(value, list)}
+    generator: Generator = dataclasses.replace(SCENARIOS[name], **parameters | ranges)
+    return generator
+
+
+def _parse(text: str) -> Any:
+    if ".." in text:
+        return tuple(map(_parse, text.split("..")))
+    parsers: tuple[Callable[[str], Any], ...] = (int, float)
+    for parser in parsers:
+        try:
+            return parser(text)
+        except ValueError:
+            continue
+    return math.inf if text.strip() == "unlimited" else text.strip()

@@ -1,0 +1,74 @@
+"""Where an environment's instances come from, and how much room they need."""
+
+import os
+from collections.abc import Callable
+
+import numpy as np
+
+from stochmatch_env.episode import Room
+from stochmatch_env.errors import StochMatchError
+from stochmatch_env.files import load_instance
+from stochmatch_env.generators.base import Generator
+from stochmatch_env.generators.catalog import make_generator
+from stochmatch_env.instance import Instance
+
+InstanceLike = Instance | str | os.PathLike[str]
+GeneratorLike = str | Callable[[np.random.Generator], Instance]
+
+SIZING_DRAWS = 32
+
+
+class Source:
+    """A generator or a fixed instance, with the room that an environment keeps for it."""
+
+    def __init__(self, origin: Instance | Callable[[np.random.Generator], Instance], room: Room) -> None:
+        self._origin = origin
+        self.room = room
+        self.instance = origin if isinstance(origin, Instance) else None
+
+    def __call__(self, rng: np.random.Generator) -> Instance:
+        return self._origin if isinstance(self._origin, Instance) else _call(self._origin, rng)
+
+
+def open_source(
+    instance: InstanceLike | None,
+    generator: GeneratorLike | None,
+    max_edges: int | None = None,
+    max_vertices: int | None = None,
+) -> Source:
+    """Interpret the arguments that all environments share."""
+    origin: Instance | Callable[[np.random.Generator], Instance]
+    if instance is not None:
+        if generator is not None:
+            raise StochMatchError("give an instance or a generator, not both")
+        origin = instance if isinstance(instance, Instance) else load_instance(instance)
+    elif callable(generator):
+        origin = generator
+    elif isinstance(generator, str | None):
+        origin = make_generator(generator or "random")
+    else:
+        raise StochMatchError("generator must be a scenario's name or a callable(rng) -> Instance")
+    if max_edges is None or max_vertices is None:
+        needed = _needed_room(origin)
+        max_edges = needed.edges if max_edges is None else max_edges
+        max_vertices = needed.vertices if max_vertices is None else max_vertices
+    return Source(origin, Room(max_edges, max_vertices))
+
+
+def _call(generator: Callable[[np.random.Generator], Instance], rng: np.random.Generator) -> Instance:
+    instance = generator(rng)
+    if not isinstance(instance, Instance):
+        raise StochMatchError(f"the generator returned a {type(instance).__name__}, not an Instance")
+    return instance
+
+
+def _needed_room(origin: Instance | Callable[[np.random.Generator], Instance]) -> Room:
+    if isinstance(origin, Instance):
+        return Room(origin.num_edges, origin.num_vertices)
+    if isinstance(origin, Generator):
+        return origin.room
+    # A plain function cannot tell its sizes, so sample them, and leave a margin where they vary.
+    rng = np.random.default_rng(0)
+    drawn = (_call(origin, rng) for _ in range(SIZING_DRAWS))
+    sizes = np.array([(instance.num_edges, instance.num_vertices) for instance in drawn])
+    return Room(*(sizes.max(axis=0) + np.ptp(sizes, axis=0)).tolist())

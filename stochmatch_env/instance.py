@@ -1,0 +1,296 @@
+"""`Instance`: one stochastic matching problem, validated and immutable."""
+
+import functools
+import hashlib
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, NoReturn, TypeVar, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stochmatch_env.compiled import Bools, Floats, Ints
+from stochmatch_env.errors import EdgeError, InstanceError
+
+MAX_VERTICES = 50_000_000
+MAX_WEIGHT = 1e30  # sums of weights must fit the float32 of observations and networks
+
+Derived = TypeVar("Derived")
+Patience = float | Sequence[float | None] | Mapping[Any, float | None] | np.ndarray | None
+
+
+class Instance:
+    """A weighted graph whose edges exist independently, and a patience for each vertex.
+
+    Args:
+        edges: Pairs of vertex numbers from 0, or pairs of text labels. They keep the order given.
+        weight: What each edge is worth when matched, 0 or more. One number serves for all.
+        prob: The chance that each edge exists. One number serves for all.
+        patience: How many probes a vertex tolerates: a whole number from 0 up, with `math.inf` or
+            `None` for unlimited. One for all, one for each vertex, or a mapping from labels.
+        labels: A text for each vertex. The default is its number.
+        side: 0 or 1 for each vertex of a graph declared bipartite. Labels may repeat across sides.
+        side_names: What the two sides are called.
+        name: Shown in tables. Equality ignores it.
+        num_vertices: Needed only for isolated vertices that nothing else mentions.
+    """
+
+    edges: Ints
+    weight: Floats
+    prob: Floats
+    patience: Floats
+    side: Ints | None
+    side_names: tuple[str, str]
+    name: str
+    _labels: tuple[str, ...] | None
+    _derived: dict[Hashable, Any]
+
+    def __init__(
+        self,
+        edges: ArrayLike,
+        weight: ArrayLike,
+        prob: ArrayLike,
+        patience: Patience = None,
+        *,
+        labels: Sequence[object] | None = None,
+        side: ArrayLike | None = None,
+        side_names: tuple[str, str] = ("left", "right"),
+        name: str = "",
+        num_vertices: int | None = None,
+    ) -> None:
+        pairs, texts = _number_vertices(edges, None if labels is None else tuple(map(str, labels)))
+        sides = None if side is None else _numbers("side", side)
+        if num_vertices is None:
+            num_vertices = _count_vertices(pairs, texts, sides, patience)
+        if not 0 <= num_vertices <= MAX_VERTICES:
+            raise InstanceError(f"{num_vertices:,} vertices are outside the limit of {MAX_VERTICES:,}")
+        if texts is not None and len(texts) != num_vertices:
+            raise InstanceError(f"there are {len(texts)} labels for {num_vertices} vertices")
+        if sides is not None and (sides.shape != (num_vertices,) or not np.isin(sides, (0, 1)).all()):
+            raise InstanceError(f"side must hold 0 or 1 for each of the {num_vertices} vertices")
+        if len(side_names) != 2 or side_names[0] == side_names[1]:
+            raise InstanceError("side_names must be two different names")
+        for edge in np.flatnonzero(((pairs < 0) | (pairs >= num_vertices)).any(axis=1))[:1]:
+            u, v = pairs[edge]
+            cause = f"vertices are numbered from 0 to {num_vertices - 1}"
+            raise EdgeError(f"edge {edge} ({u}, {v}): {cause}", int(edge), cause)
+        self._fill(
+            pairs.astype(np.int32, order="C"),
+            _one_each("weight", weight, len(pairs), "edges"),
+            _one_each("prob", prob, len(pairs), "edges"),
+            _read_patience(patience, texts, num_vertices),
+            None if sides is None else sides.astype(np.int8),
+            (str(side_names[0]), str(side_names[1])),
+            texts,
+            str(name),
+        )
+        self._check_vertices()
+        self._check_edges()
+
+    @classmethod
+    def unchecked(
+        cls,
+        edges: Ints,
+        weight: Floats,
+        prob: Floats,
+        patience: Floats,
+        side: Ints | None = None,
+        side_names: tuple[str, str] = ("left", "right"),
+        labels: tuple[str, ...] | None = None,
+        name: str = "",
+    ) -> "Instance":
+        """Adopt int32 and float64 arrays that are valid by construction, with no check and no copy."""
+        instance = cls.__new__(cls)
+        instance._fill(edges, weight, prob, patience, side, side_names, labels, name)
+        return instance
+
+    @property
+    def num_vertices(self) -> int:
+        return len(self.patience)
+
+    @property
+    def num_edges(self) -> int:
+        return len(self.edges)
+
+    @functools.cached_property
+    def labels(self) -> tuple[str, ...]:
+        return self._labels or tuple(map(str, range(self.num_vertices)))
+
+    @functools.cached_property
+    def degree(self) -> Ints:
+        degree = np.bincount(self.edges.ravel(), minlength=self.num_vertices)
+        degree.setflags(write=False)
+        return degree
+
+    @property
+    def usable(self) -> Bools:
+        """The edges that can ever be probed: neither end has patience 0."""
+        return cast(Bools, (self.patience[self.edges] > 0).all(axis=1))
+
+    def vertex_name(self, vertex: int) -> str:
+        """A vertex as messages show it: its label, after its side if there are two."""
+        label = self.labels[vertex]
+        return label if self.side is None else f"{self.side_names[self.side[vertex]]} {label}"
+
+    def edge_name(self, edge: int) -> str:
+        u, v = self.edges[edge]
+        return f"({self.vertex_name(u)}, {self.vertex_name(v)})"
+
+    def replace(self, **changes: Any) -> "Instance":
+        """A copy with some of the constructor's arguments changed."""
+        names = ("edges", "weight", "prob", "patience", "side", "side_names", "labels", "name")
+        return Instance(**dict(zip(names, self._fields(), strict=True)) | changes, num_vertices=self.num_vertices)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """A SHA-256 of everything but the name. It is the same on every machine."""
+        side = np.zeros(0) if self.side is None else self.side
+        sha = hashlib.sha256(ascii((self.num_edges, self.labels, len(side) and self.side_names)).encode())
+        for array in (self.edges, self.weight, self.prob, self.patience, side):
+            sha.update((array + 0.0).astype("<f8").tobytes())  # adding 0.0 turns -0.0 into 0.0
+        return sha.hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        name = f"{self.name!r}, " if self.name else ""
+        return f"<Instance {name}{self.num_vertices} vertices, {self.num_edges} edges>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Instance.unchecked, self._fields()
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("an Instance is immutable; replace() makes a changed copy")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("an Instance is immutable")
+
+    def _fields(self) -> tuple[Any, ...]:
+        return tuple(self.__dict__[field] for field in _FIELDS)
+
+    def _fill(self, *fields: Any) -> None:
+        for array in fields[:5]:
+            if array is not None:
+                array.setflags(write=False)
+        self.__dict__.update(zip(_FIELDS, fields, strict=True), _derived={})
+
+    def _check_vertices(self) -> None:
+        whole = (self.patience >= 0) & (self.patience == np.floor(self.patience))
+        for vertex in np.flatnonzero(~whole)[:1]:
+            raise InstanceError(
+                f"vertex {self.vertex_name(vertex)}: patience must be a whole number from 0 up, "
+                f"or unlimited, not {self.patience[vertex]:g}"
+            )
+        if self._labels is not None and len(set(self._labels)) < self.num_vertices:
+            seen = set()
+            for vertex, label in enumerate(self._labels):
+                key = (label, None if self.side is None else self.side[vertex])
+                if key in seen:
+                    raise InstanceError(f"two vertices have the label {self.vertex_name(vertex)}")
+                seen.add(key)
+
+    def _check_edges(self) -> None:
+        u, v = self.edges.T
+        weight, prob = self.weight, self.prob
+        faults: list[tuple[Bools, str | None, str]] = [
+            (u == v, None, "a vertex cannot be paired with itself"),
+            (np.isnan(weight), "weight", "the weight is not a number"),
+            (weight < 0, "weight", "the weight {weight:g} is negative"),
+            (weight > MAX_WEIGHT, "weight", f"the weight {{weight:g}} is above {MAX_WEIGHT:g}"),
+            (np.isnan(prob), "prob", "the prob is not a number"),
+            ((prob < 0) | (prob > 1), "prob", "the prob {prob} is outside [0, 1]"),
+            (first_listing(self.edges) != np.arange(self.num_edges), None, "the pair is listed twice"),
+        ]
+        if self.side is not None:
+            faults.append((self.side[u] == self.side[v], None, "both ends are on the same side"))
+        for is_faulty, field, template in faults:
+            for edge in np.flatnonzero(is_faulty)[:1]:
+                cause = template.format(weight=weight[edge], prob=prob[edge])
+                raise EdgeError(f"edge {edge} {self.edge_name(edge)}: {cause}", int(edge), cause, field)
+
+
+_FIELDS = ("edges", "weight", "prob", "patience", "side", "side_names", "_labels", "name")
+
+
+def per_instance(compute: Callable[[Instance], Derived]) -> Callable[[Instance], Derived]:
+    """Compute something once for each instance, and keep it for as long as the instance lives."""
+
+    @functools.wraps(compute)
+    def remembered(instance: Instance) -> Derived:
+        if compute not in instance._derived:
+            instance._derived[compute] = compute(instance)
+        return cast(Derived, instance._derived[compute])
+
+    return remembered
+
+
+def first_listing(edges: Ints) -> Ints:
+    """For each edge, the index at which its pair first appears, in either direction."""
+    u, v = edges.astype(np.int64).T
+    _, first, group = np.unique(np.minimum(u, v) << 32 | np.maximum(u, v), True, True)
+    return first[group]
+
+
+def _numbers(what: str, values: Any) -> Floats:
+    try:
+        return np.array(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InstanceError(f"{what} must hold numbers") from None
+
+
+def _one_each(what: str, values: Any, count: int, owners: str) -> Floats:
+    array = _numbers(what, values)
+    if array.ndim == 0:
+        return np.full(count, array)
+    if array.shape != (count,):
+        raise InstanceError(f"{what} needs one number for each of the {count} {owners}, not {array.size}")
+    return array
+
+
+def _number_vertices(edges: Any, labels: tuple[str, ...] | None) -> tuple[Ints, tuple[str, ...] | None]:
+    try:
+        pairs = np.asarray(edges if isinstance(edges, np.ndarray) else list(edges))
+    except (TypeError, ValueError):
+        raise InstanceError("edges must be pairs of vertices") from None
+    if len(pairs) == 0:
+        return np.zeros((0, 2), np.int64), labels
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise InstanceError("edges must be pairs of vertices")
+    if pairs.dtype.kind == "U" or all(isinstance(end, str) for end in pairs.flat):
+        ends = pairs.ravel().tolist()
+        labels = tuple(dict.fromkeys(ends)) if labels is None else labels
+        number = {label: vertex for vertex, label in enumerate(labels)}
+        if unknown := set(ends) - number.keys():
+            raise InstanceError(f"the edges name {min(unknown)!r}, which is not among the labels")
+        return np.array([number[end] for end in ends]).reshape(-1, 2), labels
+    if pairs.dtype.kind not in "iu":
+        pairs = _numbers("edges", pairs)
+        for edge in np.flatnonzero(~((pairs == np.floor(pairs)) & (abs(pairs) < 2**62)).all(axis=1))[:1]:
+            raise InstanceError(f"edge {edge}: a vertex is a whole number or a text label")
+    return pairs.astype(np.int64), labels
+
+
+def _count_vertices(pairs: Ints, labels: tuple[str, ...] | None, side: Floats | None, patience: Any) -> int:
+    if labels is not None:
+        return len(labels)
+    if side is not None:
+        return side.size
+    if isinstance(patience, Sequence) or np.ndim(patience) > 0:
+        return len(patience)
+    return int(pairs.max(initial=-1)) + 1
+
+
+def _read_patience(patience: Any, labels: tuple[str, ...] | None, count: int) -> Floats:
+    if isinstance(patience, Mapping):
+        by_label = {str(label): value for label, value in patience.items()}
+        labels = labels or tuple(map(str, range(count)))
+        if unknown := by_label.keys() - set(labels):
+            raise InstanceError(f"patience is given for {min(unknown)!r}, which is not a vertex")
+        patience = [by_label.get(label) for label in labels]
+    if isinstance(patience, list | tuple):
+        patience = [math.inf if value is None else value for value in patience]
+    return _one_each("patience", math.inf if patience is None else patience, count, "vertices")

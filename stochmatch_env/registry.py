@@ -1,0 +1,46 @@
+"""Policies by name: the entry-point group `stochmatch.policies`, or `module:Class`."""
+
+import functools
+import inspect
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, cast
+
+from stochmatch_env.errors import StochMatchError
+from stochmatch_env.policy import Policy
+
+GROUP = "stochmatch.policies"
+
+
+@functools.cache
+def _installed() -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group=GROUP)}
+
+
+def policy_names() -> list[str]:
+    return sorted(_installed())
+
+
+def make_policy(name: str, /, **arguments: Any) -> Policy:
+    """Build the policy with this name. Keyword arguments go to its constructor."""
+    if name in _installed():
+        entry = _installed()[name]
+    elif ":" in name and EntryPoint.pattern.fullmatch(name):
+        entry = EntryPoint(name, name, GROUP)
+    else:
+        raise StochMatchError(
+            f"there is no policy {name!r}; choose from {', '.join(policy_names())}, or give module:Class"
+        )
+    try:
+        factory = entry.load()
+    except (ImportError, AttributeError) as error:
+        package = entry.module.partition(".")[0]
+        shadowed = f"; another package or folder named {package!r} may hide it" if name in _installed() else ""
+        raise StochMatchError(f"cannot load the policy {name!r}: {error}{shadowed}") from error
+    try:
+        inspect.signature(factory).bind(**arguments)
+    except TypeError as error:
+        raise StochMatchError(f"cannot build the policy {name!r}: {error}") from None
+    policy = factory(**arguments)
+    if not all(callable(getattr(policy, method, None)) for method in ("reset", "act")):
+        raise StochMatchError(f"{name!r} is not a policy: it needs reset(instance, rng) and act(obs)")
+    return cast(Policy, policy)

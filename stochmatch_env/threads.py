@@ -1,0 +1,29 @@
+"""Spread compiled work over the cores."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from stochmatch_env.errors import StochMatchError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def core_count() -> int:
+    """The cores that this process may use, or `STOCHMATCH_THREADS` if that is set."""
+    if setting := os.environ.get("STOCHMATCH_THREADS"):
+        if not setting.isdecimal() or int(setting) < 1:
+            raise StochMatchError(f"STOCHMATCH_THREADS must be a whole number from 1 up, not {setting!r}")
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_map(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+    threads = min(core_count(), len(tasks))
+    if threads <= 1:
+        return [function(task) for task in tasks]
+    # The pool lives for one call: a lasting one would hang in a forked child.
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, tasks))

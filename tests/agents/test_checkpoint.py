@@ -1,0 +1,51 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from agents import CheckpointError, load_checkpoint, save_checkpoint
+from tests.support import SAMPLES
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(SAMPLES / "checkpoint-v1", tmp_path / "agent")
+
+
+def edit_index(folder, **changes):
+    index = folder / "checkpoint.json"
+    index.write_text(json.dumps(json.loads(index.read_text()) | changes))
+
+
+def weights(folder):
+    (file,) = folder.glob("*.safetensors")
+    return file
+
+
+def test_saving_again_replaces_the_weights(folder):
+    checkpoint = load_checkpoint(folder)
+    checkpoint.tensors["score"] = checkpoint.tensors["score"] + 1
+    save_checkpoint(checkpoint, folder)
+    loaded = load_checkpoint(weights(folder))
+    assert np.array_equal(loaded.tensors["score"], checkpoint.tensors["score"])
+    assert loaded.training == checkpoint.training
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda folder: weights(folder).write_bytes(weights(folder).read_bytes()[:-9]), "checksum"),
+        (lambda folder: weights(folder).unlink(), "cannot read"),
+        (lambda folder: (folder / "checkpoint.json").write_text("{"), "damaged"),
+        (lambda folder: (folder / "checkpoint.json").write_text("[]"), "not a StochMatch checkpoint"),
+        (lambda folder: edit_index(folder, version=2), "version is 2"),
+        (lambda folder: edit_index(folder, architecture={"width": 5}), "does not fit"),
+        (lambda folder: edit_index(folder, weights="../other"), "not the name"),
+        (shutil.rmtree, "cannot read"),
+    ],
+)
+def test_damage_gets_a_clear_error(folder, damage, message):
+    damage(folder)
+    with pytest.raises(CheckpointError, match=f"agent.*{message}"):
+        load_checkpoint(folder)

@@ -1,0 +1,64 @@
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.utils import get_action_masks
+from stable_baselines3 import PPO
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.vec_env import SubprocVecEnv
+
+from agents.training.sb3_policy import GraphPolicy
+from stochmatch_env import StochMatchEnv, make_policy
+from tests.support import generated
+
+SHORT = {"n_steps": 32, "batch_size": 16, "n_epochs": 2, "seed": 0}
+
+
+def learns(model):
+    before = torch.nn.utils.parameters_to_vector(model.policy.parameters()).clone()
+    after = torch.nn.utils.parameters_to_vector(model.learn(64).policy.parameters())
+    return bool(after.isfinite().all()) and not torch.equal(before, after)
+
+
+def test_sb3_checker_passes_without_a_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make("StochMatch-v0"))
+
+
+@pytest.mark.parametrize("policy", ["MultiInputPolicy", GraphPolicy])
+def test_maskable_ppo_needs_no_wrapper_even_at_2000_edges(policy):
+    env = gym.make("StochMatch-v0", instance=generated(vertices=200, edges=2000), on_illegal="raise")
+    assert learns(MaskablePPO(policy, env, **SHORT))
+
+
+def test_plain_ppo_runs():
+    assert learns(PPO("MultiInputPolicy", gym.make("StochMatch-v0"), **SHORT))
+
+
+def test_masks_cross_into_subprocesses():
+    envs = SubprocVecEnv([StochMatchEnv] * 2, start_method="fork")
+    try:
+        envs.reset()
+        obs, *_ = envs.step(np.array([0, 1]))
+        assert np.array_equal(get_action_masks(envs), obs["action_mask"])
+    finally:
+        envs.close()
+
+
+def test_a_loaded_model_is_legal_without_a_mask_and_agrees_with_torch_free_play(tmp_path):
+    env = gym.make("StochMatch-v0", on_illegal="raise")
+    MaskablePPO(GraphPolicy, env, seed=0).save(tmp_path / "model")
+    model = MaskablePPO.load(tmp_path / "model")
+    policy = make_policy("learned", checkpoint=model.policy.checkpoint())
+    obs, _ = env.reset(seed=0)
+    policy.reset(env.unwrapped.instance, np.random.default_rng(0))
+    terminated = False
+    while not terminated:
+        action, _ = model.predict(obs, deterministic=True)
+        assert action == policy.act(obs)
+        obs, _, terminated, _, _ = env.step(action)
+    assert model.predict(obs)[0] == policy.act(obs) == 60

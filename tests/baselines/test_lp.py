@@ -1,0 +1,48 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from baselines import solve_lp
+from stochmatch_env import Instance
+from tests.support import KNOWN, generated, instances, known_instance
+
+
+def assert_exactly_feasible(instance, y):
+    assert ((y >= 0) & (y <= 1)).all()
+    for vertex in range(instance.num_vertices):
+        own = (instance.edges == vertex).any(axis=1)
+        for total in (sum, np.sum, math.fsum):
+            assert total(y[own] * instance.prob[own]) <= 1
+            assert total(y[own]) <= instance.patience[vertex]
+
+
+def test_known_answers():
+    for answer in KNOWN:
+        instance = known_instance(answer)
+        solution = solve_lp(instance)
+        assert solution.value == pytest.approx(answer["lp"], abs=1e-6)
+        assert solution.y @ (instance.weight * instance.prob) == pytest.approx(answer["lp"], abs=1e-6)
+        assert_exactly_feasible(instance, solution.y)
+
+
+@given(instances(21, st.sampled_from([1e-9, 1e-3, 1, 7, 1e12]), st.sampled_from([0, 1e-12, 1 / 3, 0.7, 1])))
+def test_badly_scaled_instances(instance):
+    solution = solve_lp(instance)
+    assert_exactly_feasible(instance, solution.y)
+    assert solution.gap < 1e-7
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e12])
+def test_the_value_scales_with_the_weights(scale):
+    instance = generated()
+    scaled = instance.replace(weight=instance.weight * scale)
+    assert solve_lp(scaled).value == pytest.approx(solve_lp(instance).value * scale, rel=1e-9, abs=0)
+
+
+def test_is_solved_once_and_without_edges():
+    instance = Instance([], [], [], [1])
+    assert solve_lp(instance) is solve_lp(instance)
+    assert solve_lp(instance).value == 0

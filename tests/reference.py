@@ -1,0 +1,61 @@
+"""The problem in plain Python, written apart from the product, to test it against."""
+
+import functools
+import itertools
+import math
+
+
+class PlainGame:
+    def __init__(self, instance, active):
+        self.instance, self.active = instance, active
+        self.edges = [tuple(edge) for edge in instance.edges.tolist()]
+        self.history = []
+
+    def matched(self):
+        return {vertex for edge in self.history if self.active[edge] for vertex in self.edges[edge]}
+
+    def probes_left(self, vertex):
+        if vertex in self.matched():
+            return 0
+        return self.instance.patience[vertex] - sum(vertex in self.edges[edge] for edge in self.history)
+
+    def free(self):
+        untried = (edge for edge in range(len(self.edges)) if edge not in self.history)
+        return [edge for edge in untried if all(self.probes_left(end) > 0 for end in self.edges[edge])]
+
+    def probe(self, edge):
+        assert edge in self.free()
+        self.history.append(edge)
+        return self.instance.weight[edge] * self.active[edge]
+
+
+def brute_force(instance):
+    """Returns `q(free edges, patience left, edge)`, and the optimum."""
+    edges = instance.edges.tolist()
+
+    @functools.cache
+    def value(free, left):
+        playable = [edge for edge in free if all(left[end] > 0 for end in edges[edge])]
+        return max((q(free, left, edge) for edge in playable), default=0.0)
+
+    def q(free, left, edge):
+        matched = tuple(0 if vertex in edges[edge] else probes for vertex, probes in enumerate(left))
+        failed = tuple(probes - (vertex in edges[edge]) for vertex, probes in enumerate(left))
+        prob, rest = instance.prob[edge], free - {edge}
+        return prob * (instance.weight[edge] + value(rest, matched)) + (1 - prob) * value(rest, failed)
+
+    return q, value(frozenset(range(len(edges))), tuple(instance.patience))
+
+
+def outcomes(prob):
+    """Every set of existing edges, with its probability."""
+    for active in itertools.product([False, True], repeat=len(prob)):
+        yield active, math.prod(p if exists else 1 - p for p, exists in zip(prob, active, strict=True))
+
+
+def best_matching(weighted_edges):
+    if not weighted_edges:
+        return 0.0
+    (u, v, weight), *rest = weighted_edges
+    apart = [edge for edge in rest if not {u, v} & {edge[0], edge[1]}]
+    return max(best_matching(rest), weight + best_matching(apart))

@@ -1,0 +1,49 @@
+import itertools
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+from stochmatch_env import Instance, make_generator
+
+ROOT = Path(__file__).parents[1]
+SAMPLES = ROOT / "tests" / "samples"
+DATA = ROOT.parent / "shared" / "data"
+KNOWN = json.loads((SAMPLES / "known-answers.json").read_text())
+
+# A normal error passes this many standard errors about once in 150,000 checks.
+SIGMAS = 4.5
+
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data sets are not beside the checkout")
+
+
+def known_instance(answer):
+    return Instance(answer["edges"], answer["weight"], answer["prob"], answer["patience"])
+
+
+def generated(scenario="random", seed=0, **parameters):
+    return make_generator(scenario, **parameters)(np.random.default_rng(seed))
+
+
+def rate_tolerance(rate, trials):
+    return SIGMAS * np.sqrt(np.clip(rate * (1 - rate), 1 / trials, None) / trials)
+
+
+WEIGHTS = st.sampled_from([0.0, 1.0]) | st.floats(0.01, 10)
+PROBS = st.sampled_from([0.0, 0.5, 1.0]) | st.floats(0.01, 0.99)
+
+
+@st.composite
+def instances(draw, max_edges=9, weights=WEIGHTS, probs=PROBS, patience=(1, 2, 3, math.inf, 0)):
+    vertices = draw(st.integers(2, 7))
+    pairs = draw(st.permutations(list(itertools.combinations(range(vertices), 2))))
+    count = min(len(pairs), max_edges - draw(st.integers(0, max_edges)))
+    return Instance(
+        [pair[::-1] if draw(st.booleans()) else pair for pair in pairs[:count]],
+        [draw(weights) for _ in range(count)],
+        [draw(probs) for _ in range(count)],
+        [draw(st.sampled_from(patience)) for _ in range(vertices)],
+    )
