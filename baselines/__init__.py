@@ -1,6 +1,26 @@
 """What is known without learning: bounds, the paper's algorithms, and comparisons."""
 
+from baselines.bounds.best import Bound, best_bound
+from baselines.bounds.exact import ExactSolution, solve_exact
+from baselines.bounds.exact_search import TooLargeError
+from baselines.bounds.hindsight import Estimate, hindsight_value
 from baselines.bounds.lp import LPSolution, solve_lp
+from baselines.bounds.star import StarBound, star_bound
 from baselines.rounding import dependent_round
+from baselines.steadied import steadied_returns
 
-__all__ = ["LPSolution", "dependent_round", "solve_lp"]
+__all__ = [
+    "Bound",
+    "Estimate",
+    "ExactSolution",
+    "LPSolution",
+    "StarBound",
+    "TooLargeError",
+    "best_bound",
+    "dependent_round",
+    "hindsight_value",
+    "solve_exact",
+    "solve_lp",
+    "star_bound",
+    "steadied_returns",
+]

@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from stochmatch_env.enumeration import exact_value
 from stochmatch_env.env import StochMatchEnv
 from stochmatch_env.errors import InstanceError, NotApplicableError, StochMatchError
 from stochmatch_env.evaluation import Evaluation, evaluate
@@ -21,6 +22,7 @@ __all__ = [
     "StochMatchEnv",
     "StochMatchError",
     "evaluate",
+    "exact_value",
     "load_instance",
     "make_generator",
     "make_policy",

@@ -1,4 +1,7 @@
-"""How hot loops are compiled, and the array types that they exchange."""
+"""How hot loops are compiled, and the array types that they exchange.
+
+Kernels hold plain loops. Sorting, fancy indexing and orchestration stay in numpy: each costs seconds to compile.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,8 +21,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def compiler(**options: Any) -> Callable[[Function], Function]:
     """A decorator that compiles on first use, releases the GIL, and caches on disk where it can."""
 
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
     def compile_function(function: Function) -> Function:
-        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        compiled = numba.njit(**options)(function)
         with suppress(RuntimeError):  # a read-only install with no cache folder compiles in memory
             compiled.enable_caching()
         return cast(Function, compiled)

@@ -7,6 +7,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from stochmatch_env import dynamics
+from stochmatch_env.compiled import Ints
 from stochmatch_env.errors import InstanceError, StochMatchError
 from stochmatch_env.instance import MAX_WEIGHT, Instance
 
@@ -94,3 +95,11 @@ class Episode:
             "patience": self.left.copy(),
             "action_mask": self.mask.copy(),
         }
+
+
+def state_after(instance: Instance, mask: Ints, left: Ints, edge: int, exists: bool) -> tuple[Ints, Ints]:
+    """The mask and the patience that one outcome of a probe would leave. For policies that look ahead."""
+    status = (mask[: instance.num_edges] == 0).view(np.int8) * dynamics.FAILED
+    mask, left = np.empty(instance.num_edges + 1, np.int8), left.copy()
+    dynamics.advance(instance.edges, status, left, mask, edge, exists)
+    return mask, left

@@ -1,22 +1,33 @@
 """A comparison in the terminal."""
 
+from collections.abc import Sequence
+
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 
 from baselines.comparison.results import InstanceResult
+from baselines.comparison.wording import COLUMNS, LEGEND, bounds_line, cells
 from stochmatch_env.text import printable
 
 
-def print_result(result: InstanceResult, console: Console) -> None:
-    console.print(printable(f"{result.name}: {result.summary}. LP {result.lp:.8g}"))
-    table = Table("policy", "mean", "95% interval", "of LP", "guarantee", "time", box=box.SIMPLE_HEAD)
-    for row in result.policies:
-        if row.mean is None:
-            table.add_row(printable(row.name), "", printable(f"does not apply: {row.reason}"))
-        else:
-            share = f"{row.mean / result.lp:.1%}" if result.lp else ""
-            guarantee = "none" if row.guarantee is None else f"{row.guarantee:.1%}"
-            interval = f"{row.low:.5g} to {row.high:.5g}"
-            table.add_row(printable(row.name), f"{row.mean:.5g}", interval, share, guarantee, f"{row.seconds:.2f} s")
-    console.print(table)
+def plain_table(columns: Sequence[str]) -> Table:
+    """Text first, numbers after. In a narrow terminal cells fold, so that no digit is lost."""
+    first, *rest = columns
+    numbers = (Column(name, justify="right", overflow="fold") for name in rest)
+    return Table(Column(first, overflow="fold"), *numbers, box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
+
+
+def print_results(results: Sequence[InstanceResult], console: Console) -> None:
+    for result in results:
+        console.print(printable(f"{result.name}: {result.summary}"), style="bold")
+        console.print(bounds_line(result))
+        table = plain_table(COLUMNS)
+        for row in result.policies:
+            table.add_row(*map(printable, cells(row) or (row.name, "does not apply")))
+        console.print(table)
+        for row in result.policies:
+            if row.reason:
+                console.print(printable(f"{row.name} does not apply: {row.reason}."))
+        console.print()
+    console.print(LEGEND, style="dim")

@@ -1,0 +1,35 @@
+"""The sharpest bound that is quick to get."""
+
+from contextlib import suppress
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from baselines.bounds.exact import MAX_STATES, solve_exact
+from baselines.bounds.exact_search import TooLargeError
+from baselines.bounds.star import star_bound
+from baselines.graph import components
+from stochmatch_env import Instance
+
+QUICK_EDGES, QUICK_STATES = 32, 400_000
+TRIVIAL_EDGES = 12
+
+
+class Bound(NamedTuple):
+    value: float
+    kind: Literal["optimum", "star bound"]
+
+
+def best_bound(instance: Instance, thorough: bool = False) -> Bound:
+    """The exact optimum if it takes a few seconds at most, and otherwise the star bound, which is never
+    above the LP. `thorough` gives the exact solver its full budget. No clock is read, so the answer repeats."""
+    edges = instance.edges[instance.usable & (instance.weight * instance.prob > 0)]
+    component = components(edges, instance.num_vertices)[0][edges[:, 0]]
+    degree = np.bincount(edges.ravel(), minlength=instance.num_vertices)
+    not_stars = np.unique(component[(degree[edges] > 1).all(axis=1)])
+    sizes = np.bincount(component, minlength=1)[not_stars]
+    if thorough or sizes.max(initial=0) <= QUICK_EDGES:
+        budget = MAX_STATES if thorough else QUICK_STATES // max(1, int((sizes > TRIVIAL_EDGES).sum()))
+        with suppress(TooLargeError):
+            return Bound(solve_exact(instance, budget).value, "optimum")
+    return Bound(star_bound(instance).value, "star bound")

@@ -1,0 +1,129 @@
+"""The optimal adaptive policy's value, and the Q-value of every action."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from baselines.bounds.exact_search import Search, TooLargeError
+from baselines.bounds.single_star import NO_EDGE, solve_star, values_without
+from baselines.graph import components
+from stochmatch_env import Instance
+from stochmatch_env.compiled import Floats, Ints
+from stochmatch_env.episode import Episode, Observation, state_after
+from stochmatch_env.instance import per_instance
+
+MAX_STATES = 3_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class ExactSolution:
+    """`value` is what the best policy earns in expectation."""
+
+    value: float
+    instance: Instance
+    max_states: int
+
+    def value_at(self, obs: Observation) -> float:
+        """What the best policy still earns from this observation on."""
+        return _state_value(self.instance, useful_edges(self.instance, obs), obs["patience"], self.max_states)
+
+    def q_values(self, obs: Observation | None = None) -> Floats:
+        """For each action, what is still earned by taking it and then playing best. Illegal ones get -inf.
+
+        The default state is the start.
+        """
+        instance = self.instance
+        obs = obs or Episode(instance).observe()
+        useful, left = useful_edges(instance, obs), obs["patience"]
+        groups = split_into_components(instance, useful)
+        own_q = [first_probe_values(instance, group, left, self.max_states) for group in groups]
+        total = sum(q.max() for q in own_q)
+        q_values = np.full(len(obs["action_mask"]), -np.inf)
+        q_values[-1] = 0
+        for group, q in zip(groups, own_q, strict=True):
+            q_values[group] = total - q.max() + q
+        for edge in np.setdiff1d(np.flatnonzero(obs["action_mask"][:-1]), useful):
+            q_values[edge] = self._q_of_worthless(int(edge), obs)
+        return q_values
+
+    def _q_of_worthless(self, edge: int, obs: Observation) -> float:
+        """An edge of weight 0 or prob 0 is in no component, yet probing it can harm two."""
+        instance, q = self.instance, 0.0
+        for exists, chance in ((True, instance.prob[edge]), (False, 1 - instance.prob[edge])):
+            mask, left = state_after(instance, obs["action_mask"], obs["patience"], edge, exists)
+            q += chance * self.value_at({"action_mask": mask, "patience": left}) if chance else 0.0
+        return q
+
+
+def solve_exact(instance: Instance, max_states: int = MAX_STATES) -> ExactSolution:
+    """Solve each connected component on its own. Stars may have any size.
+
+    Raises `TooLargeError` if another component has more than 64 edges, or needs more than `max_states`.
+    """
+    outcomes = _outcome_by_budget(instance)
+    if max_states not in outcomes:
+        obs = Episode(instance).observe()
+        try:
+            outcomes[max_states] = _state_value(instance, useful_edges(instance, obs), obs["patience"], max_states)
+        except TooLargeError as error:
+            outcomes[max_states] = str(error)
+    if isinstance(outcome := outcomes[max_states], str):
+        raise TooLargeError(outcome)
+    return ExactSolution(outcome, instance, max_states)
+
+
+@per_instance
+def _outcome_by_budget(instance: Instance) -> dict[int, float | str]:
+    """Values and refusals, so that neither is worked out twice."""
+    return {}
+
+
+def useful_edges(instance: Instance, obs: Observation) -> Ints:
+    """The free edges that can bring anything."""
+    return np.flatnonzero(obs["action_mask"][: instance.num_edges] * instance.weight * instance.prob)
+
+
+def split_into_components(instance: Instance, edges: Ints) -> list[Ints]:
+    """The given edges, grouped by component, largest first."""
+    ends = instance.edges[edges]
+    component = components(ends, instance.num_vertices)[0][ends[:, 0]]
+    order = np.argsort(component, kind="stable")
+    groups = np.split(edges[order], np.flatnonzero(np.diff(component[order])) + 1) if len(edges) else []
+    return sorted(groups, key=len, reverse=True)
+
+
+def first_probe_values(instance: Instance, component: Ints, left: Ints, max_states: int) -> Floats:
+    """For each edge of one component, the component's value if that edge is probed first."""
+    # This visits states that the search for the best probe alone prunes.
+    return _solve(instance, component, left, 3 * max_states, True)
+
+
+def _state_value(instance: Instance, edges: Ints, left: Ints, max_states: int) -> float:
+    groups = split_into_components(instance, edges)
+    return float(sum(_solve(instance, group, left, max_states, False)[0] for group in groups))
+
+
+def _solve(instance: Instance, component: Ints, left: Ints, max_states: int, each_edge: bool) -> Floats:
+    problem = instance.edges[component], instance.weight[component], instance.prob[component]
+    return solve_component(*problem, left, max_states, each_edge)
+
+
+def solve_component(edges: Ints, weight: Floats, prob: Floats, left: Ints, budget: int, each_edge: bool) -> Floats:
+    """The value of each first probe, or only the best value. Raises `TooLargeError` past the budget."""
+    order = np.argsort(-weight, kind="stable")
+    weight, prob = weight[order], prob[order]
+    centre = next((vertex for vertex in edges[0] if np.count_nonzero(edges == vertex) == len(edges)), None)
+    if centre is not None:
+        values = _solve_lone_star(weight, prob, int(left[centre]), each_edge)
+    else:
+        search = Search(edges[order], weight, prob, left, budget)
+        values = search.first_probe_values() if each_edge else np.array([search.value()])
+    return values[np.argsort(order)] if each_edge else values
+
+
+def _solve_lone_star(weight: Floats, prob: Floats, patience: int, each_edge: bool) -> Floats:
+    best, needs, without = np.empty(len(weight) + 1), np.empty(len(weight), np.int64), np.empty(len(weight))
+    if not each_edge:
+        return np.array([solve_star(weight, prob, patience, NO_EDGE, best, needs)])
+    values_without(weight, prob, patience - (patience < len(weight)), best, needs, without)
+    return prob * weight + (1 - prob) * without

@@ -1,0 +1,229 @@
+"""Memoised search over the states of one connected graph of at most 64 edges.
+
+A state is a bit set of free edges and the patience left. It is split into components, a component that is
+a star is solved directly, and patience beyond a vertex's free degree is forgotten, so that many histories
+share one entry.
+"""
+
+from collections.abc import Callable
+from typing import Any, NoReturn, cast
+
+import numpy as np
+from numba import types
+from numba.cpython.unsafe import numbers as bit_tricks
+from numba.extending import intrinsic
+
+from baselines.bounds.single_star import NO_EDGE, solve_star
+from stochmatch_env import NotApplicableError
+from stochmatch_env.compiled import Floats, Ints, tight_kernel
+
+MAX_EDGES = 64
+OVER_BUDGET = -1.0
+
+# Rows of the table of whole numbers. Few arrays make for cheap calls, and the search is little else.
+END_U, END_V, NEIGHBOURS, INCIDENT, LEFT, KEY_SHIFT, IN_KEY, COUNTERS, NEEDS, ORDER = range(10)
+STATES, BUDGET, VERTICES = range(3)
+# Rows of the table of real numbers. ORDER and GAIN start one row for each depth.
+WEIGHT, PROB, STAR_WEIGHT, STAR_PROB, BEST, GAIN = range(6)
+
+
+class TooLargeError(NotApplicableError):
+    """The exact solver would pass its budget."""
+
+
+class Search:
+    """`edges` form one component and are sorted by falling weight."""
+
+    def __init__(self, edges: Ints, weight: Floats, prob: Floats, left: Ints, budget: int) -> None:
+        count = self._count = len(edges)
+        if count > MAX_EDGES:
+            self._refuse(f"{MAX_EDGES} edges")
+        self._everything = -1 if count == MAX_EDGES else (1 << count) - 1
+        size = count + 3
+        self._table, self._numbers = np.zeros((ORDER + size, size), np.int64), np.zeros((GAIN + size, size))
+        self._numbers[WEIGHT, :count], self._numbers[PROB, :count] = weight, prob
+        vertices = np.array(list(dict.fromkeys(edges.ravel().tolist())))
+        self._table[END_U : END_V + 1, :count] = (edges.T[..., np.newaxis] == vertices).argmax(axis=2)
+        self._table[LEFT, : len(vertices)] = left[vertices]
+        self._table[COUNTERS, BUDGET], self._table[COUNTERS, VERTICES] = budget, len(vertices)
+        _index_graph(self._table, count)
+        # Rows of (free edges, patience, the bits of the value). No free edges marks an empty row.
+        self._memo = np.zeros((1 << min(count // 2 + 4, 18), 3), np.int64)
+
+    def value(self, free: int | None = None) -> float:
+        free = self._everything if free is None else free
+        while (value := _value(self._table, self._numbers, self._memo, free, 0)) == OVER_BUDGET:
+            if self._table[COUNTERS, STATES] >= self._table[COUNTERS, BUDGET]:
+                self._refuse(f"{self._table[COUNTERS, BUDGET]:,} states")
+            larger = np.zeros((4 * len(self._memo), 3), np.int64)
+            _move_memo(self._memo, larger)
+            self._memo = larger
+        return value
+
+    def first_probe_values(self) -> Floats:
+        success, failure = np.empty((2, self._count))
+        for edge in range(self._count):
+            success[edge] = self.value(self._everything & ~self._table.item(NEIGHBOURS, edge))
+            failure[edge] = self.value(_spend_probe(self._table, self._everything, edge))
+            _refund_probe(self._table, edge)
+        weight, prob = self._numbers[WEIGHT : PROB + 1, : self._count]
+        return np.asarray(prob * (weight + success) + (1 - prob) * failure)
+
+    def _refuse(self, limit: str) -> NoReturn:
+        raise TooLargeError(
+            f"a component of {self._count:,} edges is past the exact solver's budget of {limit}; "
+            "star_bound and the planner handle any size"
+        )
+
+
+def _population_count(context: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+_count_bits = cast(Callable[[int], int], intrinsic(_population_count))
+leading_zeros = cast(Callable[[int], int], bit_tricks.leading_zeros)
+trailing_zeros = cast(Callable[[int], int], bit_tricks.trailing_zeros)
+
+
+@tight_kernel
+def _index_graph(table: Ints, num_edges: int) -> None:
+    for edge in range(num_edges):
+        table[INCIDENT, table[END_U, edge]] |= 1 << edge
+        table[INCIDENT, table[END_V, edge]] |= 1 << edge
+    for edge in range(num_edges):
+        table[NEIGHBOURS, edge] = table[INCIDENT, table[END_U, edge]] | table[INCIDENT, table[END_V, edge]]
+    shift = 0
+    for vertex in range(table[COUNTERS, VERTICES]):
+        # Elsewhere the free edges already tell the patience. These fields take at most a bit per edge.
+        if 1 < table[LEFT, vertex] < _count_bits(table[INCIDENT, vertex]):
+            table[IN_KEY, vertex], table[KEY_SHIFT, vertex] = 1, shift
+            shift += 64 - leading_zeros(table[LEFT, vertex] - 1)
+
+
+@tight_kernel
+def _move_memo(memo: Ints, larger: Ints) -> None:
+    for row in range(len(memo)):
+        if memo[row, 0]:
+            target = _find(larger, memo[row, 0], memo[row, 1])
+            for column in range(3):
+                larger[target, column] = memo[row, column]
+
+
+@tight_kernel
+def _find(memo: Ints, free: int, patience: int) -> int:
+    mixed = np.uint64(free) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(patience) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0x94D049BB133111EB)
+    row = int(np.int64(mixed >> np.uint64(32))) & (len(memo) - 1)
+    while memo[row, 0] and (memo[row, 0] != free or memo[row, 1] != patience):
+        row = (row + 1) & (len(memo) - 1)
+    return row
+
+
+@tight_kernel
+def _patience_key(table: Ints, free: int) -> int:
+    key = 0
+    for vertex in range(table[COUNTERS, VERTICES]):
+        left = min(table[LEFT, vertex], _count_bits(free & table[INCIDENT, vertex]))
+        key |= (max(left - 1, 0) * table[IN_KEY, vertex]) << table[KEY_SHIFT, vertex]
+    return key
+
+
+@tight_kernel
+def _component(table: Ints, free: int) -> int:
+    """The component of the lowest free edge."""
+    found = fresh = free & -free
+    while fresh and found != free:
+        reached = table[NEIGHBOURS, trailing_zeros(fresh)] & free & ~found
+        fresh = (fresh & (fresh - 1)) | reached
+        found |= reached
+    return found
+
+
+@tight_kernel
+def _star_value(table: Ints, numbers: Floats, free: int, centre: int) -> float:
+    count = 0
+    while free:
+        edge = trailing_zeros(free)
+        numbers[STAR_WEIGHT, count], numbers[STAR_PROB, count] = numbers[WEIGHT, edge], numbers[PROB, edge]
+        free &= free - 1
+        count += 1
+    weight, prob = numbers[STAR_WEIGHT, :count], numbers[STAR_PROB, :count]
+    return solve_star(weight, prob, table[LEFT, centre], NO_EDGE, numbers[BEST], table[NEEDS])
+
+
+@tight_kernel
+def _spend_probe(table: Ints, free: int, edge: int) -> int:
+    """The free edges after `edge` fails. `_refund_probe` takes it back."""
+    free &= ~(1 << edge)
+    for vertex in (table[END_U, edge], table[END_V, edge]):
+        table[LEFT, vertex] -= 1
+        if table[LEFT, vertex] == 0:
+            free &= ~table[INCIDENT, vertex]
+    return free
+
+
+@tight_kernel
+def _refund_probe(table: Ints, edge: int) -> None:
+    table[LEFT, table[END_U, edge]] += 1
+    table[LEFT, table[END_V, edge]] += 1
+
+
+@tight_kernel
+def _value(table: Ints, numbers: Floats, memo: Ints, rest: int, depth: int) -> float:
+    total = 0.0
+    order, gain = table[ORDER + depth], numbers[GAIN + depth]
+    while rest:
+        free = _component(table, rest)
+        rest &= ~free
+        lowest = trailing_zeros(free)
+        u, v = table[END_U, lowest], table[END_V, lowest]
+        centre = v if free & ~table[INCIDENT, u] else u
+        if not free & ~table[INCIDENT, centre]:
+            total += _star_value(table, numbers, free, centre)
+            continue
+        patience = _patience_key(table, free)
+        row = _find(memo, free, patience)
+        if memo[row, 0]:
+            total += np.int64(memo[row, 2]).view(np.float64)
+            continue
+
+        # Successes first: they leave small states. Rank the edges by what a success would bring in all.
+        count, untried = 0, free
+        while untried:
+            edge = trailing_zeros(untried)
+            untried &= untried - 1
+            after = _value(table, numbers, memo, free & ~table[NEIGHBOURS, edge], depth + 1)
+            if after == OVER_BUDGET:
+                return OVER_BUDGET
+            place, after = count, after + numbers[WEIGHT, edge]
+            while place and gain[place - 1] < after:
+                order[place], gain[place] = order[place - 1], gain[place - 1]
+                place -= 1
+            order[place], gain[place] = edge, after
+            count += 1
+
+        best = 0.0
+        for rank in range(count):
+            edge = order[rank]
+            prob = numbers[PROB, edge]
+            remaining = _spend_probe(table, free, edge)
+            # Failures only take options away, so the first success after this one brings at most its gain.
+            ceiling = 0.0
+            for other in range(count - 1, -1, -1):
+                if remaining >> order[other] & 1:
+                    ceiling += numbers[PROB, order[other]] * (gain[other] - ceiling)
+            after = 0.0
+            if prob < 1 and gain[rank] > best and prob * gain[rank] + (1 - prob) * ceiling > best:
+                after = _value(table, numbers, memo, remaining, depth + 1)
+            _refund_probe(table, edge)
+            if after == OVER_BUDGET:
+                return OVER_BUDGET
+            best = max(best, prob * gain[rank] + (1 - prob) * after)
+
+        if table[COUNTERS, STATES] >= min(table[COUNTERS, BUDGET], len(memo) * 5 // 8):
+            return OVER_BUDGET
+        table[COUNTERS, STATES] += 1
+        row = _find(memo, free, patience)
+        memo[row, 0], memo[row, 1], memo[row, 2] = free, patience, np.float64(best).view(np.int64)
+        total += best
+    return total

@@ -1,0 +1,195 @@
+"""Split each weight between the two ends of its edge, so that the stars' total value is least.
+
+The total is convex in the split. Its slope along an edge is the difference between the chances with which
+the two stars probe it. The descent scales that slope for each edge by its recent size and adds momentum.
+
+Arrays named for halves have an entry for each end of each edge: half h is end `h % 2` of edge `h // 2`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.bounds.single_star import NO_EDGE, probe_chances, solve_star, values_without
+from stochmatch_env import Instance
+from stochmatch_env.compiled import Floats, Ints, tight_kernel
+from stochmatch_env.episode import Episode
+
+MOMENTUM = 0.8
+SLOPE_MEMORY = 0.9
+SLOPE_FLOOR = 0.05
+STEPS_PER_SAMPLE = 3
+NO_SPLIT = np.empty(0)
+
+
+class Stars(NamedTuple):
+    """The star of each vertex under a split, kept up to date through an episode."""
+
+    weight: Floats  # by edge
+    velocity: Floats
+    slope_size: Floats
+    live: Ints  # the first `live_count[0]` entries are the edges still in play
+    live_count: Ints
+    share: Floats  # by half: the split
+    chance: Floats  # by half: how likely its star is to probe it
+    first: Ints  # by vertex: its slots are first:stop
+    stop: Ints
+    left: Ints
+    slot_half: Ints  # by slot, in order of falling share at each vertex
+    slot_share: Floats
+    slot_prob: Floats
+    slot_scratch: Floats
+    needs: Ints
+    best: Floats
+
+
+def make_stars(edges: Ints, weight: Floats, prob: Floats, left: Ints, share: Floats) -> Stars:
+    count, owner = len(edges), edges.ravel()
+    slot_half = np.lexsort((-share, owner))
+    degree = np.bincount(owner, minlength=len(left))
+    stop = np.cumsum(degree)
+    return Stars(
+        weight.copy(), np.zeros(count), np.zeros(count), np.arange(count), np.full(1, count),
+        share.copy(), np.zeros(2 * count),
+        stop - degree, stop, left.astype(np.int64),
+        slot_half, share[slot_half], prob[slot_half >> 1], np.zeros(2 * count),
+        np.zeros(2 * count, np.int64), np.zeros(degree.max(initial=0) + 1),
+    )  # fmt: skip
+
+
+def starting_stars(instance: Instance, split: Floats) -> Stars:
+    """The stars at the start of an episode, without the edges that can bring nothing."""
+    start = Episode(instance)
+    stars = make_stars(instance.edges, instance.weight, instance.prob, start.left, split.ravel())
+    restrict(stars, start.mask[:-1] * (instance.weight * instance.prob > 0), start.left)
+    return stars
+
+
+def copy_stars(stars: Stars) -> Stars:
+    return Stars._make([array.copy() for array in stars])
+
+
+def live_edges(stars: Stars) -> Ints:
+    return stars.live[: stars.live_count[0]]
+
+
+@tight_kernel
+def restrict(stars: Stars, mask: Ints, left: Ints) -> None:
+    """Move to a later state of the episode, in which only the edges of `mask` are free."""
+    for vertex in range(len(stars.left)):
+        stars.left[vertex] = left[vertex]
+        kept = stars.first[vertex]
+        for slot in range(kept, stars.stop[vertex]):
+            stars.slot_half[kept], stars.slot_prob[kept] = stars.slot_half[slot], stars.slot_prob[slot]
+            kept += mask[stars.slot_half[slot] >> 1] != 0
+        stars.stop[vertex] = kept
+    kept = 0
+    for index in range(stars.live_count[0]):
+        stars.live[kept] = stars.live[index]
+        kept += mask[stars.live[index]] != 0
+    stars.live_count[0] = kept
+
+
+@tight_kernel
+def solve_stars(stars: Stars) -> float:
+    """The bound under the current split. Brings the slots and `chance` up to date."""
+    halves, shares, probs, chances = stars.slot_half, stars.slot_share, stars.slot_prob, stars.slot_scratch
+    total = 0.0
+    for vertex in range(len(stars.left)):
+        first, stop, left = stars.first[vertex], stars.stop[vertex], stars.left[vertex]
+        if first == stop:
+            continue
+        for slot in range(first, stop):
+            half, prob = halves[slot], probs[slot]
+            share, place = stars.share[half], slot
+            while place > first and shares[place - 1] < share:
+                halves[place], shares[place], probs[place] = halves[place - 1], shares[place - 1], probs[place - 1]
+                place -= 1
+            halves[place], shares[place], probs[place] = half, share, prob
+        total += solve_star(shares[first:stop], probs[first:stop], left, NO_EDGE, stars.best, stars.needs[first:stop])
+        probe_chances(probs[first:stop], left, stars.needs[first:stop], chances[first:stop])
+        for slot in range(first, stop):
+            stars.chance[halves[slot]] = chances[slot]
+    return total
+
+
+@tight_kernel
+def move_split(stars: Stars, step: float) -> None:
+    """Move weight towards the end that wants each edge less. `step` is a fraction of the weight."""
+    for edge in stars.live[: stars.live_count[0]]:
+        slope = stars.chance[2 * edge] - stars.chance[2 * edge + 1]
+        if slope == 0 and abs(stars.velocity[edge]) < 1e-3:  # in a dense graph most edges are at rest
+            continue
+        stars.slope_size[edge] += (1 - SLOPE_MEMORY) * (slope * slope - stars.slope_size[edge])
+        slope /= np.sqrt(stars.slope_size[edge]) + SLOPE_FLOOR
+        stars.velocity[edge] += (1 - MOMENTUM) * (slope - stars.velocity[edge])
+        weight = stars.weight[edge]
+        shift = step * weight * stars.velocity[edge]
+        # Both ends are treated alike to the last bit, so the direction of an edge never matters.
+        stars.share[2 * edge] = min(max(stars.share[2 * edge] - shift, 0.0), weight)
+        stars.share[2 * edge + 1] = min(max(stars.share[2 * edge + 1] + shift, 0.0), weight)
+
+
+def descend(stars: Stars, iterations: int, first_step: float, last_step: float, keep: Floats = NO_SPLIT) -> float:
+    """Returns the least bound on the way, and leaves its split in `keep` if that is given."""
+    return _descend(stars, iterations, first_step, (last_step / first_step) ** (1 / max(iterations, 1)), keep)
+
+
+@tight_kernel
+def _descend(stars: Stars, iterations: int, step: float, decay: float, keep: Floats) -> float:
+    least = np.inf
+    for iteration in range(iterations + 1):
+        if iteration:
+            step *= decay
+            move_split(stars, step)
+        total = solve_stars(stars)
+        if total < least:
+            least = total
+            for half in range(len(keep)):
+                keep[half] = stars.share[half]
+    return least
+
+
+class Outlook(NamedTuple):
+    """How each star sees each of its edges, by half."""
+
+    chance: Floats  # how likely it is to probe it
+    regret: Floats  # what it loses by probing it first
+    missed: Floats  # what it loses without it
+
+
+def look_out(stars: Stars, samples: int, step: float) -> Outlook:
+    """Average over further steps of the descent. At a best split the stars are torn between several plans,
+    and one step shows only one of them."""
+    outlook = Outlook(*np.zeros((3, len(stars.share))))
+    _look_out(stars, samples, step, *outlook)
+    return outlook
+
+
+@tight_kernel
+def _look_out(stars: Stars, samples: int, step: float, chance: Floats, regret: Floats, missed: Floats) -> None:
+    portion = 1 / samples
+    for iteration in range(1, samples * STEPS_PER_SAMPLE + 1):
+        move_split(stars, step)
+        solve_stars(stars)
+        for edge in stars.live[: stars.live_count[0]]:
+            for half in (2 * edge, 2 * edge + 1):
+                chance[half] += stars.chance[half] * (portion / STEPS_PER_SAMPLE)
+        if iteration % STEPS_PER_SAMPLE == 0:
+            _add_regrets(stars, regret, missed, portion)
+
+
+@tight_kernel
+def _add_regrets(stars: Stars, regret: Floats, missed: Floats, portion: float) -> None:
+    for vertex in range(len(stars.left)):
+        first, stop, left = stars.first[vertex], stars.stop[vertex], stars.left[vertex]
+        shares, probs = stars.slot_share[first:stop], stars.slot_prob[first:stop]
+        halves, needs, without = stars.slot_half[first:stop], stars.needs[first:stop], stars.slot_scratch[first:stop]
+        value = values_without(shares, probs, left, stars.best, needs, without)
+        for index in range(stop - first):
+            missed[halves[index]] += portion * (value - without[index])
+        if left < stop - first:
+            values_without(shares, probs, left - 1, stars.best, needs, without)
+        for index in range(stop - first):
+            probed_first = probs[index] * shares[index] + (1 - probs[index]) * without[index]
+            regret[halves[index]] += portion * (value - probed_first)

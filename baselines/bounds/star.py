@@ -1,0 +1,80 @@
+"""The star bound: split each weight between its ends, and let every vertex solve its own star exactly.
+
+For any split, the sum of the stars' values bounds every policy from above. docs/bounds.md has the proof.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.bounds.lp import solve_lp
+from baselines.bounds.split import descend, make_stars, restrict
+from stochmatch_env import Instance, StochMatchError
+from stochmatch_env.compiled import Floats
+from stochmatch_env.episode import Episode, Observation
+from stochmatch_env.instance import per_instance
+
+COLD_STEP, WARM_STEP, LAST_STEP = 0.3, 0.05, 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class StarBound:
+    """`value` is an upper bound. `split`, its certificate, holds each edge's shares at its two ends."""
+
+    value: float
+    split: Floats = field(repr=False)
+
+
+def star_bound(
+    instance: Instance, obs: Observation | None = None, *, split: ArrayLike | None = None, iterations: int | None = None
+) -> StarBound:
+    """A bound on what any policy earns from the start, or from the observation `obs` on.
+
+    Args:
+        split: Start warm from the split of an earlier call. The default start comes from the LP's
+            prices, which puts the bound at or below the LP from the first step.
+        iterations: Any number gives a valid bound. With 0, the split is only checked and valued.
+    """
+    if obs is None and split is None and iterations is None:
+        return _default_bound(instance)
+    obs = obs or Episode(instance).observe()
+    share = (split_from_prices(instance) if split is None else _checked(instance, split)).ravel()
+    mask, left = np.asarray(obs["action_mask"], np.int8), np.asarray(obs["patience"], np.int32)
+    stars = make_stars(instance.edges, instance.weight, instance.prob, left[: instance.num_vertices], share)
+    restrict(stars, mask, left)
+    if iterations is None:
+        iterations = _default_iterations(int(stars.live_count[0]))
+    if iterations < 0:
+        raise StochMatchError("iterations must be 0 or more")
+    value = descend(stars, iterations, COLD_STEP if split is None else WARM_STEP, LAST_STEP, share)
+    share.setflags(write=False)
+    return StarBound(value, share.reshape(-1, 2))
+
+
+def split_from_prices(instance: Instance) -> Floats:
+    """Each end gets what a match there costs at the LP's prices, and half of the rest."""
+    lp, weight = solve_lp(instance), instance.weight
+    with np.errstate(over="ignore"):
+        cost = lp.match_price[instance.edges] + lp.probe_price[instance.edges] / (instance.prob[:, None] + 1e-300)
+    cost = np.minimum(cost, weight[:, None])
+    at_u = (weight + cost[:, 0] - cost[:, 1]) / 2
+    return np.column_stack([at_u, weight - at_u])
+
+
+def _default_iterations(num_edges: int) -> int:
+    return int(np.clip(40_000_000 // max(num_edges, 1), 40, min(500 + num_edges, 2000)))
+
+
+@per_instance
+def _default_bound(instance: Instance) -> StarBound:
+    return star_bound(instance, Episode(instance).observe())
+
+
+def _checked(instance: Instance, split: ArrayLike) -> Floats:
+    shares = np.array(split, np.float64, order="C")
+    if shares.shape != (instance.num_edges, 2):
+        raise StochMatchError(f"a split needs two shares for each of the {instance.num_edges} edges")
+    for edge in np.flatnonzero(~np.isclose(shares.sum(axis=1), instance.weight, rtol=1e-9, atol=0))[:1]:
+        raise StochMatchError(f"the shares of edge {instance.edge_name(edge)} do not add up to its weight")
+    return shares

@@ -1,0 +1,38 @@
+"""The optimal policy, on instances that `solve_exact` can solve."""
+
+import hashlib
+
+import numpy as np
+
+from baselines.bounds.exact import MAX_STATES, first_probe_values, solve_exact, split_into_components, useful_edges
+from stochmatch_env import Instance, Policy
+from stochmatch_env.episode import Observation
+from stochmatch_env.policy import stop_action
+
+MAX_REMEMBERED = 200_000
+
+
+class Optimal(Policy):
+    """Its value is the optimum. As a fraction of the LP that depends on the instance, so it reports none."""
+
+    def __init__(self, max_states: int = MAX_STATES) -> None:
+        self._max_states = max_states
+
+    def prepare(self, instance: Instance) -> None:
+        solve_exact(instance, self._max_states)
+        self._choices: dict[bytes, int] = {}
+
+    def act(self, obs: Observation) -> int:
+        instance, left = self.instance, obs["patience"]
+        useful = useful_edges(instance, obs)
+        if not len(useful):
+            return stop_action(obs)
+        # Components do not affect each other, so any one may go first.
+        component = split_into_components(instance, useful)[-1]
+        state = hashlib.blake2b(component.tobytes() + left[instance.edges[component]].tobytes()).digest()
+        if state not in self._choices:
+            if len(self._choices) > MAX_REMEMBERED:
+                self._choices.clear()
+            values = first_probe_values(instance, component, left, self._max_states)
+            self._choices[state] = int(component[np.argmax(values)])
+        return self._choices[state]

@@ -1,0 +1,131 @@
+"""The planner: the strongest policy that needs no training. It has no proven guarantee.
+
+After each probe it re-optimises the split of the star bound, from where it was, and ranks the edges by how
+much both their stars want to probe them first. It looks one probe ahead at the best few. A component that
+is small, or a star, is played exactly.
+"""
+
+import math
+
+import numpy as np
+
+from baselines.bounds.exact import MAX_STATES, solve_component
+from baselines.bounds.split import Outlook, Stars, copy_stars, descend, live_edges, look_out, restrict, starting_stars
+from baselines.bounds.star import star_bound
+from baselines.policies.ranking import RankingPolicy
+from stochmatch_env import Instance, StochMatchError
+from stochmatch_env.compiled import Bools, Floats, Ints, tight_kernel
+from stochmatch_env.episode import Observation, state_after
+
+ITERATIONS, SAMPLES, LOOK_AHEAD_ITERATIONS = 20, 6, 15
+FIRST_STEP, LAST_STEP = 0.1, 0.02
+FULL_EFFORT_EDGES = 8000
+MAX_LOOK_AHEAD_EDGES = 600  # beyond this, the noise of the whole graph drowns the effect of one probe
+
+# What counts for an edge beside its regret. They were set on generated 60-edge instances.
+NEEDED_BY_BOTH = 0.4
+KEEPS_THE_BOUND = 0.4
+SETTLES_CONTENTION = 0.05
+
+
+class Planner(RankingPolicy):
+    """
+    Args:
+        candidates: How many edges to look ahead at. 1 turns the look-ahead off.
+        exact_edges: Components up to this size are played exactly.
+    """
+
+    def __init__(self, candidates: int = 3, exact_edges: int = 14) -> None:
+        if candidates < 1 or not 0 <= exact_edges <= 22:
+            raise StochMatchError("candidates must be 1 or more, and exact_edges from 0 to 22")
+        self._candidates, self._exact_edges = int(candidates), int(exact_edges)
+
+    def prepare(self, instance: Instance) -> None:
+        self._first_stars = starting_stars(instance, star_bound(instance).split)
+
+    def reset(self, instance: Instance, rng: np.random.Generator) -> None:
+        super().reset(instance, rng)
+        self._stars = copy_stars(self._first_stars)
+
+    def rank(self, obs: Observation) -> Ints:
+        instance, stars = self.instance, self._stars
+        mask, left = np.asarray(obs["action_mask"], np.int8), np.asarray(obs["patience"], np.int32)
+        restrict(stars, mask, left)
+        ranked = live_edges(stars)
+        if len(ranked) <= max(self._exact_edges, 1):
+            return self._exactly_first(ranked, left) if len(ranked) else ranked
+        effort = min(1, FULL_EFFORT_EDGES / len(ranked))
+        descend(stars, math.ceil(effort * ITERATIONS), FIRST_STEP, LAST_STEP)
+        outlook = look_out(stars, math.ceil(effort * SAMPLES), LAST_STEP)
+        appeal = _appeal(outlook, ranked, instance.weight[ranked] * instance.prob[ranked])
+        order = np.argsort(-appeal, kind="stable")
+        ranked = ranked[order]
+        if len(self._solvable_component(ranked[0])):
+            return self._exactly_first(ranked, left)
+        if self._candidates > 1 and len(ranked) <= MAX_LOOK_AHEAD_EDGES:
+            best_few = ranked[: self._candidates]
+            score = appeal[order[: self._candidates]] + self._look_ahead(best_few, outlook, mask, left)
+            best_few[:] = best_few[np.argsort(-score, kind="stable")]
+        return ranked
+
+    def _solvable_component(self, edge: int) -> Ints:
+        """The edges of the component of `edge` if it is small or a star, and otherwise none."""
+        halves = np.empty(len(self._stars.share), np.int64)
+        seen = np.zeros(self.instance.num_vertices, np.bool_)
+        count = _gather_component(self._stars, self.instance.edges.ravel(), edge, self._exact_edges, halves, seen)
+        return np.asarray(halves[:count][halves[:count] % 2 == 0] // 2)
+
+    def _exactly_first(self, ranked: Ints, left: Ints) -> Ints:
+        """Put the component of the first edge in front, in the order of its exact Q-values."""
+        instance, component = self.instance, self._solvable_component(ranked[0])
+        problem = instance.edges[component], instance.weight[component], instance.prob[component]
+        values = solve_component(*problem, left, MAX_STATES, each_edge=True)
+        elsewhere = np.ones(instance.num_edges, np.bool_)
+        elsewhere[component] = False
+        return np.concatenate([component[np.argsort(-values, kind="stable")], ranked[elsewhere[ranked]]])
+
+    def _look_ahead(self, candidates: Ints, outlook: Outlook, mask: Ints, left: Ints) -> Floats:
+        """Scores the bound after each outcome of each candidate.
+
+        The bound is too hopeful where many edges contend for a vertex, and so drops most when that is settled.
+        Judged by the drop alone, the planner would put off just the probes that matter; so they get credit.
+        """
+        instance, effort = self.instance, (LOOK_AHEAD_ITERATIONS, FIRST_STEP, LAST_STEP / 2)
+        before = descend(copy_stars(self._stars), *effort)
+        after = np.empty((2, len(candidates)))
+        for index, edge in enumerate(candidates.tolist()):
+            for exists in (False, True):
+                branch = copy_stars(self._stars)
+                restrict(branch, *state_after(instance, mask, left, edge, exists))
+                after[int(exists), index] = descend(branch, *effort)
+        weight, prob = instance.weight[candidates], instance.prob[candidates]
+        change = prob * (weight + after[1]) + (1 - prob) * after[0] - before
+        contention = np.bincount(instance.edges.ravel(), outlook.chance)[instance.edges[candidates]].sum(axis=1)
+        return np.asarray(KEEPS_THE_BOUND * change / (weight * prob) + SETTLES_CONTENTION * contention)
+
+
+def _appeal(outlook: Outlook, edges: Ints, gain: Floats) -> Floats:
+    regret = np.maximum(outlook.regret[2 * edges] + outlook.regret[2 * edges + 1], 0)
+    needed = np.minimum(outlook.missed[2 * edges], outlook.missed[2 * edges + 1])
+    with np.errstate(over="ignore"):
+        return np.asarray(NEEDED_BY_BOTH * needed / gain - np.sqrt(regret / gain))
+
+
+@tight_kernel
+def _gather_component(stars: Stars, owner: Ints, edge: int, exact_edges: int, halves: Ints, seen: Bools) -> int:
+    """List the halves of a component, breadth first. Gives up with 0 once it is neither small nor a star."""
+    vertex = owner[2 * edge]
+    count = visited = inner_vertices = 0
+    while True:
+        if not seen[vertex]:
+            seen[vertex] = True
+            inner_vertices += stars.stop[vertex] - stars.first[vertex] > 1
+            for slot in range(stars.first[vertex], stars.stop[vertex]):
+                halves[count] = stars.slot_half[slot]
+                count += 1
+            if inner_vertices > 1 and count > 2 * exact_edges:
+                return 0
+        if visited == count:
+            return count
+        vertex = owner[halves[visited] ^ 1]
+        visited += 1

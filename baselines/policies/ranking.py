@@ -1,0 +1,44 @@
+"""Policies that rank the free edges afresh as the episode goes on."""
+
+import abc
+
+import numpy as np
+
+from stochmatch_env import Instance, Policy
+from stochmatch_env.compiled import Ints
+from stochmatch_env.episode import Observation
+from stochmatch_env.policy import stop_action
+
+EDGES_PER_EXTRA_PROBE = 1000
+
+
+class RankingPolicy(Policy):
+    """Probes the edge that it ranks first.
+
+    In a large graph one probe changes little, so one ranking serves for several edges that share no vertex.
+    """
+
+    @abc.abstractmethod
+    def rank(self, obs: Observation) -> Ints:
+        """The free edges that are worth considering, best first."""
+
+    def reset(self, instance: Instance, rng: np.random.Generator) -> None:
+        super().reset(instance, rng)
+        self._queue: list[int] = []
+
+    def act(self, obs: Observation) -> int:
+        mask = obs["action_mask"]
+        while self._queue:
+            if mask[edge := self._queue.pop(0)]:
+                return edge
+        ranked = self.rank(obs)
+        if not len(ranked):
+            return stop_action(obs)
+        if extra := np.count_nonzero(mask) // EDGES_PER_EXTRA_PROBE:
+            taken = set(self.instance.edges[ranked[0]].tolist())
+            runners_up = ranked[1 : 20 * extra]
+            for edge, ends in zip(runners_up.tolist(), self.instance.edges[runners_up].tolist(), strict=True):
+                if len(self._queue) < extra and taken.isdisjoint(ends):
+                    self._queue.append(edge)
+                    taken.update(ends)
+        return int(ranked[0])
