@@ -6,6 +6,7 @@ import sys
 COMMANDS = {
     "compare": "Compare policies with each other and with proven bounds.",
     "train": "Train an agent.",
+    "verify": "Check the paper's results against the shipped code.",
 }
 
 USAGE = "\n".join(

@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from stochmatch_env.arrival_env import StochMatchArrivalEnv
 from stochmatch_env.enumeration import exact_value
 from stochmatch_env.env import StochMatchEnv
 from stochmatch_env.errors import InstanceError, NotApplicableError, StochMatchError
@@ -19,6 +20,7 @@ __all__ = [
     "InstanceError",
     "NotApplicableError",
     "Policy",
+    "StochMatchArrivalEnv",
     "StochMatchEnv",
     "StochMatchError",
     "evaluate",
@@ -31,3 +33,4 @@ __all__ = [
 ]
 
 gymnasium.register("StochMatch-v0", entry_point="stochmatch_env.env:StochMatchEnv")
+gymnasium.register("StochMatchArrival-v0", entry_point="stochmatch_env.arrival_env:StochMatchArrivalEnv")

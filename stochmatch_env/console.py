@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import typer
+from rich import box
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
+from rich.table import Column, Table
 
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.text import printable
@@ -23,6 +25,13 @@ def terminal(stderr: bool = False) -> Console:
     if not console.is_terminal:
         console.width = max(console.width, 200)
     return console
+
+
+def plain_table(columns: Sequence[str]) -> Table:
+    """Text first, numbers after. In a narrow terminal cells fold, so that no digit is lost."""
+    first, *rest = columns
+    numbers = (Column(name, justify="right", overflow="fold") for name in rest)
+    return Table(Column(first, overflow="fold"), *numbers, box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
 
 
 def tell(message: str) -> None:

@@ -52,6 +52,16 @@ def draw_active(key: int, prob: Floats) -> np.ndarray:
     return active
 
 
+@kernel
+def uniform_table(keys: Ints, columns: int) -> Floats:
+    """A row of numbers in [0, 1) for each key."""
+    table = np.empty((len(keys), columns))
+    for row in range(len(keys)):
+        for column in range(columns):
+            table[row, column] = uniform(keys[row], column)
+    return table
+
+
 def seed_key(seed: int) -> int:
     """The key of a run. Episode number i has the key `subkey(seed_key(seed), i)`."""
     return int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]) % KEY_LIMIT

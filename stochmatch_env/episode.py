@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from stochmatch_env import dynamics
 from stochmatch_env.compiled import Ints
-from stochmatch_env.errors import InstanceError, StochMatchError
+from stochmatch_env.errors import InstanceError, NotApplicableError, StochMatchError
 from stochmatch_env.instance import MAX_WEIGHT, Instance
 
 Observation = dict[str, NDArray[Any]]
@@ -102,4 +102,14 @@ def state_after(instance: Instance, mask: Ints, left: Ints, edge: int, exists: b
     status = (mask[: instance.num_edges] == 0).view(np.int8) * dynamics.FAILED
     mask, left = np.empty(instance.num_edges + 1, np.int8), left.copy()
     dynamics.advance(instance.edges, status, left, mask, edge, exists)
+    return mask, left
+
+
+def read_state(instance: Instance, obs: Observation) -> tuple[Ints, Ints]:
+    """The mask and the patience of an observation, checked so that compiled code may index them."""
+    if "arriving_edge" in obs:
+        raise NotApplicableError("this policy chooses its own order, so it cannot play StochMatchArrival-v0")
+    mask, left = np.ascontiguousarray(obs["action_mask"], np.int8), np.ascontiguousarray(obs["patience"], np.int32)
+    if mask.ndim != 1 or len(mask) <= instance.num_edges or len(left) < instance.num_vertices:
+        raise StochMatchError("the observation is not of this instance; call reset(instance, rng) for each episode")
     return mask, left

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochmatch_env.compiled import Ints
 from stochmatch_env.draws import KEY_LIMIT
-from stochmatch_env.episode import Observation
+from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.instance import Instance
 
 
@@ -57,6 +57,7 @@ class FixedOrderPolicy(Policy):
     """
 
     is_random = True
+    accepts_any_order = False  # true if only the set of listed edges matters, so that they may arrive at random
 
     @abc.abstractmethod
     def orders(self, keys: Ints) -> Ints:
@@ -74,6 +75,9 @@ class FixedOrderPolicy(Policy):
         self._order = order[np.logical_and.accumulate(order >= 0)]
 
     def act(self, obs: Observation) -> int:
+        if self.accepts_any_order and "arriving_edge" in obs:
+            return int(obs["arriving_edge"][0] in self._order)
+        mask, _ = read_state(self.instance, obs)
         # An edge that is not free never becomes free again, so the first free one is the next in turn.
-        self._order = self._order[obs["action_mask"][self._order] != 0]
+        self._order = self._order[mask[self._order] != 0]
         return int(self._order[0]) if len(self._order) else stop_action(obs)

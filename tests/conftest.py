@@ -1,6 +1,12 @@
+import io
 import os
+import sys
+from types import SimpleNamespace
 
+import pytest
 from hypothesis import HealthCheck, settings
+
+from stochmatch_cli.__main__ import main
 
 # Tests already run on every core; more threads would only compete.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -14,3 +20,23 @@ settings.register_profile(
     database=None,
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run `stochmatch` in this process. Any exception but an exit fails the test."""
+
+    def run(*args, typed=""):
+        monkeypatch.setattr(sys, "argv", ["stochmatch", *map(str, args)])
+        monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
+        monkeypatch.setattr(sys, "path", list(sys.path))
+        try:
+            main()
+        except SystemExit as exit_:
+            code = exit_.code
+        else:
+            code = 0
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=code, out=out, err=err)
+
+    return run

@@ -9,7 +9,7 @@ from baselines.bounds.single_star import NO_EDGE, solve_star, values_without
 from baselines.graph import components
 from stochmatch_env import Instance
 from stochmatch_env.compiled import Floats, Ints
-from stochmatch_env.episode import Episode, Observation, state_after
+from stochmatch_env.episode import Episode, Observation, read_state, state_after
 from stochmatch_env.instance import per_instance
 
 MAX_STATES = 3_000_000
@@ -80,7 +80,8 @@ def _outcome_by_budget(instance: Instance) -> dict[int, float | str]:
 
 def useful_edges(instance: Instance, obs: Observation) -> Ints:
     """The free edges that can bring anything."""
-    return np.flatnonzero(obs["action_mask"][: instance.num_edges] * instance.weight * instance.prob)
+    mask, _ = read_state(instance, obs)
+    return np.flatnonzero(mask[: instance.num_edges] * instance.weight * instance.prob)
 
 
 def split_into_components(instance: Instance, edges: Ints) -> list[Ints]:

@@ -19,14 +19,17 @@ class Estimate:
     value: float
     stderr: float
 
+    @classmethod
+    def of(cls, samples: Floats) -> "Estimate":
+        return cls(float(samples.mean()), standard_error(samples))
+
 
 def hindsight_value(instance: Instance, episodes: int = 1000, seed: int = 0) -> Estimate:
     """Averages over the same existing edges that `evaluate` draws under this seed."""
     if episodes < 1:
         raise StochMatchError("episodes must be 1 or more")
     draws = (active_edges(instance, seed, episode) for episode in range(episodes))
-    values = np.array([heaviest_matching(instance.edges[active], instance.weight[active]) for active in draws])
-    return Estimate(float(values.mean()), standard_error(values))
+    return Estimate.of(np.array([heaviest_matching(instance.edges[on], instance.weight[on]) for on in draws]))
 
 
 def heaviest_matching(edges: Ints, weight: Floats) -> float:

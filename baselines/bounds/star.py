@@ -12,7 +12,7 @@ from baselines.bounds.lp import solve_lp
 from baselines.bounds.split import descend, make_stars, restrict
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.compiled import Floats
-from stochmatch_env.episode import Episode, Observation
+from stochmatch_env.episode import Episode, Observation, read_state
 from stochmatch_env.instance import per_instance
 
 COLD_STEP, WARM_STEP, LAST_STEP = 0.3, 0.05, 0.002
@@ -40,7 +40,7 @@ def star_bound(
         return _default_bound(instance)
     obs = obs or Episode(instance).observe()
     share = (split_from_prices(instance) if split is None else _checked(instance, split)).ravel()
-    mask, left = np.asarray(obs["action_mask"], np.int8), np.asarray(obs["patience"], np.int32)
+    mask, left = read_state(instance, obs)
     stars = make_stars(instance.edges, instance.weight, instance.prob, left[: instance.num_vertices], share)
     restrict(stars, mask, left)
     if iterations is None:

@@ -21,6 +21,7 @@ DEFAULT_POLICIES = (
     "attenuated",
     "unit-patience-star",
     "unattenuated",
+    "bansal",
     "greedy-weight",
     "greedy-expected",
     "random",

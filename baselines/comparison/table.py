@@ -2,20 +2,12 @@
 
 from collections.abc import Sequence
 
-from rich import box
 from rich.console import Console
-from rich.table import Column, Table
 
 from baselines.comparison.results import InstanceResult
 from baselines.comparison.wording import COLUMNS, LEGEND, bounds_line, cells
+from stochmatch_env.console import plain_table
 from stochmatch_env.text import printable
-
-
-def plain_table(columns: Sequence[str]) -> Table:
-    """Text first, numbers after. In a narrow terminal cells fold, so that no digit is lost."""
-    first, *rest = columns
-    numbers = (Column(name, justify="right", overflow="fold") for name in rest)
-    return Table(Column(first, overflow="fold"), *numbers, box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
 
 
 def print_results(results: Sequence[InstanceResult], console: Console) -> None:

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -59,3 +60,32 @@ def apply(attenuation: Attenuation, z: Floats) -> Floats:
     for index in np.flatnonzero(~((factor >= 0) & (factor <= 1 + 1e-12)))[:1]:
         raise StochMatchError(f"the attenuation gives {factor[index]:g} at z = {z[index]:g}, outside [0, 1]")
     return np.minimum(factor, 1.0)
+
+
+@dataclass(frozen=True)
+class Effectiveness:
+    """True if the function is effective. Otherwise `reason` names the condition that fails, and where."""
+
+    reason: str | None = None
+
+    def __bool__(self) -> bool:
+        return self.reason is None
+
+
+def is_effective(attenuation: str | Attenuation, alpha: float = BEST_ALPHA) -> Effectiveness:
+    """Check Definition 3 on a grid: a(0) = 1, and ln(1 - x·z·a(z)) is convex in z for each x in (0, 1).
+
+    A grid can refute, not prove. And the guarantees need more: that a(z) does not cut large z too much.
+    """
+    function, z = choose(attenuation, alpha), np.linspace(0, 1, 1001)
+    try:
+        factor = apply(function, z)
+    except StochMatchError as error:
+        return Effectiveness(str(error))
+    if abs(factor[0] - 1) > 1e-9:
+        return Effectiveness(f"a(0) is {factor[0]:g}, not 1")
+    for x in z[1:-1]:
+        curvature = np.diff(np.log1p(-x * z * factor), 2) / z[1] ** 2
+        if curvature.min() < -1e-7:
+            return Effectiveness(f"ln(1 - x·z·a(z)) is not convex at x = {x:.3f}, z = {z[curvature.argmin() + 1]:.3f}")
+    return Effectiveness()

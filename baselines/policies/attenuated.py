@@ -29,6 +29,8 @@ class Attenuated(LPBasedPolicy):
         y: A feasible point to use in place of the LP's.
     """
 
+    accepts_any_order = True
+
     def __init__(
         self,
         attenuation: str | Attenuation | None = None,

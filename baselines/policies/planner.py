@@ -15,7 +15,7 @@ from baselines.bounds.star import star_bound
 from baselines.policies.ranking import RankingPolicy
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.compiled import Bools, Floats, Ints, tight_kernel
-from stochmatch_env.episode import Observation, state_after
+from stochmatch_env.episode import Observation, read_state, state_after
 
 ITERATIONS, SAMPLES, LOOK_AHEAD_ITERATIONS = 20, 6, 15
 FIRST_STEP, LAST_STEP = 0.1, 0.02
@@ -49,7 +49,7 @@ class Planner(RankingPolicy):
 
     def rank(self, obs: Observation) -> Ints:
         instance, stars = self.instance, self._stars
-        mask, left = np.asarray(obs["action_mask"], np.int8), np.asarray(obs["patience"], np.int32)
+        mask, left = read_state(instance, obs)
         restrict(stars, mask, left)
         ranked = live_edges(stars)
         if len(ranked) <= max(self._exact_edges, 1):

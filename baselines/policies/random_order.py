@@ -10,6 +10,8 @@ from stochmatch_env.draws import shuffle, subkey, uniform
 class RandomOrder(FixedOrderPolicy):
     """Probes a uniformly random free edge until none is left. It has no guarantee."""
 
+    accepts_any_order = True
+
     def orders(self, keys: Ints) -> Ints:
         count = self.instance.num_edges
         return thinned_random_orders(np.arange(count), np.ones(count), keys)

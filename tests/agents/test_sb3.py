@@ -11,7 +11,7 @@ from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from agents.training.sb3_policy import GraphPolicy
-from stochmatch_env import StochMatchEnv, make_policy
+from stochmatch_env import Instance, StochMatchEnv, make_policy
 from tests.support import generated
 
 SHORT = {"n_steps": 32, "batch_size": 16, "n_epochs": 2, "seed": 0}
@@ -23,10 +23,11 @@ def learns(model):
     return bool(after.isfinite().all()) and not torch.equal(before, after)
 
 
-def test_sb3_checker_passes_without_a_warning():
+@pytest.mark.parametrize("name", ["StochMatch-v0", "StochMatchArrival-v0"])
+def test_sb3_checker_passes_without_a_warning(name):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make("StochMatch-v0"))
+        check_env(gym.make(name))
 
 
 @pytest.mark.parametrize("policy", ["MultiInputPolicy", GraphPolicy])
@@ -35,8 +36,16 @@ def test_maskable_ppo_needs_no_wrapper_even_at_2000_edges(policy):
     assert learns(MaskablePPO(policy, env, **SHORT))
 
 
-def test_plain_ppo_runs():
-    assert learns(PPO("MultiInputPolicy", gym.make("StochMatch-v0"), **SHORT))
+@pytest.mark.parametrize("name", ["StochMatch-v0", "StochMatchArrival-v0"])
+def test_plain_ppo_runs(name):
+    assert learns(PPO("MultiInputPolicy", gym.make(name), **SHORT))
+
+
+def test_plain_ppo_learns_to_wait_for_the_better_edge():
+    env = gym.make("StochMatchArrival-v0", instance=Instance([(0, 1), (0, 2)], [1, 3], 1))
+    model = PPO("MultiInputPolicy", env, n_steps=128, learning_rate=1e-3, ent_coef=0.05, seed=0).learn(2048)
+    first_arrivals = [env.reset(options={"order": order})[0] for order in ([0, 1], [1, 0])]
+    assert [model.predict(obs, deterministic=True)[0] for obs in first_arrivals] == [0, 1]
 
 
 def test_masks_cross_into_subprocesses():

@@ -9,6 +9,7 @@ FIXED_ORDER = [
     "attenuated",
     "unattenuated",
     "unit-patience-star",
+    "bansal",
     "greedy-weight",
     "greedy-expected",
     "random",

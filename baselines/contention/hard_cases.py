@@ -1,0 +1,75 @@
+"""Instances on which the paper's bounds are tight, or on which a simpler algorithm fails."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stochmatch_env import Instance, StochMatchError
+from stochmatch_env.compiled import Floats
+
+TINY = 1e-6
+SPOKES = 200  # the limits are reached as this grows; each case is within 0.002 of its own
+
+Spokes = Sequence[tuple[int, float, float]]  # groups of (count, prob, total y)
+
+
+@dataclass(frozen=True, eq=False)
+class HardCase:
+    """An instance, and the feasible `y` to give to the policy. The edge that suffers is edge 0."""
+
+    instance: Instance
+    y: Floats = field(repr=False)
+
+
+def _double_star(patience: float, spokes: Spokes) -> HardCase:
+    """A certain edge with a tiny y, and the same spokes at both its ends."""
+    counts, probs, totals = np.array(spokes).T
+    prob, y = (np.tile(np.repeat(column, counts.astype(int)), 2) for column in (probs, totals / counts))
+    edges = [(0, 1), *((spoke * 2 // len(y), 2 + spoke) for spoke in range(len(y)))]
+    instance = Instance(edges, 1, [1, *prob], [patience] * 2 + [math.inf] * len(y))
+    return HardCase(instance, np.array([TINY, *y * (1 - TINY)]))
+
+
+def _star(prob: Sequence[float], y: Sequence[float], patience: float, first_weight: float = 1) -> HardCase:
+    edges, weight = [(0, leaf + 1) for leaf in range(len(y))], [first_weight] + [1] * (len(y) - 1)
+    return HardCase(Instance(edges, weight, prob, [patience] + [1] * len(y)), np.array(y, np.float64))
+
+
+def _complete_bipartite(size: int, prob: float) -> HardCase:
+    edges = [(u, size + v) for u in range(size) for v in range(size)]
+    return HardCase(Instance(edges, 1, prob, 1), np.full(len(edges), 1 / size))
+
+
+def _always_probed(
+    edges: Sequence[tuple[int, int]] | np.ndarray, weight: Sequence[float] | float, prob: Sequence[float] | float
+) -> HardCase:
+    return HardCase(Instance(edges, weight, prob), np.ones(len(edges)))
+
+
+HARD_CASES: dict[str, Callable[[], HardCase]] = {
+    "double-star": lambda: _double_star(2, [(SPOKES, 1, 1), (SPOKES, 0, 1)]),
+    "double-star-no-patience": lambda: _double_star(math.inf, [(SPOKES, 1, 1)]),
+    "heavy-double-star": lambda: _double_star(2, [(1, 1, 1), (SPOKES, 0, 1)]),
+    "heavy-double-star-no-patience": lambda: _double_star(math.inf, [(1, 1, 1)]),
+    "heavy-path": lambda: _always_probed([(0, 1), (0, 2), (1, 3)], 1, [TINY, 1 - TINY, 1 - TINY]),
+    "remark-1": lambda: _double_star(1, [(1, TINY, 1)]),
+    "star": lambda: _star([1 / SPOKES] * SPOKES, [1] * SPOKES, math.inf),
+    "heavy-star": lambda: _star([TINY, 1 - TINY], [1, 1], math.inf),
+    "closing-example": lambda: _star(
+        [1 / (SPOKES + 1)] + [SPOKES / (SPOKES + 1)] * SPOKES, [1] + [1 / SPOKES] * SPOKES, 2, first_weight=SPOKES
+    ),
+    "unit-patience-clique": lambda: _complete_bipartite(12, 0.3),
+    "two-triangles": lambda: _always_probed([(0, 1), (0, 2), (0, 3), (1, 2), (1, 3)], 1, [TINY] + [(1 - TINY) / 2] * 4),
+    "greedy-path": lambda: HardCase(Instance([(0, 1), (1, 2), (2, 3)], [1, 1 + TINY, 1], 1), np.array([1.0, 0, 1])),
+    "sparse-clique": lambda: _always_probed(np.column_stack(np.triu_indices(401, 1)), 1, 1 / 400),
+}
+
+
+def hard_case(name: str) -> HardCase:
+    """docs/algorithms.md says what each one shows."""
+    if name not in HARD_CASES:
+        raise StochMatchError(f"there is no hard case {name!r}; choose from {', '.join(HARD_CASES)}")
+    case = HARD_CASES[name]()
+    return HardCase(case.instance.replace(name=name), case.y)

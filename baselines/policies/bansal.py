@@ -1,0 +1,28 @@
+"""Bansal et al.'s algorithm probes each edge with probability at least y/3, on any bipartite graph.
+
+It rounds y dependently, which settles every patience, and probes what is kept in random order.
+"""
+
+from baselines.policies.rounded import RoundingPolicy
+from stochmatch_env import Instance
+from stochmatch_env.compiled import Ints, tight_kernel
+from stochmatch_env.draws import shuffle, subkey
+
+
+class Bansal(RoundingPolicy):
+    accepts_any_order = True
+
+    def orders(self, keys: Ints) -> Ints:
+        orders = super().orders(keys)
+        _shuffle_rows(orders, (orders >= 0).sum(axis=1), keys)
+        return orders
+
+    def proven_share(self, instance: Instance) -> float | None:
+        return None if self.obstacle(instance) else 1 / 3
+
+
+@tight_kernel
+def _shuffle_rows(orders: Ints, lengths: Ints, keys: Ints) -> None:
+    for row in range(len(keys)):
+        # The rounding took at most one draw for each column, so this one is fresh.
+        shuffle(subkey(keys[row], orders.shape[1]), orders[row, : lengths[row]])

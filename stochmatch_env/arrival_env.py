@@ -1,0 +1,109 @@
+"""`StochMatchArrival-v0`"""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from stochmatch_env.compiled import Bools
+from stochmatch_env.env import Info, ProbingEnv
+from stochmatch_env.episode import Observation, observation_boxes
+from stochmatch_env.errors import StochMatchError
+from stochmatch_env.instance import MAX_WEIGHT
+
+PASS, PROBE = 0, 1
+
+
+class StochMatchArrivalEnv(ProbingEnv):
+    """The edges arrive one by one in uniformly random order. Probe each now, or lose it for good.
+
+    Description:
+        The rules are those of `StochMatch-v0`. An edge that is not free at its turn passes by itself.
+
+    Actions:
+        `Discrete(2)`: 0 passes, 1 probes. Both are legal until the episode ends.
+
+    Observations:
+        `edge_u`, `edge_v`, `weight`, `prob`, `patience`: as in `StochMatch-v0`.
+        `arriving_edge`: int32 (1,), the edge to decide on, or E once there is none.
+        `arriving`: float32 (5,), its weight, its prob, the patience left at its two ends, and the share
+            of the edges that came before it. This is all that a flat network needs to learn from.
+        `waiting`: int8 (E,), 1 for each free edge that is still to arrive. Their order is never shown.
+        `action_mask`: int8 (2,).
+
+    Start:
+        As in `StochMatch-v0`. `options={"order": edges}` also fixes the order of arrival.
+
+    Rewards:
+        As in `StochMatch-v0`.
+
+    End:
+        Terminated when no free edge is left to arrive. Never truncated.
+
+    Info:
+        `action_mask`, and after a step `illegal_action`.
+
+    Arguments:
+        As for `StochMatch-v0`.
+    """
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observation, Info]:
+        self._begin(seed, options)
+        count = self.instance.num_edges
+        if options and options.get("order") is not None:
+            self._order = np.array(options["order"], np.int64)
+            if not np.array_equal(np.sort(self._order), np.arange(count)):
+                raise StochMatchError(f"'order' must list each of the {count} edges once")
+        else:
+            self._order = self.np_random.permutation(count)
+        self._skip_to_a_free_edge(0)
+        return self._observe(), {"action_mask": self.action_masks().astype(np.int8)}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
+        probes, reward = self._check_action(action) == PROBE, 0.0
+        illegal = probes and self._ended
+        if illegal:
+            self._count_illegal(PROBE, "no edge is left to arrive")
+        elif probes:
+            reward = self._probe(self._order.item(self._turn))
+        self._skip_to_a_free_edge(self._turn + 1)
+        info = {"action_mask": self.action_masks().astype(np.int8), "illegal_action": illegal}
+        return self._observe(), reward, self._ended, False, info
+
+    def action_masks(self) -> Bools:
+        return np.array([True, not self._ended])
+
+    @property
+    def _ended(self) -> bool:
+        return self._turn >= len(self._order)
+
+    def _skip_to_a_free_edge(self, turn: int) -> None:
+        while turn < len(self._order) and not self.episode.mask[self._order[turn]]:
+            turn += 1
+        self._turn = turn
+
+    def _observe(self) -> Observation:
+        obs = self.episode.observe()
+        waiting = obs["action_mask"][:-1].copy()
+        waiting[self._order[: self._turn + 1]] = 0
+        edge, arriving = self.room.edges, np.zeros(5, np.float32)
+        if not self._ended:
+            edge = self._order.item(self._turn)
+            left = obs["patience"][self.instance.edges[edge]]
+            arriving[:] = obs["weight"][edge], obs["prob"][edge], *left, self._turn / len(self._order)
+        return obs | {
+            "arriving_edge": np.array([edge], np.int32),
+            "arriving": arriving,
+            "waiting": waiting,
+            "action_mask": self.action_masks().astype(np.int8),
+        }
+
+    def _spaces(self) -> tuple[spaces.Dict, spaces.Discrete]:
+        boxes: dict[str, spaces.Space[Any]] = {
+            **observation_boxes(self.room),
+            "arriving_edge": spaces.Box(0, max(self.room.edges, 1), (1,), np.int32),
+            "arriving": spaces.Box(0, MAX_WEIGHT, (5,), np.float32),
+            "waiting": spaces.Box(0, 1, (self.room.edges,), np.int8),
+            "action_mask": spaces.MultiBinary(2),
+        }
+        return spaces.Dict(boxes), spaces.Discrete(2)
