@@ -1,5 +1,6 @@
 """What is known without learning: bounds, the paper's algorithms, and comparisons."""
 
+from baselines.advice import Advisor
 from baselines.bounds.best import Bound, best_bound
 from baselines.bounds.exact import ExactSolution, solve_exact
 from baselines.bounds.exact_search import TooLargeError
@@ -10,6 +11,7 @@ from baselines.rounding import dependent_round
 from baselines.steadied import steadied_returns
 
 __all__ = [
+    "Advisor",
     "Bound",
     "Estimate",
     "ExactSolution",

@@ -6,6 +6,8 @@ import sys
 COMMANDS = {
     "compare": "Compare policies with each other and with proven bounds.",
     "train": "Train an agent.",
+    "advise": "Name the next pair to try in your own table, and take the outcomes.",
+    "generate": "Write instances of a scenario.",
     "verify": "Check the paper's results against the shipped code.",
 }
 
@@ -28,7 +30,7 @@ USAGE = "\n".join(
 def main() -> None:
     name, *args = sys.argv[1:] or ["--help"]
     if name in COMMANDS:
-        from stochmatch_env.console import run_command
+        from stochmatch_env.cli.console import run_command
 
         command = getattr(importlib.import_module(f".{name}", __package__), name)
         run_command(command, args, f"stochmatch {name}")

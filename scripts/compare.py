@@ -6,24 +6,28 @@ from typing import Annotated
 from typer import Argument, Option
 
 from baselines import comparison
-from baselines.comparison.examples import built_in_instances
 from baselines.comparison.results import to_json
+from baselines.comparison.sources import built_in_instances, is_named, named_instances
 from baselines.comparison.table import print_results
-from stochmatch_env import load_instance
-from stochmatch_env.console import parse_patience, progress_bar, run_command, terminal
+from stochmatch_env.cli.console import progress_bar, run_command, terminal
+from stochmatch_env.cli.reading import load_and_tell, with_read_options
+from stochmatch_env.files import ReadOptions
 
 
+@with_read_options
 def compare(
-    files: Annotated[list[Path] | None, Argument()] = None,
+    read: ReadOptions,
+    files: Annotated[list[str] | None, Argument(help="Instance files, or names of scenarios or hard cases.")] = None,
     policy: Annotated[list[str] | None, Option(help="A name or module:Class. Repeat it for several.")] = None,
     agent: Annotated[list[Path] | None, Option(help="A checkpoint from stochmatch train.")] = None,
-    patience: Annotated[str | None, Option(help="One number, or one for each side: 1,3.")] = None,
     episodes: Annotated[int | None, Option(min=2, help="By default it depends on the size.")] = None,
     seed: Annotated[int, Option(min=0)] = 0,
     json: Annotated[bool, Option("--json", help="Print JSON in place of tables.")] = False,
 ) -> None:
     """Compare policies with each other and with proven bounds."""
-    instances = [load_instance(file, parse_patience(patience)) for file in files or []] or built_in_instances()
+    instances = [] if files else built_in_instances()
+    for source in files or []:
+        instances += named_instances(source, 1, seed) if is_named(source) else [load_and_tell(source, read)]
     entries = [comparison.Entry(name) for name in policy or []]
     entries += [comparison.Entry("learned", {"checkpoint": path}, str(path)) for path in agent or []]
     plan = comparison.Plan(entries, not policy, episodes, seed)

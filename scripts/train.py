@@ -8,7 +8,7 @@ from typer import Option
 
 from agents.training.settings import Settings
 from stochmatch_env import StochMatchError
-from stochmatch_env.console import progress_bar, run_command, tell
+from stochmatch_env.cli.console import progress_bar, run_command, tell
 
 
 def train(

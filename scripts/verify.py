@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from baselines import verification
-from stochmatch_env.console import plain_table, progress_bar, run_command, terminal
+from stochmatch_env.cli.console import plain_table, progress_bar, run_command, terminal
 
 
 def verify(

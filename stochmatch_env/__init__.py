@@ -7,7 +7,7 @@ from stochmatch_env.enumeration import exact_value
 from stochmatch_env.env import StochMatchEnv
 from stochmatch_env.errors import InstanceError, NotApplicableError, StochMatchError
 from stochmatch_env.evaluation import Evaluation, evaluate
-from stochmatch_env.files import load_instance, save_instance
+from stochmatch_env.files import from_frame, from_matrices, from_networkx, load_instance, save_instance, to_networkx
 from stochmatch_env.generators import make_generator
 from stochmatch_env.instance import Instance
 from stochmatch_env.policy import FixedOrderPolicy, Policy
@@ -25,11 +25,15 @@ __all__ = [
     "StochMatchError",
     "evaluate",
     "exact_value",
+    "from_frame",
+    "from_matrices",
+    "from_networkx",
     "load_instance",
     "make_generator",
     "make_policy",
     "policy_names",
     "save_instance",
+    "to_networkx",
 ]
 
 gymnasium.register("StochMatch-v0", entry_point="stochmatch_env.env:StochMatchEnv")

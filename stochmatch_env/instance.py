@@ -136,6 +136,12 @@ class Instance:
         u, v = self.edges[edge]
         return f"({self.vertex_name(u)}, {self.vertex_name(v)})"
 
+    def edge_labels(self, edge: int) -> tuple[str, str]:
+        """The labels of an edge's ends. With two sides, the first side's comes first."""
+        u, v = self.edges[edge]
+        is_reversed = self.side is not None and self.side[u] == 1
+        return (self.labels[v], self.labels[u]) if is_reversed else (self.labels[u], self.labels[v])
+
     def replace(self, **changes: Any) -> "Instance":
         """A copy with some of the constructor's arguments changed."""
         names = ("edges", "weight", "prob", "patience", "side", "side_names", "labels", "name")
@@ -231,7 +237,10 @@ def per_instance(compute: Callable[[Instance], Derived]) -> Callable[[Instance],
 def first_listing(edges: Ints) -> Ints:
     """For each edge, the index at which its pair first appears, in either direction."""
     u, v = edges.astype(np.int64).T
-    _, first, group = np.unique(np.minimum(u, v) << 32 | np.maximum(u, v), True, True)
+    pairs = np.minimum(u, v) << 32 | np.maximum(u, v)
+    if np.diff(np.sort(pairs)).all():  # the usual case needs only a plain sort, which is ten times faster
+        return np.arange(len(pairs))
+    _, first, group = np.unique(pairs, return_index=True, return_inverse=True)
     return first[group]
 
 

@@ -6,7 +6,7 @@ from rich.console import Console
 
 from baselines.comparison.results import InstanceResult
 from baselines.comparison.wording import COLUMNS, LEGEND, bounds_line, cells
-from stochmatch_env.console import plain_table
+from stochmatch_env.cli.console import plain_table
 from stochmatch_env.text import printable
 
 

@@ -1,7 +1,21 @@
 """Seeded instance generators. Each is a `callable(rng) -> Instance`."""
 
 from stochmatch_env.generators.base import Batch, Generator
-from stochmatch_env.generators.catalog import SCENARIOS, make_generator
+from stochmatch_env.generators.catalog import SCENARIOS, make_generator, numbered_instance
+from stochmatch_env.generators.kidney import Kidney
 from stochmatch_env.generators.random_graph import RandomGraph
+from stochmatch_env.generators.scenarios import Crowdsourcing, Dating, Hiring, RideHailing
 
-__all__ = ["SCENARIOS", "Batch", "Generator", "RandomGraph", "make_generator"]
+__all__ = [
+    "SCENARIOS",
+    "Batch",
+    "Crowdsourcing",
+    "Dating",
+    "Generator",
+    "Hiring",
+    "Kidney",
+    "RandomGraph",
+    "RideHailing",
+    "make_generator",
+    "numbered_instance",
+]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochmatch_env.compiled import Floats, Ints
+from stochmatch_env.compiled import Bools, Floats, Ints
 from stochmatch_env.episode import Room
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import Instance
@@ -80,3 +80,20 @@ def require_patience(name: str, value: Any) -> None:
     if value != math.inf:
         for end in value if isinstance(value, tuple) else [value]:
             require_count(name, end, 0)
+
+
+def pack(
+    rng: np.random.Generator, pairs: Ints, is_edge: Bools, weight: Floats, prob: Floats, patience: Floats, room: int
+) -> Batch:
+    """A batch from candidate `pairs` and a (B, pairs) array of each property. Of too many edges, a random
+    `room` are kept."""
+    if (is_edge.sum(axis=1) > room).any():
+        lot = np.where(is_edge, rng.random(is_edge.shape), 2)
+        is_edge = lot < np.minimum(np.partition(lot, room, axis=1)[:, room, np.newaxis], 1)
+    num_edges = is_edge.sum(axis=1)
+    used = np.arange(room) < num_edges[:, np.newaxis]
+    batch = Batch(np.zeros((*used.shape, 2), np.int32), np.zeros(used.shape), np.zeros(used.shape), patience, num_edges)
+    chosen = np.flatnonzero(is_edge) % max(len(pairs), 1)
+    batch.edges.reshape(-1, 2)[np.flatnonzero(used)] = pairs.take(chosen, axis=0)
+    batch.weight[used], batch.prob[used] = weight[is_edge], prob[is_edge]
+    return batch

@@ -5,13 +5,25 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.generators.base import Generator
-from stochmatch_env.generators.random_graph import RandomGraph
+from stochmatch_env.generators.kidney import Kidney
+from stochmatch_env.generators.random_graph import FAMILIES, RandomGraph
+from stochmatch_env.generators.scenarios import Crowdsourcing, Dating, Hiring, RideHailing
+from stochmatch_env.instance import Instance
 
 SCENARIOS: dict[str, Any] = {
     "random": RandomGraph(),
+    **{family: RandomGraph(family=family, patience=(1, 3)) for family in FAMILIES},
+    "kidney": Kidney(),
+    "ride-hailing": RideHailing(),
+    "crowdsourcing": Crowdsourcing(),
+    "dating": Dating(),
+    "hiring": Hiring(),
 }
+REPORTING_STREAM = 0x5EED
 
 
 def make_generator(name: str, **parameters: Any) -> Generator:
@@ -42,3 +54,9 @@ def _parse(text: str) -> Any:
         except ValueError:
             continue
     return math.inf if text.strip() == "unlimited" else text.strip()
+
+
+def numbered_instance(name: str, seed: int, number: int) -> Instance:
+    """An instance to report on. Its stream of random numbers is one that no environment or training run uses."""
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(REPORTING_STREAM, number)))
+    return make_generator(name)(rng).replace(name=f"{name} #{number}")

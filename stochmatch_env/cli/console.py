@@ -1,6 +1,5 @@
 """What all commands share: the terminal, error handling and common options."""
 
-import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -49,16 +48,6 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     with Progress(description, *columns, TimeElapsedColumn(), console=console, transient=True, disable=hidden) as bar:
         task = bar.add_task("", total=1)
         yield lambda text, done: bar.update(task, description=printable(text), completed=done)
-
-
-def parse_patience(text: str | None) -> float | tuple[float, ...] | None:
-    if text is None:
-        return None
-    parts = [part.strip().lower() for part in text.split(",")]
-    if len(parts) > 2 or not all(part.isdecimal() or part in ("inf", "unlimited") for part in parts):
-        raise StochMatchError(f"--patience takes a whole number, inf, or one for each side as in 1,3; not {text!r}")
-    values = tuple(float(part) if part.isdecimal() else math.inf for part in parts)
-    return values[0] if len(values) == 1 else values
 
 
 def run_command(command: Callable[..., Any], args: Sequence[str] | None = None, name: str | None = None) -> None:

@@ -1,0 +1,124 @@
+"""Tell a file's format from its content, and read it."""
+
+import json
+import logging
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stochmatch_env.errors import InstanceError
+from stochmatch_env.files import graphs, kidney, limits, native, workbook
+from stochmatch_env.files.columns import parse_columns
+from stochmatch_env.files.decoding import check_lines, find_encoding
+from stochmatch_env.files.draft import Draft, finish
+from stochmatch_env.files.edge_table import read_edge_table
+from stochmatch_env.files.faults import reading
+from stochmatch_env.files.options import Notes, ReadOptions
+from stochmatch_env.files.table import open_table
+from stochmatch_env.instance import Instance
+from stochmatch_env.summary import summarize
+from stochmatch_env.text import printable
+
+logger = logging.getLogger("stochmatch")
+
+
+class Reading(NamedTuple):
+    instance: Instance
+    notes: Notes
+
+
+def load_instance(
+    path: str | os.PathLike[str],
+    patience: float | Sequence[float] | None = None,
+    prob: float | None = None,
+    **options: Any,
+) -> Instance:
+    """Read an instance from any supported file. `ReadOptions` lists the keywords.
+
+    What was read and assumed goes to the logger "stochmatch": guesses as warnings, the rest as information.
+    """
+    return logged(read_instance(path, ReadOptions(patience, prob, **options)))
+
+
+def logged(result: Reading) -> Instance:
+    for note in (summarize(result.instance), *result.notes):
+        level = logging.WARNING if note in result.notes.guesses else logging.INFO
+        logger.log(level, "%s", printable(f"{result.instance.name}: {note}"))
+    return result.instance
+
+
+def read_instance(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Reading:
+    """The instance, with a note of everything that was assumed. Raises only `InstanceError`."""
+    options, notes = options or ReadOptions(), Notes()
+    with reading(path) as file:
+        draft, name = _read(file, options, notes)
+        return Reading(finish(draft, options, notes, name or file.name), notes)
+
+
+def _read(path: Path, options: ReadOptions, notes: Notes) -> tuple[Draft, str]:
+    if not workbook.is_workbook(path):
+        encoding_notes = Notes()
+        with path.open(encoding=find_encoding(path, options.encoding, encoding_notes)) as file:
+            head = file.read(4096).lstrip()
+            file.seek(0)
+            kind = _kind(head, path.suffix.lower())
+            for guess in encoding_notes if kind != "table" else []:
+                notes.guess(guess)
+            if kind == "json":
+                limits.require_size("this JSON file", path.stat().st_size, limits.MAX_JSON_BYTES)
+                return _read_json(_parse_json(file.read()), options, notes)
+            if kind == "graphml":
+                limits.require_size("this GraphML file", path.stat().st_size, limits.MAX_GRAPHML_BYTES)
+                return graphs.read_graphml(file.read().lstrip(), options, notes), ""
+            if kind != "table":
+                check_lines(path)
+                if kind == "preflib":
+                    return kidney.read_preflib(file, path, options, notes), ""
+                return graphs.read_attribute_list(file, options, notes), ""
+    with open_table(path, options, notes, parse_columns(options.columns).values()) as table:
+        return read_edge_table(table, options, notes), ""
+
+
+def _kind(head: str, suffix: str) -> str:
+    if suffix == ".json" or re.match(r'\{\s*["}]|\[\s*[\[{]', head):
+        return "json"
+    if suffix == ".graphml" or re.match(r"<(\?xml|graphml|!)", head):
+        return "graphml"
+    if suffix == ".wmd" or "# DATA TYPE: wmd" in head:
+        return "preflib"
+    return "attributes" if re.match(r"(#.*\n)*\S+ \S+ \{('|\}\s)", head) else "table"
+
+
+def _parse_json(text: str) -> Any:
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InstanceError(f"row {error.lineno}, column {error.colno}: this is not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise limits.too_deep() from None
+    except ValueError:
+        raise InstanceError("a number has thousands of digits") from None
+    level = [document]
+    for _ in range(limits.MAX_NESTING):
+        children = (
+            parent.values() if type(parent) is dict else parent for parent in level if type(parent) in (dict, list)
+        )
+        if not (level := [child for group in children for child in group if type(child) in (dict, list)]):
+            return document
+    raise limits.too_deep()
+
+
+def _read_json(document: Any, options: ReadOptions, notes: Notes) -> tuple[Draft, str]:
+    if isinstance(document, dict):
+        if document.get("format") == native.FORMAT:
+            saved = native.from_document(document)
+            draft = Draft(list(saved.labels), saved.edges, saved.weight, saved.prob, patience=saved.patience)
+            draft.side, draft.side_names = saved.side, saved.side_names
+            return draft, saved.name
+        if "nodes" in document:
+            return graphs.read_node_link(document, options, notes), ""
+        if "donors" in document or "data" in document:
+            return kidney.read_kep(document, options, notes), ""
+    raise InstanceError("this JSON is not a saved instance, a node-link graph or a kep_solver pool")

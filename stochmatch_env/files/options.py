@@ -1,0 +1,75 @@
+"""The options that say what a file leaves open."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+from stochmatch_env.errors import InstanceError
+
+CHOICES = {"ids": ("shared", "separate"), "duplicates": ("first", "last", "mean", "best"), "decimal": (".", ",")}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each is a keyword of `load_instance` and an option of the commands.
+
+    Args:
+        patience: One number for all vertices, or one for each side. It replaces the file's own.
+        prob: One probability for all edges. It replaces the file's own.
+        vertices: A table with the columns id and patience, and side where ids repeat across sides.
+        columns: Which column is which, by name or number: "u=Driver,v=Rider,prob=4". Or the role of each
+            column in order: "u,v,-,prob". The roles are u, v, weight, prob, patience_u and patience_v.
+        ids: "shared" if both id columns name one set of vertices, "separate" if they name two.
+        duplicates: For a pair listed again, keep the "first", the "last", the "mean" or the "best"
+            (by weight x prob).
+        percent: The probabilities run from 0 to 100.
+        decimal: The decimal mark, "." or ",".
+        encoding: The text encoding, such as "cp1250".
+        sheet: The sheet of a workbook.
+    """
+
+    patience: float | Sequence[float] | None = None
+    prob: float | None = None
+    vertices: str | os.PathLike[str] | None = None
+    columns: str | Mapping[str, str | int] | None = None
+    ids: str | None = None
+    duplicates: str | None = None
+    percent: bool = False
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise InstanceError(f"--{name} is {' or '.join(map(repr, choices))}, not {getattr(self, name)!r}")
+        if self.prob is not None and not (isinstance(self.prob, Real) and 0 <= self.prob <= 1):
+            raise InstanceError(f"--prob must lie in [0, 1], not {self.prob}")
+        if self.patience is not None and not (len(self.patiences) in (1, 2) and all(map(is_patience, self.patiences))):
+            raise InstanceError(f"--patience is a whole number from 0 up, or one for each side, not {self.patience}")
+
+    @property
+    def patiences(self) -> list[float]:
+        """No, one or two numbers."""
+        if self.patience is None:
+            return []
+        given = list(self.patience) if hasattr(self.patience, "__iter__") else [self.patience]
+        return [math.inf if value is None else value for value in given]
+
+
+def is_patience(value: object) -> bool:
+    return isinstance(value, Real) and float(value) >= 0 and (value == math.inf or float(value).is_integer())
+
+
+class Notes(list[str]):
+    """What a reader assumed, in sentences for the user. `guesses` are those that the file could not confirm."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.guesses: list[str] = []
+
+    def guess(self, note: str) -> None:
+        self.append(note)
+        self.guesses.append(note)

@@ -1,0 +1,182 @@
+"""Models of applications. They have the shape of the real thing; none is fitted to data."""
+
+import abc
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from stochmatch_env.compiled import Bools, Floats, Ints
+from stochmatch_env.episode import Room
+from stochmatch_env.generators.base import (
+    Batch,
+    Generator,
+    PatienceRange,
+    draw_patience,
+    pack,
+    require,
+    require_count,
+    require_patience,
+)
+
+MAX_PAIRS = 20_000_000
+
+
+class TwoSided(Generator):
+    """Every pair across two sides is a candidate. A subclass says which are edges, and what they are worth."""
+
+    max_edges: int | None
+
+    @property
+    @abc.abstractmethod
+    def sides(self) -> tuple[tuple[int, PatienceRange], tuple[int, PatienceRange]]:
+        """The size and the patience of each side."""
+
+    @abc.abstractmethod
+    def pairs(self, rng: np.random.Generator, count: int) -> tuple[Bools, Floats, Floats]:
+        """Whether each pair is an edge, its weight and its prob. Each broadcasts to (count, left, right)."""
+
+    def __post_init__(self) -> None:
+        for name, (size, patience) in zip(self.side_names, self.sides, strict=True):
+            require_count(f"the number of {name}s", size)
+            require_patience("patience", patience)
+        require(self.sides[0][0] * self.sides[1][0] <= MAX_PAIRS, f"there may be at most {MAX_PAIRS:,} pairs")
+        require_count("max_edges", 0 if self.max_edges is None else self.max_edges, 0)
+
+    @property
+    def room(self) -> Room:
+        (left, _), (right, _) = self.sides
+        return Room(left * right if self.max_edges is None else min(left * right, self.max_edges), left + right)
+
+    @property
+    def side(self) -> Ints:
+        return np.repeat(np.array([0, 1], np.int8), [size for size, _ in self.sides])
+
+    def draw(self, rng: np.random.Generator, count: int) -> Batch:
+        (left, _), (right, _) = self.sides
+        candidates = np.column_stack(np.divmod(np.arange(left * right), right)) + np.array([0, left])
+        is_edge, weight, prob = (
+            np.broadcast_to(column, (count, left, right)).reshape(count, -1)
+            for column in cast(Any, self.pairs(rng, count))
+        )
+        patience = np.hstack([draw_patience(rng, limit, (count, size)) for size, limit in self.sides])
+        return pack(rng, candidates, is_edge, weight, prob, patience, self.room.edges)
+
+
+@dataclass(frozen=True)
+class RideHailing(TwoSided):
+    """Drivers and riders lie in the unit square, and a driver hears one offer.
+
+    A pair within `radius` is an edge. Its weight is the fare, U[0.3, 1], less a cost of up to 0.2 for the
+    pickup. A driver accepts more readily for a high fare and a near rider.
+    """
+
+    drivers: int = 20
+    riders: int = 12
+    radius: float = 0.35
+    patience: PatienceRange = (2, 4)
+    max_edges: int | None = None
+    side_names = ("driver", "rider")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(isinstance(self.radius, int | float) and self.radius > 0, "radius must be above 0")
+
+    @property
+    def sides(self) -> tuple[tuple[int, PatienceRange], tuple[int, PatienceRange]]:
+        return (self.drivers, 1), (self.riders, self.patience)
+
+    def pairs(self, rng: np.random.Generator, count: int) -> tuple[Bools, Floats, Floats]:
+        x, y = rng.random((2, count, self.drivers, 1)) - rng.random((2, count, 1, self.riders))
+        distance = np.minimum(np.sqrt(x * x + y * y) / self.radius, 1)
+        fare, keenness = rng.uniform(0.3, 1, (count, 1, self.riders)), rng.normal(0, 0.7, (count, self.drivers, 1))
+        return distance < 1, fare - 0.2 * distance, 1 / (1 + np.exp(3 * distance - 2 * fare - 0.5 - keenness))
+
+
+@dataclass(frozen=True)
+class Crowdsourcing(TwoSided):
+    """A worker qualifies for a task with probability `density`.
+
+    The weight is the task's log-normal payoff. The prob is the worker's reliability, U[0.4, 1], times the
+    task's ease, U[0.5, 1].
+    """
+
+    workers: int = 12
+    tasks: int = 18
+    density: float = 0.3
+    worker_patience: PatienceRange = (1, 2)
+    task_patience: PatienceRange = 3
+    max_edges: int | None = None
+    side_names = ("worker", "task")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(isinstance(self.density, int | float) and 0 <= self.density <= 1, "density must lie in [0, 1]")
+
+    @property
+    def sides(self) -> tuple[tuple[int, PatienceRange], tuple[int, PatienceRange]]:
+        return (self.workers, self.worker_patience), (self.tasks, self.task_patience)
+
+    def pairs(self, rng: np.random.Generator, count: int) -> tuple[Bools, Floats, Floats]:
+        qualifies = rng.random((count, self.workers, self.tasks)) < self.density
+        reliability, ease = rng.uniform(0.4, 1, (count, self.workers, 1)), rng.uniform(0.5, 1, (count, 1, self.tasks))
+        return qualifies, rng.lognormal(0, 0.5, ease.shape), reliability * ease
+
+
+@dataclass(frozen=True)
+class Dating(TwoSided):
+    """Everyone may meet everyone on the other side, and few dates work out.
+
+    Liking is the other's appeal plus chemistry. The weight is the sum of both likings, each from 0 to 1.
+    The prob is that both say yes, which is likelier the more they like and the less choosy they are.
+    """
+
+    left: int = 10
+    right: int = 10
+    patience: PatienceRange = 3
+    max_edges: int | None = None
+
+    @property
+    def sides(self) -> tuple[tuple[int, PatienceRange], tuple[int, PatienceRange]]:
+        return (self.left, self.patience), (self.right, self.patience)
+
+    def pairs(self, rng: np.random.Generator, count: int) -> tuple[Bools, Floats, Floats]:
+        lefts, rights, both = (count, self.left, 1), (count, 1, self.right), (count, self.left, self.right)
+        weight, prob = np.zeros(both), np.ones(both)
+        for own, other in ((lefts, rights), (rights, lefts)):
+            liking = np.clip(rng.normal(0.6, 0.1, other) + rng.uniform(-0.25, 0.25, both), 0, 1)
+            weight += liking
+            prob /= 1 + np.exp(rng.normal(2.7, 0.7, own) - 4 * liking)
+        return np.ones(both, np.bool_), weight, prob
+
+
+@dataclass(frozen=True)
+class Hiring(TwoSided):
+    """Stars: each position has its own `candidates`, and time for `offers` offers.
+
+    The weight is the candidate's quality, U[0.1, 1]. Better candidates accept less often.
+    """
+
+    positions: int = 4
+    candidates: int = 15
+    offers: PatienceRange = (2, 4)
+    max_edges: int | None = None
+    side_names = ("position", "candidate")
+
+    def __post_init__(self) -> None:
+        require_count("positions", self.positions)
+        require_count("candidates", self.candidates)
+        super().__post_init__()
+
+    @property
+    def sides(self) -> tuple[tuple[int, PatienceRange], tuple[int, PatienceRange]]:
+        return (self.positions, self.offers), (self.positions * self.candidates, 1)
+
+    @property
+    def room(self) -> Room:
+        return super().room._replace(edges=min(super().room.edges, self.positions * self.candidates))
+
+    def pairs(self, rng: np.random.Generator, count: int) -> tuple[Bools, Floats, Floats]:
+        quality = rng.uniform(0.1, 1, (count, 1, self.positions * self.candidates))
+        applied = np.repeat(np.eye(self.positions, dtype=np.bool_), self.candidates, axis=1)
+        return applied, quality, np.clip(1 - 0.85 * quality + rng.normal(0, 0.12, quality.shape), 0.02, 0.98)

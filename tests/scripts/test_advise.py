@@ -1,0 +1,127 @@
+import csv
+import json
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from baselines import Advisor, solve_exact
+from stochmatch_env import Instance, InstanceError, StochMatchError, exact_value, load_instance, make_policy
+from tests.reference import brute_force
+from tests.support import SAMPLES, SIGMAS, generated
+
+OFFERS = "worker,task,weight,prob\n=Ann,1,9,0.5\n=Ann,2,2,0.5\n007,1,3,0.9\n007,2,1,0.9\nO'Neil Jr,2,1.5,0.2\n"
+
+
+@pytest.fixture
+def offers(tmp_path):
+    (tmp_path / "offers.csv").write_text(OFFERS)
+    return tmp_path / "offers.csv"
+
+
+@pytest.fixture
+def log(tmp_path):
+    return tmp_path / "probes.csv"
+
+
+def test_small_cases_get_the_optimal_probe(offers):
+    instance = load_instance(offers, 2)
+    (q, optimum), advice = brute_force(instance), Advisor(instance).advise()
+    best = max(range(5), key=lambda edge: q(frozenset(range(5)), tuple(instance.patience), edge))
+    assert (advice.next.u, advice.next.v, advice.next.prob) == (*instance.edge_labels(best), instance.prob[best])
+    assert (advice.expected, advice.is_optimal, len(advice.runners_up)) == (pytest.approx(optimum), True, 3)
+
+
+@pytest.mark.parametrize("policy", ["planner", "greedy-weight"])
+def test_large_cases_get_an_estimate_of_following_the_advice(policy):
+    instance = generated(vertices=12, edges=36, patience=1)
+    advice = Advisor(instance, policy=policy).advise()
+    assert advice.expected == pytest.approx(
+        exact_value(make_policy(policy), instance), abs=SIGMAS * advice.stderr + 1e-9
+    )
+    assert solve_exact(instance).value <= advice.bound + 1e-9
+    assert len({advice.next, *advice.runners_up}) == 4
+
+
+def test_a_dialogue_with_another_pair_a_mistake_and_an_undo(cli, offers, log):
+    typed = 'no\n"O\'Neil Jr" 2 yes\n007 2 no\nperhaps\nundo\n007, 2, no\nquit\n'
+    result = cli("advise", offers, "--log", log, typed=typed)
+    assert (result.code, result.err.count("Nothing was changed")) == (0, 2)
+    assert "task 2 is already matched" in result.err
+    assert "Try next: worker =Ann with task 1 (probability 0.5, weight 9)" in result.out
+    assert list(csv.reader(log.read_text().splitlines()))[1:] == [["'=Ann", "1", "no", "1"], ["007", "2", "no", "1"]]
+
+
+def test_a_program_resumes_from_a_version_1_log(cli, offers, log):
+    shutil.copy(SAMPLES / "probes-v1.csv", log)
+    advice = json.loads(cli("advise", offers, "--log", log, "--json").out)
+    assert (advice["probes"], advice["matched_weight"], advice["next"]["u"]) == (2, 3, "=Ann")
+    advice = json.loads(cli("advise", offers, "--log", log, "--json", "--record", "=Ann", "2", "yes").out)
+    assert (advice["matched_weight"], advice["next"], advice["expected"]) == (5, None, 0)
+    assert cli("advise", offers, "--log", log, "--undo").code == 0
+    assert log.read_bytes() == (SAMPLES / "probes-v1.csv").read_bytes()
+
+
+def test_a_log_kept_by_hand_loses_nothing(offers, log):
+    log.write_bytes("My log\nTask;Note;Worker;Result\n1;très lent;007;N\n".encode("cp1252"))
+    Advisor(load_instance(offers), log).record("007", 2, True)
+    assert log.read_text("utf-8-sig").splitlines() == [
+        "My log",
+        "Task;Note;Worker;Result",
+        "1;très lent;007;N",
+        "2;;007;yes",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("007,1,yes\n007,2,no", "row 3: .*worker 007 is already matched"),
+        ("007,1,no\n007,2,no", "row 3: .*worker 007 has no patience left"),
+        ("007,1,no\n\n007,1,no", "row 4: .*already probed"),
+        ("7,1,no", "row 2: there is no worker '7'"),
+        ("O'Neil Jr,1,no", "row 2: .*not a candidate pair"),
+        ("007,1,maybe", "row 2, column 'outcome': .*yes or no"),
+        ("007,1,no,2", "row 2: the log's version is '2'"),
+    ],
+)
+def test_an_impossible_log_is_refused_by_row(offers, log, rows, message):
+    log.write_text(f"worker,task,outcome,log_version\n{rows}\n")
+    with pytest.raises(InstanceError, match=rf"probes\.csv: {message}"):
+        Advisor(load_instance(offers, (1, 3)), log)
+
+
+def test_an_instance_file_given_as_the_log_is_left_alone(cli, offers):
+    assert cli("advise", offers, "--log", offers, typed="yes\n").code == 2
+    assert offers.read_text() == OFFERS
+
+
+def test_undo_without_a_log(offers):
+    advisor = Advisor(load_instance(offers))
+    before = advisor.advise()
+    advisor.record("007", "1", True)
+    assert (advisor.undo(), advisor.advise()) == (("007", "1"), before)
+    with pytest.raises(StochMatchError, match="no probe to undo"):
+        advisor.undo()
+
+
+def test_concurrent_writers_and_a_kill_lose_no_outcome(log):
+    instance = Instance([(2 * edge, 2 * edge + 1) for edge in range(5000)], 1, 0.5)
+    code = f"""
+from baselines import Advisor
+from stochmatch_env import Instance
+advisor = Advisor(Instance([(2 * edge, 2 * edge + 1) for edge in range(5000)], 1, 0.5), {str(log)!r})
+for edge in range(100, 5000):
+    advisor.record(2 * edge, 2 * edge + 1, True)
+    print(edge, flush=True)
+"""
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as child:
+        confirmed = [child.stdout.readline()]
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(lambda edge: Advisor(instance, log).record(2 * edge, 2 * edge + 1, True), range(12)))
+        child.kill()
+        confirmed += child.stdout.readlines()
+    kept = {int(row[0]) // 2 for row in list(csv.reader(log.read_text().splitlines()))[1:]}
+    assert kept >= {*range(12), *map(int, confirmed)}
