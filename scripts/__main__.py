@@ -9,6 +9,7 @@ COMMANDS = {
     "advise": "Name the next pair to try in your own table, and take the outcomes.",
     "generate": "Write instances of a scenario.",
     "verify": "Check the paper's results against the shipped code.",
+    "benchmark": "Time StochMatch beside its peers.",
 }
 
 USAGE = "\n".join(

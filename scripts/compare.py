@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from agents import load_checkpoint
 from baselines import comparison
 from baselines.comparison.results import to_json
 from baselines.comparison.sources import built_in_instances, is_named, named_instances
@@ -23,16 +24,21 @@ def compare(
     episodes: Annotated[int | None, Option(min=2, help="By default it depends on the size.")] = None,
     seed: Annotated[int, Option(min=0)] = 0,
     json: Annotated[bool, Option("--json", help="Print JSON in place of tables.")] = False,
+    instances: Annotated[int, Option(min=1, help="How many to draw of each scenario.")] = 1,
+    hindsight: Annotated[bool, Option("--hindsight", help="Also estimate the hindsight value.")] = False,
+    workers: Annotated[int | None, Option(min=1, help="Local processes. By default, one for each core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
+    keep: Annotated[Path | None, Option(help="A folder that keeps finished results, to resume from.")] = None,
 ) -> None:
     """Compare policies with each other and with proven bounds."""
-    instances = [] if files else built_in_instances()
+    problems = [] if files else built_in_instances()
     for source in files or []:
-        instances += named_instances(source, 1, seed) if is_named(source) else [load_and_tell(source, read)]
+        problems += named_instances(source, instances, seed) if is_named(source) else [load_and_tell(source, read)]
     entries = [comparison.Entry(name) for name in policy or []]
-    entries += [comparison.Entry("learned", {"checkpoint": path}, str(path)) for path in agent or []]
-    plan = comparison.Plan(entries, not policy, episodes, seed)
+    entries += [comparison.Entry("learned", {"checkpoint": load_checkpoint(path)}, str(path)) for path in agent or []]
+    plan = comparison.Plan(entries, not policy, episodes, seed, hindsight)
     with progress_bar() as show:
-        results = [comparison.compare(instance, plan, show) for instance in instances]
+        results = comparison.compare_many(problems, plan, workers=workers, scheduler=scheduler, keep=keep, show=show)
     if json:
         print(to_json(results, seed))
     else:

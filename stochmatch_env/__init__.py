@@ -36,5 +36,9 @@ __all__ = [
     "to_networkx",
 ]
 
-gymnasium.register("StochMatch-v0", entry_point="stochmatch_env.env:StochMatchEnv")
+gymnasium.register(
+    "StochMatch-v0",
+    entry_point="stochmatch_env.env:StochMatchEnv",
+    vector_entry_point="stochmatch_env.vector_env:StochMatchVectorEnv",
+)
 gymnasium.register("StochMatchArrival-v0", entry_point="stochmatch_env.arrival_env:StochMatchArrivalEnv")

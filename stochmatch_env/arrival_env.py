@@ -62,10 +62,10 @@ class StochMatchArrivalEnv(ProbingEnv):
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
         probes, reward = self._check_action(action) == PROBE, 0.0
         illegal = probes and self._ended
-        if illegal:
-            self._count_illegal(PROBE, "no edge is left to arrive")
-        elif probes:
-            reward = self._probe(self._order.item(self._turn))
+        if illegal and self._raise_on_illegal:
+            raise StochMatchError("probing is illegal: no edge is left to arrive")
+        if probes and not illegal:
+            reward = self.episode.take(self._order.item(self._turn), self._active, self._pay_expected)[0]
         self._skip_to_a_free_edge(self._turn + 1)
         info = {"action_mask": self.action_masks().astype(np.int8), "illegal_action": illegal}
         return self._observe(), reward, self._ended, False, info

@@ -35,3 +35,5 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
 kernel = compiler()
 # For code that allocates nothing. Counting references to its arrays would cost more than its work.
 tight_kernel = compiler(_nrt=False)
+# The same, for the few rules that run in the innermost loops, where a call would cost more than its work.
+inline_kernel = compiler(_nrt=False, forceinline=True)

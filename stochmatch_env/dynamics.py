@@ -5,7 +5,7 @@ A state is two arrays: `status`, for each edge, and `left`, the probes that each
 
 import numpy as np
 
-from stochmatch_env.compiled import Floats, Ints, tight_kernel
+from stochmatch_env.compiled import Bools, Floats, Ints, inline_kernel
 from stochmatch_env.draws import edge_exists
 
 UNPROBED, FAILED, MATCHED, PADDING = range(4)
@@ -13,31 +13,31 @@ UNPROBED, FAILED, MATCHED, PADDING = range(4)
 MAX_PATIENCE = 2**24  # trainers turn observations into float32, which counts exactly up to here
 
 
-@tight_kernel
+@inline_kernel
 def start(edges: Ints, num_edges: int, patience: Floats, status: Ints, left: Ints) -> None:
     """Write the first state of an episode. The state's arrays may have room to spare.
 
     Unlimited patience starts at the degree plus 1: finite, and 0 only once the vertex is matched.
     """
+    any_unlimited = False
     for vertex in range(len(left)):
-        left[vertex] = 1 if vertex < len(patience) else 0
+        limit = patience[vertex] if vertex < len(patience) else 0.0
+        left[vertex] = 1 if limit == np.inf else min(limit, MAX_PATIENCE)
+        any_unlimited |= limit == np.inf
     for edge in range(len(status)):
         status[edge] = UNPROBED if edge < num_edges else PADDING
-    for edge in range(num_edges):
-        left[edges[edge, 0]] += 1
-        left[edges[edge, 1]] += 1
-    for vertex in range(len(patience)):
-        if patience[vertex] != np.inf:
-            left[vertex] = min(patience[vertex], MAX_PATIENCE)
+    for half in range(2 * num_edges if any_unlimited else 0):
+        left[edges.flat[half]] += patience[edges.flat[half]] == np.inf
 
 
-@tight_kernel
+@inline_kernel
 def is_free(edges: Ints, status: Ints, left: Ints, edge: int) -> bool:
     """An edge may be probed once, while both its ends are unmatched and have patience left."""
-    return bool((status[edge] == UNPROBED) & (left[edges[edge, 0]] > 0) & (left[edges[edge, 1]] > 0))
+    u, v = np.uint32(edges[edge, 0]), np.uint32(edges[edge, 1])  # unsigned indices need no wrap-around check
+    return bool((status[edge] == UNPROBED) & (left[u] > 0) & (left[v] > 0))
 
 
-@tight_kernel
+@inline_kernel
 def probe(edges: Ints, status: Ints, left: Ints, edge: int, exists: bool) -> None:
     """Probe a free edge. If it exists its ends are matched for good; if not, each loses one probe."""
     status[edge] = MATCHED if exists else FAILED
@@ -46,31 +46,60 @@ def probe(edges: Ints, status: Ints, left: Ints, edge: int, exists: bool) -> Non
         left[vertex] = 0 if exists else left[vertex] - 1
 
 
-@tight_kernel
+@inline_kernel
 def payoff(weight: float, prob: float, exists: bool, pay_expected: bool) -> float:
     return weight * (prob if pay_expected else exists)
 
 
-@tight_kernel
-def write_mask(edges: Ints, status: Ints, left: Ints, mask: Ints) -> bool:
-    """Mark the free edges and the last action, stop. Returns whether any edge is free."""
-    any_free = False
+@inline_kernel
+def write_mask(edges: Ints, status: Ints, left: Ints, mask: Ints) -> None:
+    """Mark the free edges, and the last action, stop."""
     for edge in range(len(status)):
-        free = is_free(edges, status, left, edge)
-        mask[edge] = free
-        any_free |= free
+        mask[edge] = is_free(edges, status, left, edge)
     mask[len(status)] = 1
-    return any_free
 
 
-@tight_kernel
-def advance(edges: Ints, status: Ints, left: Ints, mask: Ints, edge: int, exists: bool) -> bool:
-    """Probe a free edge and bring the mask up to date. Returns whether any edge is still free."""
+@inline_kernel
+def advance(edges: Ints, status: Ints, left: Ints, mask: Ints, edge: int, exists: bool) -> None:
+    """Probe a free edge and bring the mask up to date."""
     probe(edges, status, left, edge, exists)
-    return write_mask(edges, status, left, mask)
+    mask[edge] = 0
+    u, v = edges[edge, 0], edges[edge, 1]
+    if left[u] == 0 or left[v] == 0:
+        # Comparing with the closed ends runs on vector instructions; looking up each edge's ends would not.
+        first, second = u if left[u] == 0 else v, v if left[v] == 0 else u
+        ends = edges.flat
+        for other in range(len(status)):
+            a, b = ends[2 * other], ends[2 * other + 1]
+            mask[other] &= (a != first) & (b != first) & (a != second) & (b != second)
 
 
-@tight_kernel
+@inline_kernel
+def take_action(
+    edges: Ints,
+    weight: Floats,
+    prob: Floats,
+    active: Bools,
+    status: Ints,
+    left: Ints,
+    mask: Ints,
+    action: int,
+    pay_expected: bool,
+    illegal_so_far: int,
+) -> tuple[float, bool, bool, bool]:
+    """One step of StochMatch-v0. Returns the reward, and whether it was illegal, terminal and truncating."""
+    stop, illegal, reward = len(status), not mask[action], 0.0
+    if action != stop and not illegal:
+        advance(edges, status, left, mask, action, active[action])
+        reward = payoff(weight[action], prob[action], active[action], pay_expected)
+    any_free = np.int8(0)
+    for edge in range(stop):
+        any_free |= mask[edge]
+    terminated = not any_free or action == stop
+    return reward, illegal, terminated, not terminated and illegal_so_far + illegal > stop
+
+
+@inline_kernel
 def play_order(
     edges: Ints,
     weight: Floats,

@@ -7,7 +7,6 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from stochmatch_env import dynamics
 from stochmatch_env.compiled import Bools
 from stochmatch_env.episode import Episode, Observation, Reward, observation_boxes, pays_expected
 from stochmatch_env.errors import StochMatchError
@@ -50,7 +49,6 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         self.room = self._source.room
         self._episode = Episode(self._source.instance, self.room) if self._source.instance else None
         self._active = np.zeros(0, np.bool_)
-        self._illegal_actions = 0
         self.observation_space, self.action_space = self._spaces()
 
     @property
@@ -76,7 +74,6 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         super().reset(seed=seed)
         instance = self._source(self.np_random)
         self._episode = Episode(instance, self.room)
-        self._illegal_actions = 0
         if options and options.get("active") is not None:
             self._active = np.array(options["active"], np.bool_)
             if self._active.shape not in ((instance.num_edges,), (self.room.edges,)):
@@ -92,17 +89,6 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         if not 0 <= index < self.action_space.n:
             raise StochMatchError(f"action {action!r} is outside {self.action_space}")
         return index
-
-    def _probe(self, edge: int) -> float:
-        episode, exists = self.episode, self._active.item(edge)
-        episode.probe(edge, exists)
-        weight, prob = episode.instance.weight.item(edge), episode.instance.prob.item(edge)
-        return dynamics.payoff(weight, prob, exists, self._pay_expected)
-
-    def _count_illegal(self, action: int, cause: str) -> None:
-        if self._raise_on_illegal:
-            raise StochMatchError(f"action {action} is illegal: {cause}")
-        self._illegal_actions += 1
 
 
 class StochMatchEnv(ProbingEnv):
@@ -151,15 +137,10 @@ class StochMatchEnv(ProbingEnv):
         return self.episode.observe(), {"action_mask": self.episode.mask.copy()}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
-        edge, episode, stop = self._check_action(action), self.episode, self.room.edges
-        illegal = not episode.mask.item(edge)
-        reward = 0.0
-        if illegal:
-            self._count_illegal(edge, episode.why_blocked(edge) if self._raise_on_illegal else "")
-        elif edge != stop:
-            reward = self._probe(edge)
-        terminated = edge == stop or not episode.any_free
-        truncated = not terminated and self._illegal_actions > self.room.edges
+        edge, episode = self._check_action(action), self.episode
+        if self._raise_on_illegal and not episode.mask[edge]:
+            raise StochMatchError(f"action {edge} is illegal: {episode.why_blocked(edge)}")
+        reward, illegal, terminated, truncated = episode.take(edge, self._active, self._pay_expected)
         info = {"action_mask": episode.mask.copy(), "illegal_action": illegal}
         return episode.observe(), reward, terminated, truncated, info
 

@@ -7,7 +7,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from stochmatch_env import dynamics
-from stochmatch_env.compiled import Ints
+from stochmatch_env.compiled import Bools, Ints
 from stochmatch_env.errors import InstanceError, NotApplicableError, StochMatchError
 from stochmatch_env.instance import MAX_WEIGHT, Instance
 
@@ -65,7 +65,12 @@ class Episode:
         self._weight[:count] = instance.weight
         self._prob[:count] = instance.prob
         dynamics.start(self._edges, count, instance.patience, self.status, self.left)
-        self.any_free = dynamics.write_mask(self._edges, self.status, self.left, self.mask)
+        dynamics.write_mask(self._edges, self.status, self.left, self.mask)
+        self._illegal_actions = 0
+
+    @property
+    def any_free(self) -> bool:
+        return bool(self.mask.argmax() < len(self.status))
 
     @property
     def matched_weight(self) -> float:
@@ -73,7 +78,15 @@ class Episode:
 
     def probe(self, edge: int, exists: bool) -> None:
         """Record the outcome of probing `edge`, which the caller has found free in `mask`."""
-        self.any_free = dynamics.advance(self._edges, self.status, self.left, self.mask, edge, exists)
+        dynamics.advance(self._edges, self.status, self.left, self.mask, edge, exists)
+
+    def take(self, action: int, active: Bools, pay_expected: bool) -> tuple[float, bool, bool, bool]:
+        """Any action within the space. Returns the reward, and whether it was illegal, terminal and truncating."""
+        problem = self._edges, self.instance.weight, self.instance.prob, active
+        state = self.status, self.left, self.mask
+        result = dynamics.take_action(*problem, *state, action, pay_expected, self._illegal_actions)
+        self._illegal_actions += result[1]
+        return result
 
     def why_blocked(self, edge: int) -> str:
         """Why an edge that is not free cannot be probed."""
@@ -99,8 +112,8 @@ class Episode:
 
 def state_after(instance: Instance, mask: Ints, left: Ints, edge: int, exists: bool) -> tuple[Ints, Ints]:
     """The mask and the patience that one outcome of a probe would leave. For policies that look ahead."""
-    status = (mask[: instance.num_edges] == 0).view(np.int8) * dynamics.FAILED
-    mask, left = np.empty(instance.num_edges + 1, np.int8), left.copy()
+    status = np.zeros(instance.num_edges, np.int8)  # the mask already says all that the past matters for
+    mask, left = mask.astype(np.int8), left.astype(np.int32)
     dynamics.advance(instance.edges, status, left, mask, edge, exists)
     return mask, left
 

@@ -6,18 +6,17 @@ from pathlib import Path
 
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import ConvertCallback
-from stable_baselines3.common.env_util import make_vec_env
 
 from agents.checkpoint import save_checkpoint
 from agents.training.sb3_policy import GraphPolicy
 from agents.training.settings import Settings
-from stochmatch_env import StochMatchEnv
+from agents.training.vec_env import StochMatchVecEnv
 
 
 def train_ppo(settings: Settings, out: Path, show: Callable[[str, float], None]) -> None:
     model = MaskablePPO(
         GraphPolicy,
-        make_vec_env(lambda: StochMatchEnv(reward="expected"), settings.envs),
+        StochMatchVecEnv(settings.envs, reward="expected"),
         learning_rate=lambda remaining: settings.learning_rate * remaining,
         n_steps=settings.rollout,
         batch_size=settings.batch_size,

@@ -5,6 +5,7 @@ the sum of prob·y is at most 1 and the sum of y is at most the patience.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,8 @@ from stochmatch_env.compiled import Floats, Ints
 from stochmatch_env.instance import per_instance
 
 GRID = 2.0**40  # multiples of 1 / GRID add up exactly, in any order
+MAX_EXACT_EDGES, MAX_GAP = 50_000, 1e-3
+MAX_SIMPLEX_VERTICES = 1000  # with so few rows the simplex method wins, however dense the graph
 TOLERANCE = 1e-6  # what a given y may exceed its constraints by, as solvers' answers do
 
 
@@ -41,9 +44,12 @@ class LPSolution:
         return max(0.0, 1 - self.primal_value / self.value) if self.value else 0.0
 
 
-def solve_lp(instance: Instance) -> LPSolution:
-    """Solve the LP. The answer is kept with the instance, so later calls are free."""
-    return _solve(instance)
+def solve_lp(instance: Instance, exact: bool = False) -> LPSolution:
+    """Solve the LP. The answer is kept with the instance, so later calls are free.
+
+    Past 50,000 edges a first-order method stops at a `gap` of 1e-3 or less, unless `exact` is set.
+    """
+    return _solve_exactly(instance) if exact or instance.num_edges <= MAX_EXACT_EDGES else _solve_roughly(instance)
 
 
 def feasible_y(instance: Instance, y: ArrayLike) -> Floats:
@@ -65,7 +71,21 @@ def feasible_y(instance: Instance, y: ArrayLike) -> Floats:
 
 
 @per_instance
-def _solve(instance: Instance) -> LPSolution:
+def _solve_exactly(instance: Instance) -> LPSolution:
+    return _solve(instance)
+
+
+@per_instance
+def _solve_roughly(instance: Instance) -> LPSolution:
+    if instance.num_vertices > MAX_SIMPLEX_VERTICES:
+        for tolerance in (3e-4, 3e-5, 1e-6):
+            solution = _solve(instance, solver="hipdlp", kkt_tolerance=tolerance, dual_feasibility_tolerance=tolerance)
+            if solution.gap <= MAX_GAP:
+                return solution
+    return _solve_exactly(instance)
+
+
+def _solve(instance: Instance, **options: Any) -> LPSolution:
     from scipy.sparse import csc_array
 
     count = instance.num_vertices
@@ -84,7 +104,7 @@ def _solve(instance: Instance) -> LPSolution:
 
     program = (gain[kept], matrix, capacity[can_bind], ones)
     rough_y, price = np.zeros(instance.num_edges), np.zeros(2 * count)
-    rough_y[kept], price[can_bind] = maximize(*program)
+    rough_y[kept], price[can_bind] = maximize(*program, **options)
     y = _shrink_to_fit(instance, rough_y)
     y.setflags(write=False)
     price.setflags(write=False)

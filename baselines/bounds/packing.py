@@ -33,6 +33,7 @@ def maximize(
         np.zeros(columns, np.int32),
     )  # fmt: skip
     solver.run()
+    solver.resetGlobalScheduler(True)  # a forked child would wait for HiGHS's threads, which it does not inherit
     solution = solver.getSolution()
     if not (solution.value_valid and solution.dual_valid):
         raise RuntimeError(f"HiGHS found no solution: {solver.modelStatusToString(solver.getModelStatus())}")

@@ -2,8 +2,12 @@
 
 import dataclasses
 import json
+import os
 from dataclasses import dataclass, field
 from importlib.metadata import version
+from pathlib import Path
+
+from stochmatch_env import StochMatchError
 
 FORMAT = "stochmatch-comparison"
 VERSION = 1
@@ -50,3 +54,17 @@ def to_json(results: list[InstanceResult], seed: int) -> str:
     instances = [dataclasses.asdict(result) for result in results]
     document = {"format": FORMAT, "version": VERSION, "seed": seed, "versions": versions(), "instances": instances}
     return json.dumps(document, indent=1)
+
+
+def load_results(path: str | os.PathLike[str]) -> list[InstanceResult]:
+    """Read what `compare --json` printed."""
+    try:
+        document = json.loads(Path(path).read_bytes())
+        if (document["format"], document["version"]) != (FORMAT, VERSION):
+            raise ValueError(f"it is {document['format']} version {document['version']}, not {FORMAT} {VERSION}")
+        return [
+            InstanceResult(**result | {"policies": [PolicyResult(**row) for row in result["policies"]]})
+            for result in document["instances"]
+        ]
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+        raise StochMatchError(f"{path}: cannot read these results: {error}") from None

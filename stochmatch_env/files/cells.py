@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from numbers import Integral, Real
@@ -55,13 +56,18 @@ def escape_label(label: str) -> str:
 
 
 def read_label(cell: str) -> str:
-    """The inverse of `escape_label`. Other cells only lose the spaces around them."""
-    return cell[1:] if cell.startswith("'") and _needs_escape(cell[1:]) else cell.strip()
+    """The inverse of `escape_label`. Other cells are only tidied."""
+    return cell[1:] if cell.startswith("'") and _needs_escape(cell[1:]) else _tidy(cell)
+
+
+def _tidy(label: str) -> str:
+    """Ids that look the same are the same: no spaces around them, and one encoding for each accent."""
+    return unicodedata.normalize("NFC", label.strip())
 
 
 def _needs_escape(label: str) -> bool:
     bare = label.lstrip("'")
-    return bare.startswith(FORMULA_STARTS) or bare != bare.strip() or not bare
+    return bare.startswith(FORMULA_STARTS) or bare != _tidy(bare) or not bare
 
 
 def looks_numeric(cell: str) -> bool:

@@ -122,7 +122,8 @@ def _patience_column(reader: NumberReader, cells: list[str]) -> Floats:
 
 
 def _merge_spellings(cells: list[str], ends: Ints) -> tuple[list[str], Ints]:
-    labels = list(map(read_label if "'" in "".join(cells) else str.strip, cells))
+    joined = "".join(cells)
+    labels = list(map(str.strip if joined.isascii() and "'" not in joined else read_label, cells))
     if labels == cells:
         return labels, ends
     number: defaultdict[str, int] = defaultdict(itertools.count().__next__)

@@ -2,6 +2,7 @@
 
 import abc
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,22 @@ class Batch(NamedTuple):
     prob: Floats  # (B, E)
     patience: Floats  # (B, V)
     num_edges: Ints  # int64 (B,)
+
+    @classmethod
+    def zeros(cls, count: int, room: Room) -> "Batch":
+        weight, prob = np.zeros((2, count, room.edges))
+        edges = np.zeros((count, room.edges, 2), np.int32)
+        return cls(edges, weight, prob, np.zeros((count, room.vertices)), np.zeros(count, np.int64))
+
+    @classmethod
+    def of(cls, instances: Sequence[Instance], room: Room) -> "Batch":
+        batch = cls.zeros(len(instances), room)
+        for row, instance in enumerate(instances):
+            room.require(instance)
+            batch.num_edges[row] = instance.num_edges
+            for name in ("edges", "weight", "prob", "patience"):
+                getattr(batch, name)[row, : len(getattr(instance, name))] = getattr(instance, name)
+        return batch
 
 
 class Generator(abc.ABC):
@@ -92,7 +109,7 @@ def pack(
         is_edge = lot < np.minimum(np.partition(lot, room, axis=1)[:, room, np.newaxis], 1)
     num_edges = is_edge.sum(axis=1)
     used = np.arange(room) < num_edges[:, np.newaxis]
-    batch = Batch(np.zeros((*used.shape, 2), np.int32), np.zeros(used.shape), np.zeros(used.shape), patience, num_edges)
+    batch = Batch.zeros(len(used), Room(room, 0))._replace(patience=patience, num_edges=num_edges)
     chosen = np.flatnonzero(is_edge) % max(len(pairs), 1)
     batch.edges.reshape(-1, 2)[np.flatnonzero(used)] = pairs.take(chosen, axis=0)
     batch.weight[used], batch.prob[used] = weight[is_edge], prob[is_edge]

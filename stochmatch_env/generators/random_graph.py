@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochmatch_env.compiled import Ints, kernel
-from stochmatch_env.draws import KEY_LIMIT, below, subkey
+from stochmatch_env.compiled import Floats, Ints, kernel
+from stochmatch_env.draws import KEY_LIMIT, subkey, uniform
 from stochmatch_env.episode import Room
 from stochmatch_env.generators.base import (
     Batch,
@@ -18,7 +18,8 @@ from stochmatch_env.generators.base import (
     require_range,
 )
 
-FAMILIES = ("uniform", "long-shots", "unweighted")
+WEIGHT_RANGES = {"uniform": (0.1, 1.0), "long-shots": (0.7, 1.3), "unweighted": (1.0, 1.0)}
+FAMILIES = tuple(WEIGHT_RANGES)
 
 
 @dataclass(frozen=True)
@@ -51,16 +52,23 @@ class RandomGraph(Generator):
 
     def draw(self, rng: np.random.Generator, count: int) -> Batch:
         shape = (count, self.edges)
-        edges = distinct_pairs(int(rng.random() * KEY_LIMIT), count, self.vertices, self.edges)
-        prob = rng.uniform(*self.prob, shape)
-        if self.family == "uniform":
-            weight = rng.uniform(0.1, 1, shape)
-        elif self.family == "long-shots":
-            weight = prob**-0.8 * rng.uniform(0.7, 1.3, shape)
-        else:
-            weight = np.ones(shape)
+        pair_key, prob_key, weight_key = (int(draw * KEY_LIMIT) for draw in rng.random(3))
+        edges = distinct_pairs(pair_key, count, self.vertices, self.edges)
+        prob = _uniform_array(prob_key, shape, *map(float, self.prob))
+        weight = _uniform_array(weight_key, shape, *WEIGHT_RANGES[self.family])
+        if self.family == "long-shots":
+            weight = weight * prob**-0.8
         patience = draw_patience(rng, self.patience, (count, self.vertices))
         return Batch(edges, weight, prob, patience, np.full(count, self.edges))
+
+
+@kernel
+def _uniform_array(key: int, shape: tuple[int, int], least: float, most: float) -> Floats:
+    """Three times as fast as numpy's, which the vector environment feels."""
+    values = np.empty(shape[0] * shape[1])
+    for index in range(len(values)):
+        values[index] = least + (most - least) * uniform(key, index)
+    return values.reshape(shape)
 
 
 @kernel
@@ -76,14 +84,16 @@ def distinct_pairs(key: int, count: int, num_vertices: int, num_edges: int) -> I
         seen[:] = -1
         found = attempt = 0
         while found < num_edges:
-            first = below(graph_key, attempt, num_vertices)
-            second = below(graph_key, attempt + 1, num_vertices - 1)
-            attempt += 2
+            # One draw gives both ends: its whole part and its fraction. 53 bits are plenty for that.
+            scaled = uniform(graph_key, attempt) * num_vertices
+            first = int(scaled)
+            second = int((scaled - first) * (num_vertices - 1))
+            attempt += 1
             second += second >= first
             u, v = min(first, second), max(first, second)
             pair = u * num_vertices + v
             slot = pair & (slots - 1)
-            while seen[slot] >= 0 and seen[slot] != pair:
+            while min(seen[slot] + 1, seen[slot] ^ pair) > 0:  # taken by another pair; one branch, rarely true
                 slot = (slot + 1) & (slots - 1)
             edges[graph, found, 0], edges[graph, found, 1] = u, v
             found += seen[slot] < 0

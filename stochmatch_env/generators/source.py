@@ -1,5 +1,6 @@
 """Where an environment's instances come from, and how much room they need."""
 
+import functools
 import os
 from collections.abc import Callable
 
@@ -8,7 +9,7 @@ import numpy as np
 from stochmatch_env.episode import Room
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.files import load_instance
-from stochmatch_env.generators.base import Generator
+from stochmatch_env.generators.base import Batch, Generator
 from stochmatch_env.generators.catalog import make_generator
 from stochmatch_env.instance import Instance
 
@@ -28,6 +29,22 @@ class Source:
 
     def __call__(self, rng: np.random.Generator) -> Instance:
         return self._origin if isinstance(self._origin, Instance) else _call(self._origin, rng)
+
+    @property
+    def is_batched(self) -> bool:
+        return isinstance(self._origin, Generator) and all(np.less_equal(self._origin.room, self.room))
+
+    def draw(self, rng: np.random.Generator, count: int) -> Batch:
+        """Instances that fit the room. A fixed instance comes once, and stands for all."""
+        if isinstance(self._origin, Generator) and self.is_batched:
+            return self._origin.draw(rng, count)
+        if self.instance is not None:
+            return self._fixed_batch
+        return Batch.of([self(rng) for _ in range(count)], self.room)
+
+    @functools.cached_property
+    def _fixed_batch(self) -> Batch:
+        return Batch.of([self.instance] if self.instance else [], self.room)
 
 
 def open_source(

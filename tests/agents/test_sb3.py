@@ -4,13 +4,15 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from gymnasium.utils.env_checker import data_equivalence
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
-from stable_baselines3.common.vec_env import SubprocVecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 from agents.training.sb3_policy import GraphPolicy
+from agents.training.vec_env import StochMatchVecEnv
 from stochmatch_env import Instance, StochMatchEnv, make_policy
 from tests.support import generated
 
@@ -71,3 +73,21 @@ def test_a_loaded_model_is_legal_without_a_mask_and_agrees_with_torch_free_play(
         assert action == policy.act(obs)
         obs, _, terminated, _, _ = env.step(action)
     assert model.predict(obs)[0] == policy.act(obs) == 60
+
+
+def test_the_batched_vec_env_agrees_with_dummy_vec_env():
+    instance = generated(vertices=6, edges=7)
+    instance = instance.replace(prob=instance.prob > 0.6)
+    ours, theirs, rng = (
+        StochMatchVecEnv(3, instance),
+        DummyVecEnv([lambda: StochMatchEnv(instance)] * 3),
+        np.random.default_rng(0),
+    )
+    assert data_equivalence(ours.reset(), dict(theirs.reset()))
+    for actions in rng.integers([1, 7, 8], size=(100, 3)):
+        (obs, *results, infos), (their_obs, *their_results, their_infos) = ours.step(actions), theirs.step(actions)
+        assert data_equivalence((obs, results), (dict(their_obs), their_results))
+        assert np.array_equal(get_action_masks(ours), get_action_masks(theirs))
+        for info, their_info in zip(infos, their_infos, strict=True):
+            assert data_equivalence(info.get("terminal_observation"), their_info.get("terminal_observation"))
+            assert info.get("TimeLimit.truncated", False) == their_info["TimeLimit.truncated"]

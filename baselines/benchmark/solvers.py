@@ -1,0 +1,89 @@
+"""The speed of bounds, rounding and adaptive policies, and of the whole path on large files."""
+
+import statistics
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from baselines import dependent_round, solve_exact, solve_lp, star_bound
+from baselines.benchmark import peers
+from baselines.benchmark.measurement import Measurement, race, seconds
+from stochmatch_env import Instance, evaluate, load_instance, make_policy
+from stochmatch_env.episode import Episode
+from stochmatch_env.generators import numbered_instance
+from stochmatch_env.generators.random_graph import FAMILIES
+
+
+def random_instance(edges: int, family: str = "random", number: int = 1, vertices: int = 0) -> Instance:
+    return numbered_instance(f"{family}:vertices={vertices or max(20, edges // 4)},edges={edges}", 0, number)
+
+
+def rounding() -> Iterator[Measurement]:
+    def dense(size: int) -> peers.Work:
+        rng, edges = np.random.default_rng(0), np.indices((size, size)).reshape(2, -1).T + np.array([0, size])
+        return partial(dependent_round, edges, rng.random(size * size), rng)
+
+    small, large = race(dense(300), dense(1000))
+    yield Measurement("rounding, 300 x 300", small, at_most=0.1)
+    yield Measurement("rounding, 1000 x 1000", large, "s", "300 x 300", small, at_most=15)
+
+
+def lp() -> Iterator[Measurement]:
+    solve_lp(random_instance(60))
+    instance = random_instance(100_000)
+    theirs = seconds(peers.scipy_interior_point(instance))
+    ours = statistics.median(seconds(partial(solve_lp, instance.replace())) for _ in range(3))
+    yield Measurement("LP, 100,000 edges", 60 / ours, "solves/min", "scipy interior point", 60 / theirs, at_least=4)
+    yield Measurement("its certified gap", solve_lp(instance).gap, "", at_most=1e-3)
+
+
+def whole_path(edges: int, folder: Path) -> Iterator[Measurement]:
+    """Reads the table that `write_table` left in the folder."""
+    started = time.perf_counter()
+    instance = load_instance(folder / "edges.csv", patience=3)
+    loading = time.perf_counter() - started
+    solving = seconds(lambda: solve_lp(instance))
+    playing = seconds(lambda: evaluate(make_policy("attenuated"), instance, 1000))
+    is_million = edges == 1_000_000
+    yield Measurement(f"{edges:,} edges: load CSV", loading, at_most=5 if is_million else None)
+    yield Measurement(f"{edges:,} edges: LP", solving)
+    yield Measurement(f"{edges:,} edges: 1,000 episodes", playing)
+    yield Measurement(f"{edges:,} edges: all three", loading + solving + playing, at_most=90 if is_million else None)
+
+
+def write_table(edges: int, folder: Path) -> None:
+    instance = random_instance(edges)
+    table = np.column_stack([instance.edges, instance.weight, instance.prob])
+    np.savetxt(folder / "edges.csv", table, "%d,%d,%.6f,%.6f", header="u,v,weight,prob", comments="")
+
+
+def bounds() -> Iterator[Measurement]:
+    solve_exact(random_instance(18, vertices=10))
+    star_bound(random_instance(60))
+    for vertices, edges, limit in ((10, 18, 0.01), (14, 28, 2)):
+        instances = [random_instance(edges, family, number, vertices) for family in FAMILIES for number in range(7)]
+        median = statistics.median(seconds(partial(solve_exact, instance)) for instance in instances)
+        yield Measurement(f"exact optimum, {edges} edges", median, at_most=limit)
+    for edges, limit_or_none in ((60, 0.005), (2000, 1), (20_000, None)):
+        instances = [random_instance(edges, number=number) for number in range(21 if edges == 60 else 3)]
+        median = statistics.median(seconds(partial(star_bound, instance)) for instance in instances)
+        yield Measurement(f"star bound with its LP, {edges:,} edges", median, at_most=limit_or_none)
+
+
+def decisions() -> Iterator[Measurement]:
+    for name, edges, limit in (("planner", 60, 1), ("planner", 1000, None), ("learned", 60, 0.3), ("learned", 1000, 2)):
+        policy, instance, rng = make_policy(name), random_instance(edges), np.random.default_rng(0)
+        evaluate(policy, instance, 1)
+        times = []
+        for _ in range(6000 // edges):
+            episode = Episode(instance)
+            policy.reset(instance, rng)
+            while episode.any_free:
+                obs, started = episode.observe(), time.perf_counter()
+                edge = policy.act(obs)
+                times.append(time.perf_counter() - started)
+                episode.probe(edge, rng.random() < instance.prob.item(edge))
+        yield Measurement(f"mean {name} decision, {edges:,} edges", 1000 * statistics.mean(times), "ms", at_most=limit)

@@ -1,0 +1,135 @@
+import copy
+import multiprocessing
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import vector as wrappers
+
+from baselines import solve_lp
+from stochmatch_env import StochMatchEnv, StochMatchError, evaluate, make_policy
+from stochmatch_env.generators import SCENARIOS
+from stochmatch_env.vector_env import StochMatchVectorEnv
+from tests.support import SIGMAS, generated
+
+
+def play(envs, steps):
+    return [envs.step(envs.unwrapped.action_masks().argmax(axis=1)) for _ in range(steps)]
+
+
+def seeded(num_envs=8, **arguments):
+    envs = gym.make_vec("StochMatch-v0", num_envs, **arguments)
+    envs.reset(seed=0)
+    return envs
+
+
+def test_make_vec_is_native_and_declares_its_mode():
+    envs = gym.make_vec("StochMatch-v0", num_envs=3)
+    assert isinstance(envs, StochMatchVectorEnv)
+    assert envs.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_agrees_with_sync_vector_env(mode):
+    # Edges that always or never exist leave nothing to the two different random streams.
+    instance = generated(vertices=6, edges=7)
+    instance = instance.replace(prob=instance.prob > 0.6)
+    native = gym.make_vec("StochMatch-v0", 4, instance=instance, autoreset_mode=mode)
+    sync = gym.vector.SyncVectorEnv([lambda: StochMatchEnv(instance)] * 4, autoreset_mode=mode)
+    assert (native.observation_space, native.action_space) == (sync.observation_space, sync.action_space)
+    assert data_equivalence(native.reset(seed=0), sync.reset(seed=0))
+    rng, endings = np.random.default_rng(0), np.zeros(2)
+    for _ in range(150):
+        actions = rng.integers([1, 7, 8, 8])
+        (*ours, our_info), (*theirs, their_info) = native.step(actions), sync.step(actions)
+        assert data_equivalence(ours, theirs)
+        assert data_equivalence({key: our_info[key] for key in their_info}, their_info)
+        endings += ours[2].sum(), ours[3].sum()
+        if mode is AutoresetMode.DISABLED and (ended := ours[2] | ours[3]).any():
+            assert data_equivalence(*(envs.reset(options={"reset_mask": ended}) for envs in (native, sync)))
+    assert endings.all()
+
+
+@pytest.mark.parametrize("generator", [*SCENARIOS, lambda rng: generated(edges=int(rng.integers(5, 30)))])
+def test_each_row_shows_its_instance_as_a_single_environment_would(generator):
+    envs = seeded(3, generator=generator)
+    shown = set()
+    for _ in range(4):
+        envs.step(np.full(3, envs.single_action_space.n - 1))
+        obs = envs.step(np.zeros(3, int))[0]
+        assert obs in envs.observation_space
+        for row in range(3):
+            single = StochMatchEnv(envs.instance(row).replace(), max_edges=obs["weight"].shape[1])
+            assert data_equivalence({key: obs[key][row] for key in obs}, single.reset()[0], exact=True)
+            shown.add(single.instance)
+    assert len(shown) > 6
+
+
+def test_rewards_match_evaluate():
+    instance = generated()
+    envs, order, totals = seeded(2000, instance=instance), np.append(np.argsort(-instance.weight), 60), np.zeros(2000)
+    playing = np.ones(2000, bool)
+    while playing.any():
+        _, reward, terminated, _, _ = envs.step(order[envs.action_masks()[:, order].argmax(axis=1)])
+        totals += reward * playing
+        playing &= ~terminated
+    expected = evaluate(make_policy("greedy-weight"), instance, 200_000).mean
+    assert totals.mean() == pytest.approx(expected, abs=SIGMAS * totals.std() / np.sqrt(2000))
+
+
+def test_kept_observations_never_change():
+    envs, kept = seeded(), []
+    for _ in range(60):
+        part = play(envs, 2)[0][0]["patience"][3]  # all else is dropped, and may be used again
+        kept.append((part, part.copy()))
+    assert all(np.array_equal(*pair) for pair in kept)
+
+
+def test_seeds_threads_and_copies(monkeypatch):
+    envs = seeded(600)
+    twin = pickle.loads(pickle.dumps(copy.deepcopy(envs)))
+    expected = play(envs, 100)[-1]
+    assert data_equivalence(play(twin, 100)[-1], expected, exact=True)
+    monkeypatch.setenv("STOCHMATCH_THREADS", "1")
+    envs.reset(seed=0)
+    assert data_equivalence(play(envs, 100)[-1], expected, exact=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_worker_does_not_hang():
+    def work(envs):
+        mean = evaluate(make_policy("attenuated"), generated(), 20_000).mean
+        return mean, solve_lp(generated(seed=1)).value, play(envs, 100)[-1][1].sum()
+
+    work(seeded())
+    envs, context = seeded(600), multiprocessing.get_context("fork")
+    answers = context.Queue()
+    child = context.Process(target=lambda: answers.put(work(envs)), daemon=True)
+    child.start()
+    assert answers.get(timeout=120) == work(envs)
+
+
+def test_vector_wrappers():
+    envs = gym.make_vec("StochMatch-v0", 4)
+    envs = wrappers.DictInfoToList(wrappers.FlattenObservation(wrappers.RecordEpisodeStatistics(envs)))
+    envs.reset(seed=0)
+    totals, episodes = np.zeros(4), 0
+    for obs, reward, terminated, _, infos in play(envs, 60):
+        totals += reward
+        for row in np.flatnonzero(terminated):
+            assert infos[row]["episode"]["r"] == pytest.approx(totals[row])
+            totals[row], episodes = 0, episodes + 1
+        assert obs in envs.observation_space
+    assert episodes > 8
+
+
+def test_errors_and_fixed_edges():
+    envs = seeded(2, on_illegal="raise")
+    envs.reset(options={"active": [[True] * 60, [False] * 60]})
+    assert (envs.step([0, 0])[1] > 0).tolist() == [True, False]
+    for actions in ([60, 0], [0, 61], [-1, 1], [0.5, 1], [1]):
+        with pytest.raises(StochMatchError):
+            envs.step(actions)
