@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 
-from agents.features import PLAIN_INPUTS
+from agents.features import PLAIN_INPUTS, SPLIT_INPUTS
 
 
 @dataclass(frozen=True)
 class Architecture:
+    """A network that `sees_split` also gets the star split as an input, and is shown fewer edges of large graphs."""
+
     width: int = 32
     rounds: int = 4
+    sees_split: bool = False
 
     @property
     def inputs(self) -> int:
-        return PLAIN_INPUTS
+        return PLAIN_INPUTS + SPLIT_INPUTS * self.sees_split
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The tensors that score edges, in the order in which `inference` takes them."""

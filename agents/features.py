@@ -1,54 +1,82 @@
 """What the network sees: the free edges, each described once from each of its ends.
 
-No input depends on how vertices are numbered, or on the unit of the weights.
+No input depends on how vertices are numbered, or on the unit of the weights. Checkpoints depend on these
+inputs: a change needs a new checkpoint version, with the old inputs kept for the old one.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_env.compiled import Floats, Ints, kernel
+from stochmatch_env.compiled import Floats, Ints, tight_kernel
 
-PLAIN_INPUTS = 14
+PLAIN_INPUTS, SPLIT_INPUTS = 14, 8
+
+
+class Graph(NamedTuple):
+    """One state. Its vertices are numbered from 0 without gaps."""
+
+    ends: Ints  # (edges, 2)
+    inputs: Floats  # (edges, 2, inputs)
+    num_vertices: int
+    scale: float  # the weight that the inputs count as 1
 
 
 class GraphBatch(NamedTuple):
-    """Many states as one graph of N edges, whose vertices are numbered from 0 without gaps."""
+    """Many states as one graph."""
 
-    ends: Ints  # (N, 2)
-    inputs: Floats  # (N, 2, inputs)
-    action: Ints  # (N,) the action that probes each edge
-    edge_state: Ints  # (N,) the state that each edge belongs to
-    vertex_state: Ints  # the same for each vertex
-    scale: Floats  # for each state, the weight that its inputs count as 1
+    ends: Ints
+    inputs: Floats
+    edge_state: Ints  # the state that each edge belongs to
+    vertex_state: Ints
+    scale: Floats
+
+    @classmethod
+    def of(cls, graphs: Sequence[Graph]) -> "GraphBatch":
+        ends, inputs, vertex_counts, scales = zip(*graphs, strict=True)
+        states = np.arange(len(graphs))
+        edge_state, first_vertex = np.repeat(states, list(map(len, ends))), np.cumsum([0, *vertex_counts])
+        shifted = np.concatenate(ends) + first_vertex[edge_state, np.newaxis]
+        vertex_state = np.repeat(states, vertex_counts)
+        return cls(shifted, np.concatenate(inputs), edge_state, vertex_state, np.array(scales, np.float32))
 
 
-@kernel
-def describe(edges: Ints, weight: Floats, prob: Floats, left: Ints, extra: Floats) -> tuple[Ints, Floats, int, float]:
-    """One state, given its free edges. `extra` holds further inputs, with the shape (edges, 2, any).
+def describe(edges: Ints, weight: Floats, prob: Floats, left: Ints, outlook: Floats | None = None) -> Graph:
+    """One state, given the edges to show. `outlook` comes from a `SplitView`."""
+    count, room = len(edges), min(len(left), 2 * len(edges))
+    ends, number = np.empty((count, 2), np.int64), np.zeros(len(left), np.int64)
+    inputs = np.empty((count, 2, PLAIN_INPUTS + (0 if outlook is None else SPLIT_INPUTS)), np.float32)
+    num_vertices, scale = _describe(edges, weight, prob, left, ends, number, np.zeros((4, room)), inputs)
+    if outlook is not None:
+        _describe_split(weight, prob, outlook, scale, inputs)
+    return Graph(ends, inputs, num_vertices, scale)
 
-    Returns the renumbered ends, the inputs, the number of vertices and the scale.
-    """
-    number = np.full(len(left), -1, np.int64)
-    ends = np.empty((len(edges), 2), np.int64)
-    degree, load, top_weight, top_gain = np.zeros((4, min(len(left), 2 * len(edges))))
+
+@tight_kernel
+def _describe(
+    edges: Ints, weight: Floats, prob: Floats, left: Ints, ends: Ints, number: Ints, totals: Floats, inputs: Floats
+) -> tuple[int, float]:
+    degree, load, top_weight, top_gain = totals[0], totals[1], totals[2], totals[3]
     count = 0
     for edge in range(len(edges)):
         for end in range(2):
-            if number[edges[edge, end]] < 0:
-                number[edges[edge, end]] = count
+            if not number[edges[edge, end]]:
                 count += 1
-            vertex = ends[edge, end] = number[edges[edge, end]]
+                number[edges[edge, end]] = count
+            vertex = ends[edge, end] = number[edges[edge, end]] - 1
             degree[vertex] += 1
             load[vertex] += prob[edge]
             top_weight[vertex] = max(top_weight[vertex], weight[edge])
             top_gain[vertex] = max(top_gain[vertex], weight[edge] * prob[edge])
-    scale = top_gain.sum() / count if top_gain.any() else 1.0
+    scale = 0.0
+    for vertex in range(count):
+        scale += top_gain[vertex] / count
+    scale = scale or 1.0
 
-    inputs = np.empty((len(edges), 2, PLAIN_INPUTS + extra.shape[2]), np.float32)
     for edge in range(len(edges)):
         gain = weight[edge] * prob[edge]
-        log_weight, log_gain = min(np.log1p(weight[edge] / scale), 8.0), np.log1p(gain / scale)
+        log_weight, log_gain = min(np.log1p(weight[edge] / scale), 3.0), np.log1p(gain / scale)
         for end in range(2):
             vertex, row = ends[edge, end], inputs[edge, end]
             probes = min(left[edges[edge, end]], degree[vertex])
@@ -66,31 +94,21 @@ def describe(edges: Ints, weight: Floats, prob: Floats, left: Ints, extra: Float
             row[11] = 1 / degree[vertex]
             row[12] = degree[vertex] / (degree[vertex] + 6)
             row[13] = 2 * load[vertex] / (load[vertex] + 2)
-            for index in range(extra.shape[2]):
-                row[PLAIN_INPUTS + index] = extra[edge, end, index]
-    return ends, inputs, count, scale
+    return count, scale
 
 
-@kernel
-def describe_observations(
-    edge_u: Ints, edge_v: Ints, weight: Floats, prob: Floats, left: Ints, shown: Ints, extra: Floats
-) -> GraphBatch:
-    """A batch of padded observations. `shown` marks the edges to describe; `extra` is (B, E, 2, any)."""
-    edge_state, action = np.nonzero(shown)
-    ends = np.empty((len(action), 2), np.int64)
-    inputs = np.empty((len(action), 2, PLAIN_INPUTS + extra.shape[3]), np.float32)
-    vertex_state = np.empty(2 * len(action), np.int64)
-    scale = np.empty(len(shown), np.float32)
-    first_edge = first_vertex = 0
-    for state in range(len(shown)):
-        free = np.flatnonzero(shown[state])
-        edges = np.column_stack((edge_u[state][free], edge_v[state][free]))
-        own_ends, own_inputs, count, scale[state] = describe(
-            edges, weight[state][free], prob[state][free], left[state], extra[state][free]
-        )
-        ends[first_edge : first_edge + len(free)] = own_ends + first_vertex
-        inputs[first_edge : first_edge + len(free)] = own_inputs
-        vertex_state[first_vertex : first_vertex + count] = state
-        first_edge += len(free)
-        first_vertex += count
-    return GraphBatch(ends, inputs, action.copy(), edge_state.copy(), vertex_state[:first_vertex], scale)
+@tight_kernel
+def _describe_split(weight: Floats, prob: Floats, outlook: Floats, scale: float, inputs: Floats) -> None:
+    for edge in range(len(weight)):
+        gain = min(weight[edge] * prob[edge] / scale, 5.0)
+        for end in range(2):
+            share, chance, regret, missed = outlook[edge, end]
+            row = inputs[edge, end, PLAIN_INPUTS:]
+            row[0] = 4 * share - 2
+            row[1] = min(np.log1p(share * weight[edge] / scale), 3.0)
+            row[2] = 2 * chance - 1
+            row[3] = 2 * chance * prob[edge]
+            row[4] = 3 * np.sqrt(min(regret, 1.0))
+            row[5] = 3 * np.sqrt(min(regret * gain, 1.0))
+            row[6] = 3 * np.sqrt(missed)
+            row[7] = 3 * missed * gain

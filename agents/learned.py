@@ -1,30 +1,53 @@
-"""The policy `learned`: a graph network scores every free edge, and the best one is probed."""
+"""The policy `learned`: a graph network scores the free edges, and the best one is probed.
 
+The network alone chooses. There is no exact solver and no rollout at play time.
+"""
+
+import functools
 import os
+from pathlib import Path
 
 import numpy as np
 
 from agents.checkpoint import Checkpoint, load_checkpoint
-from agents.features import describe
+from agents.features import Graph, describe
 from agents.inference import score_edges
-from stochmatch_env import Policy
-from stochmatch_env.episode import Observation
-from stochmatch_env.policy import stop_action
+from agents.split_view import SplitView
+from baselines.policies.ranking import RankingPolicy
+from stochmatch_env import Instance
+from stochmatch_env.compiled import Floats, Ints
+from stochmatch_env.episode import Observation, read_state
+
+PRETRAINED = Path(__file__).with_name("pretrained")
 
 
-class Learned(Policy):
-    """Plays a checkpoint from `stochmatch train`, on an instance of any size."""
+@functools.cache
+def shipped_checkpoint() -> Checkpoint:
+    return load_checkpoint(PRETRAINED)
 
-    def __init__(self, checkpoint: Checkpoint | str | os.PathLike[str]) -> None:
-        self.checkpoint = checkpoint if isinstance(checkpoint, Checkpoint) else load_checkpoint(checkpoint)
+
+class Learned(RankingPolicy):
+    """Plays the shipped weights, or a checkpoint from `stochmatch train`, on an instance of any size."""
+
+    def __init__(self, checkpoint: Checkpoint | str | os.PathLike[str] | None = None) -> None:
+        given = checkpoint or shipped_checkpoint()
+        self.checkpoint = given if isinstance(given, Checkpoint) else load_checkpoint(given)
         self._tensors = tuple(self.checkpoint.tensors[name] for name in self.checkpoint.architecture.shapes())
 
-    def act(self, obs: Observation) -> int:
-        free, instance = np.flatnonzero(obs["action_mask"][:-1]), self.instance
-        if not len(free):
-            return stop_action(obs)
-        extra = np.zeros((len(free), 2, 0), np.float32)
-        ends, inputs, count, _ = describe(
-            instance.edges[free], instance.weight[free], instance.prob[free], obs["patience"], extra
-        )
-        return int(free[score_edges(ends, inputs, count, self._tensors).argmax()])
+    def reset(self, instance: Instance, rng: np.random.Generator) -> None:
+        super().reset(instance, rng)
+        self.view = SplitView(instance) if self.checkpoint.architecture.sees_split else None
+
+    def perceive(self, obs: Observation) -> tuple[Ints, Graph]:
+        """The edges that the network is shown, and its inputs."""
+        mask, left = read_state(self.instance, obs)
+        instance = self.view.instance if self.view else self.instance
+        shown, outlook = self.view.look(mask, left) if self.view else (np.flatnonzero(mask[:-1]), None)
+        return shown, describe(instance.edges[shown], instance.weight[shown], instance.prob[shown], left, outlook)
+
+    def score(self, graph: Graph) -> Floats:
+        return score_edges(graph.ends, graph.inputs, graph.num_vertices, self._tensors)
+
+    def rank(self, obs: Observation) -> Ints:
+        shown, graph = self.perceive(obs)
+        return shown[np.argsort(-self.score(graph), kind="stable")] if len(shown) else shown

@@ -29,7 +29,7 @@ class GraphNetwork(nn.Module):
     def forward(self, batch: GraphBatch) -> tuple[Tensor, Tensor]:
         """The score of each edge, and the value of each state."""
         layer, width = self.tensors, self.architecture.width
-        ends, inputs, _, _, vertex_state, scale = (torch.as_tensor(part, device=self.device) for part in batch)
+        ends, inputs, _, vertex_state, scale = (torch.as_tensor(part, device=self.device) for part in batch)
         owner = ends.flatten()
         share = 1 / torch.bincount(owner, minlength=len(vertex_state)).unsqueeze(1)
 

@@ -11,8 +11,9 @@ from torch import Tensor
 
 from agents.architecture import Architecture
 from agents.checkpoint import Checkpoint
-from agents.features import describe_observations
+from agents.features import GraphBatch, describe
 from agents.training.network import GraphNetwork
+from stochmatch_env import StochMatchError
 
 NEVER = -1e8
 
@@ -30,10 +31,13 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         action_space: spaces.Discrete,
         lr_schedule: Schedule,
         architecture: Architecture | None = None,
+        network: GraphNetwork | None = None,
         **arguments: Any,
     ) -> None:
-        self.architecture = architecture or Architecture()
+        self.architecture = network.architecture if network else architecture or Architecture()
         super().__init__(observation_space, action_space, lr_schedule, **arguments)
+        self.network = network or GraphNetwork(self.architecture)
+        self.optimizer = self.optimizer_class(self.parameters(), **{"lr": lr_schedule(1), **self.optimizer_kwargs})
 
     def checkpoint(self) -> Checkpoint:
         """For `save_checkpoint`, or for `make_policy("learned", checkpoint=...)`."""
@@ -59,30 +63,29 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         return self._judge(obs, None)[1]
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.network = GraphNetwork(self.architecture)
-        settings: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
-        self.optimizer = self.optimizer_class(self.parameters(), **settings)
+        """The graph network takes the place of the layers that would be built here."""
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"architecture": self.architecture}
 
     def _judge(self, obs: dict[str, Tensor], action_masks: Any) -> tuple[MaskableDistribution, Tensor]:
-        def column(key: str, dtype: type) -> np.ndarray:
-            return obs[key].cpu().numpy().astype(dtype)
-
-        shown = column("action_mask", np.int8)[:, :-1].copy()
-        batch = describe_observations(
-            column("edge_u", np.int32),
-            column("edge_v", np.int32),
-            column("weight", np.float64),
-            column("prob", np.float64),
-            column("patience", np.int32),
-            shown,
-            np.zeros((*shown.shape, 2, 0), np.float32),
-        )
-        scores, values = self.network(batch)
+        sees_split = self.network.architecture.sees_split
+        if sees_split and "outlook" not in obs:
+            raise StochMatchError("this network needs the star split: wrap a StochMatchVecEnv in WithSplit")
+        seen = {key: tensor.cpu().numpy() for key, tensor in obs.items()}
+        shown = seen["shown"] if sees_split else seen["action_mask"][:, :-1]
+        state, action = np.nonzero(shown)
+        edges = np.column_stack([seen["edge_u"][state, action], seen["edge_v"][state, action]]).astype(np.int32)
+        weight, prob = (seen[key][state, action].astype(np.float64) for key in ("weight", "prob"))
+        outlook = seen["outlook"].reshape(*shown.shape, 2, -1)[state, action] if sees_split else None
+        left, cuts = seen["patience"].astype(np.int32), np.searchsorted(state, np.arange(len(shown) + 1)).tolist()
+        graphs = [
+            describe(edges[own], weight[own], prob[own], left[row], None if outlook is None else outlook[own])
+            for row, own in enumerate(map(slice, cuts, cuts[1:]))
+        ]
+        scores, values = self.network(GraphBatch.of(graphs))
         logits = scores.new_full(obs["action_mask"].shape, NEVER)
-        logits[batch.edge_state, batch.action] = scores
+        logits[state, action] = scores
         logits[np.flatnonzero(~shown.any(axis=1)), -1] = 0
         distribution = self.action_dist.proba_distribution(logits)
         if action_masks is not None:

@@ -19,6 +19,7 @@ MOMENTUM = 0.8
 SLOPE_MEMORY = 0.9
 SLOPE_FLOOR = 0.05
 STEPS_PER_SAMPLE = 3
+SPARSE_DEGREE, LEAST_STEP_SCALE = 4, 0.15
 NO_SPLIT = np.empty(0)
 
 
@@ -71,6 +72,13 @@ def copy_stars(stars: Stars) -> Stars:
 
 def live_edges(stars: Stars) -> Ints:
     return stars.live[: stars.live_count[0]]
+
+
+def step_scale(stars: Stars) -> float:
+    """A factor for the steps between probes. In a dense graph a probe moves the best split less, and noise
+    costs more, because each star picks the luckiest of many edges."""
+    mean_degree = 2 * stars.live_count.item() / max(np.count_nonzero(stars.stop > stars.first), 1)
+    return float(max(SPARSE_DEGREE / max(mean_degree, SPARSE_DEGREE), LEAST_STEP_SCALE))
 
 
 @tight_kernel

@@ -10,7 +10,17 @@ import math
 import numpy as np
 
 from baselines.bounds.exact import MAX_STATES, solve_component
-from baselines.bounds.split import Outlook, Stars, copy_stars, descend, live_edges, look_out, restrict, starting_stars
+from baselines.bounds.split import (
+    Outlook,
+    Stars,
+    copy_stars,
+    descend,
+    live_edges,
+    look_out,
+    restrict,
+    starting_stars,
+    step_scale,
+)
 from baselines.bounds.star import star_bound
 from baselines.policies.ranking import RankingPolicy
 from stochmatch_env import Instance, StochMatchError
@@ -54,9 +64,9 @@ class Planner(RankingPolicy):
         ranked = live_edges(stars)
         if len(ranked) <= max(self._exact_edges, 1):
             return self._exactly_first(ranked, left) if len(ranked) else ranked
-        effort = min(1, FULL_EFFORT_EDGES / len(ranked))
-        descend(stars, math.ceil(effort * ITERATIONS), FIRST_STEP, LAST_STEP)
-        outlook = look_out(stars, math.ceil(effort * SAMPLES), LAST_STEP)
+        effort, scale = min(1, FULL_EFFORT_EDGES / len(ranked)), step_scale(stars)
+        descend(stars, math.ceil(effort * ITERATIONS), FIRST_STEP * scale, LAST_STEP * scale)
+        outlook = look_out(stars, math.ceil(effort * SAMPLES), LAST_STEP * scale)
         appeal = _appeal(outlook, ranked, instance.weight[ranked] * instance.prob[ranked])
         order = np.argsort(-appeal, kind="stable")
         ranked = ranked[order]
@@ -90,7 +100,8 @@ class Planner(RankingPolicy):
         The bound is too hopeful where many edges contend for a vertex, and so drops most when that is settled.
         Judged by the drop alone, the planner would put off just the probes that matter; so they get credit.
         """
-        instance, effort = self.instance, (LOOK_AHEAD_ITERATIONS, FIRST_STEP, LAST_STEP / 2)
+        instance, scale = self.instance, step_scale(self._stars)
+        effort = LOOK_AHEAD_ITERATIONS, FIRST_STEP * scale, LAST_STEP * scale / 2
         before = descend(copy_stars(self._stars), *effort)
         after = np.empty((2, len(candidates)))
         for index, edge in enumerate(candidates.tolist()):

@@ -1,0 +1,74 @@
+"""The instances of a run: those to learn from, and those to validate on."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from agents.training.mix import Mix
+from agents.training.settings import Settings
+from baselines import star_bound, steadied_returns
+from stochmatch_env import Instance, StochMatchError, evaluate, make_generator
+from stochmatch_env.episode import Room
+from stochmatch_env.policy import PolicyLike
+
+VALIDATION_STREAM = 0xC0FFEE
+STEADIED_EDGES = 1000
+VALIDATION_EDGES = 200  # an instance larger than this gets fewer episodes
+
+
+class Curriculum:
+    """A `callable(rng) -> Instance` that picks evenly among the scenarios and the given instances."""
+
+    def __init__(self, settings: Settings, instances: Sequence[Instance] = ()) -> None:
+        self.instances = list(instances)
+        self._generators: list[Callable[[np.random.Generator], Instance]] = []
+        rooms = [Room(instance.num_edges, instance.num_vertices) for instance in instances]
+        for instance in instances:
+            if not (instance.usable * instance.weight * instance.prob).any():
+                raise StochMatchError(f"{instance.name}: no probe can earn anything, so there is nothing to learn")
+        for name in settings.scenarios or ([] if instances else ["random"]):
+            if name.partition(":")[0] == "mix":
+                self._generators.append(mix := _parse_mix(name))
+                rooms.append(Room(mix.most_edges, mix.most_edges + 10))
+            else:
+                self._generators.append(generator := make_generator(name))
+                rooms.append(generator.room)
+        self.room = Room(*np.max(rooms, axis=0).tolist())
+        self._validation = self._draw_validation(settings.validation_episodes)
+
+    def __call__(self, rng: np.random.Generator) -> Instance:
+        pick = rng.integers(len(self.instances) + len(self._generators)) - len(self.instances)
+        return self.instances[pick] if pick < 0 else self._generators[pick](rng)
+
+    def validate(self, policy: PolicyLike) -> float:
+        """The mean share of the star bound, always on the same instances and existing edges."""
+        shares = []
+        for number, instance in enumerate(self._validation):
+            if instance.num_edges <= STEADIED_EDGES:
+                earned = steadied_returns(policy, instance, 1, VALIDATION_STREAM + number)[0]
+            else:
+                earned = evaluate(policy, instance, 1, VALIDATION_STREAM + number).mean
+            shares.append(earned / star_bound(instance).value)
+        return float(np.mean(shares))
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_validation": []}  # workers only draw instances
+
+    def _draw_validation(self, episodes: int) -> list[Instance]:
+        rng, instances = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(VALIDATION_STREAM,))), []
+        spent = 0.0
+        for _ in range(10 * episodes):
+            if spent < episodes and star_bound(instance := self(rng)).value > 0:
+                instances.append(instance)
+                spent += max(1, instance.num_edges / VALIDATION_EDGES)
+        if not instances:
+            raise StochMatchError("no probe in this scenario can earn anything, so there is nothing to learn")
+        return instances
+
+
+def _parse_mix(name: str) -> Mix:
+    found = re.fullmatch(r"mix(?::(\d{1,5})\.\.(\d{1,5}))?", name)
+    if not found or not 6 <= int(found[1] or 10) <= int(found[2] or 200):
+        raise StochMatchError(f"write the mix with a range of edges from 6 up, as in mix:10..200, not {name!r}")
+    return Mix(int(found[1] or 10), int(found[2] or 200))

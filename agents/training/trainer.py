@@ -1,0 +1,46 @@
+"""`train`: one run, or the whole recipe behind the shipped weights."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from agents.checkpoint import INDEX, Checkpoint, load_checkpoint, save_checkpoint
+from agents.training.curriculum import Curriculum
+from agents.training.imitation import imitate
+from agents.training.ppo import reinforce
+from agents.training.run import Run
+from agents.training.settings import RECIPE, Settings
+from stochmatch_env import Instance, StochMatchError
+
+
+def train(
+    out: str | os.PathLike[str],
+    settings: Settings | None = None,
+    instances: Sequence[Instance] = (),
+    start: Checkpoint | None = None,
+    *,
+    device: str = "cpu",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    show: Callable[[str, float], object] = lambda *_: None,
+) -> Checkpoint:
+    """Train, or resume the same run in `out`. Returns the best agent, which `out` also holds.
+
+    `workers` or a Dask `scheduler` gather the examples for imitation; the result does not depend on them.
+    """
+    settings = settings or Settings()
+    run = Run(Path(out), settings, Curriculum(settings, instances), start, device, workers, scheduler, show)
+    {"imitation": imitate, "ppo": reinforce}[settings.method](run)
+    return load_checkpoint(out)
+
+
+def follow_recipe(out: Path, **options: Any) -> Checkpoint:
+    """Each stage is a run in a folder of its own, and `out` gets the result. `options` go to `train`."""
+    if (out / INDEX).exists() and not (out / "stage-1").exists():
+        raise StochMatchError(f"{out} holds another run; change --out")
+    agent = train(out / "stage-1", RECIPE[0], **options)
+    for number, settings in enumerate(RECIPE[1:], 2):
+        agent = train(out / f"stage-{number}", settings, start=agent, **options)
+    save_checkpoint(agent, out)
+    return agent
