@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: compare test
+.PHONY: compare test clean
 
 compare: $(VENV)/.base
 	$(BIN)/stochmatch compare
@@ -26,3 +26,7 @@ $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) torch
 	$(INSTALL) --editable ".[dev]"
 	touch $@ $(VENV)/.base
+
+# numba's cache misses a change in a kernel that another file calls.
+clean:
+	find agents baselines stochmatch_env -name '*.nb[ic]' -delete

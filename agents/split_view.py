@@ -11,6 +11,7 @@ import numpy as np
 
 from baselines.bounds.split import (
     Stars,
+    both_outcomes,
     copy_stars,
     descend,
     live_edges,
@@ -22,7 +23,6 @@ from baselines.bounds.split import (
 from baselines.bounds.star import COLD_STEP
 from stochmatch_env import Instance
 from stochmatch_env.compiled import Bools, Floats, Ints, tight_kernel
-from stochmatch_env.episode import state_after
 from stochmatch_env.instance import per_instance
 
 OUTLOOK_SIZE = 4
@@ -56,7 +56,8 @@ class SplitView:
 
     def look(self, mask: Ints, left: Ints) -> Sight:
         stars = self._stars
-        self.bound = _settle(stars, mask, left)
+        restrict(stars, mask, left)
+        self.bound = _settle(stars)
         live = live_edges(stars)
         outlook, shown = np.empty((len(live), 2, OUTLOOK_SIZE), np.float32), np.ones(len(live), np.bool_)
         seen = look_out(stars, _scaled(SAMPLES, len(live)), LAST_STEP * step_scale(stars))
@@ -70,10 +71,7 @@ class SplitView:
         """What probing an edge costs the bound in expectation, net of its reward. Over an episode these add up
         to the first bound minus the expected return."""
         weight, prob = self.instance.weight.item(edge), self.instance.prob.item(edge)
-        failed, matched = (
-            _settle(copy_stars(self._stars), *state_after(self.instance, mask, left, edge, exists))
-            for exists in (False, True)
-        )
+        failed, matched = map(_settle, both_outcomes(self._stars, self.instance, mask, left, edge))
         return float(self.bound - prob * (weight + matched) - (1 - prob) * failed)
 
 
@@ -81,8 +79,7 @@ def _scaled(count: int, num_edges: int) -> int:
     return math.ceil(count * min(1, FULL_EFFORT_EDGES / max(num_edges, 1)))
 
 
-def _settle(stars: Stars, mask: Ints, left: Ints) -> float:
-    restrict(stars, mask, left)
+def _settle(stars: Stars) -> float:
     scale = step_scale(stars)
     return descend(stars, _scaled(ITERATIONS, stars.live_count.item()), FIRST_STEP * scale, LAST_STEP * scale)
 

@@ -2,7 +2,7 @@
 
 from baselines.advice import Advisor
 from baselines.bounds.best import Bound, best_bound
-from baselines.bounds.exact import ExactSolution, solve_exact
+from baselines.bounds.exact import ExactSolution, exact_q_values, solve_exact
 from baselines.bounds.exact_search import TooLargeError
 from baselines.bounds.hindsight import Estimate, hindsight_value
 from baselines.bounds.lp import LPSolution, solve_lp
@@ -20,6 +20,7 @@ __all__ = [
     "TooLargeError",
     "best_bound",
     "dependent_round",
+    "exact_q_values",
     "hindsight_value",
     "solve_exact",
     "solve_lp",

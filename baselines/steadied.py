@@ -6,11 +6,11 @@ so the first bound minus their sum is an unbiased estimate for any policy, howev
 
 import numpy as np
 
-from baselines.bounds.split import Stars, copy_stars, descend, restrict, starting_stars
+from baselines.bounds.split import Stars, both_outcomes, copy_stars, descend, starting_stars
 from baselines.bounds.star import star_bound
 from stochmatch_env import Instance
 from stochmatch_env.compiled import Floats, Ints
-from stochmatch_env.episode import Episode, state_after
+from stochmatch_env.episode import Episode
 from stochmatch_env.evaluation import active_edges
 from stochmatch_env.policy import PolicyLike
 
@@ -26,10 +26,8 @@ class BoundTracker:
 
     def charge(self, mask: Ints, left: Ints, edge: int, exists: bool) -> float:
         """What probing `edge` costs the bound, net of its reward. The outcome only decides where to go on from."""
-        branches, bounds = (copy_stars(self._stars), self._stars), []
-        for outcome, branch in enumerate(branches):
-            restrict(branch, *state_after(self._instance, mask, left, edge, bool(outcome)))
-            bounds.append(descend(branch, *EFFORT))
+        branches = both_outcomes(self._stars, self._instance, mask, left, edge)
+        bounds = [descend(branch, *EFFORT) for branch in branches]
         weight, prob = self._instance.weight.item(edge), self._instance.prob.item(edge)
         charge = self.bound - prob * (weight + bounds[True]) - (1 - prob) * bounds[False]
         self._stars, self.bound = branches[exists], bounds[exists]

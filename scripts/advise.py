@@ -35,7 +35,9 @@ def advise(
     """Name the next pair to try, and take the outcomes."""
     if (record or undo) and log is None:
         raise StochMatchError("--record and --undo need --log")
-    advisor = Advisor(load_and_tell(file, read), log, make_policy("learned", checkpoint=agent) if agent else policy)
+    advisor = Advisor(
+        load_and_tell(file, read).instance, log, make_policy("learned", checkpoint=agent) if agent else policy
+    )
     if record and undo:
         raise StochMatchError("give --record or --undo, not both")
     if undo:

@@ -37,8 +37,8 @@ def train(
     if recipe and (files or start or settings != Settings()):
         raise StochMatchError("--recipe fixes the instances and the settings")
     require_extra("training")
-    instances = [load_and_tell(file, read) for file in files or []]
-    origin = start and load_checkpoint(PRETRAINED if str(start) == "learned" else start)
+    instances = [load_and_tell(file, read).instance for file in files or []]
+    origin = load_checkpoint(PRETRAINED if str(start) == "learned" else start) if start else None
     from agents.training import trainer
 
     try:

@@ -66,6 +66,8 @@ class StochMatchArrivalEnv(ProbingEnv):
             raise StochMatchError("probing is illegal: no edge is left to arrive")
         if probes and not illegal:
             reward = self.episode.take(self._order.item(self._turn), self._active, self._pay_expected)[0]
+        elif not self._ended:
+            self.episode.give_up(self._order.item(self._turn))
         self._skip_to_a_free_edge(self._turn + 1)
         info = {"action_mask": self.action_masks().astype(np.int8), "illegal_action": illegal}
         return self._observe(), reward, self._ended, False, info
@@ -81,11 +83,15 @@ class StochMatchArrivalEnv(ProbingEnv):
         while turn < len(self._order) and not self.episode.mask[self._order[turn]]:
             turn += 1
         self._turn = turn
+        self._show_if_human()
+
+    def _highlighted_edge(self) -> int | None:
+        return None if self._ended else self._order.item(self._turn)
 
     def _observe(self) -> Observation:
         obs = self.episode.observe()
         waiting = obs["action_mask"][:-1].copy()
-        waiting[self._order[: self._turn + 1]] = 0
+        waiting[self._order[self._turn : self._turn + 1]] = 0
         edge, arriving = self.room.edges, np.zeros(5, np.float32)
         if not self._ended:
             edge = self._order.item(self._turn)

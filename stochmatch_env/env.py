@@ -12,6 +12,7 @@ from stochmatch_env.episode import Episode, Observation, Reward, observation_box
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_source
 from stochmatch_env.instance import Instance
+from stochmatch_env.render.text import as_text
 
 Info = dict[str, Any]
 OnIllegal = Literal["ignore", "raise"]
@@ -26,7 +27,7 @@ def raises_on_illegal(on_illegal: str) -> bool:
 class ProbingEnv(gymnasium.Env[Observation, Any]):
     """Draws instances, hides which edges exist, and pays for probes. Subclasses define the actions."""
 
-    metadata = {"render_modes": ["ansi"], "render_fps": 2}  # noqa: RUF012
+    metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 2}  # noqa: RUF012
     action_space: spaces.Discrete
 
     def __init__(
@@ -49,6 +50,7 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         self.room = self._source.room
         self._episode = Episode(self._source.instance, self.room) if self._source.instance else None
         self._active = np.zeros(0, np.bool_)
+        self._viewer: Any = None
         self.observation_space, self.action_space = self._spaces()
 
     @property
@@ -63,9 +65,29 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         return self.episode.instance
 
     def render(self) -> Any:
-        from stochmatch_env import render
+        if self.render_mode is None:
+            return None
+        if self.render_mode == "ansi":
+            return as_text(self.episode, self._highlighted_edge())
+        from stochmatch_env.render.picture import Viewer
 
-        return render.as_text(self.episode) if self.render_mode == "ansi" else None
+        self._viewer = self._viewer or Viewer(in_window=self.render_mode == "human")
+        return self._viewer.show(self.episode, self._highlighted_edge(), 1 / self.metadata["render_fps"])
+
+    def close(self) -> None:
+        if self._viewer:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_viewer": None}
+
+    def _highlighted_edge(self) -> int | None:
+        return None
+
+    def _show_if_human(self) -> None:
+        if self.render_mode == "human":
+            self.render()
 
     def _spaces(self) -> tuple[spaces.Space[Any], spaces.Discrete]:
         raise NotImplementedError
@@ -134,6 +156,7 @@ class StochMatchEnv(ProbingEnv):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observation, Info]:
         self._begin(seed, options)
+        self._show_if_human()
         return self.episode.observe(), {"action_mask": self.episode.mask.copy()}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
@@ -141,6 +164,7 @@ class StochMatchEnv(ProbingEnv):
         if self._raise_on_illegal and not episode.mask[edge]:
             raise StochMatchError(f"action {edge} is illegal: {episode.why_blocked(edge)}")
         reward, illegal, terminated, truncated = episode.take(edge, self._active, self._pay_expected)
+        self._show_if_human()
         info = {"action_mask": episode.mask.copy(), "illegal_action": illegal}
         return episode.observe(), reward, terminated, truncated, info
 

@@ -80,6 +80,10 @@ class Episode:
         """Record the outcome of probing `edge`, which the caller has found free in `mask`."""
         dynamics.advance(self._edges, self.status, self.left, self.mask, edge, exists)
 
+    def give_up(self, edge: int) -> None:
+        """Lose an edge without probing it. It costs no patience."""
+        self.mask[edge] = 0
+
     def take(self, action: int, active: Bools, pay_expected: bool) -> tuple[float, bool, bool, bool]:
         """Any action within the space. Returns the reward, and whether it was illegal, terminal and truncating."""
         problem = self._edges, self.instance.weight, self.instance.prob, active

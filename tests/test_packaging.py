@@ -69,8 +69,10 @@ def test_commands_without_torch(installed, tmp_path):
         code = f"import sys; sys.modules['torch'] = None; sys.argv[1:] = {args!r}\n"
         return run(installed, tmp_path, code + "from stochmatch_cli.__main__ import main; main()")
 
-    compared = command("compare", "--episodes", "5", "--policy", "attenuated")
-    assert "built-in unit-patience" in compared.stdout, compared.stderr
+    compared = command("compare", "--suite", "v1-quick", "--policy", "attenuated", "--workers", "1", "--html", "a.html")
+    assert "attenuated" in compared.stdout, compared.stderr
+    learned = command("compare", "--episodes", "5", "--policy", "learned", "--workers", "1")
+    assert "built-in unit-patience" in learned.stdout, learned.stderr
     refused = command("train", "--out", "run")
     assert refused.returncode == 2
     assert "[train]" in refused.stderr

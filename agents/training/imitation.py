@@ -60,7 +60,7 @@ def imitation_loss(network: GraphNetwork, examples: list[Example]) -> Tensor:
     cross_entropy = -((-regret / TEMPERATURE).softmax(dim=1) * log_choice).sum(dim=1)
     expected_regret = (log_choice.exp() * regret.clamp(max=0.3)).sum(dim=1) / TEMPERATURE
     error = values / scores.new_tensor(batch.scale) - scores.new_tensor([example.gap for example in examples])
-    return (cross_entropy + 0.5 * expected_regret + 5 * error.nan_to_num().square()).mean()
+    return torch.mean(cross_entropy + 0.5 * expected_regret + 5 * error.nan_to_num().square())
 
 
 def _examples(run: Run, number: int) -> list[Example]:

@@ -13,8 +13,8 @@ from agents.learned import Learned
 from agents.split_view import in_standard_units
 from agents.training.curriculum import Curriculum
 from agents.training.settings import Settings
-from baselines import ExactSolution, TooLargeError
-from baselines.bounds.exact import split_into_components, useful_edges
+from baselines import TooLargeError
+from baselines.bounds.exact import exact_q_values, split_into_components, useful_edges
 from baselines.policies.planner import Planner
 from stochmatch_env import Instance
 from stochmatch_env.compiled import Floats
@@ -54,7 +54,7 @@ def gather(
                 break
             scores = student.score(graph)
             unit = in_standard_units(instance) if student.view else instance
-            if (q_values := _exact_q_values(unit, obs, settings.exact_edges)) is not None:
+            if (q_values := _q_values_if_small(unit, obs, settings.exact_edges)) is not None:
                 gap = (q_values.max() - student.view.bound) / graph.scale if student.view else np.nan
                 examples.append(Example(graph, (q_values[shown].max() - q_values[shown]) / graph.scale, gap))
             elif asks_planner and (choice := planner.rank(obs)[:1]) in shown:
@@ -64,11 +64,11 @@ def gather(
     return examples
 
 
-def _exact_q_values(instance: Instance, obs: Observation, exact_edges: int) -> Floats | None:
+def _q_values_if_small(instance: Instance, obs: Observation, exact_edges: int) -> Floats | None:
     groups = split_into_components(instance, useful_edges(instance, obs))
     if groups and len(groups[0]) <= exact_edges:
         with suppress(TooLargeError):
-            return ExactSolution(np.nan, instance, MAX_STATES).q_values(obs)
+            return exact_q_values(instance, obs, MAX_STATES)
     return None
 
 

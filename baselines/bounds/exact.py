@@ -32,27 +32,25 @@ class ExactSolution:
 
         The default state is the start.
         """
-        instance = self.instance
-        obs = obs or Episode(instance).observe()
-        useful, left = useful_edges(instance, obs), obs["patience"]
-        groups = split_into_components(instance, useful)
-        own_q = [first_probe_values(instance, group, left, self.max_states) for group in groups]
-        total = sum(q.max() for q in own_q)
-        q_values = np.full(len(obs["action_mask"]), -np.inf)
-        q_values[-1] = 0
-        for group, q in zip(groups, own_q, strict=True):
-            q_values[group] = total - q.max() + q
-        for edge in np.setdiff1d(np.flatnonzero(obs["action_mask"][:-1]), useful):
-            q_values[edge] = self._q_of_worthless(int(edge), obs)
-        return q_values
+        return exact_q_values(self.instance, obs or Episode(self.instance).observe(), self.max_states)
 
-    def _q_of_worthless(self, edge: int, obs: Observation) -> float:
-        """An edge of weight 0 or prob 0 is in no component, yet probing it can harm two."""
-        instance, q = self.instance, 0.0
+
+def exact_q_values(instance: Instance, obs: Observation, max_states: int = MAX_STATES) -> Floats:
+    """As `ExactSolution.q_values`, for a late state of an instance whose start is too large to solve."""
+    groups, left = split_into_components(instance, useful := useful_edges(instance, obs)), obs["patience"]
+    own_q = [first_probe_values(instance, group, left, max_states) for group in groups]
+    total = sum(q.max() for q in own_q)
+    q_values = np.full(len(obs["action_mask"]), -np.inf)
+    q_values[-1] = 0
+    for group, q in zip(groups, own_q, strict=True):
+        q_values[group] = total - q.max() + q
+    # An edge of weight 0 or prob 0 is in no component, yet probing it can harm two.
+    for edge in np.setdiff1d(np.flatnonzero(obs["action_mask"][:-1]), useful).tolist():
+        q_values[edge] = 0
         for exists, chance in ((True, instance.prob[edge]), (False, 1 - instance.prob[edge])):
-            mask, left = state_after(instance, obs["action_mask"], obs["patience"], edge, exists)
-            q += chance * self.value_at({"action_mask": mask, "patience": left}) if chance else 0.0
-        return q
+            mask, after = state_after(instance, obs["action_mask"], left, edge, exists)
+            q_values[edge] += chance and chance * _state_value(instance, useful[mask[useful] != 0], after, max_states)
+    return q_values
 
 
 def solve_exact(instance: Instance, max_states: int = MAX_STATES) -> ExactSolution:

@@ -13,7 +13,7 @@ import numpy as np
 from baselines.bounds.single_star import NO_EDGE, probe_chances, solve_star, values_without
 from stochmatch_env import Instance
 from stochmatch_env.compiled import Floats, Ints, tight_kernel
-from stochmatch_env.episode import Episode
+from stochmatch_env.episode import Episode, state_after
 
 MOMENTUM = 0.8
 SLOPE_MEMORY = 0.9
@@ -70,6 +70,14 @@ def copy_stars(stars: Stars) -> Stars:
     return Stars._make([array.copy() for array in stars])
 
 
+def both_outcomes(stars: Stars, instance: Instance, mask: Ints, left: Ints, edge: int) -> tuple[Stars, Stars]:
+    """Copies of the stars after `edge` fails, and after it is matched."""
+    branches = copy_stars(stars), copy_stars(stars)
+    for exists, branch in enumerate(branches):
+        restrict(branch, *state_after(instance, mask, left, edge, bool(exists)))
+    return branches
+
+
 def live_edges(stars: Stars) -> Ints:
     return stars.live[: stars.live_count[0]]
 
@@ -77,7 +85,7 @@ def live_edges(stars: Stars) -> Ints:
 def step_scale(stars: Stars) -> float:
     """A factor for the steps between probes. In a dense graph a probe moves the best split less, and noise
     costs more, because each star picks the luckiest of many edges."""
-    mean_degree = 2 * stars.live_count.item() / max(np.count_nonzero(stars.stop > stars.first), 1)
+    mean_degree = 2 * stars.live_count.item() / max(int(np.count_nonzero(stars.stop > stars.first)), 1)
     return float(max(SPARSE_DEGREE / max(mean_degree, SPARSE_DEGREE), LEAST_STEP_SCALE))
 
 

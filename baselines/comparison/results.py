@@ -31,6 +31,8 @@ class PolicyResult:
     difference_margin: float | None = None
     standing: str | None = None
     seconds: float = field(default=0.0, compare=False)
+    edge_guarantee: float | None = None
+    probe_rate: list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,9 @@ class InstanceResult:
     policies: list[PolicyResult]
     hindsight: float | None = None
     hindsight_stderr: float | None = None
+    notes: list[str] = field(default_factory=list)
+    edge_names: list[str] = field(default_factory=list)
+    y: list[float] = field(default_factory=list)
 
 
 def versions() -> dict[str, str]:

@@ -14,7 +14,9 @@ from baselines.bounds.lp import solve_lp
 from baselines.comparison.results import InstanceResult, PolicyResult
 from baselines.comparison.statistics import add_standings, score
 from baselines.policies.greedy import GreedyExpected
+from baselines.policies.lp_based import LPBasedPolicy
 from stochmatch_env import Evaluation, FixedOrderPolicy, Instance, NotApplicableError, Policy, evaluate, make_policy
+from stochmatch_env.compiled import Floats
 from stochmatch_env.summary import summarize
 
 DEFAULT_POLICIES = (
@@ -26,12 +28,14 @@ DEFAULT_POLICIES = (
     "greedy-expected",
     "random",
     "planner",
+    "learned",
 )
 
 # Default episode counts come from the instance's size and never from a clock, so that results repeat.
 FIXED_ORDER_WORK, FIXED_ORDER_EPISODES = 100_000_000, (100, 10_000)
 ADAPTIVE_WORK, ADAPTIVE_EPISODES = 3_000_000, (10, 1000)
 MAX_ADAPTIVE_EDGES = 100_000
+MAX_DETAILED_EDGES = 300
 
 Show = Callable[[str, float], object]
 
@@ -61,6 +65,7 @@ class Plan:
         defaults: Also run the default policies, and `optimal` where the optimum is known.
         episodes: By default, as many as take each policy some seconds.
         hindsight: Also estimate the hindsight value.
+        edge_details: Keep y and the probe rates of up to 300 edges.
     """
 
     entries: Sequence[Entry] = ()
@@ -68,6 +73,10 @@ class Plan:
     episodes: int | None = None
     seed: int = 0
     hindsight: bool = False
+    edge_details: bool = False
+
+    def all_entries(self, *defaults: str) -> list[Entry]:
+        return [*(Entry(name) for name in defaults if self.defaults and Entry(name) not in self.entries), *self.entries]
 
 
 def compare(instance: Instance, plan: Plan | None = None, show: Show = lambda *_: None) -> InstanceResult:
@@ -76,9 +85,9 @@ def compare(instance: Instance, plan: Plan | None = None, show: Show = lambda *_
     show("bounds", 0.0)
     lp = solve_lp(instance)
     bound = best_bound(instance, thorough=any(entry.policy == "optimal" for entry in plan.entries))
-    defaults = [*DEFAULT_POLICIES, *["optimal"] * (bound.kind == "optimum")] if plan.defaults else []
-    entries = [*(Entry(name) for name in defaults if Entry(name) not in plan.entries), *plan.entries]
+    entries = plan.all_entries(*DEFAULT_POLICIES, *["optimal"] * (bound.kind == "optimum"))
 
+    detailed = _edges_to_detail(lp.y, MAX_DETAILED_EDGES if plan.edge_details else 0)
     rows, evaluations = [], {}
     for index, entry in enumerate(entries):
         policy, started = entry.build(), time.perf_counter()
@@ -90,11 +99,20 @@ def compare(instance: Instance, plan: Plan | None = None, show: Show = lambda *_
             continue
         guarantee = policy.guarantee(instance) if hasattr(policy, "guarantee") else None
         row = score(entry.name, evaluation, lp.value, bound.value)
-        rows.append(dataclasses.replace(row, guarantee=guarantee, seconds=time.perf_counter() - started))
+        rows.append(
+            dataclasses.replace(
+                row,
+                guarantee=guarantee,
+                seconds=time.perf_counter() - started,
+                edge_guarantee=policy.edge_guarantee(instance) if isinstance(policy, LPBasedPolicy) else None,
+                probe_rate=evaluation.probe_rate[detailed].tolist(),
+            )
+        )
         evaluations[index] = evaluation
 
     rows = add_standings(rows, {index: evaluation.returns for index, evaluation in evaluations.items()})
     result = InstanceResult(instance.name, summarize(instance), lp.value, lp.gap, *bound, rows)
+    result = dataclasses.replace(result, edge_names=list(map(instance.edge_name, detailed)), y=lp.y[detailed].tolist())
     if plan.hindsight:
         show("hindsight", 1.0)
         estimate = hindsight_value(instance, plan.episodes or _adaptive_episodes(instance), plan.seed)
@@ -108,6 +126,12 @@ def default_episodes(policy: Policy, instance: Instance) -> int:
     if instance.num_edges > MAX_ADAPTIVE_EDGES:
         raise NotApplicableError(f"it is slow past {MAX_ADAPTIVE_EDGES:,} edges; give --episodes to run it anyway")
     return _adaptive_episodes(instance)
+
+
+def _edges_to_detail(y: Floats, count: int) -> list[int]:
+    """All if they are few. Otherwise a fixed random sample, first of those that the LP uses."""
+    shuffled = np.random.default_rng(0).permutation(len(y) if count else 0)
+    return sorted(shuffled[np.argsort(y[shuffled] == 0, kind="stable")][:count].tolist())
 
 
 def _adaptive_episodes(instance: Instance) -> int:

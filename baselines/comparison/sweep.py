@@ -1,5 +1,6 @@
 """Compare on many instances: on local processes or on a Dask cluster, keeping each result as it arrives."""
 
+import dataclasses
 import hashlib
 import inspect
 import os
@@ -61,7 +62,7 @@ def compare_many(
 
 def _fingerprint(plan: Plan) -> str:
     """Changes with the settings, the versions, a policy's arguments or its source file."""
-    sha = hashlib.sha256(repr((plan.defaults, plan.episodes, plan.seed, plan.hindsight, versions())).encode())
+    sha = hashlib.sha256(repr((dataclasses.replace(plan, entries=()), versions())).encode())
     for entry in plan.entries:
         policy = entry.build()
         sha.update(ascii((entry.policy, entry.name)).encode())

@@ -4,11 +4,11 @@ import math
 
 from baselines.comparison.results import InstanceResult, PolicyResult
 
-COLUMNS = ("policy", "mean ± 95%", "of LP", "proven", "of optimum", "vs best", "episodes", "time")
+COLUMNS = ("policy", "of optimum", "mean ± 95%", "of LP", "proven", "vs best", "episodes", "time")
 
 LEGEND = (
-    "proven: the share of the LP that a theorem guarantees here. "
     "of optimum: the lower end of the interval over the bound. "
+    "proven: the share of the LP that a theorem guarantees here. "
     "vs best: the paired difference, or a tie if its 95% interval reaches 0."
 )
 
@@ -43,10 +43,10 @@ def cells(row: PolicyResult) -> tuple[str, ...] | None:
     behind = with_margin(row.difference or 0, row.difference_margin or 0)
     return (
         row.name,
+        f"at least {floor_percent(row.at_least)}",
         with_margin(row.mean, row.high - row.mean),
         f"{row.share_of_lp:.1%}",
         "none" if row.guarantee is None else floor_percent(row.guarantee),
-        f"at least {floor_percent(row.at_least)}",
         behind if row.standing == "behind" else str(row.standing),
         f"{row.episodes:,}",
         f"{row.seconds:.1f} s",

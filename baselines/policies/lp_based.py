@@ -20,6 +20,10 @@ class LPBasedPolicy(FixedOrderPolicy):
         """The fraction of the value of y that a theorem promises on this instance, or None."""
         return None
 
+    def edge_guarantee(self, instance: Instance) -> float | None:
+        """The fraction of the LP's y with which every single edge is provably probed, or None."""
+        return self.proven_share(instance) if self.accepts_any_order and self._given_y is None else None
+
     def guarantee(self, instance: Instance) -> float | None:
         share = self.proven_share(instance)
         if share is None:

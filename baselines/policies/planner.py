@@ -13,6 +13,7 @@ from baselines.bounds.exact import MAX_STATES, solve_component
 from baselines.bounds.split import (
     Outlook,
     Stars,
+    both_outcomes,
     copy_stars,
     descend,
     live_edges,
@@ -25,7 +26,7 @@ from baselines.bounds.star import star_bound
 from baselines.policies.ranking import RankingPolicy
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.compiled import Bools, Floats, Ints, tight_kernel
-from stochmatch_env.episode import Observation, read_state, state_after
+from stochmatch_env.episode import Observation, read_state
 
 ITERATIONS, SAMPLES, LOOK_AHEAD_ITERATIONS = 20, 6, 15
 FIRST_STEP, LAST_STEP = 0.1, 0.02
@@ -103,14 +104,10 @@ class Planner(RankingPolicy):
         instance, scale = self.instance, step_scale(self._stars)
         effort = LOOK_AHEAD_ITERATIONS, FIRST_STEP * scale, LAST_STEP * scale / 2
         before = descend(copy_stars(self._stars), *effort)
-        after = np.empty((2, len(candidates)))
-        for index, edge in enumerate(candidates.tolist()):
-            for exists in (False, True):
-                branch = copy_stars(self._stars)
-                restrict(branch, *state_after(instance, mask, left, edge, exists))
-                after[int(exists), index] = descend(branch, *effort)
+        outcomes = (both_outcomes(self._stars, instance, mask, left, edge) for edge in candidates.tolist())
+        failed, matched = np.array([[descend(branch, *effort) for branch in pair] for pair in outcomes]).T
         weight, prob = instance.weight[candidates], instance.prob[candidates]
-        change = prob * (weight + after[1]) + (1 - prob) * after[0] - before
+        change = prob * (weight + matched) + (1 - prob) * failed - before
         contention = np.bincount(instance.edges.ravel(), outlook.chance)[instance.edges[candidates]].sum(axis=1)
         return np.asarray(KEEPS_THE_BOUND * change / (weight * prob) + SETTLES_CONTENTION * contention)
 

@@ -12,8 +12,7 @@ from typer import Option
 
 from stochmatch_env.cli.console import tell
 from stochmatch_env.errors import StochMatchError
-from stochmatch_env.files import ReadOptions, read_instance
-from stochmatch_env.instance import Instance
+from stochmatch_env.files import Reading, ReadOptions, read_instance
 from stochmatch_env.summary import summarize
 
 OPTIONS: dict[str, tuple[Any, str]] = {
@@ -59,10 +58,10 @@ def parse_patience(text: str | None) -> float | tuple[float, ...] | None:
     return values[0] if len(values) == 1 else values
 
 
-def load_and_tell(path: str | os.PathLike[str], options: ReadOptions) -> Instance:
+def load_and_tell(path: str | os.PathLike[str], options: ReadOptions) -> Reading:
     """Read a file, and say on standard error what was read and assumed."""
     instance, notes = read_instance(path, options)
     tell(f"Read {path}: {summarize(instance)}.")
     for note in notes:
         tell(f"  {note}")
-    return instance
+    return Reading(instance, notes)

@@ -7,13 +7,14 @@ import torch
 from gymnasium.utils.env_checker import data_equivalence
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.utils import get_action_masks
-from stable_baselines3 import PPO
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 from agents.training.sb3_policy import GraphPolicy
 from agents.training.vec_env import StochMatchVecEnv
 from stochmatch_env import Instance, StochMatchEnv, make_policy
+from stochmatch_env.evaluation import play_episode
 from tests.support import generated
 
 SHORT = {"n_steps": 32, "batch_size": 16, "n_epochs": 2, "seed": 0}
@@ -91,3 +92,18 @@ def test_the_batched_vec_env_agrees_with_dummy_vec_env():
         for info, their_info in zip(infos, their_infos, strict=True):
             assert data_equivalence(info.get("terminal_observation"), their_info.get("terminal_observation"))
             assert info.get("TimeLimit.truncated", False) == their_info["TimeLimit.truncated"]
+
+
+@pytest.mark.parametrize("algorithm", [PPO, MaskablePPO, DQN])
+def test_any_sb3_model_joins_a_comparison(cli, tmp_path, algorithm):
+    env = gym.make("StochMatch-v0")
+    model = algorithm("MultiInputPolicy", env, seed=0, **({"buffer_size": 10} if algorithm is DQN else {}))
+    model.save(tmp_path / "model.zip")
+    policy = make_policy("sb3", model=tmp_path / "model.zip")
+    obs, _ = env.reset(seed=0)
+    policy.reset(env.unwrapped.instance, np.random.default_rng(0))
+    assert policy.act(obs) == model.predict(obs, deterministic=True)[0]
+    small = StochMatchEnv(generated(edges=9), on_illegal="raise")
+    assert play_episode(policy, small, None, np.random.default_rng(0)) >= 0
+    options = "--policy", "random", "--agent", tmp_path / "model.zip", "--episodes", 3, "--workers", 1
+    assert "does not apply: the model has room for 60 edges" in cli("compare", "random", "dating", *options).out

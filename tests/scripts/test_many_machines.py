@@ -5,6 +5,9 @@ from contextlib import ExitStack
 import pytest
 from distributed import Scheduler, SpecCluster
 
+from agents import load_checkpoint
+from agents.training.settings import Settings
+from agents.training.trainer import train
 from baselines.comparison import Entry, Plan, compare_many, sweep
 from stochmatch_env.generators import numbered_instance
 
@@ -46,6 +49,14 @@ def test_dask_gives_the_same_numbers_even_when_a_worker_is_killed(cluster, expec
     assert compare_many(INSTANCES, PLAN, scheduler=address) == expected
     assert compare_many(INSTANCES, PLAN, scheduler=address, show=kill_midway) == expected
     assert workers[0].wait(10) != 0
+
+
+def test_teacher_data_from_dask_gives_the_same_agent(cluster, tmp_path):
+    settings = Settings("imitation", ("mix:8..10",), steps=600, rounds=1, epochs=1, validation_episodes=2)
+    train(tmp_path / "here", settings, workers=1)
+    train(tmp_path / "there", settings, scheduler=cluster[0])
+    here, there = (load_checkpoint(tmp_path / name / "last").tensors for name in ("here", "there"))
+    assert all((here[name] == there[name]).all() for name in here)
 
 
 def test_an_interrupted_sweep_resumes(tmp_path, expected, monkeypatch):

@@ -28,11 +28,13 @@ def headline(episode: Episode) -> str:
     return f"Matched weight {episode.matched_weight:.4g}: {counts}"
 
 
-def as_text(episode: Episode) -> str:
+def as_text(episode: Episode, arriving: int | None = None) -> str:
     """A line for each matched, failed and free edge, with the patience left at its ends."""
     instance, states = episode.instance, edge_states(episode)
     shown = np.concatenate([np.flatnonzero(states == state) for state in ("matched", "failed", "free")])
     lines = [headline(episode)]
+    if arriving is not None:
+        lines.append(f"Arriving: edge {arriving} {printable(instance.edge_name(arriving))}")
     for edge in shown[:MAX_LINES]:
         left = ", ".join(patience_left(episode, end) for end in instance.edges[edge])
         lines.append(

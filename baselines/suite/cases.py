@@ -1,0 +1,36 @@
+"""The stored instances. Each line of a suite's file is one case, with its instance in the native format."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+from stochmatch_env import Instance, StochMatchError
+from stochmatch_env.files import native
+
+# A released suite never changes. New instances go into a new version.
+CHECKSUMS = {"v1": "2c713f7de9cbff31e2c5d7ed60facd848b8ea30ecde62f9ef67b07a9e15cb569"}
+SUITES = tuple(name + tier for name in CHECKSUMS for tier in ("", "-quick"))
+
+
+class Case(NamedTuple):
+    tier: str
+    kind: str
+    instance: Instance
+    bound: float
+    bound_kind: str
+
+
+def load_suite(name: str = "v1") -> list[Case]:
+    if name not in SUITES:
+        raise StochMatchError(f"there is no suite {name!r}; choose from {', '.join(SUITES)}")
+    version = name.removesuffix("-quick")
+    path = Path(__file__).with_name(f"{version}.jsonl")
+    content = path.read_bytes()
+    if hashlib.sha256(content).hexdigest() != CHECKSUMS[version]:
+        raise StochMatchError(f"{path} does not match its checksum; install StochMatch again")
+    return [
+        Case(case["tier"], case["kind"], native.from_document(case["instance"]), case["bound"], case["bound_kind"])
+        for case in map(json.loads, content.splitlines())
+        if case["quick"] or name == version
+    ]

@@ -1,0 +1,133 @@
+import csv
+import json
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from baselines.comparison import Entry, Plan, compare, load_results
+from stochmatch_env import Instance, evaluate, load_instance, make_policy, save_instance
+from stochmatch_env.generators import numbered_instance
+from tests.reference import brute_force
+from tests.support import ROOT, SAMPLES, generated
+
+NASTY = "=<script>[bold]x\x1b[2J"
+QUICK = "--episodes", 20, "--workers", 1
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(path.read_text())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_json_of_the_built_in_instances(cli, tmp_path):
+    first, second = (cli("compare", *QUICK, "--json").out for _ in range(2))
+    general, unit = ({row["name"]: row for row in result["policies"]} for result in json.loads(first)["instances"])
+    assert general["attenuated"]["guarantee"] == pytest.approx(0.38278, abs=1e-5)
+    assert unit["unit-patience-star"]["guarantee"] == pytest.approx(1 - 1 / np.e)
+    assert (unit["attenuated"]["guarantee"], general["unit-patience-star"]["mean"]) == (None, None)
+    assert "not bipartite" in general["unit-patience-star"]["reason"]
+    assert general["learned"]["mean"] > general["random"]["mean"]
+    for name, text in (("first", first), ("second", second)):
+        (tmp_path / name).write_text(text)
+    assert load_results(tmp_path / "first") == load_results(tmp_path / "second")
+
+
+def test_intervals_and_paired_differences_against_scipy():
+    instance = generated(vertices=7, edges=10)
+    result = compare(instance, Plan([Entry("random"), Entry("optimal"), Entry("planner")], False, 300, seed=2))
+    assert (result.bound, result.bound_kind) == (pytest.approx(brute_force(instance)[1]), "optimum")
+    random, optimal = (evaluate(make_policy(name), instance, 300, 2).returns for name in ("random", "optimal"))
+    row, interval = result.policies[0], stats.ttest_1samp(random, 0).confidence_interval()
+    assert (row.low, row.high, row.at_least) == pytest.approx((*interval, interval.low / result.bound))
+    paired = stats.ttest_rel(random, optimal).confidence_interval()
+    assert (row.difference - row.difference_margin, row.difference + row.difference_margin) == pytest.approx(paired)
+    assert [row.standing for row in result.policies] == ["behind", "best", "tie"]
+
+
+def test_users_text_stays_text_everywhere(cli, tmp_path):
+    instance = Instance([(NASTY, "b"), ("b", "c"), ("c", NASTY), ("c", "d")], 1, 0.5, 2, name=NASTY)
+    save_instance(instance, tmp_path / "a.json")
+    result = cli("compare", tmp_path / "a.json", *QUICK, "--html", tmp_path / "a.html", "--csv", tmp_path / "a.csv")
+    shown, page = r"=<script>[bold]x\x1b[2J", Page(tmp_path / "a.html")
+    assert shown in result.out
+    assert "\x1b" not in result.out + result.err
+    assert f"({shown}, b)" in page.text
+    assert "0.382 y" in page.text
+    assert not [tag for tag, attributes in page.tags if tag == "script" or {"src", "href"} & attributes.keys()]
+    assert {row["instance"] for row in csv.DictReader((tmp_path / "a.csv").read_text().splitlines())} == {"'" + NASTY}
+
+
+def test_an_instance_without_edges(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("u,v,weight,prob\n")
+    result = cli("compare", tmp_path / "a.csv", *QUICK, "--hindsight", "--html", tmp_path / "a.html")
+    assert (result.code, "0 edges" in result.err, "at least 100.0%" in result.out) == (0, True, True)
+
+
+@pytest.mark.parametrize(
+    ("args", "message"),
+    [
+        (["missing.csv"], "missing.csv: No such file"),
+        (["bad.csv"], "bad.csv: row 2, column 'prob'"),
+        (["bad.csv", "--csv", "bad.csv"], "already an input"),
+        (["bad.csv", "--patience", "1.5"], "--patience"),
+        (["--policy", "nope"], "no policy 'nope'"),
+        (["--agent", "."], "cannot read the checkpoint"),
+        (["--html", "bad.csv/a.html"], "cannot write"),
+        (["--suite", "v0"], "no suite"),
+        (["kidney", "--patience", "3"], "kidney:patience=3"),
+    ],
+)
+def test_bad_input_gets_one_line_and_exit_2(cli, tmp_path, monkeypatch, args, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "bad.csv").write_text("u,v,prob\na,b,x\n")
+    result = cli("compare", *args)
+    assert (result.code, result.out, result.err.count("\n")) == (2, "", 1)
+    assert message in result.err
+
+
+def test_the_script_runs_a_users_policy_from_their_folder(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "class Stop:\n def reset(self, *_): pass\n def act(self, obs): return len(obs['weight'])\n"
+    )
+    command = [sys.executable, ROOT / "scripts" / "compare.py", "--policy", "mine:Stop", "--json", "--episodes", "2"]
+    output = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+    assert [result["policies"][0]["mean"] for result in json.loads(output)["instances"]] == [0, 0]
+
+
+def test_generate_writes_what_compare_runs(cli, tmp_path):
+    assert cli("generate", "kidney:pairs=9", "--out", tmp_path / "k.json", "--count", 2, "--seed", 4).code == 0
+    assert load_instance(tmp_path / "k-2.json") == numbered_instance("kidney:pairs=9", 4, 2)
+    assert cli("generate", "dating", "--out", tmp_path / "d.csv").code == 0
+    assert load_instance(tmp_path / "d.csv").weight.tolist() == numbered_instance("dating", 0, 1).weight.tolist()
+
+
+def test_version_1_results_open_whole():
+    (result,) = load_results(SAMPLES / "results-v1.json")
+    (stored,) = json.loads((SAMPLES / "results-v1.json").read_text())["instances"]
+    rows = stored.pop("policies")
+    assert vars(result).items() >= stored.items()
+    assert all(vars(row).items() >= fields.items() for row, fields in zip(result.policies, rows, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("sample", "source"), [("results-v1.csv", ["greedy-path"]), ("suite-result-v1.csv", ["--suite", "v1-quick"])]
+)
+def test_csv_keeps_the_columns_of_version_1(cli, tmp_path, sample, source):
+    cli("compare", *source, "--policy", "greedy-weight", *QUICK, "--csv", tmp_path / "now.csv")
+    then, now = (
+        next(csv.DictReader(path.read_text().splitlines())) for path in (SAMPLES / sample, tmp_path / "now.csv")
+    )
+    assert now.keys() >= then.keys()
+    assert (now["instance"], float(now["bound"])) == (then["instance"], pytest.approx(float(then["bound"])))

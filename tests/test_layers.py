@@ -1,0 +1,23 @@
+import ast
+
+import pytest
+
+from tests.support import ROOT
+
+TORCH = {"torch", "stable_baselines3", "sb3_contrib"}
+FORBIDDEN = {
+    "stochmatch_env": {"baselines", "agents", "scripts", "stochmatch_cli", *TORCH},
+    "baselines": {"agents", "scripts", "stochmatch_cli", *TORCH},
+    "agents": {"scripts", "stochmatch_cli", *TORCH},
+    "scripts": {"scripts", "stochmatch_cli", *TORCH},
+}
+
+
+@pytest.mark.parametrize("package", FORBIDDEN)
+def test_imports_run_downward(package):
+    for file in (ROOT / package).rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(file.read_text())))
+        modules = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+        modules += [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+        allowed = TORCH if file.parent.name == "training" else set()
+        assert {module.partition(".")[0] for module in modules} & FORBIDDEN[package] <= allowed, file
