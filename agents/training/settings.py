@@ -54,5 +54,4 @@ RECIPE = (
         planner_share=0,
         validation_episodes=600,
     ),
-    Settings("ppo", ("mix:16..200",), 2, 300_000, 2e-4),
 )
