@@ -13,7 +13,7 @@ from stochmatch_env.files.faults import FileError
 from stochmatch_env.files.probe_log import ProbeLog, locked
 from stochmatch_env.policy import PolicyLike
 
-DEFAULT_POLICY = "planner"
+DEFAULT_POLICY = "learned"  # by name, so nothing is imported upward; docs/results.md has the comparison
 
 
 class Advisor:

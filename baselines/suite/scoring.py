@@ -16,6 +16,7 @@ from stochmatch_env.compiled import Floats
 
 DEFAULT_POLICIES = ("attenuated", "greedy-weight", "greedy-expected", "planner", "learned")
 EPISODES = {"small": 200, "medium": 40, "large": 8, "hard": 20}
+MAX_ENUMERATED_EDGES = 18
 FIXED_ORDER_EPISODES, RESAMPLES = 20_000, 10_000
 
 
@@ -116,7 +117,7 @@ def _score_case(numbered: tuple[int, Case], entries: Sequence[Entry], plan: Plan
 
 def _value(policy: Policy, case: Case, episodes: int | None, seed: int) -> float:
     """Exact where the policy allows it, and otherwise by the least noisy unbiased estimate."""
-    if case.tier == "small":
+    if case.instance.num_edges <= MAX_ENUMERATED_EDGES:
         with suppress(NotApplicableError):
             return exact_value(policy, case.instance)
     if isinstance(policy, FixedOrderPolicy):
