@@ -43,11 +43,13 @@ class Learned(RankingPolicy):
         mask, left = read_state(self.instance, obs)
         instance = self.view.instance if self.view else self.instance
         shown, outlook = self.view.look(mask, left) if self.view else (np.flatnonzero(mask[:-1]), None)
-        return shown, describe(instance.edges[shown], instance.weight[shown], instance.prob[shown], left, outlook)
+        return shown, describe(
+            instance.edges.take(shown, axis=0), instance.weight[shown], instance.prob[shown], left, outlook
+        )
 
     def score(self, graph: Graph) -> Floats:
         return score_edges(graph.ends, graph.inputs, graph.num_vertices, self._tensors)
 
     def rank(self, obs: Observation) -> Ints:
         shown, graph = self.perceive(obs)
-        return shown[np.argsort(-self.score(graph), kind="stable")] if len(shown) else shown
+        return shown[(-self.score(graph)).argsort(kind="stable")] if len(shown) else shown

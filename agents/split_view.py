@@ -57,10 +57,11 @@ class SplitView:
     def look(self, mask: Ints, left: Ints) -> Sight:
         stars = self._stars
         restrict(stars, mask, left)
-        self.bound = _settle(stars)
+        scale = step_scale(stars)
+        self.bound = _settle(stars, scale)
         live = live_edges(stars)
         outlook, shown = np.empty((len(live), 2, OUTLOOK_SIZE), np.float32), np.ones(len(live), np.bool_)
-        seen = look_out(stars, _scaled(SAMPLES, len(live)), LAST_STEP * step_scale(stars))
+        seen = look_out(stars, _scaled(SAMPLES, len(live)), LAST_STEP * scale)
         _tabulate(live, stars.weight, self.instance.prob, stars.share, *seen, outlook)
         if len(live) <= SHOW_ALL_EDGES:
             return Sight(live.copy(), outlook)
@@ -71,7 +72,8 @@ class SplitView:
         """What probing an edge costs the bound in expectation, net of its reward. Over an episode these add up
         to the first bound minus the expected return."""
         weight, prob = self.instance.weight.item(edge), self.instance.prob.item(edge)
-        failed, matched = map(_settle, both_outcomes(self._stars, self.instance, mask, left, edge))
+        branches = both_outcomes(self._stars, self.instance, mask, left, edge)
+        failed, matched = (_settle(branch, step_scale(branch)) for branch in branches)
         return float(self.bound - prob * (weight + matched) - (1 - prob) * failed)
 
 
@@ -79,8 +81,7 @@ def _scaled(count: int, num_edges: int) -> int:
     return math.ceil(count * min(1, FULL_EFFORT_EDGES / max(num_edges, 1)))
 
 
-def _settle(stars: Stars) -> float:
-    scale = step_scale(stars)
+def _settle(stars: Stars, scale: float) -> float:
     return descend(stars, _scaled(ITERATIONS, stars.live_count.item()), FIRST_STEP * scale, LAST_STEP * scale)
 
 

@@ -78,7 +78,7 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
         fleet, mode = self._fleet, self.autoreset_mode
         if not self._started or (mode is AutoresetMode.DISABLED and self._ended.any()):
             raise gymnasium.error.ResetNeeded("call reset() first")
-        reward, illegal, terminated, truncated = fleet.step(actions, resting=self._ended)
+        reward, illegal, terminated, truncated = fleet.step(actions, self._ended)
         info: Info = {}
         if mode is AutoresetMode.SAME_STEP:
             restarting = terminated | truncated

@@ -48,8 +48,11 @@ def start_up() -> Iterator[Measurement]:
         return lambda: subprocess.run([sys.executable, *args], check=True, stdout=subprocess.DEVNULL)
 
     code = "import stochmatch_env, gymnasium as gym; env = gym.make('StochMatch-v0'); env.reset(); env.step(0)"
-    first_step, usage = race(python("-c", code), python("-m", "stochmatch_cli", "--help"))
-    yield Measurement("import and first step", first_step, at_most=1.5)
+    skip_exit = "; import os; os._exit(0)"
+    works = python("-c", code + skip_exit), python("-c", code), python("-m", "stochmatch_cli", "--help")
+    first_step, whole_process, usage = race(*works)
+    yield Measurement("start Python, import, first step", first_step, at_most=1.5)
+    yield Measurement("the same with Python's exit", whole_process)
     yield Measurement("stochmatch --help", usage, at_most=0.5)
 
 

@@ -7,12 +7,12 @@ from typing import cast
 
 import numpy as np
 
-from stochmatch_env.compiled import Floats, Ints, tight_kernel
+from stochmatch_env.compiled import Floats, Ints, inline_kernel
 
 NO_EDGE = cast(int, np.int64(-1))  # numba would compile a second version for a literal
 
 
-@tight_kernel
+@inline_kernel
 def solve_star(worth: Floats, prob: Floats, patience: int, skip: int, best: Floats, needs: Ints) -> float:
     """The star's value without the edge `skip` (or `NO_EDGE`). `best` is scratch, longer than the star.
 
@@ -41,7 +41,7 @@ def solve_star(worth: Floats, prob: Floats, patience: int, skip: int, best: Floa
     return float(best[patience])
 
 
-@tight_kernel
+@inline_kernel
 def probe_chances(prob: Floats, patience: int, needs: Ints, chance: Floats) -> None:
     """How likely the plan from `solve_star` is to probe each edge."""
     reach = 1.0
@@ -53,7 +53,7 @@ def probe_chances(prob: Floats, patience: int, needs: Ints, chance: Floats) -> N
             patience -= 1
 
 
-@tight_kernel
+@inline_kernel
 def values_without(worth: Floats, prob: Floats, patience: int, best: Floats, needs: Ints, without: Floats) -> float:
     """For each edge, the star's value without it. Returns the value with all of them."""
     value = solve_star(worth, prob, patience, NO_EDGE, best, needs)

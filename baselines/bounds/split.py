@@ -177,7 +177,8 @@ class Outlook(NamedTuple):
 def look_out(stars: Stars, samples: int, step: float) -> Outlook:
     """Average over further steps of the descent. At a best split the stars are torn between several plans,
     and one step shows only one of them."""
-    outlook = Outlook(*np.zeros((3, len(stars.share))))
+    size = len(stars.share)
+    outlook = Outlook(np.zeros(size), np.zeros(size), np.zeros(size))
     _look_out(stars, samples, step, *outlook)
     return outlook
 
