@@ -43,7 +43,7 @@ class Settings:
 
 
 # The stages behind the shipped weights. Each starts from the best agent of the one before.
-RECIPE = (
+RECIPE: tuple[Settings, ...] = (
     Settings(
         "imitation",
         ("mix:10..20", "mix:14..20", "mix:20..60"),
