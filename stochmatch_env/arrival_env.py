@@ -11,7 +11,7 @@ from stochmatch_env.episode import Observation, observation_boxes
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import MAX_WEIGHT
 
-PASS, PROBE = 0, 1
+PROBE = 1
 
 
 class StochMatchArrivalEnv(ProbingEnv):
