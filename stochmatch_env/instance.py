@@ -127,6 +127,11 @@ class Instance:
         """The edges that can ever be probed: neither end has patience 0."""
         return cast(Bools, (self.patience[self.edges] > 0).all(axis=1))
 
+    @property
+    def useful(self) -> Bools:
+        """The usable edges that can bring anything: neither their weight nor their prob is 0."""
+        return self.usable & (self.weight * self.prob > 0)
+
     def vertex_name(self, vertex: int) -> str:
         """A vertex as messages show it: its label, after its side if there are two."""
         label = self.labels[vertex]

@@ -25,7 +25,7 @@ class Curriculum:
         self._generators: list[Callable[[np.random.Generator], Instance]] = []
         rooms = [Room(instance.num_edges, instance.num_vertices) for instance in instances]
         for instance in instances:
-            if not (instance.usable * instance.weight * instance.prob).any():
+            if not instance.useful.any():
                 raise StochMatchError(f"{instance.name}: no probe can earn anything, so there is nothing to learn")
         for name in settings.scenarios or ([] if instances else ["random"]):
             if name.partition(":")[0] == "mix":

@@ -82,7 +82,10 @@ def _rank(policy: PolicyLike, rest: Instance, count: int) -> Ints:
     if isinstance(policy, RankingPolicy):
         return policy.rank(obs)
     ranked: list[int] = []
-    while len(ranked) < count and obs["action_mask"][:-1][(edge := policy.act(obs)) :][:1].any():
+    while len(ranked) < count:
+        edge = policy.act(obs)
+        if not (0 <= edge < rest.num_edges and obs["action_mask"][edge]):
+            break
         ranked.append(edge)
         obs["action_mask"][edge] = 0  # a runner-up is what it would choose without the better ones
     return np.array(ranked, np.int64)

@@ -23,7 +23,7 @@ class Bound(NamedTuple):
 def best_bound(instance: Instance, thorough: bool = False) -> Bound:
     """The exact optimum if it takes a few seconds at most, and otherwise the star bound, which is never
     above the LP. `thorough` gives the exact solver its full budget. No clock is read, so the answer repeats."""
-    edges = instance.edges[instance.usable & (instance.weight * instance.prob > 0)]
+    edges = instance.edges[instance.useful]
     component = components(edges, instance.num_vertices)[0][edges[:, 0]]
     degree = np.bincount(edges.ravel(), minlength=instance.num_vertices)
     not_stars = np.unique(component[(degree[edges] > 1).all(axis=1)])

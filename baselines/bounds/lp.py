@@ -90,7 +90,7 @@ def _solve(instance: Instance, **options: Any) -> LPSolution:
 
     count = instance.num_vertices
     gain = instance.weight * instance.prob
-    kept = np.flatnonzero(instance.usable & (gain > 0))
+    kept = np.flatnonzero(instance.useful)
     edges, prob, ones = instance.edges[kept], instance.prob[kept], np.ones(len(kept))
 
     rows = np.hstack([edges, edges + count]).ravel()

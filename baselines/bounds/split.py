@@ -62,7 +62,7 @@ def starting_stars(instance: Instance, split: Floats) -> Stars:
     """The stars at the start of an episode, without the edges that can bring nothing."""
     start = Episode(instance)
     stars = make_stars(instance.edges, instance.weight, instance.prob, start.left, split.ravel())
-    restrict(stars, start.mask[:-1] * (instance.weight * instance.prob > 0), start.left)
+    restrict(stars, instance.useful.astype(np.int8), start.left)
     return stars
 
 
