@@ -3,12 +3,18 @@
 Kernels hold plain loops. Sorting, fancy indexing and orchestration stay in numpy: each costs seconds to compile.
 """
 
+import functools
+import hashlib
+import inspect
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -25,11 +31,32 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
 
     def compile_function(function: Function) -> Function:
         compiled = numba.njit(**options)(function)
-        with suppress(RuntimeError):  # a read-only install with no cache folder compiles in memory
+        with suppress(RuntimeError, OSError):  # with no source to read, or no folder to write, compile in memory
+            digest = _source_digest(function.__module__)
             compiled.enable_caching()
+            # numba watches only the kernel's own file. It has no public way to widen that, but it drops an
+            # index of another version without unpickling it, which also survives types that have moved.
+            compiled._cache._cache_file._version += digest
         return cast(Function, compiled)
 
     return compile_function
+
+
+@functools.cache
+def _source_digest(module_name: str) -> str:
+    """Of all that a module's kernels can compile in: its source, this file, and the kernels, tuple types and
+    constants that it imports."""
+    module = sys.modules[module_name]
+    sha = hashlib.sha256(Path(inspect.getfile(module)).read_bytes() + Path(__file__).read_bytes())
+    for name, value in vars(module).items():
+        members = vars(value).values() if inspect.ismodule(value) and value is not numba else [value]
+        for home in sorted({member.__module__ for member in members if is_jitted(member)} - {module_name}):
+            sha.update(_source_digest(home).encode())
+        if isinstance(value, int | float | np.number):
+            sha.update(f"{name}={value}".encode())
+        elif inspect.isclass(value) and issubclass(value, tuple):
+            sha.update(f"{name}={getattr(value, '_fields', ())}".encode())
+    return sha.hexdigest()
 
 
 kernel = compiler()
