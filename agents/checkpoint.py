@@ -85,10 +85,17 @@ def _read(index_path: Path) -> Checkpoint:
     content = index_path.with_name(index["weights"]).read_bytes()
     if hashlib.sha256(content).hexdigest() != index["sha256"]:
         raise ValueError(f"{index['weights']} does not match its checksum")
-    architecture, tensors = Architecture(**index["architecture"]), safetensors.numpy.load(content)
-    for name, shape in (architecture.shapes() | architecture.critic_shapes()).items():
-        if tensors[name].shape != shape or tensors[name].dtype != np.float32:
-            raise ValueError(f"the tensor {name!r} does not fit the architecture")
-        if not np.isfinite(tensors[name]).all():
-            raise ValueError(f"the tensor {name!r} is not finite")
-    return Checkpoint(architecture, tensors, dict(index["training"]))
+    tensors = dict(sorted(safetensors.numpy.load(content).items()))  # they come in a random order
+    checkpoint = Checkpoint(Architecture(**index["architecture"]), tensors, dict(index["training"]))
+    check_tensors(checkpoint, checkpoint.architecture.shapes() | checkpoint.architecture.critic_shapes())
+    return checkpoint
+
+
+def check_tensors(checkpoint: Checkpoint, shapes: dict[str, tuple[int, ...]]) -> None:
+    """Compiled code multiplies them with no check of its own."""
+    for name, shape in shapes.items():
+        tensor = checkpoint.tensors.get(name)
+        if not isinstance(tensor, np.ndarray) or tensor.shape != shape or tensor.dtype != np.float32:
+            raise CheckpointError(f"the tensor {name!r} does not fit the architecture, which needs float32 {shape}")
+        if not np.isfinite(tensor).all():
+            raise CheckpointError(f"the tensor {name!r} is not finite")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.checkpoint import Checkpoint, load_checkpoint
+from agents.checkpoint import Checkpoint, check_tensors, load_checkpoint
 from agents.features import Graph, describe
 from agents.inference import score_edges
 from agents.split_view import SplitView
@@ -32,7 +32,8 @@ class Learned(RankingPolicy):
     def __init__(self, checkpoint: Checkpoint | str | os.PathLike[str] | None = None) -> None:
         given = checkpoint or shipped_checkpoint()
         self.checkpoint = given if isinstance(given, Checkpoint) else load_checkpoint(given)
-        self._tensors = tuple(self.checkpoint.tensors[name] for name in self.checkpoint.architecture.shapes())
+        check_tensors(self.checkpoint, shapes := self.checkpoint.architecture.shapes())
+        self._tensors = tuple(np.ascontiguousarray(self.checkpoint.tensors[name]) for name in shapes)
 
     def reset(self, instance: Instance, rng: np.random.Generator) -> None:
         super().reset(instance, rng)

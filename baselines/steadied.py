@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.bounds.split import Stars, both_outcomes, copy_stars, descend, starting_stars
 from baselines.bounds.star import star_bound
-from stochmatch_env import Instance
+from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.compiled import Floats, Ints
 from stochmatch_env.episode import Episode
 from stochmatch_env.evaluation import active_edges
@@ -46,6 +46,8 @@ def steadied_returns(policy: PolicyLike, instance: Instance, episodes: int, seed
             edge = int(policy.act(episode.observe()))
             if edge == instance.num_edges:
                 break
+            if not 0 <= edge < instance.num_edges:
+                raise StochMatchError(f"action {edge} is outside Discrete({instance.num_edges + 1})")
             if episode.mask[edge]:
                 total -= tracker.charge(episode.mask, episode.left, edge, active.item(edge))
                 episode.probe(edge, active.item(edge))

@@ -51,16 +51,17 @@ class StochMatchArrivalEnv(ProbingEnv):
         self._begin(seed, options)
         count = self.instance.num_edges
         if options and options.get("order") is not None:
-            self._order = np.array(options["order"], np.int64)
-            if not np.array_equal(np.sort(self._order), np.arange(count)):
+            order = np.array(options["order"], object)
+            if order.shape != (count,) or set(order.tolist()) != set(range(count)):
                 raise StochMatchError(f"'order' must list each of the {count} edges once")
+            self._order = order.astype(np.int64)
         else:
             self._order = self.np_random.permutation(count)
         self._skip_to_a_free_edge(0)
         return self._observe(), {"action_mask": self.action_masks().astype(np.int8)}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
-        probes, reward = self._check_action(action) == PROBE, 0.0
+        probes, reward = self._begin_step(action) == PROBE, 0.0
         illegal = probes and self._ended
         if illegal and self._raise_on_illegal:
             raise StochMatchError("probing is illegal: no edge is left to arrive")
@@ -78,6 +79,10 @@ class StochMatchArrivalEnv(ProbingEnv):
     @property
     def _ended(self) -> bool:
         return self._turn >= len(self._order)
+
+    def _redraw_hidden(self) -> None:
+        super()._redraw_hidden()
+        self.np_random.shuffle(self._order[self._turn + 1 :])
 
     def _skip_to_a_free_edge(self, turn: int) -> None:
         while turn < len(self._order) and not self.episode.mask[self._order[turn]]:

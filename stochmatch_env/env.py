@@ -1,12 +1,16 @@
 """`StochMatch-v0`, and what it shares with the other single environments."""
 
+import copy
 import operator
-from typing import Any, Literal
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
 
+from stochmatch_env import dynamics
+from stochmatch_env.arguments import accepts_config, as_booleans, require, require_choice
 from stochmatch_env.compiled import Bools
 from stochmatch_env.episode import Episode, Observation, Reward, observation_boxes, pays_expected
 from stochmatch_env.errors import StochMatchError
@@ -16,12 +20,27 @@ from stochmatch_env.render.text import as_text
 
 Info = dict[str, Any]
 OnIllegal = Literal["ignore", "raise"]
+AnyEnv = TypeVar("AnyEnv", bound=gymnasium.Env[Any, Any] | gymnasium.vector.VectorEnv[Any, Any, Any])
 
 
 def raises_on_illegal(on_illegal: str) -> bool:
-    if on_illegal not in ("ignore", "raise"):
-        raise StochMatchError(f"on_illegal must be 'ignore' or 'raise', not {on_illegal!r}")
+    require_choice("on_illegal", on_illegal, ("ignore", "raise"))
     return on_illegal == "raise"
+
+
+def reset_options(options: Mapping[str, Any] | None) -> Mapping[str, Any]:
+    require(isinstance(options, Mapping | None), f"options must be a dictionary, not a {type(options).__name__}")
+    return options or {}
+
+
+def fork(env: AnyEnv, seed: int | np.random.Generator | None = None) -> AnyEnv:
+    """A copy in the same state, wrappers included, that draws afresh all that is still hidden. For tree search.
+
+    `copy.deepcopy` alone gives a copy with the same future, so a search on it would see which edges exist.
+    """
+    twin = copy.deepcopy(env)
+    twin.unwrapped.np_random = np.random.default_rng(seed)
+    return twin
 
 
 class ProbingEnv(gymnasium.Env[Observation, Any]):
@@ -30,6 +49,7 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 2}  # noqa: RUF012
     action_space: spaces.Discrete
 
+    @accepts_config
     def __init__(
         self,
         instance: InstanceLike | None = None,
@@ -41,8 +61,7 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         max_vertices: int | None = None,
         render_mode: str | None = None,
     ) -> None:
-        if render_mode not in (None, *self.metadata["render_modes"]):
-            raise StochMatchError(f"render_mode must be one of {self.metadata['render_modes']}")
+        require_choice("render_mode", render_mode, (None, *self.metadata["render_modes"]))
         self.render_mode = render_mode
         self._pay_expected = pays_expected(reward)
         self._raise_on_illegal = raises_on_illegal(on_illegal)
@@ -50,6 +69,7 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         self.room = self._source.room
         self._episode = Episode(self._source.instance, self.room) if self._source.instance else None
         self._active = np.zeros(0, np.bool_)
+        self._drawn_by: np.random.Generator | None = None
         self._viewer: Any = None
         self.observation_space, self.action_space = self._spaces()
 
@@ -94,16 +114,29 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
 
     def _begin(self, seed: int | None, options: dict[str, Any] | None) -> None:
         super().reset(seed=seed)
-        instance = self._source(self.np_random)
-        self._episode = Episode(instance, self.room)
-        if options and options.get("active") is not None:
-            self._active = np.array(options["active"], np.bool_)
-            if self._active.shape not in ((instance.num_edges,), (self.room.edges,)):
-                raise StochMatchError(f"'active' needs one boolean for each of the {instance.num_edges} edges")
+        instance, active = self._source(self.np_random), reset_options(options).get("active")
+        count = instance.num_edges
+        if active is None:
+            active = self.np_random.random(count) < instance.prob
         else:
-            self._active = self.np_random.random(instance.num_edges) < instance.prob
+            active = as_booleans(
+                "active", active, [(count,), (self.room.edges,)], f"one boolean for each of the {count} edges"
+            )
+        self._episode, self._active, self._drawn_by = Episode(instance, self.room), active, self.np_random
 
-    def _check_action(self, action: Any) -> int:
+    def _redraw_hidden(self) -> None:
+        """Draw again all that the observations have not shown."""
+        unprobed = np.flatnonzero(self.episode.status == dynamics.UNPROBED)
+        self._active[unprobed] = self.np_random.random(len(unprobed)) < self.instance.prob[unprobed]
+
+    def _begin_step(self, action: Any) -> int:
+        """Returns the action, checked."""
+        if self._drawn_by is None:
+            raise gymnasium.error.ResetNeeded("call reset() first")
+        # Not in the setter of np_random: a generator that is assigned before a reset must keep its first draws.
+        if self._drawn_by is not self.np_random:
+            self._drawn_by = self.np_random
+            self._redraw_hidden()
         try:
             index = operator.index(action)
         except TypeError:
@@ -135,6 +168,7 @@ class StochMatchEnv(ProbingEnv):
     Start:
         A new instance from the generator, or the fixed one.
         `options={"active": booleans}` fixes which edges exist.
+        Replacing `np_random` during an episode, as `fork` does, draws the unprobed edges again.
 
     Rewards:
         The edge's weight when a probe succeeds, else 0.
@@ -146,6 +180,7 @@ class StochMatchEnv(ProbingEnv):
         `action_mask`, and after a step `illegal_action`.
 
     Arguments:
+        They may also come as one dictionary.
         instance: An `Instance`, or the path of a file, to play in every episode.
         generator: A scenario's name, or a `callable(rng) -> Instance`. The default is "random".
         reward: "expected" pays weight x prob for every probe, whatever its outcome.
@@ -160,7 +195,7 @@ class StochMatchEnv(ProbingEnv):
         return self.episode.observe(), {"action_mask": self.episode.mask.copy()}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
-        edge, episode = self._check_action(action), self.episode
+        edge, episode = self._begin_step(action), self.episode
         if self._raise_on_illegal and not episode.mask[edge]:
             raise StochMatchError(f"action {edge} is illegal: {episode.why_blocked(edge)}")
         reward, illegal, terminated, truncated = episode.take(edge, self._active, self._pay_expected)

@@ -7,7 +7,8 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from stochmatch_env import dynamics
-from stochmatch_env.compiled import Bools, Ints
+from stochmatch_env.arguments import require, require_choice
+from stochmatch_env.compiled import Bools, Ints, tight_kernel
 from stochmatch_env.errors import InstanceError, NotApplicableError, StochMatchError
 from stochmatch_env.instance import MAX_WEIGHT, Instance
 
@@ -30,8 +31,7 @@ class Room(NamedTuple):
 
 
 def pays_expected(reward: str) -> bool:
-    if reward not in ("realized", "expected"):
-        raise StochMatchError(f"reward must be 'realized' or 'expected', not {reward!r}")
+    require_choice("reward", reward, ("realized", "expected"))
     return reward == "expected"
 
 
@@ -77,8 +77,10 @@ class Episode:
         return float(self.instance.weight[np.flatnonzero(self.status == dynamics.MATCHED)].sum())
 
     def probe(self, edge: int, exists: bool) -> None:
-        """Record the outcome of probing `edge`, which the caller has found free in `mask`."""
-        dynamics.advance(self._edges, self.status, self.left, self.mask, edge, exists)
+        """Record the outcome of probing a free edge."""
+        if not (0 <= edge < len(self.status) and self.mask[edge]):
+            raise StochMatchError(f"edge {edge} cannot be probed: {self.why_blocked(edge)}")
+        dynamics.advance(self._edges, self.status, self.left, self.mask, int(edge), bool(exists))
 
     def give_up(self, edge: int) -> None:
         """Lose an edge without probing it. It costs no patience."""
@@ -86,6 +88,8 @@ class Episode:
 
     def take(self, action: int, active: Bools, pay_expected: bool) -> tuple[float, bool, bool, bool]:
         """Any action within the space. Returns the reward, and whether it was illegal, terminal and truncating."""
+        if not 0 <= action < len(self.mask) or len(active) < self.instance.num_edges:
+            raise StochMatchError(f"action {action} is out of range, or `active` is shorter than the list of edges")
         problem = self._edges, self.instance.weight, self.instance.prob, active
         state = self.status, self.left, self.mask
         result = dynamics.take_action(*problem, *state, action, pay_expected, self._illegal_actions)
@@ -94,11 +98,13 @@ class Episode:
 
     def why_blocked(self, edge: int) -> str:
         """Why an edge that is not free cannot be probed."""
-        if self.status[edge] == dynamics.PADDING:
+        if not 0 <= edge < self.instance.num_edges:
             return "this instance has no such edge"
         if self.status[edge] != dynamics.UNPROBED:
             return "the pair was already probed"
-        vertex = next(end for end in self._edges[edge] if self.left[end] == 0)
+        vertex = next((end for end in self._edges[edge] if self.left[end] == 0), None)
+        if vertex is None:
+            return "its turn has passed"
         matched = vertex in self._edges[self.status == dynamics.MATCHED]
         return f"{self.instance.vertex_name(vertex)} {'is already matched' if matched else 'has no patience left'}"
 
@@ -124,9 +130,38 @@ def state_after(instance: Instance, mask: Ints, left: Ints, edge: int, exists: b
 
 def read_state(instance: Instance, obs: Observation) -> tuple[Ints, Ints]:
     """The mask and the patience of an observation, checked so that compiled code may index them."""
+    try:
+        mask, left = np.ascontiguousarray(obs["action_mask"], np.int8), np.ascontiguousarray(obs["patience"], np.int32)
+    except (LookupError, TypeError, ValueError):
+        raise StochMatchError("an observation is the dictionary of arrays that StochMatch-v0 returns") from None
     if "arriving_edge" in obs:
         raise NotApplicableError("this policy chooses its own order, so it cannot play StochMatchArrival-v0")
-    mask, left = np.ascontiguousarray(obs["action_mask"], np.int8), np.ascontiguousarray(obs["patience"], np.int32)
-    if mask.ndim != 1 or len(mask) <= instance.num_edges or len(left) < instance.num_vertices:
-        raise StochMatchError("the observation is not of this instance; call reset(instance, rng) for each episode")
+    require(mask.ndim == left.ndim == 1, "this is a batch of observations; give one row of it")
+    u, v = (
+        np.ascontiguousarray(obs[key], np.int32).ravel() if key in obs else _NO_ENDS for key in ("edge_u", "edge_v")
+    )
+    if not _is_state_of(instance.edges, instance.num_vertices, u, v, mask, left):
+        raise StochMatchError(
+            "the observation is not a state of this instance; call reset(instance, rng) for each episode, "
+            "and do not normalise or edit observations"
+        )
     return mask, left
+
+
+_NO_ENDS = np.zeros(0, np.int32)
+
+
+@tight_kernel
+def _is_state_of(edges: Ints, num_vertices: int, edge_u: Ints, edge_v: Ints, mask: Ints, left: Ints) -> bool:
+    if len(mask) <= len(edges) or len(left) < num_vertices:
+        return False
+    fits = True
+    for edge in range(len(edges)):
+        fits &= (mask[edge] == 0) | ((left[edges[edge, 0]] > 0) & (left[edges[edge, 1]] > 0))
+    for edge in range(min(len(edges), len(edge_u), len(edge_v))):
+        fits &= (edge_u[edge] == edges[edge, 0]) & (edge_v[edge] == edges[edge, 1])
+    for padding in range(len(edges), len(mask) - 1):
+        fits &= mask[padding] == 0
+    for vertex in range(num_vertices):
+        fits &= left[vertex] >= 0
+    return fits

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stochmatch_env import dynamics
+from stochmatch_env.arguments import require_count
 from stochmatch_env.compiled import Bools, Floats, Ints, kernel
 from stochmatch_env.draws import draw_active, seed_key, subkey
 from stochmatch_env.env import StochMatchEnv
 from stochmatch_env.episode import Episode, Reward, pays_expected
-from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import Instance
-from stochmatch_env.policy import FixedOrderPolicy, PolicyLike
+from stochmatch_env.policy import FixedOrderPolicy, PolicyLike, checked_orders
 from stochmatch_env.threads import core_count, thread_map
 
 ORDER_CELLS = 2**18  # orders are drawn in blocks that stay in the processor's cache
@@ -68,8 +68,8 @@ def evaluate(
     `reward="expected"` pays weight x prob for each probe: the same mean, often with less noise.
     `progress` is called with the number of episodes that have just finished.
     """
-    if episodes < 1 or seed < 0:
-        raise StochMatchError("episodes must be 1 or more, and the seed 0 or more")
+    require_count("episodes", episodes)
+    require_count("seed", seed, 0)
     progress = progress or (lambda _: None)
     rng = np.random.default_rng([seed, 1])
     if isinstance(policy, FixedOrderPolicy) and _keeps_to_its_order(policy):
@@ -118,9 +118,7 @@ def _play_compiled(
         probe_counts = np.zeros(instance.num_edges, np.int64)
         for first in firsts:
             rows = slice(first, first + block)
-            orders = np.ascontiguousarray(policy.orders(policy_keys[rows]), np.int32)
-            if orders.max(initial=-1) >= instance.num_edges:
-                raise StochMatchError(f"the policy's order names edge {orders.max()}, which does not exist")
+            orders = checked_orders(policy, policy_keys[rows])
             _play_orders(*problem, orders, run_key, first, returns[rows], probe_counts)
             progress(len(returns[rows]))
         return probe_counts

@@ -2,10 +2,12 @@
 
 from typing import Any, NamedTuple
 
+import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stochmatch_env import dynamics
+from stochmatch_env.arguments import as_booleans, require_count
 from stochmatch_env.compiled import Bools, Floats, Ints, tight_kernel
 from stochmatch_env.draws import KEY_LIMIT, edge_exists, subkey
 from stochmatch_env.episode import Observation, observation_boxes
@@ -39,11 +41,20 @@ class Outcome(NamedTuple):
 
 
 class Fleet:
-    def __init__(self, source: Source, size: int, pay_expected: bool, raise_on_illegal: bool = False) -> None:
-        if size < 1:
-            raise StochMatchError("num_envs must be 1 or more")
+    def __init__(
+        self,
+        source: Source,
+        size: int,
+        pay_expected: bool,
+        raise_on_illegal: bool = False,
+        max_steps: int | None = None,
+    ) -> None:
+        require_count("num_envs", size)
+        if max_steps is not None:
+            require_count("max_episode_steps", max_steps)
         self.room, self.size = source.room, size
         self._source, self._pay_expected, self._raise_on_illegal = source, pay_expected, raise_on_illegal
+        self._max_steps, self._steps = max_steps, np.zeros(size, np.int64)
         self._problem = Batch.zeros(size, self.room)
         boxes = observation_boxes(self.room).items()
         self._shown = Snapshots({key: ((size, *(box.shape or ())), str(box.dtype)) for key, box in boxes})
@@ -62,26 +73,47 @@ class Fleet:
         """Give these rows a new instance and new existing edges."""
         if self._stock is None or self._stock.rng is not rng:  # a new seed must not meet old instances
             self._stock = Stock(self._source, rng)
+        if self._max_steps:
+            self._steps[rows] = 0
         while len(rows):
             batch, first, count = self._stock.take(len(rows))
             _restart(rows[:count], batch, first, int(rng.random() * KEY_LIMIT), self._problem, self.state)
             rows = rows[count:]
 
-    def step(self, actions: ArrayLike, resting: Bools) -> Outcome:
-        """Rows that are `resting` ignore their action, and get zeros."""
-        actions = np.asarray(actions)
-        if actions.shape != (self.size,) or actions.dtype.kind not in "iu":
-            raise StochMatchError(f"the actions must be {self.size} whole numbers")
-        actions = np.ascontiguousarray(actions, np.int64)
-        if actions.view(np.uint64).max() > self.room.edges:  # a negative action is huge as well
-            raise StochMatchError(f"an action is outside Discrete({self.room.edges + 1})")
+    def fix_active(self, rows: Ints, active: ArrayLike) -> None:
+        """Say which edges exist in these rows: E booleans for all, or a row of them for each environment."""
+        size, edges, counts = self.size, self.room.edges, set(self._problem.num_edges[rows].tolist())
+        shapes = [(size, edges), (edges,), *([(*counts,)] if len(counts) == 1 else [])]
+        given = as_booleans("active", active, shapes, f"booleans in the shape {(size, edges)}, or one row of them")
+        self.state.active[rows, : given.shape[-1]] = given[rows] if given.ndim == 2 else given
+
+    def step(self, actions: ArrayLike, resting: Bools, rng: np.random.Generator) -> Outcome:
+        """Rows that are `resting` ignore their action, and get zeros. A new `rng` draws the unprobed edges again."""
+        actions = self.checked_actions(actions)
+        if self._stock is None:
+            raise gymnasium.error.ResetNeeded("call reset() first")
+        if self._stock.rng is not rng:
+            self._stock, unprobed = Stock(self._source, rng), self.state.status == dynamics.UNPROBED
+            self.state.active[unprobed] = rng.random(np.count_nonzero(unprobed)) < self._problem.prob[unprobed]
         if self._raise_on_illegal:
             for row in np.flatnonzero((self.state.mask[np.arange(self.size), actions] == 0) & ~resting)[:1]:
                 raise StochMatchError(f"action {actions[row]} is illegal in environment {row}")
         reward, flags = np.zeros(self.size), np.zeros((3, self.size), np.bool_)
         arrays: tuple[Any, ...] = (*self._problem[:3], *self.state[:5], reward, flags)  # quicker to pass than tuples
         _step(actions, resting, self._pay_expected, *arrays)
+        if self._max_steps:
+            self._steps += 1
+            flags[2] |= (self._steps >= self._max_steps) & ~resting  # as in TimeLimit, also on a terminal step
         return Outcome(reward, flags[0], flags[1], flags[2])
+
+    def checked_actions(self, actions: ArrayLike) -> Ints:
+        actions = np.asarray(actions)
+        if actions.shape != (self.size,) or actions.dtype.kind not in "iu":
+            raise StochMatchError(f"the actions must be {self.size} whole numbers")
+        checked = np.ascontiguousarray(actions, np.int64)
+        if checked.view(np.uint64).max() > self.room.edges:  # a negative action is huge as well
+            raise StochMatchError(f"an action is outside Discrete({self.room.edges + 1})")
+        return checked
 
     def observe(self) -> Observation:
         """Fresh arrays, so that a stored observation never changes."""

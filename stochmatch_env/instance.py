@@ -174,6 +174,10 @@ class Instance:
     def __reduce__(self) -> tuple[Any, ...]:
         return Instance.unchecked, self._fields()
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Instance":
+        """It cannot change, so a copy of an environment shares it, with the bounds already computed for it."""
+        return self
+
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("an Instance is immutable; replace() makes a changed copy")
 

@@ -8,6 +8,7 @@ import numpy as np
 from stochmatch_env.compiled import Ints
 from stochmatch_env.draws import KEY_LIMIT
 from stochmatch_env.episode import Observation, read_state
+from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import Instance
 
 
@@ -71,7 +72,7 @@ class FixedOrderPolicy(Policy):
 
     def reset(self, instance: Instance, rng: np.random.Generator) -> None:
         super().reset(instance, rng)
-        order = self.orders(self.draw_keys(rng, 1))[0]
+        order = checked_orders(self, self.draw_keys(rng, 1))[0]
         self._order = order[np.logical_and.accumulate(order >= 0)]
 
     def act(self, obs: Observation) -> int:
@@ -81,3 +82,23 @@ class FixedOrderPolicy(Policy):
         # An edge that is not free never becomes free again, so the first free one is the next in turn.
         self._order = self._order[mask[self._order] != 0]
         return int(self._order[0]) if len(self._order) else stop_action(obs)
+
+
+def checked_orders(policy: FixedOrderPolicy, keys: Ints) -> Ints:
+    """`policy.orders`, in the form that compiled code may index."""
+    method, count = f"{type(policy).__name__}.orders", policy.instance.num_edges
+    rows = policy.orders(keys)
+    try:
+        orders = np.asarray(rows)
+    except ValueError:
+        raise StochMatchError(f"{method} returned rows of different lengths; fill the short ones with -1") from None
+    if orders.ndim != 2 or len(orders) not in (1, len(keys)):
+        raise StochMatchError(
+            f"{method} must return a row of edges for each key, or one row for all; "
+            f"for {len(keys)} keys it returned the shape {orders.shape}"
+        )
+    if orders.dtype.kind not in "iu" and not (orders.dtype.kind == "f" and (orders == orders.round()).all()):
+        raise StochMatchError(f"{method} must return whole numbers")
+    if orders.size and orders.max() >= count:
+        raise StochMatchError(f"{method} names edge {orders.max()}, but the instance has {count} edges")
+    return np.ascontiguousarray(orders if orders.dtype == np.int32 else np.where(orders < 0, -1, orders), np.int32)

@@ -1,5 +1,6 @@
 """The native vector twin of `StochMatch-v0`."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,13 +10,17 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from stochmatch_env.arguments import accepts_config, as_booleans, require, require_choice, require_count
 from stochmatch_env.compiled import Bools, Floats
-from stochmatch_env.env import Info, OnIllegal, raises_on_illegal
+from stochmatch_env.env import Info, OnIllegal, raises_on_illegal, reset_options
+from stochmatch_env.env_view import EnvView
 from stochmatch_env.episode import Observation, Reward, observation_boxes, pays_expected
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.fleet import Fleet
 from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_source
 from stochmatch_env.instance import Instance
+
+SHARED_ATTRIBUTES = ("spec", "metadata", "np_random", "np_random_seed")
 
 
 class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
@@ -23,11 +28,13 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
 
     `autoreset_mode` is any of Gymnasium's three, with the meaning that it has in `SyncVectorEnv`. The default
     is next-step: the step after an episode's last ignores its action, pays 0, and shows the new episode.
-    All environments draw from one random stream, so one seed fixes them all.
+    `max_episode_steps` truncates as `TimeLimit` does. All environments draw from one random stream, so one seed
+    fixes them all.
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
+    @accepts_config
     def __init__(
         self,
         num_envs: int = 1,
@@ -38,13 +45,18 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
         on_illegal: OnIllegal = "ignore",
         max_edges: int | None = None,
         max_vertices: int | None = None,
+        max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,
     ) -> None:
         if render_mode is not None:
             raise StochMatchError("to render many environments, give vectorization_mode='sync'")
+        require_choice(
+            "autoreset_mode", getattr(autoreset_mode, "value", autoreset_mode), [mode.value for mode in AutoresetMode]
+        )
         source = open_source(instance, generator, max_edges, max_vertices)
-        self._fleet = Fleet(source, num_envs, pays_expected(reward), raises_on_illegal(on_illegal))
+        time_limit = None if max_episode_steps == -1 else max_episode_steps  # as in gym.make
+        self._fleet = Fleet(source, num_envs, pays_expected(reward), raises_on_illegal(on_illegal), time_limit)
         self.num_envs, self.autoreset_mode = num_envs, AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.single_observation_space = spaces.Dict(observation_boxes(source.room))
@@ -55,30 +67,41 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
         self._started = False
 
     def reset(
-        self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Info]:
-        """`options` may hold `reset_mask`, and `active`: E booleans, or a row of them for each environment."""
-        if isinstance(seed, Sequence):
-            self.np_random = np.random.default_rng(seed)
+        """`options` may hold `reset_mask`, and `active`: E booleans, or a row of them for each environment.
+
+        In a list of seeds, `None` lets that environment start from the stream as it stands.
+        """
+        given, count, state = reset_options(options), self.num_envs, self._fleet.state
+        chosen = as_booleans("reset_mask", given.get("reset_mask", np.ones(count)), [(count,)], f"{count} booleans")
+        require(self._started or chosen.all(), "'reset_mask' needs a full reset before it")
+        seeded = chosen
+        if isinstance(seed, Sequence | np.ndarray):
+            require(
+                len(seed) == count, f"a list of seeds needs one for each of the {count} environments, not {len(seed)}"
+            )
+            numbers = [each for each in seed if each is not None]
+            for number in numbers:
+                require_count("a seed", number, 0)
+            seeded = chosen & [each is not None for each in seed]
+            if (chosen & ~seeded).any():
+                self._fleet.restart(np.flatnonzero(chosen & ~seeded), self.np_random)
+            if numbers:
+                self.np_random = np.random.default_rng(numbers)
         else:
             super().reset(seed=seed)
-        options, state = options or {}, self._fleet.state
-        chosen = np.array(options.get("reset_mask", np.ones(self.num_envs)), np.bool_)
-        if chosen.shape != (self.num_envs,) or not (self._started or chosen.all()):
-            raise StochMatchError(f"'reset_mask' needs {self.num_envs} booleans, and a full reset before it")
-        self._fleet.restart(np.flatnonzero(chosen), self.np_random)
-        if options.get("active") is not None:
-            if np.shape(options["active"]) not in (state.active.shape, state.active.shape[1:]):
-                raise StochMatchError(f"'active' needs the shape {state.active.shape}, or one row of it")
-            state.active[chosen] = np.broadcast_to(options["active"], state.active.shape)[chosen]
+        self._fleet.restart(np.flatnonzero(seeded), self.np_random)
+        if given.get("active") is not None:
+            self._fleet.fix_active(np.flatnonzero(chosen), given["active"])
         self._ended[chosen], self._started = False, True
         return self._fleet.observe(), {"action_mask": state.mask * chosen[:, np.newaxis], "_action_mask": chosen}
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, Info]:
         fleet, mode = self._fleet, self.autoreset_mode
-        if not self._started or (mode is AutoresetMode.DISABLED and self._ended.any()):
+        if mode is AutoresetMode.DISABLED and self._ended.any():
             raise gymnasium.error.ResetNeeded("call reset() first")
-        reward, illegal, terminated, truncated = fleet.step(actions, self._ended)
+        reward, illegal, terminated, truncated = fleet.step(actions, self._ended, self.np_random)
         info: Info = {}
         if mode is AutoresetMode.SAME_STEP:
             restarting = terminated | truncated
@@ -89,7 +112,7 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
             restarting, self._ended = self._ended, terminated | truncated
         fleet.restart(restarting.nonzero()[0], self.np_random)
         obs = fleet.observe()
-        info |= {"action_mask": obs["action_mask"], "_action_mask": restarting | True}
+        info |= {"action_mask": fleet.state.mask.copy(), "_action_mask": np.ones(self.num_envs, np.bool_)}
         info |= {"illegal_action": illegal, "_illegal_action": ~restarting}
         return obs, reward, terminated, truncated, info
 
@@ -99,6 +122,29 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
     def instance(self, index: int) -> Instance:
         """What one of the environments is playing."""
         return self._fleet.instance(index)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """For each environment, the value of an attribute or the result of a method."""
+        values = (getattr(self if name in SHARED_ATTRIBUTES else view, name) for view in self._views)
+        return tuple(value(*args, **kwargs) if callable(value) else value for value in values)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Attach a value of your own to each environment: one for all, or a list."""
+        require(name not in SHARED_ATTRIBUTES, f"all environments share {name!r}; set it on the vector environment")
+        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        require(len(each) == self.num_envs, f"give one value, or one for each of the {self.num_envs} environments")
+        for view, value in zip(self._views, each, strict=True):
+            setattr(view, name, value)
+
+    @functools.cached_property
+    def _views(self) -> list[EnvView]:
+        return [
+            EnvView(self._fleet, row, self.single_observation_space, self.single_action_space)
+            for row in range(self.num_envs)
+        ]
 
     def _final_info(self, ended: Bools, illegal: Bools) -> Info:
         final_obs = np.full(self.num_envs, None)

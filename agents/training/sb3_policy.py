@@ -13,9 +13,14 @@ from agents.architecture import Architecture
 from agents.checkpoint import Checkpoint
 from agents.features import GraphBatch, describe
 from agents.training.network import GraphNetwork
-from stochmatch_env import StochMatchError
+from stochmatch_env import NotApplicableError, StochMatchError
+from stochmatch_env.arguments import require
+from stochmatch_env.dynamics import MAX_PATIENCE
+from stochmatch_env.episode import Observation
+from stochmatch_env.instance import MAX_WEIGHT
 
 NEVER = -1e8
+BY_EDGE = ("edge_u", "edge_v", "weight", "prob")
 
 
 class GraphPolicy(MaskableMultiInputActorCriticPolicy):
@@ -34,6 +39,7 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         network: GraphNetwork | None = None,
         **arguments: Any,
     ) -> None:
+        _require_fitting_spaces(observation_space, action_space)
         self.architecture = network.architecture if network else architecture or Architecture()
         super().__init__(observation_space, action_space, lr_schedule, **arguments)
         self.network = network or GraphNetwork(self.architecture)
@@ -73,9 +79,14 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         if sees_split and "outlook" not in obs:
             raise StochMatchError("this network needs the star split: wrap a StochMatchVecEnv in WithSplit")
         seen = {key: tensor.cpu().numpy() for key, tensor in obs.items()}
-        shown = seen["shown"] if sees_split else seen["action_mask"][:, :-1]
+        _check_observations(seen)
+        shown = seen["shown"] * seen["action_mask"][:, :-1] if sees_split else seen["action_mask"][:, :-1]
         state, action = np.nonzero(shown)
         edges = np.column_stack([seen["edge_u"][state, action], seen["edge_v"][state, action]]).astype(np.int32)
+        require(
+            (seen["patience"][state[:, np.newaxis], edges] > 0).all(),
+            "the mask allows an edge with no patience left at one end",
+        )
         weight, prob = (seen[key][state, action].astype(np.float64) for key in ("weight", "prob"))
         outlook = seen["outlook"].reshape(*shown.shape, 2, -1)[state, action] if sees_split else None
         left, cuts = seen["patience"].astype(np.int32), np.searchsorted(state, np.arange(len(shown) + 1)).tolist()
@@ -91,3 +102,42 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         if action_masks is not None:
             distribution.apply_masking(action_masks)
         return distribution, values.unsqueeze(1)
+
+
+def _require_fitting_spaces(observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> None:
+    boxes = observation_space.spaces if isinstance(observation_space, spaces.Dict) else {}
+    if "arriving_edge" in boxes:
+        raise NotApplicableError(
+            "GraphPolicy chooses among all free edges, so it cannot play StochMatchArrival-v0; use MultiInputPolicy"
+        )
+    require(
+        boxes.keys() >= {*BY_EDGE, "patience", "action_mask"}, "GraphPolicy needs the observations of StochMatch-v0"
+    )
+    fits = isinstance(action_space, spaces.Discrete) and boxes["action_mask"].shape == (action_space.n,)
+    require(fits, "GraphPolicy needs one action for each edge and one to stop, as in StochMatch-v0")
+
+
+def _check_observations(seen: Observation) -> None:
+    """Compiled code indexes with these arrays, and takes roots and logarithms of them."""
+    require(seen.keys() >= {*BY_EDGE, "patience", "action_mask"}, "GraphPolicy needs the observations of StochMatch-v0")
+    (count, actions), vertices = seen["action_mask"].shape, seen["patience"].shape[-1]
+    require(seen["patience"].shape == (count, vertices), "'patience' needs a row for each observation")
+    for key in BY_EDGE:
+        require(seen[key].shape == (count, actions - 1), f"{key!r} must be one shorter than 'action_mask'")
+    last_vertex = max(vertices - 1, 0)
+    limits = {
+        "edge_u": last_vertex,
+        "edge_v": last_vertex,
+        "weight": np.float32(MAX_WEIGHT),
+        "prob": 1,
+        "patience": MAX_PATIENCE,
+    }
+    for key, most in limits.items():
+        values = seen[key]
+        is_valid = (values >= 0) & (values <= most) & (key in ("weight", "prob") or values == values.round())
+        if not is_valid.all():
+            kind = "numbers" if key in ("weight", "prob") else "whole numbers"
+            raise StochMatchError(
+                f"{key!r} holds {values[~is_valid][0]:g}, and GraphPolicy needs {kind} from 0 to {most:g}; "
+                "it reads raw observations, so leave out VecNormalize or give it norm_obs=False"
+            )

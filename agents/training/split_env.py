@@ -30,7 +30,7 @@ class WithSplit(VecEnvWrapper):
 
     def step_async(self, actions: np.ndarray) -> None:
         state = self._fleet.state
-        for row, action in enumerate(actions.tolist()):
+        for row, action in enumerate(self._fleet.checked_actions(actions).tolist()):
             view, mask = self._views[row], state.mask[row]
             if action == len(mask) - 1:
                 self._rewards[row] = -view.bound

@@ -8,7 +8,10 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
+from stochmatch_env.arguments import accepts_config, require
 from stochmatch_env.compiled import Bools
+from stochmatch_env.env import reset_options
+from stochmatch_env.env_view import EnvView
 from stochmatch_env.episode import Reward, observation_boxes, pays_expected
 from stochmatch_env.fleet import Fleet
 from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_source
@@ -17,6 +20,7 @@ from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_s
 class StochMatchVecEnv(VecEnv):
     """`StochMatchEnv` describes the game and its arguments."""
 
+    @accepts_config
     def __init__(
         self,
         num_envs: int,
@@ -31,22 +35,31 @@ class StochMatchVecEnv(VecEnv):
         self.render_mode = None
         self._rng = np.random.default_rng()
         self._actions = np.zeros(num_envs, np.int64)
-        super().__init__(
-            num_envs, spaces.Dict(observation_boxes(self.fleet.room)), spaces.Discrete(self.fleet.room.edges + 1)
-        )
+        room = self.fleet.room
+        single_spaces = spaces.Dict(observation_boxes(room)), spaces.Discrete(room.edges + 1)
+        self._views = [EnvView(self.fleet, row, *single_spaces) for row in range(num_envs)]
+        super().__init__(num_envs, *single_spaces)
 
     def reset(self) -> VecEnvObs:
+        """Applies what `seed` and `set_options` were given. As in `DummyVecEnv`, that holds for this reset only."""
         if self._seeds[0] is not None:
             self._rng = np.random.default_rng(self._seeds[0])
-        self._reset_seeds()
+        require(len(self._options) == self.num_envs, f"give one dictionary of options, or {self.num_envs} of them")
         self.fleet.restart(np.arange(self.num_envs), self._rng)
+        for row, options in enumerate(map(reset_options, self._options)):
+            if options.get("active") is not None:
+                self.fleet.fix_active(np.array([row]), options["active"])
+        self._reset_seeds()
+        self._reset_options()
         return self.fleet.observe()
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        reward, illegal, terminated, truncated = self.fleet.step(self._actions, np.zeros(self.num_envs, np.bool_))
+        reward, illegal, terminated, truncated = self.fleet.step(
+            self._actions, np.zeros(self.num_envs, np.bool_), self._rng
+        )
         infos: list[dict[str, Any]] = [{"illegal_action": flag} for flag in illegal.tolist()]
         ended = np.flatnonzero(terminated | truncated)
         for row, obs in zip(ended, self.fleet.observe_each(ended), strict=True):
@@ -58,16 +71,17 @@ class StochMatchVecEnv(VecEnv):
         return self.fleet.state.mask.astype(np.bool_)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> Any:
-        """Only `action_masks`. One array holds all rows, so no environment is visited."""
-        if method_name != "action_masks":
-            raise AttributeError(f"the batched environments have no method {method_name!r}")
-        return self.action_masks() if indices is None else self.action_masks()[list(self._get_indices(indices))]
+        if method_name == "action_masks" and indices is None:  # asked at every step, and one array holds them all
+            return self.action_masks()
+        return [getattr(self._views[row], method_name)(*args, **kwargs) for row in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name)] * len(list(self._get_indices(indices)))
+        views = (self._views[row] for row in self._get_indices(indices))
+        return [getattr(view if hasattr(view, attr_name) else self, attr_name) for view in views]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self, attr_name, value)
+        for row in self._get_indices(indices):
+            setattr(self._views[row], attr_name, value)
 
     def env_is_wrapped(
         self, wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None

@@ -25,7 +25,8 @@ class ExactSolution:
 
     def value_at(self, obs: Observation) -> float:
         """What the best policy still earns from this observation on."""
-        return _state_value(self.instance, useful_edges(self.instance, obs), obs["patience"], self.max_states)
+        _, left = read_state(self.instance, obs)
+        return _state_value(self.instance, useful_edges(self.instance, obs), left, self.max_states)
 
     def q_values(self, obs: Observation | None = None) -> Floats:
         """For each action, what is still earned by taking it and then playing best. Illegal ones get -inf.
@@ -37,19 +38,20 @@ class ExactSolution:
 
 def exact_q_values(instance: Instance, obs: Observation, max_states: int = MAX_STATES) -> Floats:
     """As `ExactSolution.q_values`, for a late state of an instance whose start is too large to solve."""
-    groups, left = split_into_components(instance, useful := useful_edges(instance, obs)), obs["patience"]
+    (mask, left), useful = read_state(instance, obs), useful_edges(instance, obs)
+    groups = split_into_components(instance, useful)
     own_q = [first_probe_values(instance, group, left, max_states) for group in groups]
     total = sum(q.max() for q in own_q)
-    q_values = np.full(len(obs["action_mask"]), -np.inf)
+    q_values = np.full(len(mask), -np.inf)
     q_values[-1] = 0
     for group, q in zip(groups, own_q, strict=True):
         q_values[group] = total - q.max() + q
     # An edge of weight 0 or prob 0 is in no component, yet probing it can harm two.
-    for edge in np.setdiff1d(np.flatnonzero(obs["action_mask"][:-1]), useful).tolist():
+    for edge in np.setdiff1d(np.flatnonzero(mask[:-1]), useful).tolist():
         q_values[edge] = 0
         for exists, chance in ((True, instance.prob[edge]), (False, 1 - instance.prob[edge])):
-            mask, after = state_after(instance, obs["action_mask"], left, edge, exists)
-            q_values[edge] += chance and chance * _state_value(instance, useful[mask[useful] != 0], after, max_states)
+            free, after = state_after(instance, mask, left, edge, exists)
+            q_values[edge] += chance and chance * _state_value(instance, useful[free[useful] != 0], after, max_states)
     return q_values
 
 

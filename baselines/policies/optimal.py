@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.bounds.exact import MAX_STATES, first_probe_values, solve_exact, split_into_components, useful_edges
 from stochmatch_env import Instance, Policy
-from stochmatch_env.episode import Observation
+from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.policy import stop_action
 
 MAX_REMEMBERED = 200_000
@@ -23,7 +23,7 @@ class Optimal(Policy):
         self._choices: dict[bytes, int] = {}
 
     def act(self, obs: Observation) -> int:
-        instance, left = self.instance, obs["patience"]
+        instance, (_, left) = self.instance, read_state(self.instance, obs)
         useful = useful_edges(instance, obs)
         if not len(useful):
             return stop_action(obs)

@@ -6,7 +6,7 @@ import numpy as np
 
 from stochmatch_env import Instance, Policy
 from stochmatch_env.compiled import Ints
-from stochmatch_env.episode import Observation
+from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.policy import stop_action
 
 EDGES_PER_EXTRA_PROBE = 1000
@@ -27,7 +27,7 @@ class RankingPolicy(Policy):
         self._queue: list[int] = []
 
     def act(self, obs: Observation) -> int:
-        mask = obs["action_mask"]
+        mask, _ = read_state(self.instance, obs)
         while self._queue:
             if mask[edge := self._queue.pop(0)]:
                 return edge

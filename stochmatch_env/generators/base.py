@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stochmatch_env.arguments import require, require_count
 from stochmatch_env.compiled import Bools, Floats, Ints
 from stochmatch_env.episode import Room
-from stochmatch_env.errors import StochMatchError
+from stochmatch_env.errors import EdgeError, InstanceError
 from stochmatch_env.instance import Instance
 
 PatienceRange = float | tuple[int, int]
+
+MAX_COUNT = 10_000_000
 
 
 class Batch(NamedTuple):
@@ -59,10 +62,38 @@ class Generator(abc.ABC):
         return None
 
     def __call__(self, rng: np.random.Generator) -> Instance:
-        edges, weight, prob, patience, (count,) = self.draw(rng, 1)
+        edges, weight, prob, patience, (count,) = checked_draw(self, rng, 1)
         return Instance.unchecked(
             edges[0, :count], weight[0, :count], prob[0, :count], patience[0], self.side, self.side_names
         )
+
+
+def checked_draw(generator: Generator, rng: np.random.Generator, count: int) -> Batch:
+    """`generator.draw`. Compiled code trusts a batch, so that of a user's subclass is checked first."""
+    batch = generator.draw(rng, count)
+    if type(generator).__module__.startswith(f"{__package__}."):
+        return batch
+    try:
+        return _checked(batch, count, generator.room)
+    except (TypeError, ValueError) as error:
+        cause = error.cause if isinstance(error, EdgeError) else error
+        raise InstanceError(f"{type(generator).__name__}.draw returned a bad batch: {cause}") from None
+
+
+def _checked(batch: Batch, count: int, room: Room) -> Batch:
+    edges, weight, prob, patience, num_edges = map(np.asarray, batch)
+    shapes = [array.shape for array in (edges, weight, prob, patience, num_edges)]
+    width, vertices = (array.shape[-1] if array.ndim else 0 for array in (weight, patience))
+    expected = [(count, width, 2), (count, width), (count, width), (count, vertices), (count,)]
+    require(shapes == expected, f"its arrays have the shapes {shapes}, not {expected}")
+    require(np.isin(num_edges, np.arange(width + 1)).all(), f"num_edges must lie between 0 and {width}")
+    require(num_edges.max() <= room.edges and vertices <= room.vertices, f"it does not fit the generator's {room}")
+    used = np.arange(width) < num_edges[:, np.newaxis]
+    require(((edges >= 0) & (edges < vertices))[used].all(), f"vertices are numbered from 0 to {vertices - 1}")
+    # Side by side the rows are one instance, whose constructor knows the other rules.
+    Instance(edges[used] + vertices * np.nonzero(used)[0][:, np.newaxis], weight[used], prob[used], patience.ravel())
+    weight, prob, patience = (array.astype(np.float64, order="C") for array in (weight, prob, patience))
+    return Batch(edges.astype(np.int32, order="C"), weight, prob, patience, num_edges.astype(np.int64))
 
 
 def draw_patience(rng: np.random.Generator, patience: PatienceRange, shape: tuple[int, int]) -> Floats:
@@ -71,16 +102,6 @@ def draw_patience(rng: np.random.Generator, patience: PatienceRange, shape: tupl
         least, most = patience
         return np.floor(rng.uniform(least, most + 1, shape))
     return np.full(shape, float(patience))
-
-
-def require(condition: object, message: str) -> None:
-    if not condition:
-        raise StochMatchError(message)
-
-
-def require_count(name: str, value: Any, least: int = 1, most: int = 10_000_000) -> None:
-    is_count = isinstance(value, int | np.integer) and least <= value <= most
-    require(is_count, f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
 
 
 def require_range(name: str, value: Any, least: float, most: float) -> None:
@@ -93,10 +114,10 @@ def require_range(name: str, value: Any, least: float, most: float) -> None:
 
 def require_patience(name: str, value: Any) -> None:
     if isinstance(value, tuple):
-        require_range(name, value, 0, 10_000_000)
+        require_range(name, value, 0, MAX_COUNT)
     if value != math.inf:
         for end in value if isinstance(value, tuple) else [value]:
-            require_count(name, end, 0)
+            require_count(name, end, 0, MAX_COUNT)
 
 
 def pack(

@@ -31,7 +31,7 @@ def make_generator(name: str, **parameters: Any) -> Generator:
 
     They may also follow the name, as they do on the command line: "random:edges=40,patience=1..3".
     """
-    name, _, written = name.partition(":")
+    name, _, written = str(name).partition(":")
     if name not in SCENARIOS:
         raise StochMatchError(f"there is no scenario {name!r}; choose from {', '.join(SCENARIOS)}")
     settings = (setting.partition("=") for setting in written.split(",") if setting.strip())

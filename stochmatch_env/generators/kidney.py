@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochmatch_env.arguments import require_count
 from stochmatch_env.episode import Room
 from stochmatch_env.generators.base import (
     Batch,
@@ -11,7 +12,6 @@ from stochmatch_env.generators.base import (
     PatienceRange,
     draw_patience,
     pack,
-    require_count,
     require_patience,
 )
 

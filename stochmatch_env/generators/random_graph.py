@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochmatch_env.arguments import require, require_count
 from stochmatch_env.compiled import Floats, Ints, kernel
 from stochmatch_env.draws import KEY_LIMIT, subkey, uniform
 from stochmatch_env.episode import Room
 from stochmatch_env.generators.base import (
+    MAX_COUNT,
     Batch,
     Generator,
     PatienceRange,
     draw_patience,
-    require,
-    require_count,
     require_patience,
     require_range,
 )
@@ -40,8 +40,8 @@ class RandomGraph(Generator):
     patience: PatienceRange = (2, 4)
 
     def __post_init__(self) -> None:
-        require_count("vertices", self.vertices)
-        require_count("edges", self.edges, 0, min(self.vertices * (self.vertices - 1) // 2, 10_000_000))
+        require_count("vertices", self.vertices, 1, MAX_COUNT)
+        require_count("edges", self.edges, 0, min(self.vertices * (self.vertices - 1) // 2, MAX_COUNT))
         require(self.family in FAMILIES, f"family must be one of {', '.join(FAMILIES)}")
         require_range("prob", self.prob, 1e-12 if self.family == "long-shots" else 0, 1)
         require_patience("patience", self.patience)

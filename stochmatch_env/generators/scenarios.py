@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from stochmatch_env.arguments import require, require_count
 from stochmatch_env.compiled import Bools, Floats, Ints
 from stochmatch_env.episode import Room
 from stochmatch_env.generators.base import (
@@ -14,8 +15,6 @@ from stochmatch_env.generators.base import (
     PatienceRange,
     draw_patience,
     pack,
-    require,
-    require_count,
     require_patience,
 )
 

@@ -1,15 +1,17 @@
 """Where an environment's instances come from, and how much room they need."""
 
 import functools
+import inspect
 import os
 from collections.abc import Callable
 
 import numpy as np
 
+from stochmatch_env.arguments import require, require_count
 from stochmatch_env.episode import Room
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.files import load_instance
-from stochmatch_env.generators.base import Batch, Generator
+from stochmatch_env.generators.base import Batch, Generator, checked_draw
 from stochmatch_env.generators.catalog import make_generator
 from stochmatch_env.instance import Instance
 
@@ -37,7 +39,7 @@ class Source:
     def draw(self, rng: np.random.Generator, count: int) -> Batch:
         """Instances that fit the room. A fixed instance comes once, and stands for all."""
         if isinstance(self._origin, Generator) and self.is_batched:
-            return self._origin.draw(rng, count)
+            return checked_draw(self._origin, rng, count)
         if self.instance is not None:
             return self._fixed_batch
         return Batch.of([self(rng) for _ in range(count)], self.room)
@@ -56,10 +58,12 @@ def open_source(
     """Interpret the arguments that all environments share."""
     origin: Instance | Callable[[np.random.Generator], Instance]
     if instance is not None:
-        if generator is not None:
-            raise StochMatchError("give an instance or a generator, not both")
+        require(generator is None, "give an instance or a generator, not both")
+        is_known_kind = isinstance(instance, Instance | str | os.PathLike)
+        require(is_known_kind, f"instance must be an Instance or a file's path, not a {type(instance).__name__}")
         origin = instance if isinstance(instance, Instance) else load_instance(instance)
     elif callable(generator):
+        _require_one_argument(generator)
         origin = generator
     elif isinstance(generator, str | None):
         origin = make_generator(generator or "random")
@@ -69,7 +73,19 @@ def open_source(
         needed = _needed_room(origin)
         max_edges = needed.edges if max_edges is None else max_edges
         max_vertices = needed.vertices if max_vertices is None else max_vertices
-    return Source(origin, Room(max_edges, max_vertices))
+    require_count("max_edges", max_edges, 0)
+    require_count("max_vertices", max_vertices, 0)
+    return Source(origin, Room(int(max_edges), int(max_vertices)))
+
+
+def _require_one_argument(generator: Callable[..., Instance]) -> None:
+    require(not inspect.isclass(generator), "generator is a class; give an object of it")
+    try:
+        inspect.signature(generator).bind(None)
+    except TypeError as error:
+        raise StochMatchError(f"generator must be a callable(rng) -> Instance: {error}") from None
+    except ValueError:
+        pass  # a function written in C may have no signature
 
 
 def _call(generator: Callable[[np.random.Generator], Instance], rng: np.random.Generator) -> Instance:

@@ -1,6 +1,7 @@
 """Instances drawn ahead of need, on another core."""
 
 import threading
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -45,8 +46,12 @@ class Stock:
         self._batch, self._used = self._ready.pop(self._next_seed), 0
         self._next_seed = int(self.rng.integers(KEY_LIMIT))
         if core_count() > 1:
-            self._helper = threading.Thread(target=self._draw, args=[self._next_seed])
+            self._helper = threading.Thread(target=self._draw_ahead, args=[self._next_seed])
             self._helper.start()
+
+    def _draw_ahead(self, seed: int) -> None:
+        with suppress(Exception):  # the caller then draws the batch itself, and gets the error on its own thread
+            self._draw(seed)
 
     def _draw(self, seed: int) -> None:
         self._ready[seed] = self._source.draw(np.random.default_rng(seed), self._size)

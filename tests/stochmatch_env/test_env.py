@@ -1,4 +1,5 @@
 import copy
+import functools
 import math
 import pickle
 import warnings
@@ -10,7 +11,8 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stochmatch_env import Instance, InstanceError, StochMatchError
+from stochmatch_env import Instance, InstanceError, StochMatchArrivalEnv, StochMatchEnv, StochMatchError
+from stochmatch_env.generators import Kidney
 from tests.reference import PlainGame
 from tests.support import generated, instances, rate_tolerance
 
@@ -174,3 +176,36 @@ def test_text_rendering():
     assert headline == "Matched weight 0: 0 matched, 1 failed, 1 free"
     assert "failed" in failed
     assert free.endswith(r"1, ∞   (b\x1b[2J, c)")
+
+
+@pytest.mark.parametrize("kind", [StochMatchEnv, StochMatchArrivalEnv])
+def test_the_arguments_may_come_as_one_dictionary(kind):
+    arguments = {"generator": "kidney", "reward": "expected"}
+    assert data_equivalence(*((env.reset(seed=0), env.step(1)) for env in (kind(arguments), kind(**arguments))))
+    assert kind({}).room == kind().room
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"generater": "kidney"}, "no argument 'generater'; it has .*generator"),
+        ({"instance": 5}, "instance must be"),
+        ({"instance": [(0, 1)]}, "instance must be"),
+        ({"generator": 5}, "generator must be"),
+        ({"generator": lambda: PATH}, "generator must be"),
+        ({"generator": Kidney}, "generator is a class"),
+        ({"max_edges": "many"}, "max_edges must be a whole number"),
+        ({"max_vertices": -1}, "max_vertices must be a whole number"),
+        ({"reward": np.ones(2)}, "reward must be"),
+        ({"on_illegal": True}, "on_illegal must be"),
+    ],
+)
+def test_a_wrong_argument_gets_our_own_error(arguments, message):
+    for build in (make, lambda **given: StochMatchEnv(given), functools.partial(gym.make_vec, "StochMatch-v0", 2)):
+        with pytest.raises(StochMatchError, match=message):
+            build(**arguments)
+
+
+def test_too_many_arguments():
+    with pytest.raises(StochMatchError, match="too many"):
+        StochMatchEnv(PATH, None, "expected")

@@ -1,4 +1,5 @@
 import copy
+import itertools
 import multiprocessing
 import pickle
 
@@ -33,12 +34,15 @@ def test_make_vec_is_native_and_declares_its_mode():
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-def test_agrees_with_sync_vector_env(mode):
+@pytest.mark.parametrize("limit", [None, 1, 3])
+def test_agrees_with_sync_vector_env(mode, limit):
     # Edges that always or never exist leave nothing to the two different random streams.
     instance = generated(vertices=6, edges=7)
     instance = instance.replace(prob=instance.prob > 0.6)
-    native = gym.make_vec("StochMatch-v0", 4, instance=instance, autoreset_mode=mode)
-    sync = gym.vector.SyncVectorEnv([lambda: StochMatchEnv(instance)] * 4, autoreset_mode=mode)
+    native = gym.make_vec("StochMatch-v0", 4, instance=instance, autoreset_mode=mode, max_episode_steps=limit)
+    sync = gym.vector.SyncVectorEnv(
+        [lambda: gym.make("StochMatch-v0", limit, instance=instance)] * 4, autoreset_mode=mode
+    )
     assert (native.observation_space, native.action_space) == (sync.observation_space, sync.action_space)
     assert data_equivalence(native.reset(seed=0), sync.reset(seed=0))
     rng, endings = np.random.default_rng(0), np.zeros(2)
@@ -47,6 +51,10 @@ def test_agrees_with_sync_vector_env(mode):
         (*ours, our_info), (*theirs, their_info) = native.step(actions), sync.step(actions)
         assert data_equivalence(ours, theirs)
         assert data_equivalence({key: our_info[key] for key in their_info}, their_info)
+        assert np.array_equal(native.call("action_masks"), sync.call("action_masks"))
+        assert data_equivalence(
+            *([each.matched_weight for each in envs.get_attr("episode")] for envs in (native, sync))
+        )
         endings += ours[2].sum(), ours[3].sum()
         if mode is AutoresetMode.DISABLED and (ended := ours[2] | ours[3]).any():
             assert data_equivalence(*(envs.reset(options={"reset_mask": ended}) for envs in (native, sync)))
@@ -133,3 +141,40 @@ def test_errors_and_fixed_edges():
     for actions in ([60, 0], [0, 61], [-1, 1], [0.5, 1], [1]):
         with pytest.raises(StochMatchError):
             envs.step(actions)
+
+
+def test_attributes_as_in_sync_vector_env():
+    native, sync = (seeded(2, instance=generated(), vectorization_mode=mode) for mode in ("vector_entry_point", "sync"))
+    for name in ("instance", "room", "observation_space", "action_space", "render_mode", "render"):
+        assert native.get_attr(name) == sync.get_attr(name)
+    for envs in (native, sync):
+        envs.set_attr("note", ["a", "b"])
+        assert envs.get_attr("note") == ("a", "b")
+        assert [spec.id for spec in envs.get_attr("spec")] == ["StochMatch-v0"] * 2
+        with pytest.raises(AttributeError, match="nothing"):
+            envs.call("nothing")
+
+
+def test_a_list_of_seeds_may_hold_none():
+    envs = seeded(3)
+    first, again = (envs.reset(seed=[4, None, 5])[0]["weight"] for _ in range(2))
+    assert (first == again).all(axis=1).tolist() == [True, False, True]
+    assert data_equivalence(seeded(3).reset(seed=[None] * 3), seeded(3).reset(), exact=True)
+    for bad in ([1, 2], [1, -1, None], [1, "a", None]):
+        with pytest.raises(StochMatchError, match="seed"):
+            envs.reset(seed=bad)
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_nothing_that_is_returned_shares_memory(mode):
+    envs = seeded(autoreset_mode=mode)
+    for obs, *rest, info in (envs.reset(), envs.step(np.full(8, 60))):
+        inner = info.get("final_info", {}).values()
+        arrays = [array for array in (*obs.values(), *rest, *info.values(), *inner) if isinstance(array, np.ndarray)]
+        assert not any(np.shares_memory(*pair) for pair in itertools.combinations(arrays, 2))
+
+
+@pytest.mark.parametrize("arguments", [{"num_envs": 1.5}, {"autoreset_mode": "soon"}, {"max_episode_steps": 0}])
+def test_wrong_arguments_of_its_own(arguments):
+    with pytest.raises(StochMatchError, match=next(iter(arguments))):
+        StochMatchVectorEnv(**arguments)
