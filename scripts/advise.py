@@ -7,11 +7,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from agents.entries import agent_entries
 from baselines.advice import Advisor
 from baselines.advice.advisor import DEFAULT_POLICY
 from baselines.advice.dialogue import converse, print_advice
-from stochmatch_env import StochMatchError, make_policy
-from stochmatch_env.cli.console import run_command
+from stochmatch_env import StochMatchError
+from stochmatch_env.cli.console import run_command, tell_unused
 from stochmatch_env.cli.reading import load_and_tell, with_read_options
 from stochmatch_env.files import ReadOptions
 from stochmatch_env.files.probe_log import parse_outcome
@@ -28,18 +29,24 @@ def advise(
     ] = None,
     undo: Annotated[bool, Option("--undo", help="Take the last outcome off the log, and do not prompt.")] = False,
     runners_up: Annotated[int, Option(min=0)] = 3,
-    policy: Annotated[str, Option(help="Who advises where the optimum is out of reach.")] = DEFAULT_POLICY,
-    agent: Annotated[Path | None, Option(help="Advise with a checkpoint from stochmatch train.")] = None,
+    policy: Annotated[
+        str | None, Option(help=f"Who advises where the optimum is out of reach. By default, {DEFAULT_POLICY}.")
+    ] = None,
+    agent: Annotated[Path | None, Option(help="Advise with a checkpoint, or the zip of an SB3 model.")] = None,
+    vec_normalize: Annotated[Path | None, Option(help="The VecNormalize statistics of that model.")] = None,
     json: Annotated[bool, Option("--json", help="Print the advice as JSON, and do not prompt.")] = False,
 ) -> None:
     """Name the next pair to try, and take the outcomes."""
     if (record or undo) and log is None:
         raise StochMatchError("--record and --undo need --log")
-    advisor = Advisor(
-        load_and_tell(file, read).instance, log, make_policy("learned", checkpoint=agent) if agent else policy
-    )
     if record and undo:
         raise StochMatchError("give --record or --undo, not both")
+    if policy and agent:
+        tell_unused("--policy", "the agent advises")
+    agents = agent_entries([agent] if agent else [], [vec_normalize] if vec_normalize else [])
+    advisor = Advisor(
+        load_and_tell(file, read).instance, log, agents[0].build() if agents else policy or DEFAULT_POLICY
+    )
     if undo:
         advisor.undo()
     if record:

@@ -6,17 +6,17 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from agents import load_checkpoint
-from agents.training import require_extra
+from agents.entries import agent_entries
 from baselines.comparison import Entry, Plan, compare_many
 from baselines.comparison.page import write_results_page
 from baselines.comparison.results import to_json
 from baselines.comparison.sources import built_in_instances, is_named, named_instances
 from baselines.comparison.spreadsheet import write_results_csv
 from baselines.comparison.table import print_results
+from baselines.contention import HARD_CASES
 from baselines.suite import SUITES, report, run_suite
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.cli.console import progress_bar, run_command, terminal
+from stochmatch_env.cli.console import progress_bar, run_command, tell_unused, terminal
 from stochmatch_env.cli.reading import load_and_tell, with_read_options
 from stochmatch_env.files import ReadOptions
 from stochmatch_env.files.atomic import require_writable
@@ -27,10 +27,13 @@ def compare(
     read: ReadOptions,
     files: Annotated[list[str] | None, Argument(help="Instance files. With none, two built-in instances.")] = None,
     scenario: Annotated[list[str] | None, Option(help="A scenario such as kidney:pairs=50, or a hard case.")] = None,
-    instances: Annotated[int, Option(min=1, help="How many to draw of each scenario.")] = 1,
+    instances: Annotated[int | None, Option(min=1, help="How many to draw of each scenario. By default, 1.")] = None,
     suite: Annotated[str | None, Option(help=f"A frozen suite: {' or '.join(SUITES)}.")] = None,
     policy: Annotated[list[str] | None, Option(help="Run only this name or module:Class. Repeat for more.")] = None,
     agent: Annotated[list[Path] | None, Option(help="Add a checkpoint, or the zip of an SB3 model.")] = None,
+    vec_normalize: Annotated[
+        list[Path] | None, Option(help="The VecNormalize statistics of an SB3 model. Repeat in the order of the zips.")
+    ] = None,
     episodes: Annotated[int | None, Option(min=2, help="By default it depends on the size.")] = None,
     seed: Annotated[int, Option(min=0)] = 0,
     hindsight: Annotated[bool, Option("--hindsight", help="Also estimate the hindsight value.")] = False,
@@ -42,39 +45,50 @@ def compare(
     keep: Annotated[Path | None, Option(help="A folder that keeps finished results, to resume from.")] = None,
 ) -> None:
     """Compare policies with each other and with proven bounds."""
-    _check_outputs([html, csv, keep and keep / "result.json"], [*(files or []), read.vertices])
-    entries = [*map(Entry, policy or []), *map(_agent_entry, agent or [])]
-    plan = Plan(entries, not policy, episodes, seed, hindsight, edge_details=html is not None)
-    if suite and (files or scenario or keep or hindsight or read != ReadOptions()):
-        raise StochMatchError("--suite takes no files, scenarios, reading options, --keep or --hindsight")
+    sources = [*(files or []), *(scenario or [])]
+    _check_outputs(
+        [html, csv, keep and keep / "result.json"], [*sources, read.vertices, *(agent or []), *(vec_normalize or [])]
+    )
+    entries = [*map(Entry, dict.fromkeys(policy or [])), *agent_entries(agent or [], vec_normalize or [])]
+    plan = Plan(entries, not policy, episodes, seed, hindsight, edge_details=html is not None and not suite)
+    if suite and (sources or hindsight or read.given):
+        raise StochMatchError("--suite takes no files, scenarios, reading options or --hindsight")
+    if instances and not any(
+        source not in HARD_CASES for source in [*filter(is_named, files or []), *(scenario or [])]
+    ):
+        tell_unused("--instances", "it counts the draws of a scenario, and none is given")
+    if workers and scheduler:
+        tell_unused("--workers", "the Dask cluster has its own")
+    where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "keep": keep}
     if suite:
-        _compare_on_suite(suite, plan, json, html, csv, workers=workers, scheduler=scheduler)
+        _compare_on_suite(suite, plan, json, html, csv, **where)
         return
-    problems, notes = _gather(files or [], scenario or [], instances, seed, read)
+    problems, notes = _gather(files or [], scenario or [], instances or 1, seed, read)
     with progress_bar() as show:
-        results = compare_many(problems, plan, workers=workers, scheduler=scheduler, keep=keep, show=show)
+        results = compare_many(problems, plan, show=show, **where)
     results = [dataclasses.replace(result, notes=notes.get(index, [])) for index, result in enumerate(results)]
-    if json:
-        print(to_json(results, seed))
-    else:
-        print_results(results, terminal())
+    # Files come first: printing ends the command if its reader has gone, as after `| head`.
     if html:
         write_results_page(results, seed, html)
     if csv:
         write_results_csv(results, csv)
+    if json:
+        print(to_json(results, seed))
+    else:
+        print_results(results, terminal())
 
 
 def _compare_on_suite(name: str, plan: Plan, json: bool, html: Path | None, csv: Path | None, **where: Any) -> None:
     with progress_bar() as show:
         result = run_suite(name, plan, show=show, **where)
-    if json:
-        print(report.suite_json(result))
-    else:
-        report.print_suite(result, terminal())
     if html:
         report.write_suite_page(result, html)
     if csv:
         report.write_suite_csv(result, csv)
+    if json:
+        print(report.suite_json(result))
+    else:
+        report.print_suite(result, terminal())
 
 
 def _gather(
@@ -89,18 +103,11 @@ def _gather(
         else:
             instance, notes[len(problems)] = load_and_tell(source, read)
             problems.append(instance)
-    if not notes and read != ReadOptions():
+    if not notes and read.given:
         raise StochMatchError(
             "the reading options apply to files; a scenario takes parameters, as in kidney:patience=3"
         )
     return problems or built_in_instances(), notes
-
-
-def _agent_entry(path: Path) -> Entry:
-    if path.suffix == ".zip":
-        require_extra("a Stable-Baselines3 model")
-        return Entry("sb3", {"model": path}, str(path))
-    return Entry("learned", {"checkpoint": load_checkpoint(path)}, str(path))
 
 
 def _check_outputs(outputs: list[Path | None], inputs: list[Any]) -> None:

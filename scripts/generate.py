@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from baselines.comparison.sources import named_instances
+from baselines.contention import HARD_CASES
 from stochmatch_env import StochMatchError, save_instance
-from stochmatch_env.cli.console import run_command, tell
+from stochmatch_env.cli.console import run_command, tell, tell_unused
 from stochmatch_env.files import save_table
 from stochmatch_env.generators import SCENARIOS
 from stochmatch_env.summary import summarize
@@ -25,6 +26,9 @@ def generate(
     writers = {".json": save_instance, ".csv": save_table}
     if out.suffix.lower() not in writers:
         raise StochMatchError(f"{out}: the name must end in .json or .csv")
+    if scenario in HARD_CASES:
+        for flag in ["--count"] * (count > 1) + ["--seed"] * (seed > 0):
+            tell_unused(flag, "a hard case is one fixed instance")
     for number, instance in enumerate(named_instances(scenario, count, seed), 1):
         path = out if count == 1 else out.with_stem(f"{out.stem}-{number:0{len(str(count))}}")
         writers[out.suffix.lower()](instance, path)

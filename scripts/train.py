@@ -10,7 +10,7 @@ from agents.learned import PRETRAINED
 from agents.training import require_extra
 from agents.training.settings import Settings
 from stochmatch_env import StochMatchError
-from stochmatch_env.cli.console import progress_bar, run_command, tell
+from stochmatch_env.cli.console import progress_bar, run_command, tell, tell_unused
 from stochmatch_env.cli.reading import load_and_tell, with_read_options
 from stochmatch_env.files import ReadOptions
 
@@ -36,6 +36,13 @@ def train(
     settings = Settings(method, tuple(scenario or ()), seed, steps, learning_rate, rounds)
     if recipe and (files or start or settings != Settings()):
         raise StochMatchError("--recipe fixes the instances and the settings")
+    for name in [] if files else read.given:
+        tell_unused(f"--{name}", "it applies to files; a scenario takes parameters, as in kidney:patience=3")
+    for flag in ["--workers"] * bool(workers) + ["--scheduler"] * bool(scheduler):
+        if method == "ppo" and not recipe:
+            tell_unused(flag, "only --method imitation gathers examples")
+        elif flag == "--workers" and scheduler:
+            tell_unused(flag, "the Dask cluster has its own")
     require_extra("training")
     instances = [load_and_tell(file, read).instance for file in files or []]
     origin = load_checkpoint(PRETRAINED if str(start) == "learned" else start) if start else None

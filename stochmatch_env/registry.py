@@ -20,6 +20,11 @@ def policy_names() -> list[str]:
     return sorted(_installed())
 
 
+def policy_packages() -> set[str]:
+    """The top-level packages that register a policy."""
+    return {entry.module.partition(".")[0] for entry in _installed().values()}
+
+
 def make_policy(name: str, /, **arguments: Any) -> Policy:
     """Build the policy with this name. Keyword arguments go to its constructor."""
     if name in _installed():

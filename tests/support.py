@@ -1,6 +1,7 @@
 import itertools
 import json
 import math
+from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
@@ -47,3 +48,25 @@ def instances(draw, max_edges=9, weights=WEIGHTS, probs=PROBS, patience=(1, 2, 3
         [draw(probs) for _ in range(count)],
         [draw(st.sampled_from(patience)) for _ in range(vertices)],
     )
+
+
+class Page(HTMLParser):
+    """A page's tags, its text, and the text of each table row."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text, self.rows = [], "", [""]
+        self.feed(path.read_text())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+        if tag == "tr":
+            self.rows.append("")
+
+    def handle_endtag(self, tag):
+        if tag == "tr":
+            self.rows.append("")
+
+    def handle_data(self, data):
+        self.text += data
+        self.rows[-1] += f" {data}"

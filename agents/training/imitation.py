@@ -24,7 +24,8 @@ GATHERING = 0.5  # its share of a round, for the progress bar
 def imitate(run: Run) -> None:
     settings, network = run.settings, run.network
     optimizer = run.adopt(torch.optim.AdamW(network.parameters(), weight_decay=0.02))
-    examples = [example for number in range(run.round) for example in _examples(run, number)]
+    earlier = range(run.round if run.round < settings.rounds else 0)  # a finished run has deleted its examples
+    examples = [example for number in earlier for example in _examples(run, number)]
     for number in range(run.round, settings.rounds):
         examples += (fresh := _examples(run, number))
         rng = np.random.default_rng([settings.seed, number])

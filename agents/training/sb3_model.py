@@ -1,33 +1,58 @@
 """The policy `sb3`: any Stable-Baselines3 or sb3-contrib model that was trained on StochMatch-v0."""
 
 import os
+import pickle
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.vec_env import VecNormalize
 
 from agents.checkpoint import CheckpointError
 from agents.learned import Learned
 from agents.training.sb3_policy import GraphPolicy
 from stochmatch_env import Instance, NotApplicableError, Policy
-from stochmatch_env.episode import Observation, Room, observation_boxes
+from stochmatch_env.episode import Observation, Room, observation_boxes, read_state
 
 
-def sb3_policy(model: Any) -> Policy:
-    """`model` is a model, or the path of its zip file. SB3's files hold pickles: open only your own."""
-    network = _load(model) if isinstance(model, str | os.PathLike) else model.policy
-    return Learned(network.checkpoint()) if isinstance(network, GraphPolicy) else FixedSizeModel(network)
+def sb3_policy(model: Any, vec_normalize: Any = None) -> Policy:
+    """SB3's files hold pickles: open only your own.
+
+    Args:
+        model: A model, or the path of its zip file.
+        vec_normalize: The `VecNormalize` that it was trained under, or the path that its `save` wrote.
+    """
+    is_file = isinstance(model, str | os.PathLike)
+    if not (is_file or hasattr(model, "policy")):
+        raise CheckpointError(f"model must be a Stable-Baselines3 model or its path, not a {type(model).__name__}")
+    network, attributes = _load(model) if is_file else (model.policy, vars(model))
+    statistics = attributes.get("_vec_normalize_env") if vec_normalize is None else _load_statistics(vec_normalize)
+    if statistics is None and _saw_normalized_observations(attributes):
+        raise CheckpointError(
+            f"{model if is_file else 'the model'}: it was trained under VecNormalize, and would play badly on raw "
+            "observations; give the file of VecNormalize.save with --vec-normalize, or as vec_normalize="
+        )
+    if not isinstance(network, GraphPolicy):
+        return FixedSizeModel(network, statistics)
+    if statistics is not None and statistics.norm_obs:
+        raise CheckpointError("a GraphPolicy reads raw observations; train it under VecNormalize(norm_obs=False)")
+    return Learned(network.checkpoint())
 
 
 class FixedSizeModel(Policy):
     """Takes the model's favourite legal action. A smaller instance is padded, and a larger one refused."""
 
-    def __init__(self, network: Any) -> None:
+    def __init__(self, network: Any, statistics: VecNormalize | None = None) -> None:
         boxes = getattr(network.observation_space, "spaces", {})
-        if boxes.keys() != observation_boxes(Room(1, 2)).keys():
+        has_our_keys = boxes.keys() == observation_boxes(Room(1, 2)).keys()
+        if not has_our_keys or boxes["action_mask"].shape != (network.action_space.n,):
             raise CheckpointError("the model was not trained on the plain observations of StochMatch-v0")
-        self._network, self._room = network, Room(boxes["weight"].shape[0], boxes["patience"].shape[0])
+        if statistics is not None and _shapes(statistics.observation_space) != _shapes(network.observation_space):
+            raise CheckpointError("the VecNormalize statistics are of other observations than the model's")
+        self._network, self._statistics = network, statistics
+        self._room = Room(boxes["weight"].shape[0], boxes["patience"].shape[0])
         network.set_training_mode(False)
 
     def prepare(self, instance: Instance) -> None:
@@ -37,13 +62,15 @@ class FixedSizeModel(Policy):
             )
 
     def act(self, obs: Observation) -> int:
+        read_state(self.instance, obs)
         padded = {key: np.zeros(box.shape, box.dtype) for key, box in self._network.observation_space.spaces.items()}
         for key, array in padded.items():
             count = self.instance.num_vertices if key == "patience" else self.instance.num_edges
             array[:count] = obs[key][:count]
         padded["action_mask"][-1] = 1
+        seen = padded if self._statistics is None else self._statistics.normalize_obs(padded)
         with torch.no_grad():
-            liking = self._liking(self._network.obs_to_tensor(padded)[0]).cpu().numpy().ravel()
+            liking = self._liking(self._network.obs_to_tensor(seen)[0]).cpu().numpy().ravel()
         action = int(np.where(padded["action_mask"], liking, -np.inf).argmax())
         return action if action < self._room.edges else len(obs["action_mask"]) - 1
 
@@ -57,7 +84,37 @@ class FixedSizeModel(Policy):
         return self._network.get_distribution(obs).distribution.logits
 
 
-def _load(path: str | os.PathLike[str]) -> Any:
+def _shapes(space: Any) -> dict[str, tuple[int, ...]]:
+    return {key: box.shape for key, box in getattr(space, "spaces", {}).items()}
+
+
+def _saw_normalized_observations(attributes: dict[str, Any]) -> bool:
+    """A saved model holds no statistics. But only under VecNormalize does it keep a raw observation beside the
+    last one that it saw, and that one shows whether more than the rewards were normalised."""
+    raw, seen = attributes.get("_last_original_obs"), attributes.get("_last_obs")
+    if not isinstance(raw, dict):
+        return False
+    if not isinstance(seen, dict) or any(seen[key].dtype != raw[key].dtype or (seen[key] < 0).any() for key in raw):
+        return True
+    # On a fixed instance, normalised weights and probs are tiny but positive.
+    is_same = {key: np.array_equal(seen[key], raw[key]) for key in raw}
+    return bool(is_same.get("edge_u") and is_same.get("edge_v") and not (is_same.get("weight") and is_same.get("prob")))
+
+
+def _load_statistics(given: Any) -> VecNormalize:
+    statistics = given
+    if isinstance(given, str | os.PathLike):
+        try:
+            statistics = pickle.loads(Path(given).read_bytes())
+        except Exception as error:  # unpickling can raise anything
+            raise CheckpointError(f"{given}: cannot load these VecNormalize statistics: {error}") from None
+    if not isinstance(statistics, VecNormalize):
+        raise CheckpointError(f"{given}: this is not a VecNormalize, or the file that its save method writes")
+    return statistics
+
+
+def _load(path: str | os.PathLike[str]) -> tuple[Any, dict[str, Any]]:
+    """The network, and the attributes of the model around it."""
     try:
         data, parameters, _ = load_from_zip_file(os.fspath(path), device="cpu")
         assert data is not None
@@ -66,4 +123,4 @@ def _load(path: str | os.PathLike[str]) -> Any:
         network.load_state_dict(parameters["policy"])
     except Exception as error:  # unpickling can raise anything
         raise CheckpointError(f"{path}: cannot load this Stable-Baselines3 model: {error}") from None
-    return network
+    return network, data

@@ -3,9 +3,12 @@
 import dataclasses
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from stochmatch_env import StochMatchError
 
@@ -63,13 +66,20 @@ def to_json(results: list[InstanceResult], seed: int) -> str:
 
 def load_results(path: str | os.PathLike[str]) -> list[InstanceResult]:
     """Read what `compare --json` printed."""
-    try:
-        document = json.loads(Path(path).read_bytes())
-        if (document["format"], document["version"]) != (FORMAT, VERSION):
-            raise ValueError(f"it is {document['format']} version {document['version']}, not {FORMAT} {VERSION}")
+    with stored_document(path, FORMAT, VERSION) as document:
         return [
             InstanceResult(**result | {"policies": [PolicyResult(**row) for row in result["policies"]]})
             for result in document["instances"]
         ]
+
+
+@contextmanager
+def stored_document(path: str | os.PathLike[str], format_name: str, format_version: int) -> Iterator[Any]:
+    """The JSON of a result file. A fault in it, or in taking it apart, names the file."""
+    try:
+        document = json.loads(Path(path).read_bytes())
+        if (found := (document["format"], document["version"])) != (format_name, format_version):
+            raise ValueError(f"it is {found[0]} version {found[1]}, not {format_name} {format_version}")
+        yield document
     except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         raise StochMatchError(f"{path}: cannot read these results: {error}") from None

@@ -18,7 +18,9 @@ def write_results_csv(results: Sequence[InstanceResult], path: Path) -> None:
         for row in result.policies:
             fields = {key: value for key, value in dataclasses.asdict(row).items() if key not in ("name", "probe_rate")}
             bounds = {"lp": result.lp, "bound": result.bound, "bound_kind": result.bound_kind}
-            records.append({"instance": result.name, "policy": row.name, **bounds, **fields})
+            hindsight = {"hindsight": result.hindsight, "hindsight_stderr": result.hindsight_stderr}
+            asked_for = {} if result.hindsight is None else hindsight
+            records.append({"instance": result.name, "policy": row.name, **bounds, **fields, **asked_for})
     write_records(path, records)
 
 

@@ -11,7 +11,7 @@ from baselines.comparison.results import versions
 from baselines.comparison.spreadsheet import write_records
 from baselines.suite.scoring import SuiteResult, Summary
 from stochmatch_env.cli.console import plain_table
-from stochmatch_env.text import printable
+from stochmatch_env.text import counted, printable
 
 FORMAT, VERSION = "stochmatch-suite-result", 1
 COLUMNS = ("group", "policy", "instances", "mean", "95% interval", "vs best", "worst", "worst instance")
@@ -27,12 +27,22 @@ def cells(row: Summary) -> tuple[str, ...]:
     return row.group, row.policy, str(row.instances), *numbers, row.worst_instance
 
 
+def remarks(result: SuiteResult) -> list[str]:
+    return [
+        f"{row.policy} does not apply to {counted(row.instances, 'instance')}, such as {row.example}: {row.reason}."
+        for row in result.declined
+    ]
+
+
 def print_suite(result: SuiteResult, console: Console) -> None:
     table = plain_table(COLUMNS)
     for row in result.tiers:
         table.add_row(*map(printable, cells(row)))
     console.print(f"Suite {result.suite}, seed {result.seed}", style="bold")
-    console.print(table, "\n" + LEGEND)
+    console.print(table)
+    for remark in remarks(result):
+        console.print(printable(remark))
+    console.print("\n" + LEGEND)
 
 
 def suite_json(result: SuiteResult) -> str:
@@ -47,4 +57,12 @@ def write_suite_csv(result: SuiteResult, path: Path) -> None:
 
 def write_suite_page(result: SuiteResult, path: Path) -> None:
     tables = {"By tier": list(map(cells, result.tiers)), "By kind of instance": list(map(cells, result.kinds))}
-    write_page(path, f"StochMatch suite {result.suite}", result.seed, LEGEND, columns=COLUMNS, tables=tables)
+    write_page(
+        path,
+        f"StochMatch suite {result.suite}",
+        result.seed,
+        LEGEND,
+        columns=COLUMNS,
+        tables=tables,
+        remarks=remarks(result),
+    )

@@ -1,13 +1,19 @@
 """Score policies on a suite, as shares of each instance's stored bound."""
 
+import json
+import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
+from baselines.comparison.keeping import KeptResults
+from baselines.comparison.results import stored_document
 from baselines.comparison.run import Entry, Plan, Show
+from baselines.policies.optimal import Optimal
 from baselines.steadied import steadied_returns
 from baselines.suite.cases import Case, load_suite
 from baselines.workers import map_unordered
@@ -18,6 +24,9 @@ DEFAULT_POLICIES = ("attenuated", "greedy-weight", "greedy-expected", "planner",
 EPISODES = {"small": 200, "medium": 40, "large": 8, "hard": 20}
 MAX_ENUMERATED_EDGES = 18
 FIXED_ORDER_EPISODES, RESAMPLES = 20_000, 10_000
+KEPT_FORMAT, KEPT_VERSION = "stochmatch-suite-case", 1
+
+Outcomes = list[float | str]  # for each policy on one case: its share of the bound, or why it does not apply
 
 
 @dataclass(frozen=True)
@@ -53,12 +62,23 @@ class Summary:
 
 
 @dataclass(frozen=True)
+class Declined:
+    """A policy does not apply to this many instances. `reason` is that for `example`, the first of them."""
+
+    policy: str
+    instances: int
+    example: str
+    reason: str
+
+
+@dataclass(frozen=True)
 class SuiteResult:
     suite: str
     seed: int
     tiers: list[Summary]
     kinds: list[Summary]
     scores: list[Score]
+    declined: list[Declined] = field(default_factory=list)
 
 
 def run_suite(
@@ -67,19 +87,25 @@ def run_suite(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    keep: str | os.PathLike[str] | None = None,
     show: Show = lambda *_: None,
 ) -> SuiteResult:
+    """`workers`, `scheduler` and `keep` are as for `compare_many`."""
     plan, cases = plan or Plan(), load_suite(name)
     entries = plan.all_entries(*DEFAULT_POLICIES)
-    for entry in entries:
-        entry.build()  # a bad name should fail before any work
-    shares = np.empty((len(entries), len(cases)))
-    results = map_unordered(
-        partial(_score_case, entries=entries, plan=plan), list(enumerate(cases)), workers, scheduler
-    )
-    for done, (index, column) in enumerate(results, 1):
-        shares[:, index] = column
-        show(f"suite {name}", done / len(cases))
+    tasks = [(name, number) for number in range(len(cases))]
+    kept = KeptResults[Outcomes](keep, plan, entries, tasks, _outcomes_as_json, _load_outcomes)
+    show(f"suite {name}", len(kept.results) / len(cases))
+    work, todo = partial(_score_case, entries=entries, plan=plan), [(number, cases[number]) for number in kept.todo]
+    for position, outcomes in map_unordered(work, todo, workers, scheduler):
+        kept.add(kept.todo[position], outcomes)
+        show(f"suite {name}", len(kept.results) / len(cases))
+    by_policy = list(zip(*kept.in_order(), strict=True))
+    shares = np.array([[np.nan if isinstance(outcome, str) else outcome for outcome in row] for row in by_policy])
+    declined = []
+    for entry, row in zip(entries, by_policy, strict=True):
+        if reasons := [(case.instance.name, why) for case, why in zip(cases, row, strict=True) if isinstance(why, str)]:
+            declined.append(Declined(entry.name, len(reasons), *reasons[0]))
     scores = [
         Score(
             case.instance.name,
@@ -95,7 +121,7 @@ def run_suite(
     ]
     tiers = _summarize([case.tier for case in cases], cases, entries, shares)
     kinds = _summarize([f"{case.tier} {case.kind}" for case in cases], cases, entries, shares)
-    return SuiteResult(name, plan.seed, tiers, kinds, scores)
+    return SuiteResult(name, plan.seed, tiers, kinds, scores, declined)
 
 
 def bootstrap_interval(values: Floats) -> tuple[float, float]:
@@ -104,19 +130,30 @@ def bootstrap_interval(values: Floats) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _score_case(numbered: tuple[int, Case], entries: Sequence[Entry], plan: Plan) -> list[float]:
+def _outcomes_as_json(outcomes: Outcomes) -> str:
+    return json.dumps({"format": KEPT_FORMAT, "version": KEPT_VERSION, "outcomes": outcomes})
+
+
+def _load_outcomes(path: Path) -> Outcomes:
+    with stored_document(path, KEPT_FORMAT, KEPT_VERSION) as document:
+        return [outcome if isinstance(outcome, str) else float(outcome) for outcome in document["outcomes"]]
+
+
+def _score_case(numbered: tuple[int, Case], entries: Sequence[Entry], plan: Plan) -> Outcomes:
     number, case = numbered
-    shares = []
+    outcomes: Outcomes = []
     for entry in entries:
         try:
-            shares.append(_value(entry.build(), case, plan.episodes, seed=plan.seed * 10_000 + number) / case.bound)
-        except NotApplicableError:
-            shares.append(np.nan)
-    return shares
+            outcomes.append(_value(entry.build(), case, plan.episodes, seed=plan.seed * 10_000 + number) / case.bound)
+        except NotApplicableError as error:
+            outcomes.append(str(error))
+    return outcomes
 
 
 def _value(policy: Policy, case: Case, episodes: int | None, seed: int) -> float:
     """Exact where the policy allows it, and otherwise by the least noisy unbiased estimate."""
+    if isinstance(policy, Optimal) and case.bound_kind != "optimum":  # its search would take minutes to say so
+        raise NotApplicableError("the exact optimum is out of reach")
     if case.instance.num_edges <= MAX_ENUMERATED_EDGES:
         with suppress(NotApplicableError):
             return exact_value(policy, case.instance)

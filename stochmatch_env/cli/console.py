@@ -1,5 +1,6 @@
 """What all commands share: the terminal, error handling and common options."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -35,7 +36,15 @@ def plain_table(columns: Sequence[str]) -> Table:
 
 def tell(message: str) -> None:
     """A remark for the person at the terminal. Standard output is kept for results."""
-    print(printable(message), file=sys.stderr)
+    try:
+        print(printable(message), file=sys.stderr, flush=True)
+    except BrokenPipeError:  # as after `2>&1 | head`: nobody listens, but the files are still wanted
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
+def tell_unused(flag: str, reason: str) -> None:
+    """A flag that changes nothing is not an error, so that a script which passes it keeps working."""
+    tell(f"warning: {flag} is not used: {reason}.")
 
 
 @contextmanager

@@ -63,5 +63,5 @@ def load_and_tell(path: str | os.PathLike[str], options: ReadOptions) -> Reading
     instance, notes = read_instance(path, options)
     tell(f"Read {path}: {summarize(instance)}.")
     for note in notes:
-        tell(f"  {note}")
+        tell(f"  {'warning: ' * (note in notes.guesses)}{note}")
     return Reading(instance, notes)

@@ -20,7 +20,7 @@ from stochmatch_env.instance import Instance
 
 def from_frame(frame: Any, **options: Any) -> Instance:
     """An edge table as a data frame, or as a dictionary of columns. The options are those of `load_instance`."""
-    settings, notes, names = ReadOptions(**options), Notes(), list(getattr(frame, "columns", frame))
+    settings, notes, names = ReadOptions.from_keywords(**options), Notes(), list(getattr(frame, "columns", frame))
     if len(set(names)) < len(names) or len({len(frame[name]) for name in names}) > 1:
         raise InstanceError("the columns must have different names and the same length")
     rows = zip(*(map(as_cell, frame[name]) for name in names), strict=True)
@@ -30,7 +30,7 @@ def from_frame(frame: Any, **options: Any) -> Instance:
 
 def from_networkx(graph: Any, **options: Any) -> Instance:
     """Edges may have `weight` and `prob`, nodes `patience` and `bipartite`. Options are as for `load_instance`."""
-    settings, notes = ReadOptions(**options), Notes()
+    settings, notes = ReadOptions.from_keywords(**options), Notes()
     return logged(Reading(finish(read_networkx(graph, settings, notes), settings, notes, graph.name or "graph"), notes))
 
 

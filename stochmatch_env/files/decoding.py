@@ -37,6 +37,8 @@ def find_encoding(path: Path, given: str | None, notes: Notes) -> str:
             row = head[: head.index(0)].count(b"\n") + 1
             raise InstanceError(f"row {row} holds a zero byte, so this is not a text file or an xlsx workbook")
         marked = "utf-16-le" if odd > even else "utf-16-be"
+    if marked and given and not re.sub(r"\W|_", "", given.lower()).startswith(re.sub("-|sig", "", marked)):
+        notes.guess(f"--encoding is not used: the file marks itself as {marked.removesuffix('-sig')}.")
     encoding = marked or given or "utf-8"
     fault = _first_fault(path, encoding)
     if fault is not None and not (marked or given):

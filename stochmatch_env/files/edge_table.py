@@ -24,6 +24,8 @@ def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> Draft:
     index = {role: column for role, column in layout.index.items() if role != "prob" or options.prob is None}
     if options.prob is not None and "prob" in layout.index:
         notes.append("The file's own probabilities are not used.")
+    if "prob" not in index:
+        options.note_unused(["percent"], "no probabilities are read from the file", notes)
     numeric = [index[role] for role in ("weight", "prob") if role in index]
     sample = (row[column] for row in table.sample for column in numeric if column < len(row))
     reader = NumberReader(sample, options.decimal, expect_commas=table.delimiter == ";")

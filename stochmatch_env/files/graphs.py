@@ -94,6 +94,8 @@ def _read(
     if len(keys) > MAX_COLUMNS:
         raise InstanceError(f"the edges have more attributes than the limit of {MAX_COLUMNS:,}")
     rows = ([str(u), str(v), *(as_cell(attributes.get(key)) for key in keys)] for u, v, attributes in edges)
+    if options.ids == "separate":
+        options.note_unused(["ids"], "a graph has one set of nodes; their attribute 'bipartite' gives the sides", notes)
     columns = parse_columns(options.columns) | {"u": "1", "v": "2"}
     table_options = dataclasses.replace(options, columns=columns, ids="shared")
     draft = read_edge_table(table_of(["source", "target", *map(str, keys)], rows, "edge"), table_options, notes)

@@ -23,6 +23,8 @@ from stochmatch_env.text import printable
 
 logger = logging.getLogger("stochmatch")
 
+TABLE_OPTIONS = ("columns", "ids", "duplicates", "percent", "decimal")
+
 
 class Reading(NamedTuple):
     instance: Instance
@@ -39,7 +41,7 @@ def load_instance(
 
     What was read and assumed goes to the logger "stochmatch": guesses as warnings, the rest as information.
     """
-    return logged(read_instance(path, ReadOptions(patience, prob, **options)))
+    return logged(read_instance(path, ReadOptions.from_keywords(patience=patience, prob=prob, **options)))
 
 
 def logged(result: Reading) -> Instance:
@@ -59,6 +61,7 @@ def read_instance(path: str | os.PathLike[str], options: ReadOptions | None = No
 
 def _read(path: Path, options: ReadOptions, notes: Notes) -> tuple[Draft, str]:
     if not workbook.is_workbook(path):
+        options.note_unused(["sheet"], "this file is not a workbook", notes)
         encoding_notes = Notes()
         with path.open(encoding=find_encoding(path, options.encoding, encoding_notes)) as file:
             head = file.read(4096).lstrip()
@@ -75,8 +78,11 @@ def _read(path: Path, options: ReadOptions, notes: Notes) -> tuple[Draft, str]:
             if kind != "table":
                 check_lines(path)
                 if kind == "preflib":
+                    options.note_unused(TABLE_OPTIONS, "a kidney pool has no columns", notes)
                     return kidney.read_preflib(file, path, options, notes), ""
                 return graphs.read_attribute_list(file, options, notes), ""
+    else:
+        options.note_unused(["encoding"], "a workbook states its own", notes)
     with open_table(path, options, notes, parse_columns(options.columns).values()) as table:
         return read_edge_table(table, options, notes), ""
 
@@ -113,6 +119,7 @@ def _parse_json(text: str) -> Any:
 def _read_json(document: Any, options: ReadOptions, notes: Notes) -> tuple[Draft, str]:
     if isinstance(document, dict):
         if document.get("format") == native.FORMAT:
+            options.note_unused(TABLE_OPTIONS, "a saved instance leaves nothing open", notes)
             saved = native.from_document(document)
             draft = Draft(list(saved.labels), saved.edges, saved.weight, saved.prob, patience=saved.patience)
             draft.side, draft.side_names = saved.side, saved.side_names
@@ -120,5 +127,6 @@ def _read_json(document: Any, options: ReadOptions, notes: Notes) -> tuple[Draft
         if "nodes" in document:
             return graphs.read_node_link(document, options, notes), ""
         if "donors" in document or "data" in document:
+            options.note_unused(TABLE_OPTIONS, "a kidney pool has no columns", notes)
             return kidney.read_kep(document, options, notes), ""
     raise InstanceError("this JSON is not a saved instance, a node-link graph or a kep_solver pool")

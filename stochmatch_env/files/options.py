@@ -2,9 +2,10 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
 from numbers import Real
+from typing import Any
 
 from stochmatch_env.errors import InstanceError
 
@@ -50,6 +51,24 @@ class ReadOptions:
         if self.patience is not None and not (len(self.patiences) in (1, 2) and all(map(is_patience, self.patiences))):
             raise InstanceError(f"--patience is a whole number from 0 up, or one for each side, not {self.patience}")
 
+    @classmethod
+    def from_keywords(cls, **options: Any) -> "ReadOptions":
+        known = [field.name for field in fields(cls)]
+        for name in sorted(options.keys() - known)[:1]:
+            raise InstanceError(f"there is no reading option {name!r}; choose from {', '.join(known)}")
+        return cls(**options)
+
+    @property
+    def given(self) -> list[str]:
+        """The names of the options that are not at their default."""
+        return [field.name for field in fields(self) if getattr(self, field.name) is not field.default]
+
+    def note_unused(self, names: Iterable[str], reason: str, notes: "Notes") -> None:
+        """An option that changes nothing is no error, since it may be meant for another file of the command."""
+        for name in names:
+            if name in self.given:
+                notes.guess(f"--{name} is not used: {reason}.")
+
     @property
     def patiences(self) -> list[float]:
         """No, one or two numbers."""
@@ -64,10 +83,10 @@ def is_patience(value: object) -> bool:
 
 
 class Notes(list[str]):
-    """What a reader assumed, in sentences for the user. `guesses` are those that the file could not confirm."""
+    """What a reader assumed, in sentences for the user. `guesses` are those that deserve a warning."""
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, notes: Iterable[str] = ()) -> None:
+        super().__init__(notes)
         self.guesses: list[str] = []
 
     def guess(self, note: str) -> None:

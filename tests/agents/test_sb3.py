@@ -9,11 +9,19 @@ from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_checker import check_env
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
 from agents.training.sb3_policy import GraphPolicy
 from agents.training.vec_env import StochMatchVecEnv
-from stochmatch_env import Instance, StochMatchEnv, make_policy
+from stochmatch_env import (
+    Instance,
+    MaskedObservation,
+    NotApplicableError,
+    StochMatchEnv,
+    StochMatchError,
+    evaluate,
+    make_policy,
+)
 from stochmatch_env.evaluation import play_episode
 from tests.support import generated
 
@@ -107,3 +115,71 @@ def test_any_sb3_model_joins_a_comparison(cli, tmp_path, algorithm):
     assert play_episode(policy, small, None, np.random.default_rng(0)) >= 0
     options = "--policy", "random", "--agent", tmp_path / "model.zip", "--episodes", 3, "--workers", 1
     assert "does not apply: the model has room for 60 edges" in cli("compare", "random", "dating", *options).out
+
+
+def test_options_reach_the_batched_vec_env_as_they_do_dummy_vec_env():
+    instance = generated(vertices=6, edges=7)
+    ours, theirs = StochMatchVecEnv(2, instance), DummyVecEnv([lambda: StochMatchEnv(instance)] * 2)
+    for options in ({"active": [True] * 7}, {"active": [False] * 7}, [{"active": [False] * 7}, {"active": [True] * 7}]):
+        for envs in (ours, theirs):
+            envs.set_options(options)
+            envs.reset()
+        assert ours.step(np.array([0, 0]))[1].tolist() == theirs.step(np.array([0, 0]))[1].tolist()
+    assert ours.get_attr("instance") == theirs.get_attr("instance")
+    ours.seed(0)
+    assert len({ours.reset() and ours.step(np.array([0, 0]))[1][0] for _ in range(40)}) == 2
+
+
+@pytest.mark.parametrize("fixed", [False, True])
+@pytest.mark.parametrize("keys", [["weight"], ["prob", "weight"], ["patience"]])
+def test_a_model_trained_under_vec_normalize(cli, tmp_path, keys, fixed):
+    envs = VecNormalize(StochMatchVecEnv(2, generated() if fixed else None), norm_obs_keys=keys)
+    model = MaskablePPO("MultiInputPolicy", envs, **SHORT).learn(64)
+    model.save(tmp_path / "model.zip")
+    envs.save(tmp_path / "statistics.pkl")
+    command = "compare", "random", "--policy", "random", "--agent", tmp_path / "model.zip", "--episodes", 2
+    refused = cli(*command)
+    assert (refused.code, "model.zip: it was trained under VecNormalize" in refused.err) == (2, True)
+    assert cli(*command, "--vec-normalize", tmp_path / "statistics.pkl").code == 0
+    assert cli(*command, "--vec-normalize", tmp_path / "model.zip").code == 2
+    stored = make_policy("sb3", model=tmp_path / "model.zip", vec_normalize=tmp_path / "statistics.pkl")
+    env = StochMatchEnv()
+    for seed in range(10):
+        obs, _ = env.reset(seed=seed)
+        expected = model.predict(envs.normalize_obs(obs), action_masks=env.action_masks(), deterministic=True)[0]
+        for policy in (stored, make_policy("sb3", model=model)):
+            policy.reset(env.instance, np.random.default_rng(0))
+            assert policy.act(obs) == expected
+
+
+@pytest.mark.parametrize("policy", ["MultiInputPolicy", GraphPolicy])
+def test_normalised_rewards_alone_need_no_statistics(tmp_path, policy):
+    MaskablePPO(policy, VecNormalize(StochMatchVecEnv(2), norm_obs=False), **SHORT).learn(64).save(tmp_path / "a.zip")
+    assert evaluate(make_policy("sb3", model=tmp_path / "a.zip"), generated(), 2).episodes == 2
+
+
+def test_the_graph_policy_refuses_other_environments():
+    with pytest.raises(NotApplicableError, match="StochMatchArrival-v0"):
+        MaskablePPO(GraphPolicy, gym.make("StochMatchArrival-v0"))
+    with pytest.raises(StochMatchError, match="observations of StochMatch-v0"):
+        MaskablePPO(GraphPolicy, MaskedObservation(gym.make("StochMatch-v0")))
+    with pytest.raises(StochMatchError, match="VecNormalize"):
+        MaskablePPO(GraphPolicy, VecNormalize(StochMatchVecEnv(2), norm_obs_keys=["weight"]), **SHORT).learn(64)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("edge_u", 10**8, "'edge_u' holds 1e\\+08"),
+        ("edge_v", -1, "'edge_v' holds -1"),
+        ("edge_v", 0.5, "whole numbers"),
+        ("weight", np.nan, "'weight' holds nan"),
+        ("prob", 2, "'prob' holds 2"),
+        ("patience", 0, "no patience left"),
+    ],
+)
+def test_the_graph_policy_names_a_bad_observation(key, value, message):
+    env = gym.make("StochMatch-v0")
+    obs, _ = env.reset(seed=0)
+    with pytest.raises(StochMatchError, match=message):
+        MaskablePPO(GraphPolicy, env).predict(obs | {key: np.full(obs[key].shape, value)})

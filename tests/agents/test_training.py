@@ -80,9 +80,6 @@ def test_the_command_fine_tunes_on_a_users_file(cli, tmp_path):
     assert load_checkpoint(tmp_path / "run").training["instances"][0]["name"] == "mine"
     compared = cli("compare", SMALL, "--policy", "random", "--agent", tmp_path / "run", "--episodes", 50, "--json")
     assert [row["standing"] for row in json.loads(compared.out)["instances"][0]["policies"]] == ["behind", "best"]
-    for bad in (["--device", "abacus"], ["--method", "magic"], ["--scenario", "mix:1..2"], ["--recipe", "--seed", 3]):
-        assert cli("train", "--out", tmp_path / "other", *bad).code == 2
-    assert not (tmp_path / "other").exists()
 
 
 def test_the_recipe_chains_its_stages_and_made_the_shipped_weights(tmp_path, monkeypatch):

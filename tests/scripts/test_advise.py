@@ -9,6 +9,7 @@ import pytest
 
 from baselines import Advisor, solve_exact
 from stochmatch_env import Instance, InstanceError, StochMatchError, exact_value, load_instance, make_policy
+from stochmatch_env.files import save_table
 from tests.reference import brute_force
 from tests.support import SAMPLES, SIGMAS, generated
 
@@ -125,3 +126,45 @@ for edge in range(100, 5000):
         confirmed += child.stdout.readlines()
     kept = {int(row[0]) // 2 for row in list(csv.reader(log.read_text().splitlines()))[1:]}
     assert kept >= {*range(12), *map(int, confirmed)}
+
+
+@pytest.mark.parametrize(
+    "adviser",
+    [[], ["--policy", "greedy-weight"], ["--agent", SAMPLES / "checkpoint-v1"]],
+    ids=["default", "policy", "agent"],
+)
+@pytest.mark.parametrize("edges", [8, 45])
+def test_the_prompt_the_flags_and_the_json_agree(cli, tmp_path, log, adviser, edges):
+    save_table(generated(vertices=14, edges=edges), tmp_path / "pairs.csv")
+
+    def run(*flags, typed=""):
+        result = cli(
+            "advise", tmp_path / "pairs.csv", "--patience", 3, "--runners-up", 1, *adviser, *flags, typed=typed
+        )
+        assert (result.code, "is not used" in result.err) == (0, False)
+        return result.out
+
+    def assert_says(text, advice):
+        last = text[text.rindex("So far") :]
+        assert f"Try next: {advice['next']['u']} with {advice['next']['v']} " in last
+        assert f"{advice['expected']:.5g}" in last
+        assert last.count("runner-up") == len(advice["runners_up"]) == 1
+
+    first = json.loads(run("--json"))
+    assert_says(run(), first)
+    record = "--log", log, "--record", first["next"]["u"], first["next"]["v"], "no"
+    second = json.loads(run(*record, "--json"))
+    assert (second["probes"], second["next"] != first["next"]) == (1, True)
+    assert_says(run(typed="no\n"), second)
+    assert_says(run("--log", log), second)
+    assert_says(run("--log", log, "--undo"), first)
+    assert_says(run(*record), second)
+    assert json.loads(run("--log", log, "--undo", "--json")) == first
+
+
+def test_flags_that_do_not_go_together(cli, offers, log):
+    assert (
+        "--policy is not used" in cli("advise", offers, "--policy", "random", "--agent", SAMPLES / "checkpoint-v1").err
+    )
+    for flags in (["--undo"], ["--log", log, "--undo", "--record", "007", "1", "no"], ["--vec-normalize", offers]):
+        assert (cli("advise", offers, *flags).code, log.exists()) == (2, False)

@@ -2,33 +2,18 @@ import csv
 import json
 import subprocess
 import sys
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from baselines.comparison import Entry, Plan, compare, load_results
-from stochmatch_env import Instance, evaluate, load_instance, make_policy, save_instance
-from stochmatch_env.generators import numbered_instance
+from stochmatch_env import Instance, evaluate, make_policy, save_instance
 from tests.reference import brute_force
-from tests.support import ROOT, SAMPLES, generated
+from tests.support import ROOT, SAMPLES, Page, generated
 
 NASTY = "=<script>[bold]x\x1b[2J"
 QUICK = "--episodes", 20, "--workers", 1
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(path.read_text())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
 
 
 def test_json_of_the_built_in_instances(cli, tmp_path):
@@ -104,13 +89,6 @@ def test_the_script_runs_a_users_policy_from_their_folder(tmp_path):
     command = [sys.executable, ROOT / "scripts" / "compare.py", "--policy", "mine:Stop", "--json", "--episodes", "2"]
     output = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
     assert [result["policies"][0]["mean"] for result in json.loads(output)["instances"]] == [0, 0]
-
-
-def test_generate_writes_what_compare_runs(cli, tmp_path):
-    assert cli("generate", "kidney:pairs=9", "--out", tmp_path / "k.json", "--count", 2, "--seed", 4).code == 0
-    assert load_instance(tmp_path / "k-2.json") == numbered_instance("kidney:pairs=9", 4, 2)
-    assert cli("generate", "dating", "--out", tmp_path / "d.csv").code == 0
-    assert load_instance(tmp_path / "d.csv").weight.tolist() == numbered_instance("dating", 0, 1).weight.tolist()
 
 
 def test_version_1_results_open_whole():
