@@ -1,8 +1,11 @@
-"""The sizes of a network, and the tensors that they call for."""
+"""The sizes of a network, and the tensors that they call for.
+
+Stable-Baselines3 pickles an `Architecture` into its zip files by this path, so the class cannot move.
+"""
 
 from dataclasses import dataclass
 
-from agents.features import PLAIN_INPUTS, SPLIT_INPUTS
+PLAIN_INPUTS, SPLIT_INPUTS = 14, 8  # for each end of an edge; `network.features` defines them
 
 
 @dataclass(frozen=True)

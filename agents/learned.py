@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.checkpoint import Checkpoint, check_tensors, load_checkpoint
-from agents.features import Graph, describe
-from agents.inference import score_edges
-from agents.split_view import SplitView
+from agents.network.checkpoint import Checkpoint, check_tensors, load_checkpoint
+from agents.network.features import Graph, describe
+from agents.network.inference import score_edges
+from agents.network.split_view import SplitView
 from baselines.policies.ranking import RankingPolicy
 from stochmatch_env import Instance
-from stochmatch_env.compiled import Floats, Ints
 from stochmatch_env.episode import Observation, read_state
+from stochmatch_env.runtime.compiled import Floats, Ints
 
 PRETRAINED = Path(__file__).with_name("pretrained")
 
@@ -43,9 +43,9 @@ class Learned(RankingPolicy):
         """The edges that the network is shown, and its inputs."""
         mask, left = read_state(self.instance, obs)
         instance = self.view.instance if self.view else self.instance
-        shown, outlook = self.view.look(mask, left) if self.view else (np.flatnonzero(mask[:-1]), None)
+        shown, split_features = self.view.look(mask, left) if self.view else (np.flatnonzero(mask[:-1]), None)
         return shown, describe(
-            instance.edges.take(shown, axis=0), instance.weight[shown], instance.prob[shown], left, outlook
+            instance.edges.take(shown, axis=0), instance.weight[shown], instance.prob[shown], left, split_features
         )
 
     def score(self, graph: Graph) -> Floats:

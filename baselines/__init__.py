@@ -4,11 +4,12 @@ from baselines.advice import Advisor
 from baselines.bounds.best import Bound, best_bound
 from baselines.bounds.exact import ExactSolution, exact_q_values, solve_exact
 from baselines.bounds.exact_search import TooLargeError
-from baselines.bounds.hindsight import Estimate, hindsight_value
+from baselines.bounds.hindsight import hindsight_value
 from baselines.bounds.lp import LPSolution, solve_lp
 from baselines.bounds.star import StarBound, star_bound
+from baselines.estimation.control_variate import steadied_returns
+from baselines.estimation.estimate import Estimate
 from baselines.rounding import dependent_round
-from baselines.steadied import steadied_returns
 
 __all__ = [
     "Advisor",

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from baselines.graph import adjacency, closes_odd_cycle, components
 from stochmatch_env import StochMatchError
-from stochmatch_env.compiled import Bools, Floats, Ints, kernel, tight_kernel
-from stochmatch_env.draws import KEY_LIMIT, uniform
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel, tight_kernel
+from stochmatch_env.runtime.draws import KEY_LIMIT, uniform
 
 ONE = 2**40  # masses are whole multiples of 1 / ONE, so shifting them loses nothing
 NOISE = 2**10  # a degree up to 1e-9 above a whole number counts as that number
@@ -153,8 +153,8 @@ def _shift(mass: Ints, via: Ints, since: int, until: int, coin: float) -> int:
     """Move mass between alternate edges, keeping every mean. Returns the first place that became whole."""
     up = down = ONE
     for index in range(since, until):
-        room = mass[via[index]] if index & 1 else ONE - mass[via[index]]
-        up, down = min(up, room), min(down, ONE - room)
+        slack = mass[via[index]] if index & 1 else ONE - mass[via[index]]
+        up, down = min(up, slack), min(down, ONE - slack)
     step = up if coin * (up + down) < down else -down
     settled = until
     for index in range(since, until):

@@ -1,39 +1,6 @@
-"""`stochmatch generate`"""
+"""The same as `stochmatch generate`."""
 
-from pathlib import Path
-from typing import Annotated
-
-from typer import Argument, Option
-
-from baselines.comparison.sources import named_instances
-from baselines.contention import HARD_CASES
-from stochmatch_env import StochMatchError, save_instance
-from stochmatch_env.cli.console import run_command, tell, tell_unused
-from stochmatch_env.files import save_table
-from stochmatch_env.generators import SCENARIOS
-from stochmatch_env.summary import summarize
-
-
-def generate(
-    scenario: Annotated[
-        str, Argument(help=f"{', '.join(SCENARIOS)}, or a hard case. Parameters follow: kidney:pairs=50,patience=1..3")
-    ],
-    out: Annotated[Path, Option(help="A .json or .csv file. With --count, each name gets a number.")],
-    count: Annotated[int, Option(min=1)] = 1,
-    seed: Annotated[int, Option(min=0)] = 0,
-) -> None:
-    """Write instances of a scenario: the same ones that compare runs under this seed."""
-    writers = {".json": save_instance, ".csv": save_table}
-    if out.suffix.lower() not in writers:
-        raise StochMatchError(f"{out}: the name must end in .json or .csv")
-    if scenario in HARD_CASES:
-        for flag in ["--count"] * (count > 1) + ["--seed"] * (seed > 0):
-            tell_unused(flag, "a hard case is one fixed instance")
-    for number, instance in enumerate(named_instances(scenario, count, seed), 1):
-        path = out if count == 1 else out.with_stem(f"{out.stem}-{number:0{len(str(count))}}")
-        writers[out.suffix.lower()](instance, path)
-        tell(f"Wrote {path}: {summarize(instance)}.")
-
+from stochmatch_cli.__main__ import run
 
 if __name__ == "__main__":
-    run_command(generate)
+    run("generate")

@@ -1,37 +1,6 @@
-"""`stochmatch verify`"""
+"""The same as `stochmatch verify`."""
 
-import dataclasses
-from json import dumps
-from typing import Annotated
-
-from typer import Exit, Option
-
-from baselines import verification
-from stochmatch_env.cli.console import plain_table, progress_bar, run_command, terminal
-
-
-def verify(
-    seed: Annotated[int, Option(min=0)] = 0,
-    json: Annotated[bool, Option("--json", help="Print JSON in place of the table.")] = False,
-) -> None:
-    """Check the paper's results by running the shipped code on hard instances. Exits with 1 on a failure."""
-    checks = []
-    with progress_bar() as show:
-        for check in verification.verify(seed):
-            checks.append(check)
-            show(check.claim, len(checks) / len(verification.CLAIMS))
-    failures = sum(not check.holds for check in checks)
-    if json:
-        print(dumps({"checks": [dataclasses.asdict(check) | {"holds": check.holds} for check in checks]}, indent=1))
-    else:
-        table = plain_table(["claim", "on", "paper", "ours", "error", "verdict"])
-        for check in checks:
-            numbers = f"{check.relation} {check.constant:.5g}", f"{check.value:.5f}", f"{check.error:.1g}"
-            table.add_row(check.claim, check.case, *numbers, "holds" if check.holds else "FAILS")
-        terminal().print(table, f"{len(checks) - failures} of {len(checks)} claims hold.")
-    if failures:
-        raise Exit(1)
-
+from stochmatch_cli.__main__ import run
 
 if __name__ == "__main__":
-    run_command(verify)
+    run("verify")

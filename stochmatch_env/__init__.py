@@ -3,15 +3,15 @@
 import gymnasium
 
 from stochmatch_env.arrival_env import StochMatchArrivalEnv
-from stochmatch_env.enumeration import exact_value
 from stochmatch_env.env import StochMatchEnv, fork
 from stochmatch_env.errors import InstanceError, NotApplicableError, StochMatchError
-from stochmatch_env.evaluation import Evaluation, evaluate
 from stochmatch_env.files import from_frame, from_matrices, from_networkx, load_instance, save_instance, to_networkx
 from stochmatch_env.generators import make_generator
 from stochmatch_env.instance import Instance
 from stochmatch_env.policy import FixedOrderPolicy, Policy
 from stochmatch_env.registry import make_policy, policy_names
+from stochmatch_env.simulation.enumeration import exact_value
+from stochmatch_env.simulation.evaluation import Evaluation, evaluate
 from stochmatch_env.wrappers import MaskedObservation
 
 __all__ = [

@@ -5,8 +5,8 @@ A state is two arrays: `status`, for each edge, and `left`, the probes that each
 
 import numpy as np
 
-from stochmatch_env.compiled import Bools, Floats, Ints, inline_kernel
-from stochmatch_env.draws import edge_exists
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints, inline_kernel
+from stochmatch_env.runtime.draws import edge_exists
 
 UNPROBED, FAILED, MATCHED, PADDING = range(4)
 
@@ -15,7 +15,7 @@ MAX_PATIENCE = 2**24  # trainers turn observations into float32, which counts ex
 
 @inline_kernel
 def start(edges: Ints, num_edges: int, patience: Floats, status: Ints, left: Ints) -> None:
-    """Write the first state of an episode. The state's arrays may have room to spare.
+    """Write the first state of an episode. The state's arrays may be padded.
 
     Unlimited patience starts at the degree plus 1: finite, and 0 only once the vertex is matched.
     """

@@ -1,7 +1,6 @@
 """`StochMatch-v0`, and what it shares with the other single environments."""
 
 import copy
-import operator
 from collections.abc import Mapping
 from typing import Any, Literal, TypeVar
 
@@ -10,13 +9,13 @@ import numpy as np
 from gymnasium import spaces
 
 from stochmatch_env import dynamics
-from stochmatch_env.arguments import accepts_config, as_booleans, require, require_choice
-from stochmatch_env.compiled import Bools
-from stochmatch_env.episode import Episode, Observation, Reward, observation_boxes, pays_expected
+from stochmatch_env.episode import Episode, Observation, Reward, checked_action, observation_boxes, pays_expected
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_source
 from stochmatch_env.instance import Instance
 from stochmatch_env.render.text import as_text
+from stochmatch_env.runtime.compiled import Bools
+from stochmatch_env.utils.arguments import accepts_config, as_booleans, require, require_choice
 
 Info = dict[str, Any]
 OnIllegal = Literal["ignore", "raise"]
@@ -44,7 +43,10 @@ def fork(env: AnyEnv, seed: int | np.random.Generator | None = None) -> AnyEnv:
 
 
 class ProbingEnv(gymnasium.Env[Observation, Any]):
-    """Draws instances, hides which edges exist, and pays for probes. Subclasses define the actions."""
+    """Draws instances, hides which edges exist, and pays for probes. Subclasses define the actions.
+
+    `room` is the size that instances are padded to.
+    """
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 2}  # noqa: RUF012
     action_space: spaces.Discrete
@@ -66,12 +68,13 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         self._pay_expected = pays_expected(reward)
         self._raise_on_illegal = raises_on_illegal(on_illegal)
         self._source = open_source(instance, generator, max_edges, max_vertices)
-        self.room = self._source.room
+        self.room = self._source.padded_size
         self._episode = Episode(self._source.instance, self.room) if self._source.instance else None
         self._active = np.zeros(0, np.bool_)
         self._drawn_by: np.random.Generator | None = None
         self._viewer: Any = None
         self.observation_space, self.action_space = self._spaces()
+        self._num_actions = int(self.action_space.n)
 
     @property
     def episode(self) -> Episode:
@@ -134,16 +137,10 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         if self._drawn_by is None:
             raise gymnasium.error.ResetNeeded("call reset() first")
         # Not in the setter of np_random: a generator that is assigned before a reset must keep its first draws.
-        if self._drawn_by is not self.np_random:
+        if self._drawn_by is not self._np_random:
             self._drawn_by = self.np_random
             self._redraw_hidden()
-        try:
-            index = operator.index(action)
-        except TypeError:
-            index = -1
-        if not 0 <= index < self.action_space.n:
-            raise StochMatchError(f"action {action!r} is outside {self.action_space}")
-        return index
+        return checked_action(action, self._num_actions)
 
 
 class StochMatchEnv(ProbingEnv):
@@ -151,7 +148,7 @@ class StochMatchEnv(ProbingEnv):
 
     Description:
         Each edge exists with a known probability. A probed edge that exists is matched for good.
-        Each vertex tolerates only so many probes. Below, there is room for E edges and V vertices.
+        Each vertex tolerates only so many probes. Instances are padded to E edges and V vertices.
 
     Actions:
         `Discrete(E + 1)`. Action e probes edge e. The last action stops, and is always legal.

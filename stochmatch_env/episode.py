@@ -1,5 +1,6 @@
 """The state of one episode, and how an agent sees it."""
 
+import operator
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -7,16 +8,16 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from stochmatch_env import dynamics
-from stochmatch_env.arguments import require, require_choice
-from stochmatch_env.compiled import Bools, Ints, tight_kernel
 from stochmatch_env.errors import InstanceError, NotApplicableError, StochMatchError
 from stochmatch_env.instance import MAX_WEIGHT, Instance
+from stochmatch_env.runtime.compiled import Bools, Ints, tight_kernel
+from stochmatch_env.utils.arguments import require, require_choice
 
 Observation = dict[str, NDArray[Any]]
 Reward = Literal["realized", "expected"]
 
 
-class Room(NamedTuple):
+class PaddedSize(NamedTuple):
     """The most edges and vertices that an environment holds. Smaller instances are padded."""
 
     edges: int
@@ -26,8 +27,11 @@ class Room(NamedTuple):
         if instance.num_edges > self.edges or instance.num_vertices > self.vertices:
             raise InstanceError(
                 f"an instance with {instance.num_edges} edges and {instance.num_vertices} vertices does not "
-                f"fit the room for {self.edges} and {self.vertices}; raise max_edges or max_vertices"
+                f"fit the padded size of {self.edges} and {self.vertices}; raise max_edges or max_vertices"
             )
+
+
+Room = PaddedSize  # its released name, which subclasses of Generator import
 
 
 def pays_expected(reward: str) -> bool:
@@ -35,33 +39,46 @@ def pays_expected(reward: str) -> bool:
     return reward == "expected"
 
 
-def observation_boxes(room: Room) -> dict[str, spaces.Space[Any]]:
-    last_vertex = max(room.vertices - 1, 1)
+def observation_boxes(size: PaddedSize) -> dict[str, spaces.Space[Any]]:
+    last_vertex = max(size.vertices - 1, 1)
     return {
-        "edge_u": spaces.Box(0, last_vertex, (room.edges,), np.int32),
-        "edge_v": spaces.Box(0, last_vertex, (room.edges,), np.int32),
-        "weight": spaces.Box(0, MAX_WEIGHT, (room.edges,), np.float32),
-        "prob": spaces.Box(0, 1, (room.edges,), np.float32),
-        "patience": spaces.Box(0, dynamics.MAX_PATIENCE, (room.vertices,), np.int32),
-        "action_mask": spaces.MultiBinary(room.edges + 1),
+        "edge_u": spaces.Box(0, last_vertex, (size.edges,), np.int32),
+        "edge_v": spaces.Box(0, last_vertex, (size.edges,), np.int32),
+        "weight": spaces.Box(0, MAX_WEIGHT, (size.edges,), np.float32),
+        "prob": spaces.Box(0, 1, (size.edges,), np.float32),
+        "patience": spaces.Box(0, dynamics.MAX_PATIENCE, (size.vertices,), np.int32),
+        "action_mask": spaces.MultiBinary(size.edges + 1),
     }
 
 
-class Episode:
-    """What has been probed so far on an instance. It does not know which other edges exist."""
+def checked_action(action: Any, num_actions: int) -> int:
+    try:
+        index = operator.index(action)
+    except TypeError:
+        index = -1
+    if not 0 <= index < num_actions:
+        raise StochMatchError(f"action {action!r} is outside Discrete({num_actions})")
+    return index
 
-    def __init__(self, instance: Instance, room: Room | None = None) -> None:
+
+class Episode:
+    """What has been probed so far on an instance. It does not know which other edges exist.
+
+    `room` is the size to pad its arrays to. By default there is no padding.
+    """
+
+    def __init__(self, instance: Instance, room: PaddedSize | None = None) -> None:
         count = instance.num_edges
-        room = room or Room(count, instance.num_vertices)
-        room.require(instance)
+        size = room or PaddedSize(count, instance.num_vertices)
+        size.require(instance)
         self.instance = instance
-        self.status = np.empty(room.edges, np.int8)
-        self.left = np.empty(room.vertices, np.int32)
-        self.mask = np.empty(room.edges + 1, np.int8)
-        self._edges = np.zeros((room.edges, 2), np.int32)
+        self.status = np.empty(size.edges, np.int8)
+        self.left = np.empty(size.vertices, np.int32)
+        self.mask = np.empty(size.edges + 1, np.int8)
+        self._edges = np.zeros((size.edges, 2), np.int32)
         self._edges[:count] = instance.edges
         self._u, self._v = self._edges.T.copy()
-        self._weight, self._prob = np.zeros((2, room.edges), np.float32)
+        self._weight, self._prob = np.zeros((2, size.edges), np.float32)
         self._weight[:count] = instance.weight
         self._prob[:count] = instance.prob
         dynamics.start(self._edges, count, instance.patience, self.status, self.left)
@@ -88,13 +105,14 @@ class Episode:
 
     def take(self, action: int, active: Bools, pay_expected: bool) -> tuple[float, bool, bool, bool]:
         """Any action within the space. Returns the reward, and whether it was illegal, terminal and truncating."""
-        if not 0 <= action < len(self.mask) or len(active) < self.instance.num_edges:
+        weight, prob, mask = self.instance.weight, self.instance.prob, self.mask
+        if not 0 <= action < len(mask) or len(active) < len(weight):
             raise StochMatchError(f"action {action} is out of range, or `active` is shorter than the list of edges")
-        problem = self._edges, self.instance.weight, self.instance.prob, active
-        state = self.status, self.left, self.mask
-        result = dynamics.take_action(*problem, *state, action, pay_expected, self._illegal_actions)
-        self._illegal_actions += result[1]
-        return result
+        reward, illegal, terminated, truncated = dynamics.take_action(
+            self._edges, weight, prob, active, self.status, self.left, mask, action, pay_expected, self._illegal_actions
+        )
+        self._illegal_actions += illegal
+        return reward, illegal, terminated, truncated
 
     def why_blocked(self, edge: int) -> str:
         """Why an edge that is not free cannot be probed."""

@@ -9,8 +9,8 @@ from typing import Any, NoReturn, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochmatch_env.compiled import Bools, Floats, Ints
 from stochmatch_env.errors import EdgeError, InstanceError
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints
 
 MAX_VERTICES = 50_000_000
 MAX_WEIGHT = 1e30  # sums of weights must fit the float32 of observations and networks

@@ -5,11 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
-from stochmatch_env.compiled import Ints
-from stochmatch_env.draws import KEY_LIMIT
 from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import Instance
+from stochmatch_env.runtime.compiled import Ints
+from stochmatch_env.runtime.draws import KEY_LIMIT
 
 
 class PolicyLike(Protocol):

@@ -10,15 +10,15 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from stochmatch_env.arguments import accepts_config, as_booleans, require, require_choice, require_count
-from stochmatch_env.compiled import Bools, Floats
 from stochmatch_env.env import Info, OnIllegal, raises_on_illegal, reset_options
-from stochmatch_env.env_view import EnvView
 from stochmatch_env.episode import Observation, Reward, observation_boxes, pays_expected
 from stochmatch_env.errors import StochMatchError
-from stochmatch_env.fleet import Fleet
 from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_source
 from stochmatch_env.instance import Instance
+from stochmatch_env.runtime.compiled import Bools, Floats
+from stochmatch_env.simulation.env_view import EnvView
+from stochmatch_env.simulation.episode_batch import EpisodeBatch
+from stochmatch_env.utils.arguments import accepts_config, as_booleans, require, require_choice, require_count
 
 SHARED_ATTRIBUTES = ("spec", "metadata", "np_random", "np_random_seed")
 
@@ -56,11 +56,11 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
         )
         source = open_source(instance, generator, max_edges, max_vertices)
         time_limit = None if max_episode_steps == -1 else max_episode_steps  # as in gym.make
-        self._fleet = Fleet(source, num_envs, pays_expected(reward), raises_on_illegal(on_illegal), time_limit)
+        self._batch = EpisodeBatch(source, num_envs, pays_expected(reward), raises_on_illegal(on_illegal), time_limit)
         self.num_envs, self.autoreset_mode = num_envs, AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.single_observation_space = spaces.Dict(observation_boxes(source.room))
-        self.single_action_space = spaces.Discrete(source.room.edges + 1)
+        self.single_observation_space = spaces.Dict(observation_boxes(source.padded_size))
+        self.single_action_space = spaces.Discrete(source.padded_size.edges + 1)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._ended = np.zeros(num_envs, np.bool_)
@@ -73,7 +73,7 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
 
         In a list of seeds, `None` lets that environment start from the stream as it stands.
         """
-        given, count, state = reset_options(options), self.num_envs, self._fleet.state
+        given, count, state = reset_options(options), self.num_envs, self._batch.state
         chosen = as_booleans("reset_mask", given.get("reset_mask", np.ones(count)), [(count,)], f"{count} booleans")
         require(self._started or chosen.all(), "'reset_mask' needs a full reset before it")
         seeded = chosen
@@ -86,22 +86,22 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
                 require_count("a seed", number, 0)
             seeded = chosen & [each is not None for each in seed]
             if (chosen & ~seeded).any():
-                self._fleet.restart(np.flatnonzero(chosen & ~seeded), self.np_random)
+                self._batch.restart(np.flatnonzero(chosen & ~seeded), self.np_random)
             if numbers:
                 self.np_random = np.random.default_rng(numbers)
         else:
             super().reset(seed=seed)
-        self._fleet.restart(np.flatnonzero(seeded), self.np_random)
+        self._batch.restart(np.flatnonzero(seeded), self.np_random)
         if given.get("active") is not None:
-            self._fleet.fix_active(np.flatnonzero(chosen), given["active"])
+            self._batch.fix_active(np.flatnonzero(chosen), given["active"])
         self._ended[chosen], self._started = False, True
-        return self._fleet.observe(), {"action_mask": state.mask * chosen[:, np.newaxis], "_action_mask": chosen}
+        return self._batch.observe(), {"action_mask": state.mask * chosen[:, np.newaxis], "_action_mask": chosen}
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, Info]:
-        fleet, mode = self._fleet, self.autoreset_mode
+        batch, mode = self._batch, self.autoreset_mode
         if mode is AutoresetMode.DISABLED and self._ended.any():
             raise gymnasium.error.ResetNeeded("call reset() first")
-        reward, illegal, terminated, truncated = fleet.step(actions, self._ended, self.np_random)
+        reward, illegal, terminated, truncated = batch.step(actions, self._ended, self.np_random)
         info: Info = {}
         if mode is AutoresetMode.SAME_STEP:
             restarting = terminated | truncated
@@ -110,18 +110,18 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
             illegal = illegal & ~restarting
         else:
             restarting, self._ended = self._ended, terminated | truncated
-        fleet.restart(restarting.nonzero()[0], self.np_random)
-        obs = fleet.observe()
-        info |= {"action_mask": fleet.state.mask.copy(), "_action_mask": np.ones(self.num_envs, np.bool_)}
+        batch.restart(restarting.nonzero()[0], self.np_random)
+        obs = batch.observe()
+        info |= {"action_mask": batch.state.mask.copy(), "_action_mask": np.ones(self.num_envs, np.bool_)}
         info |= {"illegal_action": illegal, "_illegal_action": ~restarting}
         return obs, reward, terminated, truncated, info
 
     def action_masks(self) -> Bools:
-        return self._fleet.state.mask.astype(np.bool_)
+        return self._batch.state.mask.astype(np.bool_)
 
     def instance(self, index: int) -> Instance:
         """What one of the environments is playing."""
-        return self._fleet.instance(index)
+        return self._batch.instance(index)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """For each environment, the value of an attribute or the result of a method."""
@@ -142,15 +142,15 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
     @functools.cached_property
     def _views(self) -> list[EnvView]:
         return [
-            EnvView(self._fleet, row, self.single_observation_space, self.single_action_space)
+            EnvView(self._batch, row, self.single_observation_space, self.single_action_space)
             for row in range(self.num_envs)
         ]
 
     def _final_info(self, ended: Bools, illegal: Bools) -> Info:
         final_obs = np.full(self.num_envs, None)
-        final_obs[ended] = self._fleet.observe_each(np.flatnonzero(ended))
+        final_obs[ended] = self._batch.observe_each(np.flatnonzero(ended))
         final_info = {
-            "action_mask": self._fleet.state.mask * ended[:, np.newaxis],
+            "action_mask": self._batch.state.mask * ended[:, np.newaxis],
             "_action_mask": ended.copy(),
             "illegal_action": illegal & ended,
             "_illegal_action": ended.copy(),

@@ -6,8 +6,8 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from stochmatch_env.arguments import require
 from stochmatch_env.episode import Observation
+from stochmatch_env.utils.arguments import require
 
 
 class MaskedObservation(gymnasium.ObservationWrapper[Any, Any, Observation], gymnasium.utils.RecordConstructorArgs):

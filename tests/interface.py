@@ -26,7 +26,6 @@ DOCUMENTED = (
     "agents.training.trainer:train",
     "agents.training.vec_env:StochMatchVecEnv",
     "baselines.policies.ranking:RankingPolicy",
-    "baselines.steadied:steadied_returns",
     "stochmatch_env.env:StochMatchEnv",
     "stochmatch_env.episode:Episode",
     "stochmatch_env.episode:Room",

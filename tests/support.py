@@ -70,3 +70,14 @@ class Page(HTMLParser):
     def handle_data(self, data):
         self.text += data
         self.rows[-1] += f" {data}"
+
+
+def play_in(env, policy, active=None, rng=None):
+    """The reward of one episode in a Gymnasium environment."""
+    obs, _ = env.reset(options={"active": active})
+    policy.reset(env.unwrapped.instance, rng or np.random.default_rng(0))
+    total, ended = 0.0, False
+    while not ended:
+        obs, reward, terminated, truncated, _ = env.step(policy.act(obs))
+        total, ended = total + reward, terminated or truncated
+    return total

@@ -35,7 +35,7 @@ def run(installed, cwd, code, **environment):
 def test_the_wheel_holds_every_module(installed):
     assert {path.name for path in installed.iterdir() if path.suffix != ".dist-info"} == PACKAGES
     for package in PACKAGES:
-        source = ROOT / package.replace("stochmatch_cli", "scripts")
+        source = ROOT / package.replace("stochmatch_cli", "scripts/stochmatch_cli")
         for file in source.rglob("*"):
             if "__pycache__" not in file.parts:
                 assert (installed / package / file.relative_to(source)).exists()

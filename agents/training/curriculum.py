@@ -9,11 +9,11 @@ from agents.training.mix import Mix
 from agents.training.settings import Settings
 from baselines import star_bound, steadied_returns
 from stochmatch_env import Instance, StochMatchError, evaluate, make_generator
-from stochmatch_env.episode import Room
+from stochmatch_env.episode import PaddedSize
 from stochmatch_env.policy import PolicyLike
 
 VALIDATION_STREAM = 0xC0FFEE
-STEADIED_EDGES = 1000
+CONTROL_VARIATE_EDGES = 1000
 VALIDATION_EDGES = 200  # an instance larger than this gets fewer episodes
 
 
@@ -23,18 +23,18 @@ class Curriculum:
     def __init__(self, settings: Settings, instances: Sequence[Instance] = ()) -> None:
         self.instances = list(instances)
         self._generators: list[Callable[[np.random.Generator], Instance]] = []
-        rooms = [Room(instance.num_edges, instance.num_vertices) for instance in instances]
+        sizes = [PaddedSize(instance.num_edges, instance.num_vertices) for instance in instances]
         for instance in instances:
             if not instance.useful.any():
                 raise StochMatchError(f"{instance.name}: no probe can earn anything, so there is nothing to learn")
         for name in settings.scenarios or ([] if instances else ["random"]):
             if name.partition(":")[0] == "mix":
                 self._generators.append(mix := _parse_mix(name))
-                rooms.append(Room(mix.most_edges, mix.most_edges + 10))
+                sizes.append(PaddedSize(mix.most_edges, mix.most_edges + 10))
             else:
                 self._generators.append(generator := make_generator(name))
-                rooms.append(generator.room)
-        self.room = Room(*np.max(rooms, axis=0).tolist())
+                sizes.append(generator.room)
+        self.padded_size = PaddedSize(*np.max(sizes, axis=0).tolist())
         self._validation = self._draw_validation(settings.validation_episodes)
 
     def __call__(self, rng: np.random.Generator) -> Instance:
@@ -45,7 +45,7 @@ class Curriculum:
         """The mean share of the star bound, always on the same instances and existing edges."""
         shares = []
         for number, instance in enumerate(self._validation):
-            if instance.num_edges <= STEADIED_EDGES:
+            if instance.num_edges <= CONTROL_VARIATE_EDGES:
                 earned = steadied_returns(policy, instance, 1, VALIDATION_STREAM + number)[0]
             else:
                 earned = evaluate(policy, instance, 1, VALIDATION_STREAM + number).mean

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
-from stochmatch_env.files.atomic import write_atomically
-from stochmatch_env.palette import BLUE, GREEN, GREY, ORANGE, PURPLE
+from stochmatch_env.files.safety.atomic import write_atomically
+from stochmatch_env.render.palette import BLUE, GREEN, GREY, ORANGE, PURPLE
 
 
 def draw_curve(scores: Sequence[float], steps_per_round: float, baselines: Mapping[str, float], path: Path) -> None:

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor, nn
 
 from agents.architecture import Architecture
-from agents.features import GraphBatch
-from stochmatch_env.compiled import Floats
+from agents.network.features import GraphBatch
+from stochmatch_env.runtime.compiled import Floats
 
 STARTS_SMALL = ("to_half", "to_edge", "score", "value")  # so that every round starts near the identity
 

@@ -17,7 +17,7 @@ OBSERVED_EDGES = 30_000  # over all environments; fewer of them run on large gra
 
 
 def reinforce(run: Run) -> None:
-    settings, (edges, vertices) = run.settings, run.curriculum.room
+    settings, (edges, vertices) = run.settings, run.curriculum.padded_size
     per_round = math.ceil(settings.steps / settings.rounds)
     num_envs = int(np.clip(min(OBSERVED_EDGES // edges, per_round // ROLLOUT), 1, 64))
     envs = StochMatchVecEnv(num_envs, generator=run.curriculum, max_edges=edges, max_vertices=vertices)

@@ -15,8 +15,8 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 
 from agents.architecture import Architecture
-from agents.checkpoint import INDEX, Checkpoint, CheckpointError, load_checkpoint, save_checkpoint
 from agents.learned import Learned
+from agents.network.checkpoint import INDEX, Checkpoint, CheckpointError, load_checkpoint, save_checkpoint
 from agents.training.curriculum import Curriculum
 from agents.training.curve import draw_curve
 from agents.training.network import GraphNetwork

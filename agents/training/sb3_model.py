@@ -10,11 +10,11 @@ import torch
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
-from agents.checkpoint import CheckpointError
 from agents.learned import Learned
+from agents.network.checkpoint import CheckpointError
 from agents.training.sb3_policy import GraphPolicy
 from stochmatch_env import Instance, NotApplicableError, Policy
-from stochmatch_env.episode import Observation, Room, observation_boxes, read_state
+from stochmatch_env.episode import Observation, PaddedSize, observation_boxes, read_state
 
 
 def sb3_policy(model: Any, vec_normalize: Any = None) -> Policy:
@@ -46,19 +46,19 @@ class FixedSizeModel(Policy):
 
     def __init__(self, network: Any, statistics: VecNormalize | None = None) -> None:
         boxes = getattr(network.observation_space, "spaces", {})
-        has_our_keys = boxes.keys() == observation_boxes(Room(1, 2)).keys()
+        has_our_keys = boxes.keys() == observation_boxes(PaddedSize(1, 2)).keys()
         if not has_our_keys or boxes["action_mask"].shape != (network.action_space.n,):
             raise CheckpointError("the model was not trained on the plain observations of StochMatch-v0")
         if statistics is not None and _shapes(statistics.observation_space) != _shapes(network.observation_space):
             raise CheckpointError("the VecNormalize statistics are of other observations than the model's")
         self._network, self._statistics = network, statistics
-        self._room = Room(boxes["weight"].shape[0], boxes["patience"].shape[0])
+        self._size = PaddedSize(boxes["weight"].shape[0], boxes["patience"].shape[0])
         network.set_training_mode(False)
 
     def prepare(self, instance: Instance) -> None:
-        if instance.num_edges > self._room.edges or instance.num_vertices > self._room.vertices:
+        if instance.num_edges > self._size.edges or instance.num_vertices > self._size.vertices:
             raise NotApplicableError(
-                f"the model has room for {self._room.edges} edges and {self._room.vertices} vertices"
+                f"the model takes at most {self._size.edges} edges and {self._size.vertices} vertices"
             )
 
     def act(self, obs: Observation) -> int:
@@ -72,7 +72,7 @@ class FixedSizeModel(Policy):
         with torch.no_grad():
             liking = self._liking(self._network.obs_to_tensor(seen)[0]).cpu().numpy().ravel()
         action = int(np.where(padded["action_mask"], liking, -np.inf).argmax())
-        return action if action < self._room.edges else len(obs["action_mask"]) - 1
+        return action if action < self._size.edges else len(obs["action_mask"]) - 1
 
     def _liking(self, obs: Any) -> Any:
         if hasattr(self._network, "q_net"):

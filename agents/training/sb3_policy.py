@@ -10,14 +10,14 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
 from agents.architecture import Architecture
-from agents.checkpoint import Checkpoint
-from agents.features import GraphBatch, describe
+from agents.network.checkpoint import Checkpoint
+from agents.network.features import GraphBatch, describe
 from agents.training.network import GraphNetwork
 from stochmatch_env import NotApplicableError, StochMatchError
-from stochmatch_env.arguments import require
 from stochmatch_env.dynamics import MAX_PATIENCE
 from stochmatch_env.episode import Observation
 from stochmatch_env.instance import MAX_WEIGHT
+from stochmatch_env.utils.arguments import require
 
 NEVER = -1e8
 BY_EDGE = ("edge_u", "edge_v", "weight", "prob")
@@ -76,7 +76,7 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
 
     def _judge(self, obs: dict[str, Tensor], action_masks: Any) -> tuple[MaskableDistribution, Tensor]:
         sees_split = self.network.architecture.sees_split
-        if sees_split and "outlook" not in obs:
+        if sees_split and "split_features" not in obs:
             raise StochMatchError("this network needs the star split: wrap a StochMatchVecEnv in WithSplit")
         seen = {key: tensor.cpu().numpy() for key, tensor in obs.items()}
         _check_observations(seen)
@@ -88,10 +88,12 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
             "the mask allows an edge with no patience left at one end",
         )
         weight, prob = (seen[key][state, action].astype(np.float64) for key in ("weight", "prob"))
-        outlook = seen["outlook"].reshape(*shown.shape, 2, -1)[state, action] if sees_split else None
+        split_features = seen["split_features"].reshape(*shown.shape, 2, -1)[state, action] if sees_split else None
         left, cuts = seen["patience"].astype(np.int32), np.searchsorted(state, np.arange(len(shown) + 1)).tolist()
         graphs = [
-            describe(edges[own], weight[own], prob[own], left[row], None if outlook is None else outlook[own])
+            describe(
+                edges[own], weight[own], prob[own], left[row], None if split_features is None else split_features[own]
+            )
             for row, own in enumerate(map(slice, cuts, cuts[1:]))
         ]
         scores, values = self.network(GraphBatch.of(graphs))

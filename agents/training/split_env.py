@@ -5,13 +5,13 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from agents.split_view import OUTLOOK_SIZE, SplitView
+from agents.network.split_view import FEATURES_PER_END, SplitView
 from agents.training.vec_env import StochMatchVecEnv
 from stochmatch_env.episode import Observation
 
 
 class WithSplit(VecEnvWrapper):
-    """`outlook` and `shown` hold what a `SplitView` sees, and `weight` is in its standard units.
+    """`split_features` and `shown` hold what a `SplitView` sees, and `weight` is in its standard units.
 
     A probe's reward is minus what it costs the star bound in expectation. An episode's rewards add up to its
     return less the first bound, on average, so the best policy is the same.
@@ -19,18 +19,21 @@ class WithSplit(VecEnvWrapper):
 
     def __init__(self, venv: StochMatchVecEnv) -> None:
         assert isinstance(venv.observation_space, spaces.Dict)
-        self._fleet, edges = venv.fleet, venv.fleet.room.edges
+        self._batch, edges = venv.batch, venv.batch.padded_size.edges
         self._views: dict[int, SplitView] = {}
         self._rewards = np.zeros(venv.num_envs, np.float32)
-        added = {"outlook": spaces.Box(0, 4, (edges * 2 * OUTLOOK_SIZE,)), "shown": spaces.MultiBinary(edges)}
+        added = {
+            "split_features": spaces.Box(0, 4, (edges * 2 * FEATURES_PER_END,)),
+            "shown": spaces.MultiBinary(edges),
+        }
         super().__init__(venv, spaces.Dict({**venv.observation_space.spaces, **added}))
 
     def reset(self) -> VecEnvObs:
         return self._extend(self.venv.reset(), np.ones(self.num_envs, np.bool_))
 
     def step_async(self, actions: np.ndarray) -> None:
-        state = self._fleet.state
-        for row, action in enumerate(self._fleet.checked_actions(actions).tolist()):
+        state = self._batch.state
+        for row, action in enumerate(self._batch.checked_actions(actions).tolist()):
             view, mask = self._views[row], state.mask[row]
             if action == len(mask) - 1:
                 self._rewards[row] = -view.bound
@@ -47,11 +50,11 @@ class WithSplit(VecEnvWrapper):
     def _extend(self, obs: VecEnvObs, restarted: np.ndarray) -> Observation:
         assert isinstance(obs, dict)
         weight, shown = np.zeros_like(obs["weight"]), np.zeros(obs["weight"].shape, np.int8)
-        outlook = np.zeros((*shown.shape, 2, OUTLOOK_SIZE), np.float32)
+        split_features = np.zeros((*shown.shape, 2, FEATURES_PER_END), np.float32)
         for row in range(self.num_envs):
             if restarted[row]:
-                self._views[row] = SplitView(self._fleet.instance(row))
+                self._views[row] = SplitView(self._batch.instance(row))
             view = self._views[row]
-            edges, outlook[row, edges] = view.look(obs["action_mask"][row], obs["patience"][row])
+            edges, split_features[row, edges] = view.look(obs["action_mask"][row], obs["patience"][row])
             shown[row, edges], weight[row, : view.instance.num_edges] = 1, view.instance.weight
-        return obs | {"weight": weight, "shown": shown, "outlook": outlook.reshape(self.num_envs, -1)}
+        return obs | {"weight": weight, "shown": shown, "split_features": split_features.reshape(self.num_envs, -1)}

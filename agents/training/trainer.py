@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.checkpoint import INDEX, Checkpoint, load_checkpoint, save_checkpoint
+from agents.network.checkpoint import INDEX, Checkpoint, load_checkpoint, save_checkpoint
 from agents.training.curriculum import Curriculum
-from agents.training.imitation import imitate
+from agents.training.imitation.learner import imitate
 from agents.training.ppo import reinforce
 from agents.training.run import Run
 from agents.training.settings import RECIPE, Settings

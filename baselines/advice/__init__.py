@@ -1,6 +1,6 @@
 """Which pair to try next, for someone who is running the process."""
 
 from baselines.advice.advisor import Advisor
-from baselines.advice.outlook import Advice, Candidate
+from baselines.advice.next_probe import Advice, Candidate
 
 __all__ = ["Advice", "Advisor", "Candidate"]

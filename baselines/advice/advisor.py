@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from baselines.advice.outlook import Advice, give_advice
+from baselines.advice.next_probe import Advice, give_advice
 from stochmatch_env import Instance, StochMatchError, make_policy
 from stochmatch_env.episode import Episode
-from stochmatch_env.files.cells import shown
-from stochmatch_env.files.faults import FileError
-from stochmatch_env.files.probe_log import ProbeLog, locked
+from stochmatch_env.files.formats.probe_log import ProbeLog, locked
+from stochmatch_env.files.safety.file_errors import FileError
+from stochmatch_env.files.tables.cells import shown
 from stochmatch_env.policy import PolicyLike
 
 DEFAULT_POLICY = "learned"  # by name, so nothing is imported upward; docs/results.md has the comparison

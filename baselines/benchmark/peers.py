@@ -9,7 +9,7 @@ import gymnasium
 import numpy as np
 
 from stochmatch_env import Instance
-from stochmatch_env.compiled import Floats
+from stochmatch_env.runtime.compiled import Floats
 
 Work = Callable[[], object]
 

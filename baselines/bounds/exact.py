@@ -8,9 +8,9 @@ from baselines.bounds.exact_search import Search, TooLargeError
 from baselines.bounds.single_star import NO_EDGE, solve_star, values_without
 from baselines.graph import components
 from stochmatch_env import Instance
-from stochmatch_env.compiled import Floats, Ints
 from stochmatch_env.episode import Episode, Observation, read_state, state_after
 from stochmatch_env.instance import per_instance
+from stochmatch_env.runtime.compiled import Floats, Ints
 
 MAX_STATES = 3_000_000
 
@@ -96,23 +96,18 @@ def split_into_components(instance: Instance, edges: Ints) -> list[Ints]:
 def first_probe_values(instance: Instance, component: Ints, left: Ints, max_states: int) -> Floats:
     """For each edge of one component, the component's value if that edge is probed first."""
     # This visits states that the search for the best probe alone prunes.
-    return _solve(instance, component, left, 3 * max_states, True)
+    return solve_component(instance, component, left, 3 * max_states, each_edge=True)
 
 
 def _state_value(instance: Instance, edges: Ints, left: Ints, max_states: int) -> float:
     groups = split_into_components(instance, edges)
-    return float(sum(_solve(instance, group, left, max_states, False)[0] for group in groups))
+    return float(sum(solve_component(instance, group, left, max_states, each_edge=False)[0] for group in groups))
 
 
-def _solve(instance: Instance, component: Ints, left: Ints, max_states: int, each_edge: bool) -> Floats:
-    problem = instance.edges[component], instance.weight[component], instance.prob[component]
-    return solve_component(*problem, left, max_states, each_edge)
-
-
-def solve_component(edges: Ints, weight: Floats, prob: Floats, left: Ints, budget: int, each_edge: bool) -> Floats:
+def solve_component(instance: Instance, component: Ints, left: Ints, budget: int, each_edge: bool) -> Floats:
     """The value of each first probe, or only the best value. Raises `TooLargeError` past the budget."""
-    order = np.argsort(-weight, kind="stable")
-    weight, prob = weight[order], prob[order]
+    edges, order = instance.edges[component], np.argsort(-instance.weight[component], kind="stable")
+    weight, prob = instance.weight[component[order]], instance.prob[component[order]]
     centre = next((vertex for vertex in edges[0] if np.count_nonzero(edges == vertex) == len(edges)), None)
     if centre is not None:
         values = _solve_lone_star(weight, prob, int(left[centre]), each_edge)

@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 from baselines.bounds.single_star import NO_EDGE, solve_star
 from stochmatch_env import NotApplicableError
-from stochmatch_env.compiled import Floats, Ints, tight_kernel
+from stochmatch_env.runtime.compiled import Floats, Ints, tight_kernel
 
 MAX_EDGES = 64
 OVER_BUDGET = -1.0

@@ -3,25 +3,14 @@
 It ignores patience, so it can lie above the LP. It is an estimate from samples, not a proven bound.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from baselines.estimation.estimate import Estimate
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.compiled import Floats, Ints
-from stochmatch_env.evaluation import active_edges, standard_error
+from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.simulation.evaluation import active_edges
 
 RESOLUTION = 2**48  # rustworkx matches whole numbers
-
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    stderr: float
-
-    @classmethod
-    def of(cls, samples: Floats) -> "Estimate":
-        return cls(float(samples.mean()), standard_error(samples))
 
 
 def hindsight_value(instance: Instance, episodes: int = 1000, seed: int = 0) -> Estimate:

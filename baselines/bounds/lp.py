@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from baselines.bounds.packing import dual_bound, maximize
 from baselines.graph import vertex_sums
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.compiled import Floats, Ints
 from stochmatch_env.instance import per_instance
+from stochmatch_env.runtime.compiled import Floats, Ints
 
 GRID = 2.0**40  # multiples of 1 / GRID add up exactly, in any order
 MAX_EXACT_EDGES, MAX_GAP = 50_000, 1e-3

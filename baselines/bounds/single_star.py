@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from stochmatch_env.compiled import Floats, Ints, inline_kernel
+from stochmatch_env.runtime.compiled import Floats, Ints, inline_kernel
 
 NO_EDGE = cast(int, np.int64(-1))  # numba would compile a second version for a literal
 

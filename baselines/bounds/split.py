@@ -10,15 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.bounds.single_star import NO_EDGE, probe_chances, solve_star, values_without
+from baselines.bounds.single_star import NO_EDGE, probe_chances, solve_star
 from stochmatch_env import Instance
-from stochmatch_env.compiled import Floats, Ints, tight_kernel
-from stochmatch_env.episode import Episode, state_after
+from stochmatch_env.episode import Episode
+from stochmatch_env.runtime.compiled import Floats, Ints, tight_kernel
 
 MOMENTUM = 0.8
 SLOPE_MEMORY = 0.9
 SLOPE_FLOOR = 0.05
-STEPS_PER_SAMPLE = 3
 SPARSE_DEGREE, LEAST_STEP_SCALE = 4, 0.15
 NO_SPLIT = np.empty(0)
 
@@ -50,12 +49,23 @@ def make_stars(edges: Ints, weight: Floats, prob: Floats, left: Ints, share: Flo
     degree = np.bincount(owner, minlength=len(left))
     stop = np.cumsum(degree)
     return Stars(
-        weight.copy(), np.zeros(count), np.zeros(count), np.arange(count), np.full(1, count),
-        share.copy(), np.zeros(2 * count),
-        stop - degree, stop, left.astype(np.int64),
-        slot_half, share[slot_half], prob[slot_half >> 1], np.zeros(2 * count),
-        np.zeros(2 * count, np.int64), np.zeros(degree.max(initial=0) + 1),
-    )  # fmt: skip
+        weight=weight.copy(),
+        velocity=np.zeros(count),
+        slope_size=np.zeros(count),
+        live=np.arange(count),
+        live_count=np.full(1, count),
+        share=share.copy(),
+        chance=np.zeros(2 * count),
+        first=stop - degree,
+        stop=stop,
+        left=left.astype(np.int64),
+        slot_half=slot_half,
+        slot_share=share[slot_half],
+        slot_prob=prob[slot_half >> 1],
+        slot_scratch=np.zeros(2 * count),
+        needs=np.zeros(2 * count, np.int64),
+        best=np.zeros(degree.max(initial=0) + 1),
+    )
 
 
 def starting_stars(instance: Instance, split: Floats) -> Stars:
@@ -68,14 +78,6 @@ def starting_stars(instance: Instance, split: Floats) -> Stars:
 
 def copy_stars(stars: Stars) -> Stars:
     return Stars._make([array.copy() for array in stars])
-
-
-def both_outcomes(stars: Stars, instance: Instance, mask: Ints, left: Ints, edge: int) -> tuple[Stars, Stars]:
-    """Copies of the stars after `edge` fails, and after it is matched."""
-    branches = copy_stars(stars), copy_stars(stars)
-    for exists, branch in enumerate(branches):
-        restrict(branch, *state_after(instance, mask, left, edge, bool(exists)))
-    return branches
 
 
 def live_edges(stars: Stars) -> Ints:
@@ -164,49 +166,3 @@ def _descend(stars: Stars, iterations: int, step: float, decay: float, keep: Flo
             for half in range(len(keep)):
                 keep[half] = stars.share[half]
     return least
-
-
-class Outlook(NamedTuple):
-    """How each star sees each of its edges, by half."""
-
-    chance: Floats  # how likely it is to probe it
-    regret: Floats  # what it loses by probing it first
-    missed: Floats  # what it loses without it
-
-
-def look_out(stars: Stars, samples: int, step: float) -> Outlook:
-    """Average over further steps of the descent. At a best split the stars are torn between several plans,
-    and one step shows only one of them."""
-    size = len(stars.share)
-    outlook = Outlook(np.zeros(size), np.zeros(size), np.zeros(size))
-    _look_out(stars, samples, step, *outlook)
-    return outlook
-
-
-@tight_kernel
-def _look_out(stars: Stars, samples: int, step: float, chance: Floats, regret: Floats, missed: Floats) -> None:
-    portion = 1 / samples
-    for iteration in range(1, samples * STEPS_PER_SAMPLE + 1):
-        move_split(stars, step)
-        solve_stars(stars)
-        for edge in stars.live[: stars.live_count[0]]:
-            for half in (2 * edge, 2 * edge + 1):
-                chance[half] += stars.chance[half] * (portion / STEPS_PER_SAMPLE)
-        if iteration % STEPS_PER_SAMPLE == 0:
-            _add_regrets(stars, regret, missed, portion)
-
-
-@tight_kernel
-def _add_regrets(stars: Stars, regret: Floats, missed: Floats, portion: float) -> None:
-    for vertex in range(len(stars.left)):
-        first, stop, left = stars.first[vertex], stars.stop[vertex], stars.left[vertex]
-        shares, probs = stars.slot_share[first:stop], stars.slot_prob[first:stop]
-        halves, needs, without = stars.slot_half[first:stop], stars.needs[first:stop], stars.slot_scratch[first:stop]
-        value = values_without(shares, probs, left, stars.best, needs, without)
-        for index in range(stop - first):
-            missed[halves[index]] += portion * (value - without[index])
-        if left < stop - first:
-            values_without(shares, probs, left - 1, stars.best, needs, without)
-        for index in range(stop - first):
-            probed_first = probs[index] * shares[index] + (1 - probs[index]) * without[index]
-            regret[halves[index]] += portion * (value - probed_first)

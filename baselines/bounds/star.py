@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from baselines.bounds.lp import solve_lp
 from baselines.bounds.split import descend, make_stars, restrict
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.compiled import Floats
 from stochmatch_env.episode import Episode, Observation, read_state
 from stochmatch_env.instance import per_instance
+from stochmatch_env.runtime.compiled import Floats
 
 COLD_STEP, WARM_STEP, LAST_STEP = 0.3, 0.05, 0.002
 

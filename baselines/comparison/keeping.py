@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 from baselines.comparison.fingerprint import fingerprint
 from baselines.comparison.run import Entry, Plan
-from stochmatch_env.files.atomic import write_atomically
+from stochmatch_env.files.safety.atomic import write_atomically
 
 Result = TypeVar("Result")
 

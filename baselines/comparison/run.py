@@ -16,8 +16,8 @@ from baselines.comparison.statistics import add_standings, score
 from baselines.policies.greedy import GreedyExpected
 from baselines.policies.lp_based import LPBasedPolicy
 from stochmatch_env import Evaluation, FixedOrderPolicy, Instance, NotApplicableError, Policy, evaluate, make_policy
-from stochmatch_env.compiled import Floats
-from stochmatch_env.summary import summarize
+from stochmatch_env.render.summary import summarize
+from stochmatch_env.runtime.compiled import Floats
 
 DEFAULT_POLICIES = (
     "attenuated",

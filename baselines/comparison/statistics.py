@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from baselines.comparison.results import PolicyResult
 from stochmatch_env import Evaluation
-from stochmatch_env.compiled import Floats
-from stochmatch_env.evaluation import standard_error
+from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.simulation.evaluation import standard_error
 
 ROUNDING = 1e-12
 

@@ -7,7 +7,7 @@ from functools import partial
 from baselines.comparison.keeping import KeptResults
 from baselines.comparison.results import InstanceResult, load_results, to_json
 from baselines.comparison.run import DEFAULT_POLICIES, Plan, Show, compare
-from baselines.workers import map_unordered
+from baselines.comparison.workers import map_unordered
 from stochmatch_env import Instance
 
 

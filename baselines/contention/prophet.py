@@ -9,12 +9,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.bounds.hindsight import Estimate, heaviest_matching
+from baselines.bounds.hindsight import heaviest_matching
 from baselines.bounds.packing import dual_bound, maximize
 from baselines.contention.schemes import MatchingScheme, Seed
+from baselines.estimation.estimate import Estimate
 from baselines.graph import vertex_sums
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.compiled import Floats
+from stochmatch_env.runtime.compiled import Floats
 
 
 class ProphetSecretary:

@@ -4,7 +4,7 @@ from numpy.typing import ArrayLike
 
 from baselines.bounds.lp import feasible_y, solve_lp
 from stochmatch_env import FixedOrderPolicy, Instance
-from stochmatch_env.compiled import Floats
+from stochmatch_env.runtime.compiled import Floats
 
 
 class LPBasedPolicy(FixedOrderPolicy):

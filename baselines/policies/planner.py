@@ -10,23 +10,22 @@ import math
 import numpy as np
 
 from baselines.bounds.exact import MAX_STATES, solve_component
+from baselines.bounds.probe_cost import probe_cost
 from baselines.bounds.split import (
-    Outlook,
     Stars,
-    both_outcomes,
     copy_stars,
     descend,
     live_edges,
-    look_out,
     restrict,
     starting_stars,
     step_scale,
 )
 from baselines.bounds.star import star_bound
+from baselines.bounds.star_statistics import StarStatistics, star_statistics
 from baselines.policies.ranking import RankingPolicy
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.compiled import Bools, Floats, Ints, tight_kernel
 from stochmatch_env.episode import Observation, read_state
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints, tight_kernel
 
 ITERATIONS, SAMPLES, LOOK_AHEAD_ITERATIONS = 20, 6, 15
 FIRST_STEP, LAST_STEP = 0.1, 0.02
@@ -67,15 +66,15 @@ class Planner(RankingPolicy):
             return self._exactly_first(ranked, left) if len(ranked) else ranked
         effort, scale = min(1, FULL_EFFORT_EDGES / len(ranked)), step_scale(stars)
         descend(stars, math.ceil(effort * ITERATIONS), FIRST_STEP * scale, LAST_STEP * scale)
-        outlook = look_out(stars, math.ceil(effort * SAMPLES), LAST_STEP * scale)
-        appeal = _appeal(outlook, ranked, instance.weight[ranked] * instance.prob[ranked])
-        order = np.argsort(-appeal, kind="stable")
+        statistics = star_statistics(stars, math.ceil(effort * SAMPLES), LAST_STEP * scale)
+        priority = _priority(statistics, ranked, instance.weight[ranked] * instance.prob[ranked])
+        order = np.argsort(-priority, kind="stable")
         ranked = ranked[order]
         if len(self._solvable_component(ranked[0])):
             return self._exactly_first(ranked, left)
         if self._candidates > 1 and len(ranked) <= MAX_LOOK_AHEAD_EDGES:
             best_few = ranked[: self._candidates]
-            score = appeal[order[: self._candidates]] + self._look_ahead(best_few, outlook, mask, left)
+            score = priority[order[: self._candidates]] + self._look_ahead(best_few, statistics, mask, left)
             best_few[:] = best_few[np.argsort(-score, kind="stable")]
         return ranked
 
@@ -89,32 +88,34 @@ class Planner(RankingPolicy):
     def _exactly_first(self, ranked: Ints, left: Ints) -> Ints:
         """Put the component of the first edge in front, in the order of its exact Q-values."""
         instance, component = self.instance, self._solvable_component(ranked[0])
-        problem = instance.edges[component], instance.weight[component], instance.prob[component]
-        values = solve_component(*problem, left, MAX_STATES, each_edge=True)
+        values = solve_component(instance, component, left, MAX_STATES, each_edge=True)
         elsewhere = np.ones(instance.num_edges, np.bool_)
         elsewhere[component] = False
         return np.concatenate([component[np.argsort(-values, kind="stable")], ranked[elsewhere[ranked]]])
 
-    def _look_ahead(self, candidates: Ints, outlook: Outlook, mask: Ints, left: Ints) -> Floats:
+    def _look_ahead(self, candidates: Ints, statistics: StarStatistics, mask: Ints, left: Ints) -> Floats:
         """Scores the bound after each outcome of each candidate.
 
         The bound is too hopeful where many edges contend for a vertex, and so drops most when that is settled.
         Judged by the drop alone, the planner would put off just the probes that matter; so they get credit.
         """
         instance, scale = self.instance, step_scale(self._stars)
-        effort = LOOK_AHEAD_ITERATIONS, FIRST_STEP * scale, LAST_STEP * scale / 2
-        before = descend(copy_stars(self._stars), *effort)
-        outcomes = (both_outcomes(self._stars, instance, mask, left, edge) for edge in candidates.tolist())
-        failed, matched = np.array([[descend(branch, *effort) for branch in pair] for pair in outcomes]).T
-        weight, prob = instance.weight[candidates], instance.prob[candidates]
-        change = prob * (weight + matched) + (1 - prob) * failed - before
-        contention = np.bincount(instance.edges.ravel(), outlook.chance)[instance.edges[candidates]].sum(axis=1)
-        return np.asarray(KEEPS_THE_BOUND * change / (weight * prob) + SETTLES_CONTENTION * contention)
+
+        def optimize(stars: Stars) -> float:
+            return descend(stars, LOOK_AHEAD_ITERATIONS, FIRST_STEP * scale, LAST_STEP * scale / 2)
+
+        bound = optimize(copy_stars(self._stars))
+        cost = np.array(
+            [probe_cost(instance, self._stars, bound, mask, left, edge, optimize).cost for edge in candidates.tolist()]
+        )
+        gain = instance.weight[candidates] * instance.prob[candidates]
+        contention = np.bincount(instance.edges.ravel(), statistics.chance)[instance.edges[candidates]].sum(axis=1)
+        return np.asarray(SETTLES_CONTENTION * contention - KEEPS_THE_BOUND * cost / gain)
 
 
-def _appeal(outlook: Outlook, edges: Ints, gain: Floats) -> Floats:
-    regret = np.maximum(outlook.regret[2 * edges] + outlook.regret[2 * edges + 1], 0)
-    needed = np.minimum(outlook.missed[2 * edges], outlook.missed[2 * edges + 1])
+def _priority(statistics: StarStatistics, edges: Ints, gain: Floats) -> Floats:
+    regret = np.maximum(statistics.regret[2 * edges] + statistics.regret[2 * edges + 1], 0)
+    needed = np.minimum(statistics.missed[2 * edges], statistics.missed[2 * edges + 1])
     with np.errstate(over="ignore"):
         return np.asarray(NEEDED_BY_BOTH * needed / gain - np.sqrt(regret / gain))
 

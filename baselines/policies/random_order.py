@@ -3,8 +3,8 @@
 import numpy as np
 
 from stochmatch_env import FixedOrderPolicy
-from stochmatch_env.compiled import Floats, Ints, kernel
-from stochmatch_env.draws import shuffle, subkey, uniform
+from stochmatch_env.runtime.compiled import Floats, Ints, kernel
+from stochmatch_env.runtime.draws import shuffle, subkey, uniform
 
 
 class RandomOrder(FixedOrderPolicy):

@@ -6,7 +6,7 @@ from baselines.graph import closes_odd_cycle, components
 from baselines.policies.lp_based import LPBasedPolicy
 from baselines.rounding import Rounder
 from stochmatch_env import Instance, NotApplicableError
-from stochmatch_env.compiled import Bools, Ints, kernel
+from stochmatch_env.runtime.compiled import Bools, Ints, kernel
 
 
 class RoundingPolicy(LPBasedPolicy):

@@ -21,10 +21,17 @@ class UnitPatienceStar(RoundingPolicy):
         patient = np.flatnonzero(np.minimum(instance.patience, usable_degree(instance)) > 1)
         example = np.full((instance.num_vertices, 2), -1)
         example[component[patient[::-1]], side[patient[::-1]]] = patient[::-1]
-        for u, v in example[(example >= 0).all(axis=1)][:1]:
-            names = f"{instance.vertex_name(u)} and {instance.vertex_name(v)}"
-            return f"neither side has patience 1: {names} both tolerate more"
+        for pair in example[(example >= 0).all(axis=1)][:1]:
+            first, second = (_with_patience(instance, vertex) for vertex in pair)
+            return f"it needs patience 1 on one whole side, but {first}, and on the other side {second}"
         return None
 
     def proven_share(self, instance: Instance) -> float | None:
         return None if self.obstacle(instance) else ONE_MINUS_1_OVER_E
+
+
+def _with_patience(instance: Instance, vertex: int) -> str:
+    side = "vertex" if instance.side is None else instance.side_names[instance.side[vertex]]
+    patience = instance.patience[vertex]
+    amount = "unlimited patience" if np.isinf(patience) else f"patience {patience:.0f}"
+    return f"{side}{' vertex' * (side in ('left', 'right'))} {instance.labels[vertex]!r} has {amount}"

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.files import native
+from stochmatch_env.files.formats import instance_json
 
 # A released suite never changes. New instances go into a new version.
 CHECKSUMS = {"v1": "2c713f7de9cbff31e2c5d7ed60facd848b8ea30ecde62f9ef67b07a9e15cb569"}
@@ -30,7 +30,9 @@ def load_suite(name: str = "v1") -> list[Case]:
     if hashlib.sha256(content).hexdigest() != CHECKSUMS[version]:
         raise StochMatchError(f"{path} does not match its checksum; install StochMatch again")
     return [
-        Case(case["tier"], case["kind"], native.from_document(case["instance"]), case["bound"], case["bound_kind"])
+        Case(
+            case["tier"], case["kind"], instance_json.from_document(case["instance"]), case["bound"], case["bound_kind"]
+        )
         for case in map(json.loads, content.splitlines())
         if case["quick"] or name == version
     ]

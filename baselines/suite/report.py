@@ -6,12 +6,12 @@ from pathlib import Path
 
 from rich.console import Console
 
-from baselines.comparison.page import write_page
+from baselines.comparison.report.page import write_page
+from baselines.comparison.report.spreadsheet import write_records
+from baselines.comparison.report.table import plain_table
 from baselines.comparison.results import versions
-from baselines.comparison.spreadsheet import write_records
 from baselines.suite.scoring import SuiteResult, Summary
-from stochmatch_env.cli.console import plain_table
-from stochmatch_env.text import counted, printable
+from stochmatch_env.utils.text import counted, printable
 
 FORMAT, VERSION = "stochmatch-suite-result", 1
 COLUMNS = ("group", "policy", "instances", "mean", "95% interval", "vs best", "worst", "worst instance")

@@ -13,12 +13,12 @@ import numpy as np
 from baselines.comparison.keeping import KeptResults
 from baselines.comparison.results import stored_document
 from baselines.comparison.run import Entry, Plan, Show
+from baselines.comparison.workers import map_unordered
+from baselines.estimation.control_variate import steadied_returns
 from baselines.policies.optimal import Optimal
-from baselines.steadied import steadied_returns
 from baselines.suite.cases import Case, load_suite
-from baselines.workers import map_unordered
 from stochmatch_env import FixedOrderPolicy, NotApplicableError, Policy, evaluate, exact_value
-from stochmatch_env.compiled import Floats
+from stochmatch_env.runtime.compiled import Floats
 
 DEFAULT_POLICIES = ("attenuated", "greedy-weight", "greedy-expected", "planner", "learned")
 EPISODES = {"small": 200, "medium": 40, "large": 8, "hard": 20}
@@ -176,7 +176,19 @@ def _summarize(groups: list[str], cases: list[Case], entries: Sequence[Entry], s
                 difference = float((played - own[best]).mean())
                 is_tie = bootstrap_interval(played - own[best])[1] >= -1e-12
                 standing = "best" if row == best else "tie" if is_tie else "behind"
-            worst = float(played.min()), cases[members[np.nanargmin(own[row])]].instance.name
-            mean = float(played.mean()), *bootstrap_interval(played)
-            summaries.append(Summary(group, entry.name, len(played), *mean, *worst, difference, standing))
+            low, high = bootstrap_interval(played)
+            summaries.append(
+                Summary(
+                    group=group,
+                    policy=entry.name,
+                    instances=len(played),
+                    mean=float(played.mean()),
+                    low=low,
+                    high=high,
+                    worst=float(played.min()),
+                    worst_instance=cases[members[np.nanargmin(own[row])]].instance.name,
+                    difference=difference,
+                    standing=standing,
+                )
+            )
     return summaries

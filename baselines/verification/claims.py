@@ -5,8 +5,8 @@ from functools import partial
 from math import e, inf
 from typing import NamedTuple
 
-from baselines.bounds.hindsight import Estimate
 from baselines.contention import MatchingScheme, PaddedScheme, RankOneScheme, TimedScheme
+from baselines.estimation.estimate import Estimate
 from baselines.policies.attenuated import Attenuated, Unattenuated
 from baselines.policies.bansal import Bansal
 from baselines.policies.unit_patience import UnitPatienceStar

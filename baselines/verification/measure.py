@@ -5,14 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.bounds.hindsight import Estimate, hindsight_value
+from baselines.bounds.hindsight import hindsight_value
 from baselines.bounds.lp import solve_lp
 from baselines.contention import Option, ProphetSecretary, Scheme, hard_case, solve_pricing
+from baselines.estimation.estimate import Estimate
 from baselines.policies.attenuated import Attenuated
 from baselines.policies.greedy import GreedyWeight
 from baselines.policies.lp_based import LPBasedPolicy
 from stochmatch_env import Instance, evaluate
-from stochmatch_env.compiled import Floats, Ints
+from stochmatch_env.runtime.compiled import Floats, Ints
 
 EPISODES = 400_000
 

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.cells import as_cell
-from stochmatch_env.files.draft import Draft, finish
-from stochmatch_env.files.edge_table import read_edge_table
-from stochmatch_env.files.graphs import read_networkx
+from stochmatch_env.files.formats.edge_table import read_edge_table
+from stochmatch_env.files.formats.graphs import read_networkx
 from stochmatch_env.files.load import Reading, logged
 from stochmatch_env.files.options import Notes, ReadOptions
-from stochmatch_env.files.table import table_of
+from stochmatch_env.files.parsed_graph import ParsedGraph, build_instance
+from stochmatch_env.files.tables.cells import as_cell
+from stochmatch_env.files.tables.table import table_of
 from stochmatch_env.instance import Instance
 
 
@@ -24,14 +24,16 @@ def from_frame(frame: Any, **options: Any) -> Instance:
     if len(set(names)) < len(names) or len({len(frame[name]) for name in names}) > 1:
         raise InstanceError("the columns must have different names and the same length")
     rows = zip(*(map(as_cell, frame[name]) for name in names), strict=True)
-    draft = read_edge_table(table_of(list(map(str, names)), rows, "row"), settings, notes)
-    return logged(Reading(finish(draft, settings, notes, "data frame"), notes))
+    parsed = read_edge_table(table_of(list(map(str, names)), rows, "row"), settings, notes)
+    return logged(Reading(build_instance(parsed, settings, notes, "data frame"), notes))
 
 
 def from_networkx(graph: Any, **options: Any) -> Instance:
     """Edges may have `weight` and `prob`, nodes `patience` and `bipartite`. Options are as for `load_instance`."""
     settings, notes = ReadOptions.from_keywords(**options), Notes()
-    return logged(Reading(finish(read_networkx(graph, settings, notes), settings, notes, graph.name or "graph"), notes))
+    return logged(
+        Reading(build_instance(read_networkx(graph, settings, notes), settings, notes, graph.name or "graph"), notes)
+    )
 
 
 def to_networkx(instance: Instance) -> Any:
@@ -83,9 +85,9 @@ def from_matrices(
         return f"entry [{rows[edge]}, {columns[edge]}]"
 
     labels, edges = list(map(str, range(height))), np.column_stack([rows, columns])
-    draft, notes = Draft(labels, edges, weights[rows, columns], probs[rows, columns], place), Notes()
+    parsed, notes = ParsedGraph(labels, edges, weights[rows, columns], probs[rows, columns], place), Notes()
     if bipartite is not False:
         labels += map(str, range(width))
         edges[:, 1] += height
-        draft.side, draft.side_names = np.repeat([0, 1], [height, width]), ("row", "column")
-    return logged(Reading(finish(draft, ReadOptions(patience), notes, "matrices"), notes))
+        parsed.side, parsed.side_names = np.repeat([0, 1], [height, width]), ("row", "column")
+    return logged(Reading(build_instance(parsed, ReadOptions(patience), notes, "matrices"), notes))

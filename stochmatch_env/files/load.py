@@ -9,17 +9,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files import graphs, kidney, limits, native, workbook
-from stochmatch_env.files.columns import parse_columns
-from stochmatch_env.files.decoding import check_lines, find_encoding
-from stochmatch_env.files.draft import Draft, finish
-from stochmatch_env.files.edge_table import read_edge_table
-from stochmatch_env.files.faults import reading
+from stochmatch_env.files.formats import graphs, instance_json, kidney
+from stochmatch_env.files.formats.edge_table import read_edge_table
 from stochmatch_env.files.options import Notes, ReadOptions
-from stochmatch_env.files.table import open_table
+from stochmatch_env.files.parsed_graph import ParsedGraph, build_instance
+from stochmatch_env.files.safety import limits
+from stochmatch_env.files.safety.file_errors import reading
+from stochmatch_env.files.tables import workbook
+from stochmatch_env.files.tables.columns import parse_columns
+from stochmatch_env.files.tables.decoding import check_lines, find_encoding
+from stochmatch_env.files.tables.table import open_table
 from stochmatch_env.instance import Instance
-from stochmatch_env.summary import summarize
-from stochmatch_env.text import printable
+from stochmatch_env.render.summary import summarize
+from stochmatch_env.utils.text import printable
 
 logger = logging.getLogger("stochmatch")
 
@@ -55,11 +57,11 @@ def read_instance(path: str | os.PathLike[str], options: ReadOptions | None = No
     """The instance, with a note of everything that was assumed. Raises only `InstanceError`."""
     options, notes = options or ReadOptions(), Notes()
     with reading(path) as file:
-        draft, name = _read(file, options, notes)
-        return Reading(finish(draft, options, notes, name or file.name), notes)
+        parsed, name = _read(file, options, notes)
+        return Reading(build_instance(parsed, options, notes, name or file.name), notes)
 
 
-def _read(path: Path, options: ReadOptions, notes: Notes) -> tuple[Draft, str]:
+def _read(path: Path, options: ReadOptions, notes: Notes) -> tuple[ParsedGraph, str]:
     if not workbook.is_workbook(path):
         options.note_unused(["sheet"], "this file is not a workbook", notes)
         encoding_notes = Notes()
@@ -116,14 +118,14 @@ def _parse_json(text: str) -> Any:
     raise limits.too_deep()
 
 
-def _read_json(document: Any, options: ReadOptions, notes: Notes) -> tuple[Draft, str]:
+def _read_json(document: Any, options: ReadOptions, notes: Notes) -> tuple[ParsedGraph, str]:
     if isinstance(document, dict):
-        if document.get("format") == native.FORMAT:
+        if document.get("format") == instance_json.FORMAT:
             options.note_unused(TABLE_OPTIONS, "a saved instance leaves nothing open", notes)
-            saved = native.from_document(document)
-            draft = Draft(list(saved.labels), saved.edges, saved.weight, saved.prob, patience=saved.patience)
-            draft.side, draft.side_names = saved.side, saved.side_names
-            return draft, saved.name
+            saved = instance_json.from_document(document)
+            parsed = ParsedGraph(list(saved.labels), saved.edges, saved.weight, saved.prob, patience=saved.patience)
+            parsed.side, parsed.side_names = saved.side, saved.side_names
+            return parsed, saved.name
         if "nodes" in document:
             return graphs.read_node_link(document, options, notes), ""
         if "donors" in document or "data" in document:

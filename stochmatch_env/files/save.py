@@ -1,22 +1,21 @@
 """Write instances."""
 
-import csv
-import io
 import json
 import os
-from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from stochmatch_env.files import native, vocabulary
-from stochmatch_env.files.atomic import write_atomically
-from stochmatch_env.files.cells import escape_label
+from stochmatch_env.files.formats import instance_json
+from stochmatch_env.files.safety.atomic import write_atomically
+from stochmatch_env.files.tables import vocabulary
+from stochmatch_env.files.tables.cells import escape_label
+from stochmatch_env.files.tables.writing import write_csv
 from stochmatch_env.instance import Instance
 
 
 def save_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
     """Write versioned JSON, which `load_instance` reads back unchanged."""
-    write_atomically(path, json.dumps(native.to_document(instance)) + "\n")
+    write_atomically(path, json.dumps(instance_json.to_document(instance)) + "\n")
 
 
 def save_table(instance: Instance, path: str | os.PathLike[str]) -> None:
@@ -30,13 +29,3 @@ def save_table(instance: Instance, path: str | os.PathLike[str]) -> None:
     columns = edges.tolist(), instance.weight.tolist(), instance.prob.tolist()
     rows = ((labels[a], labels[b], w, p, patience[a], patience[b]) for (a, b), w, p in zip(*columns, strict=True))
     write_csv(path, [(u, v, "weight", "prob", f"patience_{u}", f"patience_{v}"), *rows])
-
-
-def write_csv(path: str | os.PathLike[str], rows: Iterable[Sequence[object]], delimiter: str = ",") -> None:
-    """The caller escapes users' labels. Text beyond ASCII gets the byte-order mark that Excel needs."""
-    rows, text = list(rows), io.StringIO()
-    # A spreadsheet in another locale splits on the other marks, and could start a formula inside a label.
-    has_marks = any(mark in cell for row in rows for cell in row if isinstance(cell, str) for mark in ",;\t")
-    csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_ALL if has_marks else csv.QUOTE_MINIMAL).writerows(rows)
-    content = text.getvalue()
-    write_atomically(path, content if content.isascii() else "\N{BYTE ORDER MARK}" + content)

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochmatch_env.arguments import require, require_count
-from stochmatch_env.compiled import Bools, Floats, Ints
-from stochmatch_env.episode import Room
+from stochmatch_env.episode import PaddedSize
 from stochmatch_env.errors import EdgeError, InstanceError
 from stochmatch_env.instance import Instance
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from stochmatch_env.utils.arguments import require, require_count
 
 PatienceRange = float | tuple[int, int]
 
@@ -28,13 +28,13 @@ class Batch(NamedTuple):
     num_edges: Ints  # int64 (B,)
 
     @classmethod
-    def zeros(cls, count: int, room: Room) -> "Batch":
+    def zeros(cls, count: int, room: PaddedSize) -> "Batch":
         weight, prob = np.zeros((2, count, room.edges))
         edges = np.zeros((count, room.edges, 2), np.int32)
         return cls(edges, weight, prob, np.zeros((count, room.vertices)), np.zeros(count, np.int64))
 
     @classmethod
-    def of(cls, instances: Sequence[Instance], room: Room) -> "Batch":
+    def of(cls, instances: Sequence[Instance], room: PaddedSize) -> "Batch":
         batch = cls.zeros(len(instances), room)
         for row, instance in enumerate(instances):
             room.require(instance)
@@ -45,13 +45,14 @@ class Batch(NamedTuple):
 
 
 class Generator(abc.ABC):
-    """A family of instances. A subclass says how much room they need, and draws batches of them."""
+    """A family of instances. A subclass says how large they can be, and draws batches of them."""
 
     side_names = ("left", "right")
 
     @property
     @abc.abstractmethod
-    def room(self) -> Room: ...
+    def room(self) -> PaddedSize:
+        """The size to pad to: the most edges and vertices that an instance can have."""
 
     @abc.abstractmethod
     def draw(self, rng: np.random.Generator, count: int) -> Batch: ...
@@ -80,14 +81,14 @@ def checked_draw(generator: Generator, rng: np.random.Generator, count: int) -> 
         raise InstanceError(f"{type(generator).__name__}.draw returned a bad batch: {cause}") from None
 
 
-def _checked(batch: Batch, count: int, room: Room) -> Batch:
+def _checked(batch: Batch, count: int, size: PaddedSize) -> Batch:
     edges, weight, prob, patience, num_edges = map(np.asarray, batch)
     shapes = [array.shape for array in (edges, weight, prob, patience, num_edges)]
     width, vertices = (array.shape[-1] if array.ndim else 0 for array in (weight, patience))
     expected = [(count, width, 2), (count, width), (count, width), (count, vertices), (count,)]
     require(shapes == expected, f"its arrays have the shapes {shapes}, not {expected}")
     require(np.isin(num_edges, np.arange(width + 1)).all(), f"num_edges must lie between 0 and {width}")
-    require(num_edges.max() <= room.edges and vertices <= room.vertices, f"it does not fit the generator's {room}")
+    require(num_edges.max() <= size.edges and vertices <= size.vertices, f"it does not fit the generator's {size}")
     used = np.arange(width) < num_edges[:, np.newaxis]
     require(((edges >= 0) & (edges < vertices))[used].all(), f"vertices are numbered from 0 to {vertices - 1}")
     # Side by side the rows are one instance, whose constructor knows the other rules.
@@ -106,10 +107,13 @@ def draw_patience(rng: np.random.Generator, patience: PatienceRange, shape: tupl
 
 def require_range(name: str, value: Any, least: float, most: float) -> None:
     is_pair = isinstance(value, tuple) and len(value) == 2 and all(isinstance(end, int | float) for end in value)
-    require(
-        is_pair and least <= value[0] <= value[1] <= most,
-        f"{name} must be (least, most), within {least:g} to {most:g}, not {value!r}",
-    )
+    require(is_pair, f"{name} takes a range, written LEAST..MOST or in Python (least, most), not {value!r}")
+    require(value[0] <= value[1], f"the range of {name} must rise, but runs from {value[0]:g} down to {value[1]:g}")
+    for end in value:
+        require(
+            least <= end <= most,
+            f"{name} must be at least {least:g} and at most {most:,}, but its range reaches {end:g}",
+        )
 
 
 def require_patience(name: str, value: Any) -> None:
@@ -121,16 +125,22 @@ def require_patience(name: str, value: Any) -> None:
 
 
 def pack(
-    rng: np.random.Generator, pairs: Ints, is_edge: Bools, weight: Floats, prob: Floats, patience: Floats, room: int
+    rng: np.random.Generator,
+    pairs: Ints,
+    is_edge: Bools,
+    weight: Floats,
+    prob: Floats,
+    patience: Floats,
+    max_edges: int,
 ) -> Batch:
     """A batch from candidate `pairs` and a (B, pairs) array of each property. Of too many edges, a random
-    `room` are kept."""
-    if (is_edge.sum(axis=1) > room).any():
+    `max_edges` are kept."""
+    if (is_edge.sum(axis=1) > max_edges).any():
         lot = np.where(is_edge, rng.random(is_edge.shape), 2)
-        is_edge = lot < np.minimum(np.partition(lot, room, axis=1)[:, room, np.newaxis], 1)
+        is_edge = lot < np.minimum(np.partition(lot, max_edges, axis=1)[:, max_edges, np.newaxis], 1)
     num_edges = is_edge.sum(axis=1)
-    used = np.arange(room) < num_edges[:, np.newaxis]
-    batch = Batch.zeros(len(used), Room(room, 0))._replace(patience=patience, num_edges=num_edges)
+    used = np.arange(max_edges) < num_edges[:, np.newaxis]
+    batch = Batch.zeros(len(used), PaddedSize(max_edges, 0))._replace(patience=patience, num_edges=num_edges)
     chosen = np.flatnonzero(is_edge) % max(len(pairs), 1)
     batch.edges.reshape(-1, 2)[np.flatnonzero(used)] = pairs.take(chosen, axis=0)
     batch.weight[used], batch.prob[used] = weight[is_edge], prob[is_edge]

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochmatch_env.arguments import require_count
-from stochmatch_env.episode import Room
+from stochmatch_env.episode import PaddedSize
 from stochmatch_env.generators.base import (
     Batch,
     Generator,
@@ -14,6 +13,7 @@ from stochmatch_env.generators.base import (
     pack,
     require_patience,
 )
+from stochmatch_env.utils.arguments import require_count
 
 # A blood type is its set of antigens, as bits: O, A, B, AB.
 BLOOD_SHARES = np.array([0.4814, 0.3373, 0.1428, 0.0385])
@@ -43,9 +43,9 @@ class Kidney(Generator):
         require_count("max_edges", 0 if self.max_edges is None else self.max_edges, 0)
 
     @property
-    def room(self) -> Room:
+    def room(self) -> PaddedSize:
         possible = self.pairs * (self.pairs - 1) // 2
-        return Room(possible if self.max_edges is None else min(possible, self.max_edges), self.pairs)
+        return PaddedSize(possible if self.max_edges is None else min(possible, self.max_edges), self.pairs)
 
     def draw(self, rng: np.random.Generator, count: int) -> Batch:
         kind = rng.choice(len(POOL_SHARES), (count, self.pairs), p=POOL_SHARES)

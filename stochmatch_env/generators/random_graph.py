@@ -4,10 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochmatch_env.arguments import require, require_count
-from stochmatch_env.compiled import Floats, Ints, kernel
-from stochmatch_env.draws import KEY_LIMIT, subkey, uniform
-from stochmatch_env.episode import Room
+from stochmatch_env.episode import PaddedSize
 from stochmatch_env.generators.base import (
     MAX_COUNT,
     Batch,
@@ -17,6 +14,9 @@ from stochmatch_env.generators.base import (
     require_patience,
     require_range,
 )
+from stochmatch_env.runtime.compiled import Floats, Ints, kernel
+from stochmatch_env.runtime.draws import KEY_LIMIT, subkey, uniform
+from stochmatch_env.utils.arguments import require, require_count
 
 WEIGHT_RANGES = {"uniform": (0.1, 1.0), "long-shots": (0.7, 1.3), "unweighted": (1.0, 1.0)}
 FAMILIES = tuple(WEIGHT_RANGES)
@@ -47,8 +47,8 @@ class RandomGraph(Generator):
         require_patience("patience", self.patience)
 
     @property
-    def room(self) -> Room:
-        return Room(self.edges, self.vertices)
+    def room(self) -> PaddedSize:
+        return PaddedSize(self.edges, self.vertices)
 
     def draw(self, rng: np.random.Generator, count: int) -> Batch:
         shape = (count, self.edges)

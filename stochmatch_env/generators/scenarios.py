@@ -6,9 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from stochmatch_env.arguments import require, require_count
-from stochmatch_env.compiled import Bools, Floats, Ints
-from stochmatch_env.episode import Room
+from stochmatch_env.episode import PaddedSize
 from stochmatch_env.generators.base import (
     Batch,
     Generator,
@@ -17,6 +15,8 @@ from stochmatch_env.generators.base import (
     pack,
     require_patience,
 )
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from stochmatch_env.utils.arguments import require, require_count
 
 MAX_PAIRS = 20_000_000
 
@@ -43,9 +43,9 @@ class TwoSided(Generator):
         require_count("max_edges", 0 if self.max_edges is None else self.max_edges, 0)
 
     @property
-    def room(self) -> Room:
+    def room(self) -> PaddedSize:
         (left, _), (right, _) = self.sides
-        return Room(left * right if self.max_edges is None else min(left * right, self.max_edges), left + right)
+        return PaddedSize(left * right if self.max_edges is None else min(left * right, self.max_edges), left + right)
 
     @property
     def side(self) -> Ints:
@@ -172,7 +172,7 @@ class Hiring(TwoSided):
         return (self.positions, self.offers), (self.positions * self.candidates, 1)
 
     @property
-    def room(self) -> Room:
+    def room(self) -> PaddedSize:
         return super().room._replace(edges=min(super().room.edges, self.positions * self.candidates))
 
     def pairs(self, rng: np.random.Generator, count: int) -> tuple[Bools, Floats, Floats]:

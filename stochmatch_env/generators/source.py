@@ -1,4 +1,4 @@
-"""Where an environment's instances come from, and how much room they need."""
+"""Where an environment's instances come from, and the size that they are padded to."""
 
 import functools
 import inspect
@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stochmatch_env.arguments import require, require_count
-from stochmatch_env.episode import Room
+from stochmatch_env.episode import PaddedSize
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.files import load_instance
 from stochmatch_env.generators.base import Batch, Generator, checked_draw
 from stochmatch_env.generators.catalog import make_generator
 from stochmatch_env.instance import Instance
+from stochmatch_env.utils.arguments import require, require_count
 
 InstanceLike = Instance | str | os.PathLike[str]
 GeneratorLike = str | Callable[[np.random.Generator], Instance]
@@ -22,11 +22,11 @@ SIZING_DRAWS = 32
 
 
 class Source:
-    """A generator or a fixed instance, with the room that an environment keeps for it."""
+    """A generator or a fixed instance, with the size that an environment pads it to."""
 
-    def __init__(self, origin: Instance | Callable[[np.random.Generator], Instance], room: Room) -> None:
+    def __init__(self, origin: Instance | Callable[[np.random.Generator], Instance], padded_size: PaddedSize) -> None:
         self._origin = origin
-        self.room = room
+        self.padded_size = padded_size
         self.instance = origin if isinstance(origin, Instance) else None
 
     def __call__(self, rng: np.random.Generator) -> Instance:
@@ -34,19 +34,19 @@ class Source:
 
     @property
     def is_batched(self) -> bool:
-        return isinstance(self._origin, Generator) and all(np.less_equal(self._origin.room, self.room))
+        return isinstance(self._origin, Generator) and all(np.less_equal(self._origin.room, self.padded_size))
 
     def draw(self, rng: np.random.Generator, count: int) -> Batch:
-        """Instances that fit the room. A fixed instance comes once, and stands for all."""
+        """Instances that fit the padded size. A fixed instance comes once, and stands for all."""
         if isinstance(self._origin, Generator) and self.is_batched:
             return checked_draw(self._origin, rng, count)
         if self.instance is not None:
             return self._fixed_batch
-        return Batch.of([self(rng) for _ in range(count)], self.room)
+        return Batch.of([self(rng) for _ in range(count)], self.padded_size)
 
     @functools.cached_property
     def _fixed_batch(self) -> Batch:
-        return Batch.of([self.instance] if self.instance else [], self.room)
+        return Batch.of([self.instance] if self.instance else [], self.padded_size)
 
 
 def open_source(
@@ -70,12 +70,12 @@ def open_source(
     else:
         raise StochMatchError("generator must be a scenario's name or a callable(rng) -> Instance")
     if max_edges is None or max_vertices is None:
-        needed = _needed_room(origin)
+        needed = _needed_size(origin)
         max_edges = needed.edges if max_edges is None else max_edges
         max_vertices = needed.vertices if max_vertices is None else max_vertices
     require_count("max_edges", max_edges, 0)
     require_count("max_vertices", max_vertices, 0)
-    return Source(origin, Room(int(max_edges), int(max_vertices)))
+    return Source(origin, PaddedSize(int(max_edges), int(max_vertices)))
 
 
 def _require_one_argument(generator: Callable[..., Instance]) -> None:
@@ -95,13 +95,13 @@ def _call(generator: Callable[[np.random.Generator], Instance], rng: np.random.G
     return instance
 
 
-def _needed_room(origin: Instance | Callable[[np.random.Generator], Instance]) -> Room:
+def _needed_size(origin: Instance | Callable[[np.random.Generator], Instance]) -> PaddedSize:
     if isinstance(origin, Instance):
-        return Room(origin.num_edges, origin.num_vertices)
+        return PaddedSize(origin.num_edges, origin.num_vertices)
     if isinstance(origin, Generator):
         return origin.room
     # A plain function cannot tell its sizes, so sample them, and leave a margin where they vary.
     rng = np.random.default_rng(0)
     drawn = (_call(origin, rng) for _ in range(SIZING_DRAWS))
     sizes = np.array([(instance.num_edges, instance.num_vertices) for instance in drawn])
-    return Room(*(sizes.max(axis=0) + np.ptp(sizes, axis=0)).tolist())
+    return PaddedSize(*(sizes.max(axis=0) + np.ptp(sizes, axis=0)).tolist())

@@ -4,7 +4,7 @@ import numpy as np
 
 from stochmatch_env import dynamics
 from stochmatch_env.episode import Episode
-from stochmatch_env.text import printable
+from stochmatch_env.utils.text import printable
 
 MAX_LINES = 80
 

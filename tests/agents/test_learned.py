@@ -6,15 +6,15 @@ import torch
 from hypothesis import given
 
 from agents import Learned, load_checkpoint
-from agents.features import GraphBatch
 from agents.learned import PRETRAINED
+from agents.network.features import GraphBatch
 from agents.training.network import GraphNetwork
 from baselines import solve_exact
 from baselines.bounds import exact_search
 from stochmatch_env import Instance, StochMatchEnv, evaluate, exact_value, make_policy
 from stochmatch_env.episode import Episode
-from stochmatch_env.evaluation import active_edges, play_episode
-from tests.support import KNOWN, SAMPLES, generated, instances, known_instance
+from stochmatch_env.simulation.evaluation import active_edges
+from tests.support import KNOWN, SAMPLES, generated, instances, known_instance, play_in
 
 
 def first_graph(policy, instance):
@@ -63,7 +63,7 @@ def test_plays_degenerate_instances_legally_and_well(instance):
 def test_plays_a_large_padded_instance():
     instance = generated("kidney", pairs=150, patience=math.inf)
     env = StochMatchEnv(instance, on_illegal="raise", max_edges=4000, max_vertices=160)
-    earned = play_episode(make_policy("learned"), env, active_edges(instance, 0, 0), np.random.default_rng(0))
+    earned = play_in(env, make_policy("learned"), active_edges(instance, 0, 0), np.random.default_rng(0))
     assert earned > evaluate(make_policy("random"), instance, 100).mean
 
 

@@ -6,7 +6,7 @@ import pytest
 from baselines.contention import attenuation
 from baselines.policies import rounded
 from baselines.verification import claims
-from stochmatch_env.draws import uniform_table
+from stochmatch_env.runtime.draws import uniform_table
 
 
 class IndependentRounder:

@@ -8,9 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stochmatch_env import Instance, NotApplicableError, evaluate, make_policy
-from stochmatch_env.evaluation import play_episode
 from tests.reference import PlainGame
-from tests.support import generated, instances, rate_tolerance
+from tests.support import generated, instances, play_in, rate_tolerance
 
 
 @pytest.mark.parametrize("arguments", [{}, {"instance": Instance([], [], [], [1])}])
@@ -45,7 +44,7 @@ def test_random_order_policies_probe_as_they_do_offline(name):
     env.reset(seed=0)
     rng, probed = np.random.default_rng(1), np.zeros(7)
     for _ in range(episodes):
-        play_episode(policy, env, None, rng)
+        play_in(env, policy, None, rng)
         probed += env.episode.status != 0
     offline = evaluate(policy, instance, 400_000).probe_rate
     assert (abs(probed / episodes - offline) <= rate_tolerance(offline, episodes)).all()
@@ -54,4 +53,4 @@ def test_random_order_policies_probe_as_they_do_offline(name):
 @pytest.mark.parametrize("name", ["planner", "greedy-weight"])
 def test_a_policy_that_needs_its_own_order_says_so(name):
     with pytest.raises(NotApplicableError, match="own order"):
-        play_episode(make_policy(name), gym.make("StochMatchArrival-v0").unwrapped, None, np.random.default_rng(0))
+        play_in(gym.make("StochMatchArrival-v0").unwrapped, make_policy(name))

@@ -121,16 +121,18 @@ def test_a_forked_worker_does_not_hang():
 
 
 def test_vector_wrappers():
-    envs = gym.make_vec("StochMatch-v0", 4)
-    envs = wrappers.DictInfoToList(wrappers.FlattenObservation(wrappers.RecordEpisodeStatistics(envs)))
-    envs.reset(seed=0)
+    # Two stacks, since Gymnasium 1.1 cannot turn its own episode statistics into a list.
+    recorded = wrappers.FlattenObservation(wrappers.RecordEpisodeStatistics(gym.make_vec("StochMatch-v0", 4)))
+    listed = wrappers.DictInfoToList(seeded(4))
+    recorded.reset(seed=0)
     totals, episodes = np.zeros(4), 0
-    for obs, reward, terminated, _, infos in play(envs, 60):
+    for (obs, reward, terminated, _, info), (*_, infos) in zip(play(recorded, 60), play(listed, 60), strict=True):
         totals += reward
         for row in np.flatnonzero(terminated):
-            assert infos[row]["episode"]["r"] == pytest.approx(totals[row])
+            assert info["episode"]["r"][row] == pytest.approx(totals[row])
             totals[row], episodes = 0, episodes + 1
-        assert obs in envs.observation_space
+        assert obs in recorded.observation_space
+        assert np.array_equal([each["action_mask"] for each in infos], info["action_mask"])
     assert episodes > 8
 
 

@@ -1,0 +1,121 @@
+"""The star split as an input: how each end of each free edge sees it, and which edges are worth showing.
+
+Every step treats all vertices alike and the weights are first brought to one scale, so renumbering or
+rescaling changes nothing. That rules out the LP's prices as a start: a degenerate LP has many.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.bounds.probe_cost import probe_cost
+from baselines.bounds.split import (
+    Stars,
+    copy_stars,
+    descend,
+    live_edges,
+    restrict,
+    starting_stars,
+    step_scale,
+)
+from baselines.bounds.star import COLD_STEP
+from baselines.bounds.star_statistics import star_statistics
+from stochmatch_env import Instance
+from stochmatch_env.instance import per_instance
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints, tight_kernel
+
+FEATURES_PER_END = 4
+ITERATIONS, SAMPLES, FIRST_STEP, LAST_STEP = 12, 4, 0.1, 0.025
+FULL_EFFORT_EDGES = 16_000
+SHOW_ALL_EDGES, BEST_AT_ONE_END, GOOD_AT_BOTH_ENDS = 64, 2, 6
+
+
+class SplitFeatures(NamedTuple):
+    """`values` has the shape (edges, 2, 4): each end's share of the weight, its chance of probing the edge,
+    and, as multiples of weight x prob, its regret at probing it first and its loss without it."""
+
+    edges: Ints
+    values: Floats
+
+
+@per_instance
+def in_standard_units(instance: Instance) -> Instance:
+    """The heaviest edge weighs 1. Rounding to float32 erases the last bits, in which units differ."""
+    weight = (instance.weight / (instance.weight.max(initial=0) or 1)).astype(np.float32)
+    return Instance.unchecked(instance.edges, weight.astype(np.float64), instance.prob, instance.patience)
+
+
+class SplitView:
+    """Follows one episode. `bound` is the star bound at the last `look`, in standard units."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = in_standard_units(instance)
+        self._stars = copy_stars(_first_stars(instance))
+        self.bound = math.nan
+
+    def look(self, mask: Ints, left: Ints) -> SplitFeatures:
+        stars = self._stars
+        restrict(stars, mask, left)
+        self.bound = _optimize(stars)
+        live = live_edges(stars)
+        values, shown = np.empty((len(live), 2, FEATURES_PER_END), np.float32), np.ones(len(live), np.bool_)
+        seen = star_statistics(stars, _scaled(SAMPLES, len(live)), LAST_STEP * step_scale(stars))
+        _tabulate(live, stars.weight, self.instance.prob, stars.share, seen.chance, seen.regret, seen.missed, values)
+        if len(live) <= SHOW_ALL_EDGES:
+            return SplitFeatures(live.copy(), values)
+        _choose_shown(stars, self.instance.edges, live, seen.chance, seen.regret, shown)
+        return SplitFeatures(live[shown], values[shown])
+
+    def cost_of(self, mask: Ints, left: Ints, edge: int) -> float:
+        """What probing an edge costs the bound, as `baselines.bounds.probe_cost` defines it."""
+        return probe_cost(self.instance, self._stars, self.bound, mask, left, edge, _optimize).cost
+
+
+def _scaled(count: int, num_edges: int) -> int:
+    return math.ceil(count * min(1, FULL_EFFORT_EDGES / max(num_edges, 1)))
+
+
+def _optimize(stars: Stars) -> float:
+    scale = step_scale(stars)
+    return descend(stars, _scaled(ITERATIONS, stars.live_count.item()), FIRST_STEP * scale, LAST_STEP * scale)
+
+
+@per_instance
+def _first_stars(instance: Instance) -> Stars:
+    standard = in_standard_units(instance)
+    stars = starting_stars(standard, np.repeat(standard.weight / 2, 2))
+    iterations = min(40 + instance.num_edges // 2, 600, 20 + 10_000_000 // max(instance.num_edges, 1))
+    descend(stars, iterations, COLD_STEP, LAST_STEP * step_scale(stars))
+    return stars
+
+
+@tight_kernel
+def _tabulate(
+    live: Ints, weight: Floats, prob: Floats, share: Floats, chance: Floats, regret: Floats, missed: Floats, out: Floats
+) -> None:
+    for index, edge in enumerate(live):
+        gain = weight[edge] * prob[edge]
+        for end in range(2):
+            half = 2 * edge + end
+            out[index, end, 0] = share[half] / weight[edge]
+            out[index, end, 1] = chance[half]
+            out[index, end, 2] = min(max(regret[half] / gain, 0.0), 4.0)
+            out[index, end, 3] = min(max(missed[half] / gain, 0.0), 1.0)
+
+
+@tight_kernel
+def _choose_shown(stars: Stars, edges: Ints, live: Ints, chance: Floats, regret: Floats, shown: Bools) -> None:
+    """Show an edge that a star plans to probe, or whose regret ranks well among its neighbours."""
+    for index, edge in enumerate(live):
+        if chance[2 * edge] + chance[2 * edge + 1] > 0.01:
+            continue
+        own, best, worst = regret[2 * edge] + regret[2 * edge + 1], GOOD_AT_BOTH_ENDS, 0
+        for end in range(2):
+            vertex, better = edges[edge, end], 0
+            for slot in range(stars.first[vertex], stars.stop[vertex]):
+                better += regret[stars.slot_half[slot]] + regret[stars.slot_half[slot] ^ 1] < own
+                if better == GOOD_AT_BOTH_ENDS:
+                    break
+            best, worst = min(best, better), max(worst, better)
+        shown[index] = best < BEST_AT_ONE_END or worst < GOOD_AT_BOTH_ENDS

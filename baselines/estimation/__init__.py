@@ -1,0 +1,1 @@
+"""A policy's value with less noise than plain simulation has."""

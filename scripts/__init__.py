@@ -1,1 +1,0 @@
-"""The commands. The wheel ships this folder as `stochmatch_cli`."""

@@ -1,0 +1,59 @@
+"""`stochmatch advise`"""
+
+import dataclasses
+from json import dumps
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from baselines.advice import Advisor
+from baselines.advice.advisor import DEFAULT_POLICY
+from stochmatch_cli.agent_files import agent_entries
+from stochmatch_cli.console import tell_unused
+from stochmatch_cli.prompt import converse, print_advice
+from stochmatch_cli.read_options import load_and_tell, with_read_options
+from stochmatch_env import StochMatchError
+from stochmatch_env.files import ReadOptions
+from stochmatch_env.files.formats.probe_log import parse_outcome
+
+
+@with_read_options
+def advise(
+    read: ReadOptions,
+    file: Annotated[Path, Argument(help="Your table of candidate pairs.")],
+    log: Annotated[Path | None, Option(help="A CSV file that keeps the outcomes, to resume from.")] = None,
+    record: Annotated[
+        tuple[str, str, str] | None,
+        Option(metavar="U V OUTCOME", help="Add one outcome to the log, and do not prompt."),
+    ] = None,
+    undo: Annotated[bool, Option("--undo", help="Take the last outcome off the log, and do not prompt.")] = False,
+    runners_up: Annotated[int, Option(min=0)] = 3,
+    policy: Annotated[
+        str | None, Option(help=f"Who advises where the optimum is out of reach. By default, {DEFAULT_POLICY}.")
+    ] = None,
+    agent: Annotated[Path | None, Option(help="Advise with a checkpoint, or the zip of an SB3 model.")] = None,
+    vec_normalize: Annotated[Path | None, Option(help="The VecNormalize statistics of that model.")] = None,
+    json: Annotated[bool, Option("--json", help="Print the advice as JSON, and do not prompt.")] = False,
+) -> None:
+    """Name the next pair to try, and take the outcomes."""
+    if (record or undo) and log is None:
+        raise StochMatchError("--record and --undo need --log")
+    if record and undo:
+        raise StochMatchError("give --record or --undo, not both")
+    if policy and agent:
+        tell_unused("--policy", "the agent advises")
+    agents = agent_entries([agent] if agent else [], [vec_normalize] if vec_normalize else [])
+    advisor = Advisor(
+        load_and_tell(file, read).instance, log, agents[0].build() if agents else policy or DEFAULT_POLICY
+    )
+    if undo:
+        advisor.undo()
+    if record:
+        advisor.record(record[0], record[1], parse_outcome(record[2]))
+    if json:
+        print(dumps(dataclasses.asdict(advisor.advise(runners_up)), indent=1))
+    elif record or undo:
+        print_advice(advisor, advisor.advise(runners_up))
+    else:
+        converse(advisor, runners_up)

@@ -1,0 +1,119 @@
+"""`stochmatch compare`"""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from baselines.comparison import Entry, Plan, compare_many
+from baselines.comparison.report.page import write_results_page
+from baselines.comparison.report.spreadsheet import write_results_csv
+from baselines.comparison.report.table import print_results
+from baselines.comparison.results import to_json
+from baselines.comparison.sources import built_in_instances, is_named, named_instances
+from baselines.contention import HARD_CASES
+from baselines.suite import SUITES, report, run_suite
+from stochmatch_cli.agent_files import agent_entries
+from stochmatch_cli.console import progress_bar, tell_unused, terminal
+from stochmatch_cli.read_options import load_and_tell, with_read_options
+from stochmatch_env import Instance, StochMatchError
+from stochmatch_env.files import ReadOptions
+from stochmatch_env.files.safety.atomic import require_writable
+
+
+@with_read_options
+def compare(
+    read: ReadOptions,
+    files: Annotated[list[str] | None, Argument(help="Instance files. With none, two built-in instances.")] = None,
+    scenario: Annotated[list[str] | None, Option(help="A scenario such as kidney:pairs=50, or a hard case.")] = None,
+    instances: Annotated[int | None, Option(min=1, help="How many to draw of each scenario. By default, 1.")] = None,
+    suite: Annotated[str | None, Option(help=f"A frozen suite: {' or '.join(SUITES)}.")] = None,
+    policy: Annotated[list[str] | None, Option(help="Run only this name or module:Class. Repeat for more.")] = None,
+    agent: Annotated[list[Path] | None, Option(help="Add a checkpoint, or the zip of an SB3 model.")] = None,
+    vec_normalize: Annotated[
+        list[Path] | None, Option(help="The VecNormalize statistics of an SB3 model. Repeat in the order of the zips.")
+    ] = None,
+    episodes: Annotated[int | None, Option(min=2, help="By default it depends on the size.")] = None,
+    seed: Annotated[int, Option(min=0)] = 0,
+    hindsight: Annotated[bool, Option("--hindsight", help="Also estimate the hindsight value.")] = False,
+    json: Annotated[bool, Option("--json", help="Print JSON in place of tables.")] = False,
+    html: Annotated[Path | None, Option(help="Also write a report as one page.")] = None,
+    csv: Annotated[Path | None, Option(help="Also write the numbers as a table.")] = None,
+    workers: Annotated[int | None, Option(min=1, help="Local processes. By default, one for each core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
+    keep: Annotated[Path | None, Option(help="A folder that keeps finished results, to resume from.")] = None,
+) -> None:
+    """Compare policies with each other and with proven bounds."""
+    sources = [*(files or []), *(scenario or [])]
+    _check_outputs(
+        [html, csv, keep and keep / "result.json"], [*sources, read.vertices, *(agent or []), *(vec_normalize or [])]
+    )
+    entries = [*map(Entry, dict.fromkeys(policy or [])), *agent_entries(agent or [], vec_normalize or [])]
+    plan = Plan(entries, not policy, episodes, seed, hindsight, edge_details=html is not None and not suite)
+    if suite and (sources or hindsight or read.given):
+        raise StochMatchError("--suite takes no files, scenarios, reading options or --hindsight")
+    if instances and not any(
+        source not in HARD_CASES for source in [*filter(is_named, files or []), *(scenario or [])]
+    ):
+        tell_unused("--instances", "it counts the draws of a scenario, and none is given")
+    if workers and scheduler:
+        tell_unused("--workers", "the Dask cluster has its own")
+    where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "keep": keep}
+    if suite:
+        _compare_on_suite(suite, plan, json, html, csv, **where)
+        return
+    problems, notes = _gather(files or [], scenario or [], instances or 1, seed, read)
+    with progress_bar() as show:
+        results = compare_many(problems, plan, show=show, **where)
+    results = [dataclasses.replace(result, notes=notes.get(index, [])) for index, result in enumerate(results)]
+    # Files come first: printing ends the command if its reader has gone, as after `| head`.
+    if html:
+        write_results_page(results, seed, html)
+    if csv:
+        write_results_csv(results, csv)
+    if json:
+        print(to_json(results, seed))
+    else:
+        print_results(results, terminal())
+
+
+def _compare_on_suite(name: str, plan: Plan, json: bool, html: Path | None, csv: Path | None, **where: Any) -> None:
+    with progress_bar() as show:
+        result = run_suite(name, plan, show=show, **where)
+    if html:
+        report.write_suite_page(result, html)
+    if csv:
+        report.write_suite_csv(result, csv)
+    if json:
+        print(report.suite_json(result))
+    else:
+        report.print_suite(result, terminal())
+
+
+def _gather(
+    files: list[str], scenarios: list[str], count: int, seed: int, read: ReadOptions
+) -> tuple[list[Instance], dict[int, list[str]]]:
+    """The instances, and the notes on reading those that came from files. A name also serves in place of a file."""
+    problems: list[Instance] = []
+    notes: dict[int, list[str]] = {}
+    for source in [*files, *scenarios]:
+        if source in scenarios or is_named(source):
+            problems += named_instances(source, count, seed)
+        else:
+            instance, notes[len(problems)] = load_and_tell(source, read)
+            problems.append(instance)
+    if not notes and read.given:
+        raise StochMatchError(
+            "the reading options apply to files; a scenario takes parameters, as in kidney:patience=3"
+        )
+    return problems or built_in_instances(), notes
+
+
+def _check_outputs(outputs: list[Path | None], inputs: list[Any]) -> None:
+    taken = {Path(path).resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        require_writable(path)
+        if path.resolve() in taken:
+            raise StochMatchError(f"{path} is already an input or another output; choose another name")
+        taken.add(path.resolve())

@@ -1,0 +1,1 @@
+"""What every reader and writer keeps to: size limits, errors that name the file, and atomic writes."""

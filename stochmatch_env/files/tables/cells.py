@@ -1,0 +1,149 @@
+"""What a cell means: numbers as people write them, and labels that spreadsheets must not run."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from numbers import Integral, Real
+
+import numpy as np
+
+from stochmatch_env.runtime.compiled import Floats
+
+UNLIMITED = {"inf", "infinity", "∞", "unlimited", "none", "no limit"}
+FORMULA_STARTS = tuple("=+-@")
+DECORATION = re.compile(r"[\s'\N{RIGHT SINGLE QUOTATION MARK}$€£¥]")
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+
+
+class Exact(str):
+    """A cell that was stored as a number, so that its decimal mark is not in doubt."""
+
+
+class CellError(ValueError):
+    """A cell is not what its column needs. The reader adds the row and the column."""
+
+    index = 0
+
+
+def as_cell(value: object) -> str:
+    """A value from a workbook, a data frame or JSON, as the text that it stands for."""
+    if isinstance(value, str | bool):
+        return str(value)
+    if isinstance(value, Integral):
+        return Exact(value)
+    if isinstance(value, Real):
+        number = float(value)
+        return (
+            "" if math.isnan(number) else Exact(int(number) if number.is_integer() and abs(number) < 1e16 else number)
+        )
+    return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
+
+
+def shown(cell: str) -> str:
+    return repr(cell if len(cell) <= 40 else cell[:40] + "…")
+
+
+def escape_label(label: str) -> str:
+    """Put an apostrophe before what a spreadsheet would run as a formula, or a reader would trim."""
+    return "'" + label if _needs_escape(label) else label
+
+
+def read_label(cell: str) -> str:
+    """The inverse of `escape_label`. Other cells are only tidied."""
+    return cell[1:] if cell.startswith("'") and _needs_escape(cell[1:]) else _tidy(cell)
+
+
+def _tidy(label: str) -> str:
+    """Ids that look the same are the same: no spaces around them, and one encoding for each accent."""
+    return unicodedata.normalize("NFC", label.strip())
+
+
+def _needs_escape(label: str) -> bool:
+    bare = label.lstrip("'")
+    return bare.startswith(FORMULA_STARTS) or bare != _tidy(bare) or not bare
+
+
+def looks_numeric(cell: str) -> bool:
+    return bool(re.fullmatch(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?%?", DECORATION.sub("", cell)))
+
+
+class NumberReader:
+    """Reads `0.35`, `0,35`, `35%` and `1,234.5`. What `1,234` means is settled by the file's other numbers.
+
+    Args:
+        sample: Cells from the file's columns of numbers.
+        mark: The decimal mark, if the user gave it.
+        expect_commas: The delimiter suggests decimal commas, so a lone `1.234` is in doubt too.
+    """
+
+    def __init__(self, sample: Iterable[str], mark: str | None, expect_commas: bool) -> None:
+        cells = (DECORATION.sub("", cell).removesuffix("%") for cell in sample if not isinstance(cell, Exact))
+        self._marks = {mark} if mark else {_clear_mark(cell) for cell in cells} - {None}
+        self._points_are_decimal = self._marks == {"."} or not (self._marks or expect_commas)
+
+    def column(self, cells: Sequence[str], percent: bool = False) -> Floats:
+        if not percent:
+            with suppress(ValueError):  # the usual file needs no look at single cells
+                joined = "".join(cells)
+                if "_" not in joined and (self._points_are_decimal or "." not in joined):
+                    plain = [cell.replace(",", ".") for cell in cells] if self._marks == {","} else cells
+                    return np.fromiter(map(float, plain), np.float64, len(cells))
+        numbers = np.empty(len(cells))
+        for index, cell in enumerate(cells):
+            try:
+                numbers[index] = self.number(cell, percent)
+            except CellError as error:
+                error.index = index
+                raise
+        return numbers
+
+    def number(self, cell: str, percent: bool = False) -> float:
+        text = DECORATION.sub("", cell).replace("\N{MINUS SIGN}", "-")
+        if not text:
+            raise CellError("the cell is empty")
+        percent, text = percent or text.endswith("%"), text.removesuffix("%")
+        if not isinstance(cell, Exact):
+            text = self._with_decimal_point(text)
+        if not PLAIN.fullmatch(text) or re.search(r"\d\s+(?!\d{3}(?!\d))\d", cell):
+            raise CellError(f"{shown(cell)} is not a number")
+        digits, _, exponent = text.lower().partition("e")
+        return float(f"{digits}e{int(exponent or 0) - 2 * percent}")  # 12.3% must equal 0.123 to the last bit
+
+    def patience(self, cell: str) -> float:
+        """NaN for an empty cell."""
+        if not cell.strip():
+            return math.nan
+        value = math.inf if cell.strip().lower() in UNLIMITED else self.number(cell)
+        if value < 0 or not (math.isinf(value) or value.is_integer()):
+            raise CellError(f"a patience is a whole number from 0 up, or unlimited, not {shown(cell)}")
+        return value
+
+    def _with_decimal_point(self, text: str) -> str:
+        mark = _clear_mark(text)
+        if either := EITHER_WAY.fullmatch(text):
+            if len(self._marks) == 1:
+                (mark,) = self._marks
+            elif either[1] == "." and self._points_are_decimal:
+                mark = "."
+            else:
+                raise CellError(f"{shown(text)} could have a decimal mark or a thousands mark; give --decimal")
+        if mark and GROUPED[mark].fullmatch(text):
+            text = text.replace("," if mark == "." else ".", "")
+        return text.replace(",", ".")
+
+
+def _clear_mark(text: str) -> str | None:
+    """The decimal mark, if this number alone shows it."""
+    if EITHER_WAY.fullmatch(text):
+        return None
+    for mark, pattern in GROUPED.items():
+        if pattern.fullmatch(text):
+            return mark
+    return next((mark for mark in ".," if mark in text and PLAIN.fullmatch(text.replace(mark, "."))), None)

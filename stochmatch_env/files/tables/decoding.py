@@ -1,0 +1,97 @@
+"""From bytes to text: byte-order marks, UTF-16 and legacy code pages."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.options import Notes
+from stochmatch_env.files.safety.limits import MAX_LINE_BYTES, MAX_TABLE_BYTES, require_rows, require_size
+
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+LATIN_CODE_PAGES = ("cp1252", "cp1250", "cp850")
+COMMON_SYMBOLS = "€°·…\N{EN DASH}\N{EM DASH}\N{RIGHT SINGLE QUOTATION MARK}“”«»\N{NO-BREAK SPACE}"
+
+
+def blocks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while block := file.read(MAX_LINE_BYTES):
+            yield block
+
+
+def find_encoding(path: Path, given: str | None, notes: Notes) -> str:
+    """An encoding in which the whole file is valid."""
+    require_size("the file", path.stat().st_size, MAX_TABLE_BYTES)
+    head = next(blocks(path), b"")[:4096]
+    marked = next((name for mark, name in MARKS.items() if head.startswith(mark)), None)
+    if not (marked or given) and b"\0" in head:
+        even, odd = head[0::2].count(0), head[1::2].count(0)
+        if max(even, odd) < len(head) / 4 or min(even, odd) > len(head) / 20:
+            row = head[: head.index(0)].count(b"\n") + 1
+            raise InstanceError(f"row {row} holds a zero byte, so this is not a text file or an xlsx workbook")
+        marked = "utf-16-le" if odd > even else "utf-16-be"
+    if marked and given and not re.sub(r"\W|_", "", given.lower()).startswith(re.sub("-|sig", "", marked)):
+        notes.guess(f"--encoding is not used: the file marks itself as {marked.removesuffix('-sig')}.")
+    encoding = marked or given or "utf-8"
+    fault = _first_fault(path, encoding)
+    if fault is not None and not (marked or given):
+        encoding = _guess_code_page(path)
+        notes.guess(f"The text is not valid UTF-8, and was read as {encoding}. If names look wrong, give --encoding.")
+        fault = _first_fault(path, encoding)
+    if fault is not None:
+        raise InstanceError(f"row {fault}: the text is not valid {encoding}; give --encoding")
+    return encoding
+
+
+def check_lines(path: Path) -> None:
+    """Refuse too many or too long lines, at the speed of the disk."""
+    feeds = returns = 0
+    for block in blocks(path):
+        feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+        require_rows(max(feeds, returns))
+        if len(block) == MAX_LINE_BYTES and b"\n" not in block and b"\r" not in block:
+            raise InstanceError(f"row {max(feeds, returns) + 1} is longer than the limit of 1 MiB")
+
+
+def _first_fault(path: Path, encoding: str) -> int | None:
+    try:
+        "".encode(encoding)
+    except (LookupError, ValueError):
+        raise InstanceError(f"there is no text encoding {encoding!r}") from None
+    decoder, row = codecs.getincrementaldecoder(encoding)(), 1
+    try:
+        for block in blocks(path):
+            row += decoder.decode(block).count("\n")
+        decoder.decode(b"", final=True)
+    except UnicodeError as error:
+        return row + (error.object[: error.start].count(b"\n") if isinstance(error, UnicodeDecodeError) else 0)
+    return None
+
+
+def _guess_code_page(path: Path) -> str:
+    # Digits and delimiters say nothing about the language, so only the cells with other bytes are judged.
+    cells: dict[bytes, None] = {}
+    for block in blocks(path):
+        if len(cells) < 500 and not block.isascii():
+            cells |= dict.fromkeys(cell[:200] for cell in re.split(rb'[,;\t\r\n"]', block) if not cell.isascii())
+    sample = b" ".join(list(cells)[:500])
+    as_utf8 = sample.decode(errors="replace")
+    if sum(not char.isascii() for char in as_utf8) >= 2 * as_utf8.count("\N{REPLACEMENT CHARACTER}"):
+        return "utf-8"  # with stray bytes: a code page would garble every other name, so let the row be named
+    # A few accented names are too little for statistics, and the Latin code pages are the likely ones.
+    if not re.search(rb"[\x80-\xff]{4}", sample):
+        for encoding in LATIN_CODE_PAGES:
+            text = re.sub(r"£(?![^\W\d])", "", sample.decode(encoding, "replace"))
+            if all(char.isascii() or char.isalpha() or char in COMMON_SYMBOLS for char in text):
+                return encoding
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_exclusion=["utf_16", "utf_16_be", "utf_16_le", "utf_8"]).best()
+    return best.encoding if best else "cp1252"

@@ -1,0 +1,221 @@
+"""Many episodes in one set of arrays. The vector environments are thin layers over it."""
+
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stochmatch_env import dynamics
+from stochmatch_env.episode import Observation, observation_boxes
+from stochmatch_env.errors import StochMatchError
+from stochmatch_env.generators.base import Batch
+from stochmatch_env.generators.source import Source
+from stochmatch_env.instance import Instance
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints, tight_kernel
+from stochmatch_env.runtime.draws import KEY_LIMIT, edge_exists, subkey
+from stochmatch_env.simulation.instance_buffer import InstanceBuffer
+from stochmatch_env.simulation.snapshots import Snapshots
+from stochmatch_env.utils.arguments import as_booleans, require_count
+
+
+class State(NamedTuple):
+    """A row for each episode, beside the batch of their instances."""
+
+    active: Bools
+    status: Ints
+    left: Ints
+    mask: Ints
+    illegal_actions: Ints
+    edge_u: Ints  # these four repeat the instances in the layout and the types of an observation
+    edge_v: Ints
+    weight: Floats
+    prob: Floats
+
+
+class Outcome(NamedTuple):
+    reward: Floats
+    illegal: Bools
+    terminated: Bools
+    truncated: Bools
+
+
+class EpisodeBatch:
+    def __init__(
+        self,
+        source: Source,
+        num_envs: int,
+        pay_expected: bool,
+        raise_on_illegal: bool = False,
+        max_steps: int | None = None,
+    ) -> None:
+        require_count("num_envs", num_envs)
+        if max_steps is not None:
+            require_count("max_episode_steps", max_steps)
+        self.padded_size, self.num_envs = source.padded_size, num_envs
+        self._source, self._pay_expected, self._raise_on_illegal = source, pay_expected, raise_on_illegal
+        self._max_steps, self._steps = max_steps, np.zeros(num_envs, np.int64)
+        self._instances = Batch.zeros(num_envs, self.padded_size)
+        boxes = observation_boxes(self.padded_size).items()
+        self._shown = Snapshots({key: ((num_envs, *(box.shape or ())), str(box.dtype)) for key, box in boxes})
+        self.state = State(
+            active=np.zeros((num_envs, self.padded_size.edges), np.bool_),
+            status=np.zeros((num_envs, self.padded_size.edges), np.int8),
+            illegal_actions=np.zeros(num_envs, np.int64),
+            **self._observed_arrays(),
+        )
+        self._buffer: InstanceBuffer | None = None
+
+    def restart(self, rows: Ints, rng: np.random.Generator) -> None:
+        """Give these rows a new instance and new existing edges."""
+        if self._buffer is None or self._buffer.rng is not rng:  # a new seed must not meet old instances
+            self._buffer = InstanceBuffer(self._source, rng)
+        if self._max_steps:
+            self._steps[rows] = 0
+        while len(rows):
+            fresh, first, count = self._buffer.take(len(rows))
+            _restart(rows[:count], fresh, first, int(rng.random() * KEY_LIMIT), self._instances, self.state)
+            rows = rows[count:]
+
+    def fix_active(self, rows: Ints, active: ArrayLike) -> None:
+        """Say which edges exist in these rows: E booleans for all, or a row of them for each environment."""
+        num_envs, edges, counts = self.num_envs, self.padded_size.edges, set(self._instances.num_edges[rows].tolist())
+        shapes = [(num_envs, edges), (edges,), *([(*counts,)] if len(counts) == 1 else [])]
+        given = as_booleans("active", active, shapes, f"booleans in the shape {(num_envs, edges)}, or one row of them")
+        self.state.active[rows, : given.shape[-1]] = given[rows] if given.ndim == 2 else given
+
+    def step(self, actions: ArrayLike, skipped: Bools, rng: np.random.Generator) -> Outcome:
+        """Rows that are `skipped` ignore their action, and get zeros. A new `rng` draws the unprobed edges again."""
+        actions = self.checked_actions(actions)
+        if self._buffer is None:
+            raise gymnasium.error.ResetNeeded("call reset() first")
+        if self._buffer.rng is not rng:
+            self._buffer, unprobed = InstanceBuffer(self._source, rng), self.state.status == dynamics.UNPROBED
+            self.state.active[unprobed] = rng.random(np.count_nonzero(unprobed)) < self._instances.prob[unprobed]
+        if self._raise_on_illegal:
+            for row in np.flatnonzero((self.state.mask[np.arange(self.num_envs), actions] == 0) & ~skipped)[:1]:
+                raise StochMatchError(f"action {actions[row]} is illegal in environment {row}")
+        flags = np.zeros((3, self.num_envs), np.bool_)
+        outcome = Outcome(np.zeros(self.num_envs), illegal=flags[0], terminated=flags[1], truncated=flags[2])
+        instances, state = self._instances, self.state
+        _step(  # single arrays pass into a kernel faster than tuples of them
+            actions=actions,
+            skipped=skipped,
+            pay_expected=self._pay_expected,
+            edges=instances.edges,
+            weight=instances.weight,
+            prob=instances.prob,
+            active=state.active,
+            status=state.status,
+            left=state.left,
+            mask=state.mask,
+            illegal_actions=state.illegal_actions,
+            reward=outcome.reward,
+            illegal=outcome.illegal,
+            terminated=outcome.terminated,
+            truncated=outcome.truncated,
+        )
+        if self._max_steps:
+            self._steps += 1
+            outcome.truncated[(self._steps >= self._max_steps) & ~skipped] = True  # as TimeLimit, even if terminal
+        return outcome
+
+    def checked_actions(self, actions: ArrayLike) -> Ints:
+        actions = np.asarray(actions)
+        if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
+            raise StochMatchError(f"the actions must be {self.num_envs} whole numbers")
+        checked = np.ascontiguousarray(actions, np.int64)
+        if checked.view(np.uint64).max() > self.padded_size.edges:  # a negative action is huge as well
+            raise StochMatchError(f"an action is outside Discrete({self.padded_size.edges + 1})")
+        return checked
+
+    def observe(self) -> Observation:
+        """Fresh arrays, so that a stored observation never changes."""
+        return self._shown.take()
+
+    def observe_each(self, rows: Ints) -> list[Observation]:
+        obs = {key: array[rows] for key, array in self._shown.arrays.items()}
+        return [dict(zip(obs, values, strict=True)) for values in zip(*obs.values(), strict=True)]
+
+    def instance(self, row: int) -> Instance:
+        """What a row is playing. A generated instance has no labels here, and padding vertices of patience 0."""
+        edges, weight, prob, patience, count = (array[row] for array in self._instances)
+        arrays = (array.copy() for array in (edges[:count], weight[:count], prob[:count], patience))
+        return self._source.instance or Instance.unchecked(*arrays)
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """A copy's arrays are no longer views of its snapshots' block, until they are made so again."""
+        self.__dict__.update(fields)
+        self.state = self.state._replace(**self._observed_arrays())
+
+    def _observed_arrays(self) -> dict[str, Any]:
+        """The fields of the state that an observation shows."""
+        field = {"patience": "left", "action_mask": "mask"}
+        return {field.get(key, key): array for key, array in self._shown.arrays.items()}
+
+
+@tight_kernel
+def _restart(rows: Ints, fresh: Batch, used: int, key: int, instances: Batch, state: State) -> None:
+    for index, row in enumerate(rows):
+        drawn, row_key = min(used + index, len(fresh.num_edges) - 1), subkey(key, index)
+        count, before = fresh.num_edges[drawn], instances.num_edges[row]
+        instances.num_edges[row] = count
+        # Short loops over one array each run on vector instructions.
+        ends, weight, prob = instances.edges[row], instances.weight[row], instances.prob[row]
+        _copy_padded(fresh.edges[drawn], ends, 2 * count, 2 * before)
+        _copy_padded(fresh.weight[drawn], weight, count, before)
+        _copy_padded(fresh.prob[drawn], prob, count, before)
+        _copy_padded(weight, state.weight[row], count, before)
+        _copy_padded(prob, state.prob[row], count, before)
+        edge_u, edge_v, active = state.edge_u[row], state.edge_v[row], state.active[row]
+        for edge in range(max(count, before)):
+            edge_u[edge], edge_v[edge] = ends[edge, 0], ends[edge, 1]
+            active[edge] = edge_exists(row_key, edge, prob[edge])
+        for vertex in range(fresh.patience.shape[1]):
+            instances.patience[row, vertex] = fresh.patience[drawn, vertex]
+        state.illegal_actions[row] = 0
+        dynamics.start(instances.edges[row], count, instances.patience[row], state.status[row], state.left[row])
+        dynamics.write_mask(instances.edges[row], state.status[row], state.left[row], state.mask[row])
+
+
+@tight_kernel
+def _step(
+    actions: Ints,
+    skipped: Bools,
+    pay_expected: bool,
+    edges: Ints,
+    weight: Floats,
+    prob: Floats,
+    active: Bools,
+    status: Ints,
+    left: Ints,
+    mask: Ints,
+    illegal_actions: Ints,
+    reward: Floats,
+    illegal: Bools,
+    terminated: Bools,
+    truncated: Bools,
+) -> None:
+    for row in range(len(actions)):
+        if not skipped[row]:
+            reward[row], illegal[row], terminated[row], truncated[row] = dynamics.take_action(
+                edges=edges[row],
+                weight=weight[row],
+                prob=prob[row],
+                active=active[row],
+                status=status[row],
+                left=left[row],
+                mask=mask[row],
+                action=actions[row],
+                pay_expected=pay_expected,
+                illegal_so_far=illegal_actions[row],
+            )
+            illegal_actions[row] += illegal[row]
+
+
+@tight_kernel
+def _copy_padded(source: np.ndarray, target: np.ndarray, count: int, used_before: int) -> None:
+    for index in range(count):
+        target.flat[index] = source.flat[index]
+    for index in range(count, used_before):
+        target.flat[index] = 0

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from hypothesis import given
+
+from baselines import solve_exact
+from stochmatch_env import Instance, StochMatchEnv, evaluate, exact_value, make_policy
+from stochmatch_env.simulation.evaluation import active_edges, standard_error
+from tests.reference import brute_force
+from tests.support import KNOWN, SIGMAS, generated, instances, known_instance, play_in
+
+
+@pytest.mark.parametrize("family", ["uniform", "long-shots", "unweighted"])
+def test_99_percent_of_the_optimum_at_18_edges(family):
+    answers = [answer for answer in KNOWN if answer["family"] == family and len(answer["edges"]) == 18]
+    shares = [exact_value(make_policy("planner"), known_instance(answer)) / answer["optimum"] for answer in answers]
+    assert np.mean(shares) >= 0.99
+
+
+@given(instances())
+def test_small_instances_are_played_exactly(instance):
+    assert exact_value(make_policy("planner"), instance) == pytest.approx(brute_force(instance)[1])
+
+
+@given(instances(12))
+def test_the_split_alone_plays_legally_and_well(instance):
+    assert exact_value(make_policy("planner", exact_edges=0), instance) >= 0.8 * solve_exact(instance).value
+
+
+def test_a_large_star_is_played_exactly():
+    rng = np.random.default_rng(0)
+    star = Instance([(0, leaf) for leaf in range(1, 201)], rng.random(200), rng.random(200) / 4, 12)
+    assert exact_value(make_policy("planner"), star) == pytest.approx(solve_exact(star).value)
+
+
+def test_beats_greedy_on_a_padded_large_instance():
+    instance = generated(vertices=400, edges=2400, family="unweighted")
+    env, rng = StochMatchEnv(instance, on_illegal="raise", max_edges=2500, max_vertices=410), np.random.default_rng(0)
+    planner = [play_in(env, make_policy("planner"), active_edges(instance, 0, number), rng) for number in range(6)]
+    lead = planner - evaluate(make_policy("greedy-expected"), instance, 6).returns
+    assert lead.mean() > SIGMAS * standard_error(lead)

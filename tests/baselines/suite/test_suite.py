@@ -1,0 +1,60 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from baselines import solve_exact, star_bound
+from baselines.comparison import Entry, Plan
+from baselines.suite import cases, load_suite, run_suite
+from stochmatch_env import StochMatchError, exact_value, make_policy
+from stochmatch_env.generators import SCENARIOS
+from tests.support import SAMPLES
+
+
+def test_it_covers_every_scenario_at_three_sizes():
+    suite = load_suite("v1")
+    assert len({case.instance for case in suite}) == len(suite) == 342
+    for tier, edges in (("small", 18), ("medium", 60), ("large", 400)):
+        assert {case.instance.num_edges for case in suite if case.tier == tier} == {edges}
+        assert {case.kind for case in suite if case.tier == tier} >= set(SCENARIOS)
+    assert {case.bound_kind for case in suite if case.tier == "small"} == {"optimum"}
+
+
+def test_the_stored_bounds_are_right():
+    for case in load_suite("v1")[::4]:
+        if case.bound_kind == "optimum":
+            assert case.bound == pytest.approx(solve_exact(case.instance).value)
+        else:
+            assert case.bound == pytest.approx(star_bound(case.instance).value, rel=0.003)
+
+
+def test_a_changed_file_is_refused(monkeypatch):
+    monkeypatch.setitem(cases.CHECKSUMS, "v1", "0" * 64)
+    with pytest.raises(StochMatchError, match="checksum"):
+        load_suite("v1")
+
+
+def test_summaries_against_exact_values_and_scipys_bootstrap():
+    small = [case for case in load_suite("v1-quick") if case.tier == "small"]
+    shares = [exact_value(make_policy("greedy-weight"), case.instance) / case.bound for case in small]
+    result = run_suite(
+        "v1-quick", Plan([Entry("greedy-weight"), Entry("random"), Entry("bansal")], False, 200), workers=1
+    )
+    greedy, random, bansal = result.tiers[:3]
+    assert (greedy.mean, greedy.worst) == pytest.approx((np.mean(shares), min(shares)))
+    assert greedy.worst_instance == small[np.argmin(shares)].instance.name
+    expected = stats.bootstrap([shares], np.mean, method="percentile", random_state=1).confidence_interval
+    assert (greedy.low, greedy.high) == pytest.approx(expected, abs=stats.sem(shares) / 4)
+    assert (greedy.standing, random.standing, bansal.standing) == ("best", "behind", None)
+    assert bansal.instances < len(small)
+
+
+def test_the_command_repeats_a_version_1_result(cli, tmp_path):
+    stored = json.loads((SAMPLES / "suite-result-v1.json").read_text())
+    options = "--suite", "v1-quick", "--policy", "greedy-weight", "--workers", 1
+    now = json.loads(cli("compare", *options, "--json", "--html", tmp_path / "a.html").out)
+    assert now.keys() >= stored.keys()
+    assert now["scores"] == [pytest.approx(score) for score in stored["scores"]]
+    assert "small kidney" in (tmp_path / "a.html").read_text()
+    assert f"{now['tiers'][0]['mean']:.2%}" in cli("compare", *options).out
