@@ -29,6 +29,8 @@ def shipped_checkpoint() -> Checkpoint:
 class Learned(RankingPolicy):
     """Plays the shipped weights, or a checkpoint from `stochmatch train`, on an instance of any size."""
 
+    plays_in_parallel = True  # it draws no coins, and `reset` replaces all that an episode changes
+
     def __init__(self, checkpoint: Checkpoint | str | os.PathLike[str] | None = None) -> None:
         given = checkpoint or shipped_checkpoint()
         self.checkpoint = given if isinstance(given, Checkpoint) else load_checkpoint(given)

@@ -5,6 +5,7 @@ from baselines.bounds.best import Bound, best_bound
 from baselines.bounds.exact import ExactSolution, exact_q_values, solve_exact
 from baselines.bounds.exact_search import TooLargeError
 from baselines.bounds.hindsight import hindsight_value
+from baselines.bounds.informed.bound import InformedBound, informed_bound
 from baselines.bounds.lp import LPSolution, solve_lp
 from baselines.bounds.star import StarBound, star_bound
 from baselines.estimation.control_variate import steadied_returns
@@ -16,6 +17,7 @@ __all__ = [
     "Bound",
     "Estimate",
     "ExactSolution",
+    "InformedBound",
     "LPSolution",
     "StarBound",
     "TooLargeError",
@@ -23,6 +25,7 @@ __all__ = [
     "dependent_round",
     "exact_q_values",
     "hindsight_value",
+    "informed_bound",
     "solve_exact",
     "solve_lp",
     "star_bound",

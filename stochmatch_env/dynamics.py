@@ -101,17 +101,10 @@ def take_action(
 
 @inline_kernel
 def play_order(
-    edges: Ints,
-    weight: Floats,
-    prob: Floats,
-    status: Ints,
-    left: Ints,
-    order: Ints,
-    key: int,
-    pay_expected: bool,
-    probe_counts: Ints,
+    edges: Ints, prob: Floats, payoffs: Floats, status: Ints, left: Ints, order: Ints, key: int, probe_counts: Ints
 ) -> float:
-    """Probe each edge of `order` that is free at its turn, up to the first -1. Returns the reward."""
+    """Probe each edge of `order` that is free at its turn, up to the first -1. Returns the sum of
+    `payoffs[edge, exists]` over the probes."""
     total = 0.0
     for edge in order:
         if edge < 0:
@@ -120,5 +113,5 @@ def play_order(
             exists = edge_exists(key, edge, prob[edge])
             probe(edges, status, left, edge, exists)
             probe_counts[edge] += 1
-            total += payoff(weight[edge], prob[edge], exists, pay_expected)
+            total += payoffs[edge, int(exists)]
     return total

@@ -71,7 +71,7 @@ def test_commands_without_torch(installed, tmp_path):
 
     compared = command("compare", "--suite", "v1-quick", "--policy", "attenuated", "--workers", "1", "--html", "a.html")
     assert "attenuated" in compared.stdout, compared.stderr
-    learned = command("compare", "--episodes", "5", "--policy", "learned", "--workers", "1")
+    learned = command("compare", "--episodes", "5", "--policy", "learned", "--workers", "1", "--bound-effort", "0")
     assert "built-in unit-patience" in learned.stdout, learned.stderr
     refused = command("train", "--out", "run")
     assert refused.returncode == 2

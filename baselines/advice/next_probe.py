@@ -52,7 +52,7 @@ def give_advice(episode: Episode, policy: PolicyLike, runners_up: int) -> Advice
     instance = episode.instance
     free = useful_edges(instance, episode.observe())
     rest = Instance(instance.edges[free], instance.weight[free], instance.prob[free], episode.left)
-    bound = best_bound(rest)
+    bound = best_bound(rest, effort=0)  # someone is waiting, and the informed bound takes seconds
     if is_optimal := bound.kind == "optimum":
         regret = np.round(1 - solve_exact(rest).q_values()[:-1] / (bound.value or 1), 12)
         ranked, estimate = np.lexsort((-rest.weight * rest.prob, regret)), Estimate(bound.value, 0.0)

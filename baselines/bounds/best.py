@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.bounds.exact import MAX_STATES, solve_exact
 from baselines.bounds.exact_search import TooLargeError
+from baselines.bounds.informed.bound import informed_bound, require_effort
 from baselines.bounds.star import star_bound
 from baselines.graph import components
 from stochmatch_env import Instance
@@ -17,12 +18,18 @@ TRIVIAL_EDGES = 12
 
 class Bound(NamedTuple):
     value: float
-    kind: Literal["optimum", "star bound"]
+    kind: Literal["optimum", "informed bound", "star bound"]
 
 
-def best_bound(instance: Instance, thorough: bool = False) -> Bound:
-    """The exact optimum if it takes a few seconds at most, and otherwise the star bound, which is never
-    above the LP. `thorough` gives the exact solver its full budget. No clock is read, so the answer repeats."""
+def best_bound(instance: Instance, thorough: bool = False, *, effort: float = 1.0, seed: int = 0) -> Bound:
+    """The exact optimum if it takes a few seconds at most, and otherwise the lower of the informed and the star
+    bound. No clock is read, so the answer repeats.
+
+    Args:
+        thorough: Give the exact solver its full budget.
+        effort, seed: For the informed bound, which holds at 97.5% confidence. With effort 0 the answer is proven.
+    """
+    require_effort(effort)
     edges = instance.edges[instance.useful]
     component = components(edges, instance.num_vertices)[0][edges[:, 0]]
     degree = np.bincount(edges.ravel(), minlength=instance.num_vertices)
@@ -32,4 +39,5 @@ def best_bound(instance: Instance, thorough: bool = False) -> Bound:
         budget = MAX_STATES if thorough else QUICK_STATES // max(1, int((sizes > TRIVIAL_EDGES).sum()))
         with suppress(TooLargeError):
             return Bound(solve_exact(instance, budget).value, "optimum")
-    return Bound(star_bound(instance).value, "star bound")
+    value = informed_bound(instance, seed, effort).value
+    return Bound(value, "informed bound" if value < star_bound(instance).value else "star bound")

@@ -55,3 +55,25 @@ def _add_regrets(stars: Stars, regret: Floats, missed: Floats, portion: float) -
         for index in range(stop - first):
             probed_first = probs[index] * shares[index] + (1 - probs[index]) * without[index]
             regret[halves[index]] += portion * (value - probed_first)
+
+
+def values_after_failure(stars: Stars) -> Floats:
+    """By half: what its star is still worth if it is probed first and fails."""
+    values = np.zeros(len(stars.share))
+    solve_stars(stars)
+    _fill_values_after_failure(stars, values)
+    return values
+
+
+@tight_kernel
+def _fill_values_after_failure(stars: Stars, values: Floats) -> None:
+    for vertex in range(len(stars.left)):
+        first, stop, left = stars.first[vertex], stars.stop[vertex], stars.left[vertex]
+        shares, probs, without = (
+            stars.slot_share[first:stop],
+            stars.slot_prob[first:stop],
+            stars.slot_scratch[first:stop],
+        )
+        values_without(shares, probs, left - (0 < left < stop - first), stars.best, stars.needs[first:stop], without)
+        for index in range(stop - first):
+            values[stars.slot_half[first + index]] = without[index]

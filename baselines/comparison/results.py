@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -36,6 +36,7 @@ class PolicyResult:
     seconds: float = field(default=0.0, compare=False)
     edge_guarantee: float | None = None
     probe_rate: list[float] = field(default_factory=list)
+    method: str | None = None
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,17 @@ class InstanceResult:
     notes: list[str] = field(default_factory=list)
     edge_names: list[str] = field(default_factory=list)
     y: list[float] = field(default_factory=list)
+    proven_bound: float | None = None
 
 
 def versions() -> dict[str, str]:
     return {name: version(name) for name in ("stochmatch", "numpy", "numba", "highspy", "gymnasium")}
 
 
-def to_json(results: list[InstanceResult], seed: int) -> str:
+def to_json(results: Sequence[InstanceResult], seed: int, **extras: object) -> str:
     instances = [dataclasses.asdict(result) for result in results]
     document = {"format": FORMAT, "version": VERSION, "seed": seed, "versions": versions(), "instances": instances}
-    return json.dumps(document, indent=1)
+    return json.dumps(document | extras, indent=1)
 
 
 def load_results(path: str | os.PathLike[str]) -> list[InstanceResult]:

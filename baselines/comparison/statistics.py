@@ -1,54 +1,67 @@
-"""From episodes to rows: intervals, shares and paired differences."""
+"""From the policies' values to rows: intervals, shares and paired differences."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from baselines.comparison.results import PolicyResult
-from stochmatch_env import Evaluation
-from stochmatch_env.runtime.compiled import Floats
-from stochmatch_env.simulation.evaluation import standard_error
+from baselines.estimation.policy_value import PolicyValue
 
-ROUNDING = 1e-12
+ROUNDING = 1e-9
 
 
-def margin(samples: Floats) -> float:
-    """Half the width of Student's 95% interval for the mean."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(len(samples) - 1, 0.975)) * standard_error(samples)
-
-
-def score(name: str, evaluation: Evaluation, lp: float, bound: float) -> PolicyResult:
-    mean, half_width = evaluation.mean, margin(evaluation.returns)
+def score(name: str, value: PolicyValue, lp: float, bound: float) -> PolicyResult:
+    """`at_least` holds at 97.5% even where `bound` is itself a 97.5% limit: the two errors are independent, and the
+    sum of their margins is more than the margin of their sum."""
+    low = value.mean - value.margin
     return PolicyResult(
         name,
-        episodes=evaluation.episodes,
-        mean=mean,
-        stderr=evaluation.stderr,
-        low=mean - half_width,
-        high=mean + half_width,
-        share_of_lp=mean / lp if lp else 1.0,
-        at_least=min(max((mean - half_width) / bound, 0.0), 1.0) if bound else 1.0,
+        episodes=len(value.samples),
+        mean=value.mean,
+        stderr=value.stderr,
+        low=low,
+        high=value.mean + value.margin,
+        share_of_lp=value.mean / lp if lp else 1.0,
+        at_least=min(max(low / bound, 0.0), 1.0) if bound else 1.0,
+        method=value.method,
     )
 
 
-def add_standings(rows: Sequence[PolicyResult], returns: dict[int, Floats]) -> list[PolicyResult]:
-    """Set each row that has `returns` against the best, over the episodes that both played."""
+def best_first(rows: Sequence[PolicyResult], bound: float) -> list[int]:
+    """The places of the rows that have numbers. Of equal ones the surer comes first, and a mean above the bound
+    counts as the bound, since the rest is noise."""
+    keys = {
+        place: (-round(min(row.mean / bound, 1) / ROUNDING) if bound else 0, row.high - row.mean)
+        for place, row in enumerate(rows)
+        if row.mean is not None and row.high is not None
+    }
+    return sorted(keys, key=keys.__getitem__)
 
-    def lead(row: int, other: int) -> Floats:
-        shared = min(len(returns[row]), len(returns[other]))
-        return returns[row][:shared] - returns[other][:shared]
 
-    best = next(iter(returns), 0)
-    for row in returns:
-        if lead(row, best).mean() > 0:
-            best = row
-    ranked = list(rows)
-    for row in returns:
-        difference, half_width = float(lead(row, best).mean()), margin(lead(row, best))
-        is_tie = difference + half_width >= -ROUNDING * returns[best].mean()
-        standing = "best" if row == best else "tie" if is_tie else "behind"
-        ranked[row] = dataclasses.replace(
-            rows[row], difference=difference, difference_margin=half_width, standing=standing
+def add_standings(rows: Sequence[PolicyResult], values: dict[int, PolicyValue], bound: float) -> list[PolicyResult]:
+    """Set each row that has a value against the best."""
+    ranked, order = list(rows), best_first(rows, bound)
+    for place in order:
+        value, best = values[place], values[order[0]]
+        difference = value.mean - best.mean
+        half_width = 0.0 if value is best else _difference_margin(value, best)
+        standing = "best" if value is best else "tie" if difference + half_width >= -ROUNDING * bound else "behind"
+        ranked[place] = dataclasses.replace(
+            rows[place], difference=difference, difference_margin=half_width, standing=standing
         )
     return ranked
+
+
+def _difference_margin(first: PolicyValue, second: PolicyValue) -> float:
+    """The episodes that both played met the same edges, so their errors partly cancel."""
+    shared = min(len(first.samples), len(second.samples))
+    variance = first.margin**2 + second.margin**2
+    if shared > 1 and first.stderr and second.stderr:
+        from scipy.special import stdtrit
+
+        covariance = np.cov(first.samples[:shared], second.samples[:shared])[0, 1]
+        of_means = covariance * shared / (len(first.samples) * len(second.samples))
+        variance -= 2 * float(stdtrit(shared - 1, 0.975)) ** 2 * min(of_means, first.stderr * second.stderr)
+    return math.sqrt(max(variance, 0.0))

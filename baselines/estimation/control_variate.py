@@ -1,29 +1,54 @@
-"""A policy's value with far less noise, by using the star bound as a control variate.
+"""Two control variates from the star bound. Both leave a policy's mean as it is, however rough the bound.
 
-Each probe is charged what it costs the bound in expectation over both its outcomes. The charges telescope,
-so the first bound minus their sum is an unbiased estimate for any policy, however rough the bounds are.
+Neither pays a weight when its edge happens to exist, only weight x prob when it is probed. So a rare heavy edge
+counts in every episode that probes it.
 """
+
+import functools
 
 import numpy as np
 
 from baselines.bounds.probe_cost import Branch, probe_cost
 from baselines.bounds.split import Stars, descend, solve_stars, starting_stars
 from baselines.bounds.star import star_bound
-from stochmatch_env import Instance
+from baselines.bounds.star_statistics import values_after_failure
+from stochmatch_env import Evaluation, Instance
 from stochmatch_env.episode import Episode
+from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.compiled import Bools, Floats
-from stochmatch_env.simulation.evaluation import active_edges, play_episode, policy_rng
+from stochmatch_env.simulation.evaluation import Progress, play_episode, step_episodes
 
 ITERATIONS, FIRST_STEP, LAST_STEP = 20, 0.15, 0.02
+LATE_PROBES = 0.7  # most probes come when less is left at their ends than at the start
+
+
+@per_instance
+def corrected_payoffs(instance: Instance) -> Floats:
+    """For `simulate`, at no cost in time. A success ends what its two stars could still earn, and a failure does not.
+    So that much is added on a success and taken off on a failure, in amounts that cancel on average."""
+    stars = starting_stars(instance, star_bound(instance).split)
+    at_stake = LATE_PROBES * values_after_failure(stars).reshape(-1, 2).sum(axis=1)
+    expected, prob = instance.weight * instance.prob, instance.prob
+    return np.column_stack([expected - at_stake * prob, expected + at_stake * (1 - prob)])
 
 
 def steadied_returns(policy: PolicyLike, instance: Instance, episodes: int, seed: int = 0) -> Floats:
-    """One unbiased estimate of the policy's value for each episode. It pays off up to about 1,000 edges."""
-    stars, rng = starting_stars(instance, star_bound(instance).split), policy_rng(seed)
-    start = Branch(stars, solve_stars(stars))
-    draws = (active_edges(instance, seed, number) for number in range(episodes))
-    return np.array([_estimate(policy, Episode(instance), active, rng, start) for active in draws])
+    """One unbiased estimate of the policy's value for each episode, with the star bound as a control variate.
+
+    Each probe is charged what it costs the bound in expectation over both its outcomes. The charges telescope, so
+    the estimate is the first bound minus their sum. It pays off up to about 2,000 edges.
+    """
+    return evaluate_against_bound(policy, instance, episodes, seed).returns
+
+
+def evaluate_against_bound(
+    policy: PolicyLike, instance: Instance, episodes: int, seed: int, progress: Progress = lambda _: None
+) -> Evaluation:
+    """`steadied_returns`, with the probe rates."""
+    stars = starting_stars(instance, star_bound(instance).split)
+    play = functools.partial(_estimate, start=Branch(stars, solve_stars(stars)))
+    return step_episodes(policy, instance, play, episodes, seed, progress)
 
 
 def _estimate(policy: PolicyLike, episode: Episode, active: Bools, rng: np.random.Generator, start: Branch) -> float:
@@ -34,7 +59,7 @@ def _estimate(policy: PolicyLike, episode: Episode, active: Bools, rng: np.rando
         probe = probe_cost(episode.instance, state.stars, state.bound, episode.mask, episode.left, edge, _optimize)
         state, costs = probe.matched if active[edge] else probe.failed, costs + probe.cost
 
-    play_episode(policy, episode, active, rng, before_probe=charge)
+    play_episode(policy, episode, active, rng, charge)
     return start.bound - costs - state.bound  # a policy that stops early gives up the rest
 
 

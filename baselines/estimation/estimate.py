@@ -1,6 +1,9 @@
 """A mean with its standard error."""
 
+import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from stochmatch_env.runtime.compiled import Floats
 from stochmatch_env.simulation.evaluation import standard_error
@@ -14,3 +17,18 @@ class Estimate:
     @classmethod
     def of(cls, samples: Floats) -> "Estimate":
         return cls(float(samples.mean()), standard_error(samples))
+
+
+def margin(samples: Floats) -> float:
+    """Half the width of a 95% interval for the mean: Student's, widened for skewness by Johnson's first-order term.
+
+    Where a few samples lie far out on one side, Student's interval alone misses more often than it says.
+    """
+    from scipy.special import stdtrit
+
+    count, error = len(samples), standard_error(samples)
+    if not 0 < error < math.inf:
+        return error
+    quantile = float(stdtrit(count - 1, 0.975))
+    skewness = float(np.mean(((samples - samples.mean()) / (error * math.sqrt(count))) ** 3))
+    return (quantile + abs(skewness) * (2 * quantile**2 + 1) / (6 * math.sqrt(count))) * error

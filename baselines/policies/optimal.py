@@ -18,8 +18,12 @@ class Optimal(Policy):
     def __init__(self, max_states: int = MAX_STATES) -> None:
         self._max_states = max_states
 
+    def value(self, instance: Instance) -> float:
+        """Raises `TooLargeError` where the policy cannot play."""
+        return solve_exact(instance, self._max_states).value
+
     def prepare(self, instance: Instance) -> None:
-        solve_exact(instance, self._max_states)
+        self.value(instance)
         self._choices: dict[bytes, int] = {}
 
     def act(self, obs: Observation) -> int:

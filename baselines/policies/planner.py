@@ -45,6 +45,8 @@ class Planner(RankingPolicy):
         exact_edges: Components up to this size are played exactly.
     """
 
+    plays_in_parallel = True  # it draws no coins, and `reset` replaces all that an episode changes
+
     def __init__(self, candidates: int = 3, exact_edges: int = 14) -> None:
         if candidates < 1 or not 0 <= exact_edges <= 22:
             raise StochMatchError("candidates must be 1 or more, and exact_edges from 0 to 22")

@@ -9,22 +9,22 @@ from rich.console import Console
 from baselines.comparison.report.page import write_page
 from baselines.comparison.report.spreadsheet import write_records
 from baselines.comparison.report.table import plain_table
+from baselines.comparison.report.wording import SUMMARY_COLUMNS, summary_cells
 from baselines.comparison.results import versions
-from baselines.suite.scoring import SuiteResult, Summary
+from baselines.comparison.summary import Summary
+from baselines.suite.scoring import SuiteResult
 from stochmatch_env.utils.text import counted, printable
 
 FORMAT, VERSION = "stochmatch-suite-result", 1
-COLUMNS = ("group", "policy", "instances", "mean", "95% interval", "vs best", "worst", "worst instance")
+COLUMNS = ("group", *SUMMARY_COLUMNS)
 LEGEND = (
     "Shares of the exact optimum where it is known (all small instances), and otherwise of the star bound. "
-    "Intervals are bootstrapped over instances."
+    "Intervals are bootstrapped over instances. vs best is paired, and a tie where its interval reaches 0."
 )
 
 
 def cells(row: Summary) -> tuple[str, ...]:
-    standing = f"{row.difference:+.2%}" if row.standing == "behind" else row.standing or ""
-    numbers = f"{row.mean:.2%}", f"{row.low:.2%} to {row.high:.2%}", standing, f"{row.worst:.1%}"
-    return row.group, row.policy, str(row.instances), *numbers, row.worst_instance
+    return row.group, *summary_cells(row)
 
 
 def remarks(result: SuiteResult) -> list[str]:
@@ -52,17 +52,15 @@ def suite_json(result: SuiteResult) -> str:
 
 
 def write_suite_csv(result: SuiteResult, path: Path) -> None:
-    write_records(path, [{"suite": result.suite, **dataclasses.asdict(score)} for score in result.scores])
+    write_records(
+        path,
+        [{"suite": result.suite, **dataclasses.asdict(score), "format_version": VERSION} for score in result.scores],
+    )
 
 
 def write_suite_page(result: SuiteResult, path: Path) -> None:
     tables = {"By tier": list(map(cells, result.tiers)), "By kind of instance": list(map(cells, result.kinds))}
+    title = f"StochMatch suite {result.suite}"
     write_page(
-        path,
-        f"StochMatch suite {result.suite}",
-        result.seed,
-        LEGEND,
-        columns=COLUMNS,
-        tables=tables,
-        remarks=remarks(result),
+        path, "suite.html", title, result.seed, columns=COLUMNS, tables=tables, remarks=[*remarks(result), LEGEND]
     )

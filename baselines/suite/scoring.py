@@ -13,6 +13,7 @@ import numpy as np
 from baselines.comparison.keeping import KeptResults
 from baselines.comparison.results import stored_document
 from baselines.comparison.run import Entry, Plan, Show
+from baselines.comparison.summary import Summary, summarize_shares
 from baselines.comparison.workers import map_unordered
 from baselines.estimation.control_variate import steadied_returns
 from baselines.policies.optimal import Optimal
@@ -40,25 +41,6 @@ class Score:
     bound_kind: str
     policy: str
     share: float | None
-
-
-@dataclass(frozen=True)
-class Summary:
-    """A policy on a group of instances. The intervals are 95% bootstrap intervals over the instances.
-
-    `difference` is from the best policy among those that played them all.
-    """
-
-    group: str
-    policy: str
-    instances: int
-    mean: float
-    low: float
-    high: float
-    worst: float
-    worst_instance: str
-    difference: float | None
-    standing: str | None
 
 
 @dataclass(frozen=True)
@@ -163,32 +145,9 @@ def _value(policy: Policy, case: Case, episodes: int | None, seed: int) -> float
 
 
 def _summarize(groups: list[str], cases: list[Case], entries: Sequence[Entry], shares: Floats) -> list[Summary]:
-    summaries = []
+    summaries, policies = [], [entry.name for entry in entries]
     for group in dict.fromkeys(groups):
         members = np.flatnonzero(np.array(groups) == group)
-        own = shares[:, members]
-        best = np.nan_to_num(own.mean(axis=1), nan=-1).argmax()
-        for row, entry in enumerate(entries):
-            if not len(played := own[row][~np.isnan(own[row])]):
-                continue
-            difference, standing = None, None
-            if len(played) == len(members):
-                difference = float((played - own[best]).mean())
-                is_tie = bootstrap_interval(played - own[best])[1] >= -1e-12
-                standing = "best" if row == best else "tie" if is_tie else "behind"
-            low, high = bootstrap_interval(played)
-            summaries.append(
-                Summary(
-                    group=group,
-                    policy=entry.name,
-                    instances=len(played),
-                    mean=float(played.mean()),
-                    low=low,
-                    high=high,
-                    worst=float(played.min()),
-                    worst_instance=cases[members[np.nanargmin(own[row])]].instance.name,
-                    difference=difference,
-                    standing=standing,
-                )
-            )
+        names = [cases[member].instance.name for member in members]
+        summaries += summarize_shares(group, policies, names, shares[:, members], bootstrap_interval)
     return summaries

@@ -6,12 +6,14 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from baselines.bounds.informed.bound import require_effort
 from baselines.comparison import Entry, Plan, compare_many
 from baselines.comparison.report.page import write_results_page
 from baselines.comparison.report.spreadsheet import write_results_csv
 from baselines.comparison.report.table import print_results
 from baselines.comparison.results import to_json
 from baselines.comparison.sources import built_in_instances, is_named, named_instances
+from baselines.comparison.summary import summarize_results
 from baselines.contention import HARD_CASES
 from baselines.suite import SUITES, report, run_suite
 from stochmatch_cli.agent_files import agent_entries
@@ -34,7 +36,12 @@ def compare(
     vec_normalize: Annotated[
         list[Path] | None, Option(help="The VecNormalize statistics of an SB3 model. Repeat in the order of the zips.")
     ] = None,
-    episodes: Annotated[int | None, Option(min=2, help="By default it depends on the size.")] = None,
+    episodes: Annotated[
+        int | None, Option(min=2, help="Where a policy is not valued exactly. By default it depends on the size.")
+    ] = None,
+    bound_effort: Annotated[
+        float | None, Option(help="Work on the informed bound: 0 turns it off, 10 is ten times the default.")
+    ] = None,
     seed: Annotated[int, Option(min=0)] = 0,
     hindsight: Annotated[bool, Option("--hindsight", help="Also estimate the hindsight value.")] = False,
     json: Annotated[bool, Option("--json", help="Print JSON in place of tables.")] = False,
@@ -50,13 +57,16 @@ def compare(
         [html, csv, keep and keep / "result.json"], [*sources, read.vertices, *(agent or []), *(vec_normalize or [])]
     )
     entries = [*map(Entry, dict.fromkeys(policy or [])), *agent_entries(agent or [], vec_normalize or [])]
-    plan = Plan(entries, not policy, episodes, seed, hindsight, edge_details=html is not None and not suite)
+    require_effort(effort := 1.0 if bound_effort is None else bound_effort)
+    plan = Plan(entries, not policy, episodes, seed, hindsight, html is not None and not suite, effort)
     if suite and (sources or hindsight or read.given):
         raise StochMatchError("--suite takes no files, scenarios, reading options or --hindsight")
     if instances and not any(
         source not in HARD_CASES for source in [*filter(is_named, files or []), *(scenario or [])]
     ):
         tell_unused("--instances", "it counts the draws of a scenario, and none is given")
+    if suite and bound_effort is not None:
+        tell_unused("--bound-effort", "a suite's bounds are stored")
     if workers and scheduler:
         tell_unused("--workers", "the Dask cluster has its own")
     where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "keep": keep}
@@ -73,7 +83,7 @@ def compare(
     if csv:
         write_results_csv(results, csv)
     if json:
-        print(to_json(results, seed))
+        print(to_json(results, seed, summary=list(map(dataclasses.asdict, summarize_results(results)))))
     else:
         print_results(results, terminal())
 

@@ -21,9 +21,12 @@ def core_count() -> int:
 
 
 def thread_map(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+    """Meant for about one task for each core."""
     threads = min(core_count(), len(tasks))
     if threads <= 1:
         return [function(task) for task in tasks]
-    # The pool lives for one call: a lasting one would hang in a forked child.
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, tasks))
+    # The pool lives for one call: a lasting one would hang in a forked child. The caller takes the first task
+    # itself, so that Ctrl-C reaches it.
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = pool.map(function, tasks[1:])
+        return [function(tasks[0]), *others]

@@ -1,13 +1,21 @@
 """The exact value of a deterministic policy, by playing every sequence of outcomes."""
 
+import math
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from stochmatch_env.episode import Episode
 from stochmatch_env.errors import NotApplicableError
 from stochmatch_env.instance import Instance
 from stochmatch_env.policy import PolicyLike
+from stochmatch_env.runtime.compiled import Floats
 
 MAX_OUTCOMES = 100_000
+LEAST_REPLAYS = 64  # on a tiny instance, a policy with coins of its own must get the chance to show them
+PILOTS = 6
+
+Outcomes = tuple[bool, ...]
 
 
 def exact_value(policy: PolicyLike, instance: Instance, max_outcomes: int = MAX_OUTCOMES) -> float:
@@ -15,28 +23,75 @@ def exact_value(policy: PolicyLike, instance: Instance, max_outcomes: int = MAX_
 
     Each ending is replayed from the start, so the policy may keep any state between its decisions.
     """
-    rng = np.random.default_rng(0)
-    untouched = rng.bit_generator.state
-    value = 0.0
-    pending: list[list[bool]] = [[]]
-    for _ in range(max_outcomes):
-        outcomes, episode = pending.pop(), Episode(instance)
-        policy.reset(instance, rng)
-        reach, step = 1.0, 0
-        while episode.any_free and (edge := int(policy.act(episode.observe()))) != instance.num_edges:
+    return float(exact_probe_rates(policy, instance, max_outcomes) @ (instance.weight * instance.prob))
+
+
+def exact_probe_rates(
+    policy: PolicyLike, instance: Instance, max_outcomes: int, max_decisions: float = math.inf
+) -> Floats:
+    """For each edge, the chance that it is probed."""
+    replay, rates, endings = _Replay(policy, instance, max_decisions), np.zeros(instance.num_edges), list[Outcomes]()
+    pending: list[Outcomes] = [()]
+    while pending:
+        if len(endings) == max_outcomes:
+            raise NotApplicableError(f"the policy has more than {max_outcomes:,} ways to end, so use evaluate")
+        given, reach = pending.pop(), 1.0
+        for edge, before, exists in replay.play(given, lambda prob: prob > 0):
+            prob = instance.prob.item(edge)
+            if len(before) >= len(given):  # a decision that no earlier replay reached
+                rates[edge] += reach
+                if 0 < prob < 1:
+                    pending.append((*before, False))
+            reach *= prob if exists else 1 - prob
+        endings.append(given)
+    for number in range(len(endings), LEAST_REPLAYS):
+        for _ in replay.play(endings[number % len(endings)], lambda prob: prob > 0):
+            pass
+    return rates
+
+
+def is_enumerable(policy: PolicyLike, instance: Instance, max_decisions: float) -> bool:
+    """A guess from a few episodes whose outcomes are fair coins (Knuth's estimate of a tree's size)."""
+    replay, coins, total = _Replay(policy, instance, max_decisions), np.random.default_rng(0), 0.0
+    try:
+        for _ in range(PILOTS):
+            endings, decisions = 1.0, 0
+            for edge, before, _ in replay.play((), lambda prob: coins.random() < 0.5 if 0 < prob < 1 else prob > 0):
+                endings, decisions = endings * (1 + (0 < instance.prob[edge] < 1)), len(before) + 1
+                if total + endings * decisions > PILOTS * max_decisions:
+                    return False
+            total += endings * decisions
+    except NotApplicableError:
+        return False
+    return True
+
+
+class _Replay:
+    """Plays episodes with chosen outcomes, and notices a policy that decides differently on the same ones."""
+
+    def __init__(self, policy: PolicyLike, instance: Instance, max_decisions: float) -> None:
+        self._policy, self._instance, self._decisions_left = policy, instance, max_decisions
+        self._rng = np.random.default_rng(0)
+        self._untouched = self._rng.bit_generator.state
+        self._decided: dict[Outcomes, int] = {}
+
+    def play(self, given: Outcomes, choose: Callable[[float], bool]) -> Iterator[tuple[int, Outcomes, bool]]:
+        """Yields each probe: its edge, the outcomes before it, and its own. After the `given` ones, `choose(prob)`."""
+        instance, episode, before = self._instance, Episode(self._instance), Outcomes()
+        self._policy.reset(instance, self._rng)
+        while episode.any_free and (edge := self._decide(episode, before)) != instance.num_edges:
             if not (0 <= edge < instance.num_edges and episode.mask[edge]):
                 raise NotApplicableError(f"the policy chose the illegal action {edge}")
-            prob = float(instance.prob[edge])
-            if step == len(outcomes):  # a decision that no earlier replay reached
-                value += reach * prob * instance.weight[edge]
-                if 0 < prob < 1:
-                    pending.append([*outcomes, False])
-                outcomes.append(prob > 0)
-            episode.probe(edge, outcomes[step])
-            reach *= prob if outcomes[step] else 1 - prob
-            step += 1
-        if rng.bit_generator.state != untouched:
+            exists = given[len(before)] if len(before) < len(given) else choose(instance.prob.item(edge))
+            yield edge, before, exists
+            episode.probe(edge, exists)
+            before += (exists,)
+
+    def _decide(self, episode: Episode, before: Outcomes) -> int:
+        self._decisions_left -= 1
+        if self._decisions_left < 0:
+            raise NotApplicableError("the policy takes too many decisions to enumerate, so use evaluate")
+        action = int(self._policy.act(episode.observe()))
+        if self._decided.setdefault(before, action) != action or self._rng.bit_generator.state != self._untouched:
             raise NotApplicableError("the policy draws random numbers, so use evaluate")
-        if not pending:
-            return float(value)
-    raise NotApplicableError(f"the policy has more than {max_outcomes:,} ways to end, so use evaluate")
+        return action

@@ -1,6 +1,8 @@
 """`evaluate`: the expected reward of any policy, by simulation on common random numbers."""
 
+import copy
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -16,6 +18,7 @@ from stochmatch_env.runtime.threads import core_count, thread_map
 from stochmatch_env.utils.arguments import require_count
 
 ORDER_CELLS = 2**18  # orders are drawn in blocks that stay in the processor's cache
+PARALLEL_EDGES = 150  # below this a decision is mostly Python, and threads only wait for each other
 
 Progress = Callable[[int], object]
 
@@ -67,19 +70,57 @@ def evaluate(
     `reward="expected"` pays weight x prob for each probe: the same mean, often with less noise.
     `progress` is called with the number of episodes that have just finished.
     """
+    payoffs = _payoff_table(instance.weight, instance.prob, pays_expected(reward))
+    return simulate(policy, instance, payoffs, episodes, seed, progress)
+
+
+def simulate(
+    policy: PolicyLike, instance: Instance, payoffs: Floats, episodes: int, seed: int, progress: Progress | None = None
+) -> Evaluation:
+    """As `evaluate`, where a probe of edge e pays `payoffs[e, 0]` if it fails and `payoffs[e, 1]` if it succeeds."""
     require_count("episodes", episodes)
     require_count("seed", seed, 0)
     progress = progress or (lambda _: None)
-    rng, pay_expected = policy_rng(seed), pays_expected(reward)
-    if isinstance(policy, FixedOrderPolicy) and _keeps_to_its_order(policy):
-        return _play_compiled(policy, instance, episodes, seed, rng, pay_expected, progress)
-    returns, probe_counts = np.zeros(episodes), np.zeros(instance.num_edges)
-    for number in range(episodes):
-        episode, active = Episode(instance), active_edges(instance, seed, number)
-        returns[number] = play_episode(policy, episode, active, rng, pay_expected)
-        probe_counts += episode.status != dynamics.UNPROBED
-        progress(1)
-    return Evaluation(returns, probe_counts / episodes)
+    if isinstance(policy, FixedOrderPolicy) and runs_compiled(policy):
+        return _play_compiled(policy, instance, payoffs, episodes, seed, policy_rng(seed), progress)
+
+    def play(policy: PolicyLike, episode: Episode, active: Bools, rng: np.random.Generator) -> float:
+        probed: list[int] = []
+        play_episode(policy, episode, active, rng, probed.append)
+        return sum(payoffs.item(edge, int(active[edge])) for edge in probed)
+
+    return step_episodes(policy, instance, play, episodes, seed, progress)
+
+
+def step_episodes(
+    policy: PolicyLike,
+    instance: Instance,
+    play: Callable[[PolicyLike, Episode, Bools, np.random.Generator], float],
+    episodes: int,
+    seed: int,
+    progress: Progress,
+) -> Evaluation:
+    """`play(policy, episode, active, rng)` plays one new episode, and returns its score."""
+    returns, rng, players = np.zeros(episodes), policy_rng(seed), [policy]
+    # The flag is not inherited: a subclass may keep state from one episode to the next.
+    if vars(type(policy)).get("plays_in_parallel") and instance.num_edges >= PARALLEL_EDGES:
+        policy.reset(instance, rng)
+        players += [copy.copy(policy) for _ in range(min(core_count(), episodes) - 1)]
+    numbers, is_stopped = iter(range(episodes)), threading.Event()
+
+    def play_some(player: PolicyLike) -> Floats:
+        probe_counts = np.zeros(instance.num_edges)
+        try:
+            while not is_stopped.is_set() and (number := next(numbers, None)) is not None:
+                episode = Episode(instance)
+                returns[number] = play(player, episode, active_edges(instance, seed, number), rng)
+                probe_counts += episode.status != dynamics.UNPROBED
+                progress(1)
+        finally:
+            is_stopped.set()  # after an error or Ctrl-C, the other threads must not play on
+        return probe_counts
+
+    return Evaluation(returns, np.sum(thread_map(play_some, players), axis=0) / max(episodes, 1))
 
 
 def policy_rng(seed: int) -> np.random.Generator:
@@ -88,39 +129,35 @@ def policy_rng(seed: int) -> np.random.Generator:
 
 
 def play_episode(
-    policy: PolicyLike,
-    episode: Episode,
-    active: Bools,
-    rng: np.random.Generator,
-    pay_expected: bool = False,
-    before_probe: Callable[[int], object] | None = None,
-) -> float:
-    """Play a new episode in which exactly the `active` edges exist, as StochMatch-v0 would. Returns its reward.
+    policy: PolicyLike, episode: Episode, active: Bools, rng: np.random.Generator, before_probe: Callable[[int], object]
+) -> None:
+    """Play a new episode in which exactly the `active` edges exist, as StochMatch-v0 would.
 
     `before_probe` is told each edge that is about to be probed.
     """
     policy.reset(episode.instance, rng)
-    total, ended = 0.0, False
+    ended = False
     while not ended:
         action = checked_action(policy.act(episode.observe()), len(episode.mask))
-        if before_probe and action < len(episode.status) and episode.mask[action]:
+        if action < len(episode.status) and episode.mask[action]:
             before_probe(action)
-        reward, _, terminated, truncated = episode.take(action, active, pay_expected)
-        total, ended = total + reward, terminated or truncated
-    return total
+        _, _, terminated, truncated = episode.take(action, active, pay_expected=False)
+        ended = terminated or truncated
 
 
-def _keeps_to_its_order(policy: FixedOrderPolicy) -> bool:
-    return type(policy).act is FixedOrderPolicy.act and type(policy).reset is FixedOrderPolicy.reset
+def runs_compiled(policy: PolicyLike) -> bool:
+    """Whether it is a `FixedOrderPolicy` that keeps to its order."""
+    methods = (getattr(type(policy), name, None) is getattr(FixedOrderPolicy, name) for name in ("act", "reset"))
+    return all(methods)
 
 
 def _play_compiled(
     policy: FixedOrderPolicy,
     instance: Instance,
+    payoffs: Floats,
     episodes: int,
     seed: int,
     rng: np.random.Generator,
-    pay_expected: bool,
     progress: Progress,
 ) -> Evaluation:
     policy.use(instance)
@@ -134,10 +171,9 @@ def _play_compiled(
             rows = slice(first, first + block)
             _play_orders(
                 edges=instance.edges,
-                weight=instance.weight,
                 prob=instance.prob,
+                payoffs=payoffs,
                 first_left=first_left,
-                pay_expected=pay_expected,
                 orders=checked_orders(policy, policy_keys[rows]),
                 run_key=run_key,
                 first_episode=first,
@@ -154,12 +190,20 @@ def _play_compiled(
 
 
 @kernel
+def _payoff_table(weight: Floats, prob: Floats, pay_expected: bool) -> Floats:
+    payoffs = np.empty((len(weight), 2))
+    for edge in range(len(weight)):
+        for outcome in range(2):
+            payoffs[edge, outcome] = dynamics.payoff(weight[edge], prob[edge], outcome == 1, pay_expected)
+    return payoffs
+
+
+@kernel
 def _play_orders(
     edges: Ints,
-    weight: Floats,
     prob: Floats,
+    payoffs: Floats,
     first_left: Ints,
-    pay_expected: bool,
     orders: Ints,
     run_key: int,
     first_episode: int,
@@ -172,4 +216,4 @@ def _play_orders(
         for vertex in range(len(left)):
             left[vertex] = first_left[vertex]
         order, key = orders[min(row, len(orders) - 1)], subkey(run_key, first_episode + row)
-        returns[row] = dynamics.play_order(edges, weight, prob, status, left, order, key, pay_expected, probe_counts)
+        returns[row] = dynamics.play_order(edges, prob, payoffs, status, left, order, key, probe_counts)

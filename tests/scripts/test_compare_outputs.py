@@ -14,7 +14,7 @@ from tests.support import SAMPLES, Page
 
 OFFERS = "worker,task,weight,prob\nAnn,1,9,0.5\nAnn,2,2,0.5\nBo,1,3,0.9\nBo,2,1,0.9\nCy,2,1.5,0.2\n"
 INPUTS = {
-    "built-in": [],
+    "built-in": ["--bound-effort", "0.02"],
     "one file": ["offers.csv", "--patience", "1,2"],
     "several files": ["offers.csv", SAMPLES / "instance-v1.json", "--patience", "2", "--hindsight"],
     "scenario": ["--scenario", "kidney:pairs=12", "--instances", "2", "--seed", "3"],
@@ -57,7 +57,7 @@ def assert_rows_show(document, lines):
     if "tiers" in document:
         wanted = [(row["policy"], f"{row['mean']:.2%}", f"{row['worst']:.1%}") for row in document["tiers"]]
     else:
-        rows = [row for result in document["instances"] for row in result["policies"] if row["reason"] is None]
+        rows = [row for each in document["instances"] if each["bound"] for row in each["policies"] if not row["reason"]]
         wanted = [
             (row["name"], f"{row['share_of_lp']:.1%}", f"{int(row['at_least'] * 1000 + 1e-9) / 10}%") for row in rows
         ]
@@ -104,7 +104,8 @@ def test_the_json_of_a_file_loads_back_with_its_notes(cli):
 @pytest.mark.parametrize(
     ("args", "flag"),
     [
-        (["--instances", "3"], "--instances"),
+        (["--instances", "3", "--bound-effort", "0"], "--instances"),
+        (["--suite", "v1-quick", "--bound-effort", "0"], "--bound-effort"),
         (["offers.csv", "greedy-path", "--instances", "3"], "--instances"),
         (["--suite", "v1-quick", "--instances", "3"], "--instances"),
         (["offers.csv", "--sheet", "March"], "--sheet"),
@@ -142,7 +143,7 @@ def test_the_suite_declines_what_optimal_cannot_reach_without_a_search(cli, monk
     monkeypatch.setattr(scoring.Optimal, "prepare", within_reach)
     result = cli("compare", "--suite", "v1-quick", "--policy", "optimal", "--workers", 1)
     assert "optimal does not apply to 8 instances, such as random-60-1: the exact optimum is out of reach" in result.out
-    assert result.out.count("100.00% to 100.00%") == 3
+    assert [line.split()[3] for line in result.out.splitlines() if line.split()[1:2] == ["optimal"]] == ["100.00%"] * 3
 
 
 def test_a_kept_suite_case_of_version_1_opens():

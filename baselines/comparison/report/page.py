@@ -5,28 +5,35 @@ from pathlib import Path
 from typing import Any
 
 from baselines.comparison.report import wording
+from baselines.comparison.report.conclusion import conclude, conclude_over
 from baselines.comparison.results import InstanceResult, versions
+from baselines.comparison.summary import summarize_results
 from stochmatch_env.files.safety.atomic import write_atomically
 from stochmatch_env.render import palette
 from stochmatch_env.utils.text import printable
 
 
 def write_results_page(results: Sequence[InstanceResult], seed: int, path: Path) -> None:
-    write_page(path, "StochMatch comparison", seed, wording.LEGEND, columns=wording.COLUMNS, results=results)
+    summaries = summarize_results(results)
+    overall = conclude_over(results, summaries) if summaries else None
+    content = {"results": results, "summaries": summaries, "overall": overall, "conclude": conclude}
+    write_page(path, "comparison.html", "StochMatch comparison", seed, **content)
 
 
-def write_page(path: Path, title: str, seed: int, legend: str, **content: Any) -> None:
+def write_page(path: Path, template: str, title: str, seed: int, **content: Any) -> None:
     import jinja2
 
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["cells"] = wording.cells
-    environment.filters["on_axis"] = lambda value, lp: f"{100 * min(max(value / lp, 0), 1) if lp else 0:.2f}%"
+    environment.filters |= {"cells": wording.cells, "summary_cells": wording.summary_cells, "on_axis": _on_axis}
     fixed = {"versions": versions(), "wording": wording, "palette": palette}
-    page = environment.get_template("page.html").render(title=title, seed=seed, legend=legend, **fixed, **content)
-    write_atomically(path, page)
+    write_atomically(path, environment.get_template(template).render(title=title, seed=seed, **fixed, **content))
+
+
+def _on_axis(value: float, bound: float = 1.0) -> str:
+    return f"{100 * min(max(value / bound, 0), 1):.2f}%"

@@ -4,11 +4,9 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from baselines.comparison.results import InstanceResult
+from baselines.comparison.results import VERSION, InstanceResult
 from stochmatch_env.files.tables.cells import escape_label
 from stochmatch_env.files.tables.writing import write_csv
-
-VERSION = 1
 
 
 def write_results_csv(results: Sequence[InstanceResult], path: Path) -> None:
@@ -16,11 +14,19 @@ def write_results_csv(results: Sequence[InstanceResult], path: Path) -> None:
     records = []
     for result in results:
         for row in result.policies:
-            fields = {key: value for key, value in dataclasses.asdict(row).items() if key not in ("name", "probe_rate")}
-            bounds = {"lp": result.lp, "bound": result.bound, "bound_kind": result.bound_kind}
-            hindsight = {"hindsight": result.hindsight, "hindsight_stderr": result.hindsight_stderr}
-            asked_for = {} if result.hindsight is None else hindsight
-            records.append({"instance": result.name, "policy": row.name, **bounds, **fields, **asked_for})
+            fields = dataclasses.asdict(dataclasses.replace(row, probe_rate=[]))
+            del fields["name"], fields["probe_rate"]
+            first = {
+                "instance": result.name,
+                "policy": row.name,
+                "lp": result.lp,
+                "bound": result.bound,
+                "bound_kind": result.bound_kind,
+            }
+            # Columns are only ever added at the end, so that a spreadsheet's references stay right.
+            last = {"format_version": VERSION, "method": fields.pop("method"), "proven_bound": result.proven_bound}
+            last |= {"hindsight": result.hindsight, "hindsight_stderr": result.hindsight_stderr}
+            records.append(first | fields | last)
     write_records(path, records)
 
 
@@ -28,4 +34,4 @@ def write_records(path: Path, records: Sequence[Mapping[str, object]]) -> None:
     rows = (
         [escape_label(value) if isinstance(value, str) else value for value in record.values()] for record in records
     )
-    write_csv(path, [[*records[0], "format_version"], *([*row, VERSION] for row in rows)])
+    write_csv(path, [list(records[0]), *rows])

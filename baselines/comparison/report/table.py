@@ -6,9 +6,13 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from baselines.comparison.report.wording import COLUMNS, LEGEND, bounds_line, cells
+from baselines.comparison.report import wording
+from baselines.comparison.report.conclusion import conclude, conclude_over
 from baselines.comparison.results import InstanceResult
-from stochmatch_env.utils.text import printable
+from baselines.comparison.summary import summarize_results
+from stochmatch_env.utils.text import counted, printable
+
+MAX_TABLES = 5  # beyond this many instances, only their summary is printed
 
 
 def plain_table(columns: Sequence[str]) -> Table:
@@ -19,15 +23,42 @@ def plain_table(columns: Sequence[str]) -> Table:
 
 
 def print_results(results: Sequence[InstanceResult], console: Console) -> None:
-    for result in results:
-        console.print(printable(f"{result.name}: {result.summary}"), style="bold")
-        console.print(bounds_line(result))
-        table = plain_table(COLUMNS)
-        for row in result.policies:
-            table.add_row(*map(printable, cells(row) or (row.name, "does not apply")))
+    if summaries := summarize_results(results):
+        _print_wrapped(conclude_over(results, summaries), console, "bold")
+        table = plain_table(wording.SUMMARY_COLUMNS)
+        for row in summaries:
+            table.add_row(*map(printable, wording.summary_cells(row)))
         console.print(table)
+        _print_wrapped(wording.SUMMARY_LEGEND, console, "dim")
+        if len(results) > MAX_TABLES:
+            if idle := sum(not result.bound for result in results):
+                console.print(f"Left out, with nothing to gain: {counted(idle, 'instance')}.")
+            console.print("For each instance's own table, give --html, --csv or --json.", style="dim")
+            return
+        console.print()
+    for result in results:
+        _print_instance(result, console)
+    if any(result.bound and wording.ranked_rows(result) for result in results):
+        for column, meaning in wording.MEANINGS.items():
+            _print_wrapped(f"{column}: {meaning}.", console, "dim")
+
+
+def _print_instance(result: InstanceResult, console: Console) -> None:
+    console.print(printable(f"{result.name}: {result.summary}"))
+    _print_wrapped(conclude(result), console, "bold")
+    if result.bound:
+        _print_wrapped(wording.bounds_line(result), console)
+        table = plain_table(wording.COLUMNS)
+        for row in wording.ranked_rows(result):
+            table.add_row(*map(printable, wording.cells(row)))
+        if table.row_count:
+            console.print(table)
         for row in result.policies:
             if row.reason:
-                console.print(printable(f"{row.name} does not apply: {row.reason}."))
-        console.print()
-    console.print(LEGEND, style="dim")
+                _print_wrapped(f"{row.name} does not apply: {row.reason}.", console)
+    console.print()
+
+
+def _print_wrapped(text: str, console: Console, style: str | None = None) -> None:
+    """Only a terminal wraps it: in a file, a sentence stays on one line for grep."""
+    console.print(printable(text), style=style, soft_wrap=not console.is_terminal)

@@ -3,14 +3,23 @@
 import math
 
 from baselines.comparison.results import InstanceResult, PolicyResult
+from baselines.comparison.statistics import best_first
+from baselines.comparison.summary import Summary
 
 COLUMNS = ("policy", "of optimum", "mean ± 95%", "of LP", "proven", "vs best", "episodes", "time")
-
-LEGEND = (
-    "of optimum: the lower end of the interval over the bound. "
-    "proven: the share of the LP that a theorem guarantees here. "
-    "vs best: the paired difference, or a tie if its 95% interval reaches 0."
+MEANINGS = {
+    "of optimum": "a lower limit on the share of the best possible, at 97.5% confidence where anything was simulated",
+    "mean ± 95%": "the weight matched on average",
+    "of LP": "the mean over the LP, a loose bound",
+    "proven": "the share of the LP that a theorem guarantees here",
+    "vs best": "the difference of the means, or a tie if its 95% interval reaches 0",
+}
+SUMMARY_COLUMNS = ("policy", "instances", "mean", "95% interval", "vs best", "worst", "worst instance")
+SUMMARY_LEGEND = (
+    "Shares of each instance's best bound. The 95% intervals say what to expect on further instances like these, so "
+    "they are wide for a few. vs best is paired by instance, for the policies that apply to all."
 )
+BOUND_NAMES = {"optimum": "the exact optimum", "informed bound": "the informed bound, at 97.5% confidence"}
 
 
 def floor_percent(share: float) -> str:
@@ -18,36 +27,57 @@ def floor_percent(share: float) -> str:
     return f"{math.floor(share * 1000 + 1e-9) / 10:.1f}%"
 
 
+def ceil_points(share: float) -> str:
+    """Rounded up, because it is shown as an upper bound."""
+    return f"{math.ceil(share * 1000 - 1e-9) / 10:.1f}"
+
+
 def with_margin(value: float, margin: float) -> str:
     """Both to the margin's second digit."""
-    if margin <= 1e-9 * abs(value) or not 1e-6 < margin < 1e9:
-        return f"{value:.5g} ± {margin if margin > 1e-9 * abs(value) else 0:.2g}"
+    if margin <= 1e-9 * abs(value):
+        return f"{value:.5g}"
+    if not 1e-6 < margin < 1e9:
+        return f"{value:.5g} ± {margin:.2g}"
     digits = max(0, 1 - math.floor(math.log10(margin)))
     return f"{value:.{digits}f} ± {margin:.{digits}f}"
 
 
+def ranked_rows(result: InstanceResult) -> list[PolicyResult]:
+    """Those with numbers, from best to worst."""
+    return [result.policies[place] for place in best_first(result.policies, result.bound)]
+
+
 def bounds_line(result: InstanceResult) -> str:
     gap = f" (within {result.lp_gap:.2%})" if result.lp_gap > 1e-6 else ""
-    kind = "the exact optimum" if result.bound_kind == "optimum" else f"the {result.bound_kind}"
-    line = f"LP {result.lp:.8g}{gap}. Best bound: {kind}, {result.bound:.8g}."
+    kind = BOUND_NAMES.get(result.bound_kind, f"the {result.bound_kind}")
+    line = f"No policy can average more than {result.bound:.6g} ({kind}). The LP is {result.lp:.8g}{gap}."
     if result.hindsight is not None:
         estimate = with_margin(result.hindsight, 1.96 * (result.hindsight_stderr or 0))
         line += f" Hindsight {estimate}: an estimate that ignores patience."
     return line
 
 
-def cells(row: PolicyResult) -> tuple[str, ...] | None:
-    """The row under `COLUMNS`, or None if the policy does not apply."""
-    if row.mean is None or row.high is None or row.share_of_lp is None or row.at_least is None:
-        return None
+def cells(row: PolicyResult) -> tuple[str, ...]:
+    """One of `ranked_rows`, under `COLUMNS`."""
+    mean, is_exact = row.mean or 0.0, row.method == "exact"
     behind = with_margin(row.difference or 0, row.difference_margin or 0)
     return (
         row.name,
-        f"at least {floor_percent(row.at_least)}",
-        with_margin(row.mean, row.high - row.mean),
+        f"at least {floor_percent(row.at_least or 0)}",
+        with_margin(mean, (row.high or 0) - mean),
         f"{row.share_of_lp:.1%}",
         "none" if row.guarantee is None else floor_percent(row.guarantee),
         behind if row.standing == "behind" else str(row.standing),
-        f"{row.episodes:,}",
+        "exact" if is_exact else f"{row.episodes:,}",
         f"{row.seconds:.1f} s",
     )
+
+
+def summary_cells(row: Summary) -> tuple[str, ...]:
+    """Under `SUMMARY_COLUMNS`."""
+    standing = row.standing or ""
+    if row.standing != "best" and row.difference is not None:
+        standing = f"{row.difference:+.2%}"
+        standing += f" ({row.difference_low:+.2%} to {row.difference_high:+.2%})" * (row.instances > 1)
+    interval = f"{row.low:.2%} to {row.high:.2%}" * (row.instances > 1)
+    return row.policy, str(row.instances), f"{row.mean:.2%}", interval, standing, f"{row.worst:.1%}", row.worst_instance

@@ -112,7 +112,18 @@ def test_any_sb3_model_joins_a_comparison(cli, tmp_path, algorithm):
     assert policy.act(obs) == model.predict(obs, deterministic=True)[0]
     small = StochMatchEnv(generated(edges=9), on_illegal="raise")
     assert play_in(small, policy) >= 0
-    options = "--policy", "random", "--agent", tmp_path / "model.zip", "--episodes", 3, "--workers", 1
+    options = (
+        "--policy",
+        "random",
+        "--agent",
+        tmp_path / "model.zip",
+        "--bound-effort",
+        0,
+        "--episodes",
+        3,
+        "--workers",
+        1,
+    )
     assert "does not apply: the model takes at most 60 edges" in cli("compare", "random", "dating", *options).out
 
 
@@ -136,7 +147,18 @@ def test_a_model_trained_under_vec_normalize(cli, tmp_path, keys, fixed):
     model = MaskablePPO("MultiInputPolicy", envs, **SHORT).learn(64)
     model.save(tmp_path / "model.zip")
     envs.save(tmp_path / "statistics.pkl")
-    command = "compare", "random", "--policy", "random", "--agent", tmp_path / "model.zip", "--episodes", 2
+    command = (
+        "compare",
+        "random",
+        "--policy",
+        "random",
+        "--agent",
+        tmp_path / "model.zip",
+        "--bound-effort",
+        0,
+        "--episodes",
+        2,
+    )
     refused = cli(*command)
     assert (refused.code, "model.zip: it was trained under VecNormalize" in refused.err) == (2, True)
     assert cli(*command, "--vec-normalize", tmp_path / "statistics.pkl").code == 0

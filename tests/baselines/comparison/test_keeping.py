@@ -91,7 +91,18 @@ def test_an_agent_retrained_under_its_old_name(cli, tmp_path, kind):
 
     def row(*flags):
         printed = cli(
-            "compare", "random", "--policy", "random", "--agent", tmp_path / kind, "--episodes", 5, "--json", *flags
+            "compare",
+            "random",
+            "--policy",
+            "random",
+            "--agent",
+            tmp_path / kind,
+            "--bound-effort",
+            0,
+            "--episodes",
+            5,
+            "--json",
+            *flags,
         )
         return json.loads(printed.out)["instances"][0]["policies"][1]
 

@@ -1,3 +1,4 @@
+import dataclasses
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -12,7 +13,7 @@ from baselines.comparison import Entry, Plan, compare_many, sweep
 from stochmatch_env.generators import numbered_instance
 
 INSTANCES = [numbered_instance("random:edges=40", 0, number) for number in range(10)]
-PLAN = Plan([Entry("attenuated"), Entry("planner")], defaults=False, episodes=30)
+PLAN = Plan([Entry("attenuated"), Entry("planner")], defaults=False, episodes=30, bound_effort=0.02)
 
 
 @pytest.fixture(scope="module")
@@ -72,5 +73,5 @@ def test_an_interrupted_sweep_resumes(tmp_path, expected, monkeypatch):
     )
     assert compare_many(INSTANCES, PLAN, workers=1, keep=tmp_path) == expected
     assert len(computed) == 6
-    compare_many(INSTANCES[:1], Plan(PLAN.entries, False, 30, seed=1), keep=tmp_path)
+    compare_many(INSTANCES[:1], dataclasses.replace(PLAN, seed=1), keep=tmp_path)
     assert len(computed) == 7

@@ -1,0 +1,75 @@
+"""Which outcomes each edge's share may depend on.
+
+An outcome matters to an edge through a chain of contended edges between them. So grow connected groups of edges
+around each edge, keep those whose edges are likeliest to be probed together, and make a term of each subset.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.bounds.informed.tracking import LEAST_CHANCE, Tracking
+from baselines.graph import adjacency
+from stochmatch_env import Instance
+from stochmatch_env.runtime.compiled import Floats, Ints
+
+MAX_FACTORS, MAX_GROUP = 3, 4
+NO_FACTOR = -1
+DECAY = 0.3  # for each further edge of a group
+RAREST = 0.005  # a rarer outcome could hide from the draws that value the bound
+
+
+class Terms(NamedTuple):
+    """By falling `score`, a guess at how much each matters."""
+
+    edge: Ints  # whose share it is part of
+    factors: Ints  # (terms, MAX_FACTORS) edges, filled with NO_FACTOR
+    score: Floats
+
+
+def choose_terms(instance: Instance, tracking: Tracking, most: int) -> Terms:
+    # A term's own edge and its factors must be tracked by every star that has to tell their state.
+    kept = np.flatnonzero(tracking.is_tracked.reshape(-1, 2).all(axis=1))
+    edges, chance, prob = instance.edges[kept], tracking.chance[kept] + LEAST_CHANCE, instance.prob[kept]
+    spread = np.where(np.minimum(prob, 1 - prob) < RAREST, 0, 2 * np.sqrt(prob * (1 - prob)))
+    groups, group_score = np.arange(len(kept))[:, np.newaxis], np.sqrt(chance)
+    found, scores = [], []
+    for size in range(1, MAX_GROUP + 1):
+        groups, group_score = _grow(groups, group_score, edges, DECAY * np.sqrt(chance), most)
+        for count in range(1, min(size, MAX_FACTORS) + 1):
+            for columns in itertools.combinations(range(1, size + 1), count):
+                factors = groups[:, columns]
+                found.append(
+                    np.column_stack([groups[:, 0], factors, np.full((len(groups), MAX_FACTORS - count), NO_FACTOR)])
+                )
+                scores.append(group_score * (0.8 * spread[factors]).prod(axis=1))
+    terms, score = _best_distinct(np.concatenate(found), np.concatenate(scores), most)
+    return Terms(kept[terms[:, 0]], np.where(terms[:, 1:] == NO_FACTOR, NO_FACTOR, kept[terms[:, 1:]]), score)
+
+
+def _grow(groups: Ints, score: Floats, edges: Ints, factor: Floats, most: int) -> tuple[Ints, Floats]:
+    """Add one touching edge to each group, in every way. A group is its own edge, then the others in rising order."""
+    first, halves = adjacency(edges, int(edges.max(initial=-1)) + 1)
+    ends = edges[groups].reshape(len(groups), 2 * groups.shape[1])
+    degree = np.diff(first)[ends.ravel()]
+    parent = np.repeat(np.arange(ends.size) // ends.shape[1], degree)
+    added = halves[np.arange(len(parent)) + np.repeat(first[ends.ravel()] - (np.cumsum(degree) - degree), degree)] >> 1
+    grown_score = score[parent] * factor[added] * (groups[parent] != added[:, np.newaxis]).all(axis=1)
+    best = _best(grown_score, 6 * most)  # a group is reached in several ways
+    others = np.sort(np.column_stack([groups[parent[best], 1:], added[best]]), axis=1)
+    return _best_distinct(np.column_stack([groups[parent[best], 0], others]), grown_score[best], most)
+
+
+def _best(score: Floats, most: int) -> Ints:
+    """The places of the highest positive scores, highest first."""
+    floor = np.partition(score, -most)[-most] if len(score) > most else 0
+    chosen = np.flatnonzero((score >= floor) & (score > 0))
+    return chosen[np.argsort(-score[chosen], kind="stable")][:most]
+
+
+def _best_distinct(rows: Ints, score: Floats, most: int) -> tuple[Ints, Floats]:
+    order = _best(score, 8 * most)
+    as_bytes = np.ascontiguousarray(rows[order], np.int32).view(f"V{4 * rows.shape[1]}").ravel()
+    first = order[np.sort(np.unique(as_bytes, return_index=True)[1])[:most]]
+    return rows[first], score[first]

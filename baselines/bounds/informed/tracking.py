@@ -1,0 +1,66 @@
+"""Which edges each star tracks, and which stars are too large to track any."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.bounds.split import starting_stars
+from baselines.bounds.star_statistics import star_statistics
+from stochmatch_env import Instance
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+
+LEAST_CHANCE = 0.01
+MAX_TRACKED, MAX_STEPS, FEW_STEPS = 24, 6000, 1200  # steps of one star's recursion
+MAX_UNTRACKED_SHARE = 0.3  # of a star's probes
+SAMPLES, STEP = 100, 0.3  # long steps shake the split, as the outcomes will, and so show the edges that come close
+
+
+class Tracking(NamedTuple):
+    """Half h is end `h % 2` of edge `h // 2`."""
+
+    chance: Floats  # by edge: how likely the star bound's stars are to probe it
+    is_tracked: Bools  # by half
+    is_plain: Bools  # by vertex: its star keeps the shares of the star bound
+    patience: Ints  # by vertex, at most its degree
+    steps: int  # of all recursions together
+
+
+def choose_tracking(instance: Instance, split: Floats) -> Tracking:
+    statistics = star_statistics(starting_stars(instance, split), SAMPLES, STEP)
+    chance, owner = statistics.chance.reshape(-1, 2).mean(axis=1), instance.edges.ravel()
+    halves = np.flatnonzero(np.repeat(instance.useful, 2))
+    halves = halves[np.lexsort((-chance[halves >> 1], owner[halves]))]
+    degree = np.bincount(owner[halves], minlength=instance.num_vertices)
+    patience = np.minimum(instance.patience, degree).astype(np.int64)
+    is_tracked, is_plain, steps = np.zeros(len(owner), np.bool_), degree == 0, 0
+    for vertex, own in enumerate(np.split(halves, np.cumsum(degree)[:-1])):
+        chances = chance[own >> 1]
+        count = _tracked_count(len(own), int(np.count_nonzero(chances > LEAST_CHANCE)), patience.item(vertex))
+        cost = _steps(len(own), count, patience.item(vertex))
+        is_plain[vertex] |= (
+            cost > MAX_STEPS or chances[count:].sum() > MAX_UNTRACKED_SHARE * chances.sum() + LEAST_CHANCE
+        )
+        if not is_plain[vertex]:
+            is_tracked[own[:count]], steps = True, steps + cost
+    return Tracking(chance, is_tracked, is_plain, patience, steps)
+
+
+@functools.cache
+def _tracked_count(degree: int, likely: int, patience: int) -> int:
+    if degree <= MAX_TRACKED and _steps(degree, degree, patience) <= FEW_STEPS:
+        return degree
+    fitting = (
+        count for count in range(min(likely, MAX_TRACKED), 0, -1) if _steps(degree, count, patience) <= MAX_STEPS
+    )
+    return next(fitting, 0)
+
+
+@functools.cache
+def _steps(degree: int, tracked: int, patience: int) -> int:
+    """Untracked edges use up probes without changing the state, so with them each state has several values."""
+    return degree + sum(
+        math.comb(tracked, failures) * (tracked + 1) * (patience - failures if tracked < degree else 1)
+        for failures in range(min(patience, tracked + 1))
+    )
