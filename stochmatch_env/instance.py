@@ -4,7 +4,7 @@ import functools
 import hashlib
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, NoReturn, TypeVar, cast
+from typing import Any, NamedTuple, NoReturn, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -209,23 +209,32 @@ class Instance:
                 seen.add(key)
 
     def _check_edges(self) -> None:
-        u, v = self.edges.T
-        weight, prob = self.weight, self.prob
-        faults: list[tuple[Bools, str | None, str]] = [
-            (u == v, None, "a vertex cannot be paired with itself"),
-            (np.isnan(weight), "weight", "the weight is not a number"),
-            (weight < 0, "weight", "the weight {weight:g} is negative"),
-            (weight > MAX_WEIGHT, "weight", f"the weight {{weight:g}} is above {MAX_WEIGHT:g}"),
-            (np.isnan(prob), "prob", "the prob is not a number"),
-            ((prob < 0) | (prob > 1), "prob", "the prob {prob} is outside [0, 1]"),
-            (first_listing(self.edges) != np.arange(self.num_edges), None, "the pair is listed twice"),
-        ]
-        if self.side is not None:
-            faults.append((self.side[u] == self.side[v], None, "both ends are on the same side"))
-        for is_faulty, field, template in faults:
+        repeated = EdgeFault(first_listing(self.edges) != np.arange(self.num_edges), None, "the pair is listed twice")
+        for is_faulty, field, template in (*edge_faults(self.edges, self.weight, self.prob, self.side), repeated):
             for edge in np.flatnonzero(is_faulty)[:1]:
-                cause = template.format(weight=weight[edge], prob=prob[edge])
+                cause = template.format(weight=self.weight[edge], prob=self.prob[edge])
                 raise EdgeError(f"edge {edge} {self.edge_name(edge)}: {cause}", int(edge), cause, field)
+
+
+class EdgeFault(NamedTuple):
+    is_faulty: Bools
+    field: str | None
+    template: str
+
+
+def edge_faults(edges: Ints, weight: Floats, prob: Floats, side: Ints | None) -> list[EdgeFault]:
+    """All that can be wrong with an edge by itself."""
+    u, v = edges.T
+    same_side = np.zeros(0, np.bool_) if side is None else side[u] == side[v]
+    return [
+        EdgeFault(u == v, None, "a vertex cannot be paired with itself"),
+        EdgeFault(np.isnan(weight), "weight", "the weight is not a number"),
+        EdgeFault(weight < 0, "weight", "the weight {weight:g} is negative"),
+        EdgeFault(weight > MAX_WEIGHT, "weight", f"the weight {{weight:g}} is above {MAX_WEIGHT:g}"),
+        EdgeFault(np.isnan(prob), "prob", "the prob is not a number"),
+        EdgeFault((prob < 0) | (prob > 1), "prob", "the prob {prob} is outside [0, 1]"),
+        EdgeFault(same_side, None, "both ends are on the same side"),
+    ]
 
 
 _FIELDS = ("edges", "weight", "prob", "patience", "side", "side_names", "_labels", "name")

@@ -81,3 +81,8 @@ def play_in(env, policy, active=None, rng=None):
         obs, reward, terminated, truncated, _ = env.step(policy.act(obs))
         total, ended = total + reward, terminated or truncated
     return total
+
+
+def pairs_of(instance):
+    """Each edge as (id, id, weight, prob)."""
+    return [(*instance.edge_labels(e), instance.weight[e], instance.prob[e]) for e in range(instance.num_edges)]

@@ -8,14 +8,17 @@ from typing import Annotated
 from typer import Argument, Option
 
 from baselines.advice import Advisor
-from baselines.advice.advisor import DEFAULT_POLICY
+from baselines.advice.advisor import DEFAULT_POLICY, undo_last
+from baselines.advice.names import Names
 from stochmatch_cli.agent_files import agent_entries
-from stochmatch_cli.console import tell_unused
-from stochmatch_cli.prompt import converse, print_advice
+from stochmatch_cli.console import tell, tell_unused
+from stochmatch_cli.prompt import converse, print_advice, print_matches
 from stochmatch_cli.read_options import load_and_tell, with_read_options
 from stochmatch_env import StochMatchError
 from stochmatch_env.files import ReadOptions
-from stochmatch_env.files.formats.probe_log import parse_outcome
+from stochmatch_env.files.formats.probe_log import ProbeLog, parse_outcome
+from stochmatch_env.files.options import flag
+from stochmatch_env.files.safety.atomic import require_writable
 
 
 @with_read_options
@@ -44,16 +47,36 @@ def advise(
     if policy and agent:
         tell_unused("--policy", "the agent advises")
     agents = agent_entries([agent] if agent else [], [vec_normalize] if vec_normalize else [])
-    advisor = Advisor(
-        load_and_tell(file, read).instance, log, agents[0].build() if agents else policy or DEFAULT_POLICY
-    )
-    if undo:
-        advisor.undo()
+    options = _with_remembered(read, log) if log else read
+    instance = load_and_tell(file, options).instance
+    if undo and log:
+        tell("Took back {} with {}.".format(*undo_last(log, Names(instance).ends)))
+    advisor = Advisor(instance, log, agents[0].build() if agents else policy or DEFAULT_POLICY, options=options)
+    for note in advisor.notes:
+        tell(f"  warning: {log}: {note}")
     if record:
         advisor.record(record[0], record[1], parse_outcome(record[2]))
     if json:
         print(dumps(dataclasses.asdict(advisor.advise(runners_up)), indent=1))
     elif record or undo:
-        print_advice(advisor, advisor.advise(runners_up))
+        print_advice(advisor, advice := advisor.advise(runners_up))
+        if advice.next is None:
+            print_matches(advisor, advice)
     else:
         converse(advisor, runners_up)
+
+
+def _with_remembered(given: ReadOptions, path: Path) -> ReadOptions:
+    """The options that were given, and for the others those that the log was written under."""
+    if not path.exists():
+        require_writable(path)
+    log = ProbeLog(path)
+    if log.is_new:
+        tell(f"{path} is a new log. It will remember the outcomes, and how the table is read.")
+    remembered = [name for name in log.options.given if name not in given.given]
+    if remembered:
+        tell(f"{path} remembers {', '.join(map(flag, remembered))}.")
+    for name in given.differences(log.options):
+        if name in given.given and name in log.options.given:
+            tell(f"warning: {flag(name)} is not what {path} was written under. The next outcome makes the change last.")
+    return dataclasses.replace(given, **{name: getattr(log.options, name) for name in remembered})

@@ -54,7 +54,8 @@ def compare(
     """Compare policies with each other and with proven bounds."""
     sources = [*(files or []), *(scenario or [])]
     _check_outputs(
-        [html, csv, keep and keep / "result.json"], [*sources, read.vertices, *(agent or []), *(vec_normalize or [])]
+        [html, csv, keep and keep / "result.json"],
+        [*sources, read.vertices, read.prob_matrix, *(agent or []), *(vec_normalize or [])],
     )
     entries = [*map(Entry, dict.fromkeys(policy or [])), *agent_entries(agent or [], vec_normalize or [])]
     require_effort(effort := 1.0 if bound_effort is None else bound_effort)

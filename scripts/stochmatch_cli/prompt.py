@@ -9,60 +9,84 @@ from stochmatch_env import StochMatchError
 from stochmatch_env.files.formats.probe_log import parse_outcome
 from stochmatch_env.utils.text import counted, printable
 
-HELP = "Answer yes or no; for another pair, its two ids and yes or no (quote ids with spaces); or undo, or quit."
+HELP = """\
+  yes, no       the suggested pair worked out, or did not
+  A B yes       the outcome of another pair, by its two ids; put an id with spaces in "quotes"
+  undo          take back your last outcome
+  help          show this list
+  quit          stop for now"""
 
 
 def print_advice(advisor: Advisor, advice: Advice) -> None:
-    def line(pair: Candidate) -> str:
-        u, v = ("", "") if advisor.instance.side is None else (f"{name} " for name in advisor.end_names)
-        return printable(f"{u}{pair.u} with {v}{pair.v} (probability {pair.prob:.3g}, weight {pair.weight:.6g})")
-
     matches = counted(len(advice.matches), "match", "matches")
-    print(f"\nSo far: {counted(advice.probes, 'probe')}, {matches}, weight {advice.matched_weight:.6g}.")
+    print(f"\nSo far: {counted(advice.probes, 'pair')} tried, {matches}, worth {advice.matched_weight:.6g}.")
     if advice.next is None:
         print("No pair is left that could add anything.")
         return
-    print(f"Try next: {line(advice.next)}")
+    print(f"Try next: {_with_numbers(advisor, advice.next)}")
     for pair in advice.runners_up:
-        print(f"  runner-up: {line(pair)}")
-    limit = f" (standard error {advice.stderr:.2g}); no policy can expect more than {advice.bound:.5g}"
-    print(f"Expected still to come: {advice.expected:.5g}{', which is optimal' if advice.is_optimal else limit}.")
+        print(f"  runner-up: {_with_numbers(advisor, pair)}")
+    limit = f"give or take {2 * advice.stderr:.2g}. No way of choosing can expect more than {advice.bound:.5g}"
+    print(f"Expected still to come: {advice.expected:.5g}, {'the most possible' if advice.is_optimal else limit}.")
+
+
+def print_matches(advisor: Advisor, advice: Advice) -> None:
+    print(f"\nMatched, worth {advice.matched_weight:.6g} in all:" if advice.matches else "\nNobody is matched.")
+    for pair in advice.matches:
+        print(f"  {_name(advisor, pair)} (weight {pair.weight:.6g})")
 
 
 def converse(advisor: Advisor, runners_up: int) -> None:
     """Advise and take outcomes, until the user quits or the input ends."""
-    tell(HELP if advisor.log else f"{HELP} Outcomes are not saved without --log.")
+    tell("Answer yes or no, or type help." + ("" if advisor.log else " Without --log, nothing is saved."))
     while True:
-        advice = advisor.advise(runners_up)
+        seen, advice = advisor.outcomes(), advisor.advise(runners_up)
         print_advice(advisor, advice)
-        if not _take_answer(advisor, advice.next):
+        if not _take_answer(advisor, advice.next, seen):
+            print_matches(advisor, advice if advisor.outcomes() == seen else advisor.advise(0))
             return
 
 
-def _take_answer(advisor: Advisor, suggested: Candidate | None) -> bool:
-    """Ask until something is recorded or undone. False means quit."""
-    while True:
+def _take_answer(advisor: Advisor, suggested: Candidate | None, seen: bytes) -> bool:
+    """Ask until the outcomes differ from those `seen`. False means quit."""
+    while advisor.outcomes() == seen:
         try:
-            answer = input("Did it match? " if suggested else "Undo or quit? ").strip()
+            answer = input("Did it work out? " if suggested else "Undo or quit? ").strip()
         except (EOFError, KeyboardInterrupt):
             print()
             return False
+        if answer.lower() in ("q", "quit", "exit"):
+            return False
         try:
-            words = _split(answer)
-            if answer.lower() in ("q", "quit", "exit"):
-                return False
-            if answer.lower() in ("u", "undo"):
-                print(printable("Took back {} with {}.".format(*advisor.undo())))
-            elif len(words) == 3:
-                advisor.record(words[0], words[1], parse_outcome(words[2]))
-            elif len(words) == 1 and suggested:
-                advisor.record(suggested.u, suggested.v, parse_outcome(words[0]))
-            else:
-                raise StochMatchError(HELP)
+            _obey(advisor, answer, suggested)
         except ValueError as error:
-            tell(f"Nothing was changed: {error}")
-        else:
-            return True
+            tell(f"Nothing was changed: {error}.")
+            if advisor.outcomes() != seen:
+                tell("Someone else has written to the log meanwhile, so here is fresh advice.")
+    return True
+
+
+def _obey(advisor: Advisor, answer: str, suggested: Candidate | None) -> None:
+    words = _split(answer)
+    if answer.lower() in ("h", "help", "?"):
+        print(HELP)
+    elif answer.lower() in ("u", "undo"):
+        print(printable("Took back {} with {}.".format(*advisor.undo())))
+    elif len(words) == 3:
+        advisor.record(words[0], words[1], parse_outcome(words[2]))
+    elif len(words) == 1 and suggested:
+        advisor.record(suggested.u, suggested.v, parse_outcome(words[0]))
+    else:
+        raise StochMatchError("that is not an answer; help lists them")
+
+
+def _name(advisor: Advisor, pair: Candidate) -> str:
+    u, v = ("", "") if advisor.instance.side is None else (f"{name} " for name in advisor.end_names)
+    return printable(f"{u}{pair.u} with {v}{pair.v}")
+
+
+def _with_numbers(advisor: Advisor, pair: Candidate) -> str:
+    return f"{_name(advisor, pair)} (probability {pair.prob:.3g}, weight {pair.weight:.6g})"
 
 
 def _split(answer: str) -> list[str]:

@@ -13,11 +13,14 @@ from typer import Option
 from stochmatch_cli.console import tell
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.files import Reading, ReadOptions, read_instance
+from stochmatch_env.files.options import flag
 from stochmatch_env.render.summary import summarize
 
 OPTIONS: dict[str, tuple[Any, str]] = {
     "patience": (str, "A whole number or inf, or one for each side: 1,3."),
-    "prob": (float, "One probability for every edge."),
+    "prob": (str, "One probability for every pair, or a matrix of them: a file, or another sheet."),
+    "weights": (str, "One weight for every pair, or for ranked choices one for each rank: 5,3,1."),
+    "layout": (str, "edges: a pair in each row. matrix: one side down, one across. ranking: choices."),
     "vertices": (Path, "A table with the columns id and patience."),
     "columns": (str, "Which column is which: u=Driver,v=Rider,weight=Fare,prob=4."),
     "ids": (str, "shared: both id columns name one set of vertices. separate: two sets."),
@@ -26,6 +29,8 @@ OPTIONS: dict[str, tuple[Any, str]] = {
     "decimal": (str, "The decimal mark: . or ,"),
     "encoding": (str, "The text encoding, such as cp1250."),
     "sheet": (str, "The sheet of a workbook."),
+    "header": (bool | None, "Whether the first row holds headings."),
+    "skip_bad_rows": (bool, "Leave out the rows that cannot be read, and report them."),
 }
 
 
@@ -35,12 +40,14 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def expanded(**arguments: Any) -> None:
         given = {name: arguments.pop(name) for name in OPTIONS}
-        command(read=ReadOptions(parse_patience(given.pop("patience")), **given), **arguments)
+        given |= {"patience": parse_patience(given["patience"]), "weights": parse_weights(given["weights"])}
+        command(read=ReadOptions(**given), **arguments)
 
     signature = inspect.signature(command)
     parameters = [parameter for name, parameter in signature.parameters.items() if name != "read"]
     for name, (kind, text) in OPTIONS.items():
-        option = Annotated[kind, Option(f"--{name}", help=text, rich_help_panel="Reading files")]  # type: ignore[valid-type]
+        flags = "--header/--no-header" if name == "header" else flag(name)
+        option = Annotated[kind, Option(flags, help=text, rich_help_panel="Reading files")]  # type: ignore[valid-type]
         default = getattr(ReadOptions, name)
         parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=option))
     expanded.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
@@ -56,6 +63,13 @@ def parse_patience(text: str | None) -> float | tuple[float, ...] | None:
         raise StochMatchError(f"--patience takes a whole number, inf, or one for each side as in 1,3; not {text!r}")
     values = tuple(float(part) if part.isdecimal() else math.inf for part in parts)
     return values[0] if len(values) == 1 else values
+
+
+def parse_weights(text: str | None) -> tuple[float, ...] | None:
+    try:
+        return None if text is None else tuple(map(float, text.split(",")))
+    except ValueError:
+        raise StochMatchError(f"--weights takes numbers, as in 5,3,1; not {text!r}") from None
 
 
 def load_and_tell(path: str | os.PathLike[str], options: ReadOptions) -> Reading:

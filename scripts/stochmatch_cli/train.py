@@ -13,6 +13,7 @@ from stochmatch_cli.console import progress_bar, tell, tell_unused
 from stochmatch_cli.read_options import load_and_tell, with_read_options
 from stochmatch_env import StochMatchError
 from stochmatch_env.files import ReadOptions
+from stochmatch_env.files.options import flag
 
 
 @with_read_options
@@ -37,12 +38,12 @@ def train(
     if recipe and (files or start or settings != Settings()):
         raise StochMatchError("--recipe fixes the instances and the settings")
     for name in [] if files else read.given:
-        tell_unused(f"--{name}", "it applies to files; a scenario takes parameters, as in kidney:patience=3")
-    for flag in ["--workers"] * bool(workers) + ["--scheduler"] * bool(scheduler):
+        tell_unused(flag(name), "it applies to files; a scenario takes parameters, as in kidney:patience=3")
+    for name in ["--workers"] * bool(workers) + ["--scheduler"] * bool(scheduler):
         if method == "ppo" and not recipe:
-            tell_unused(flag, "only --method imitation gathers examples")
-        elif flag == "--workers" and scheduler:
-            tell_unused(flag, "the Dask cluster has its own")
+            tell_unused(name, "only --method imitation gathers examples")
+        elif name == "--workers" and scheduler:
+            tell_unused(name, "the Dask cluster has its own")
     require_extra("training")
     instances = [load_and_tell(file, read).instance for file in files or []]
     origin = load_checkpoint(PRETRAINED if str(start) == "learned" else start) if start else None

@@ -1,23 +1,34 @@
 """Tell a file's format from its content, and read it."""
 
+import dataclasses
+import itertools
 import json
 import logging
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
 
 from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.build import build_instance
 from stochmatch_env.files.formats import graphs, instance_json, kidney
 from stochmatch_env.files.formats.edge_table import read_edge_table
+from stochmatch_env.files.formats.matrix import read_prob_matrix, read_weight_matrix
+from stochmatch_env.files.formats.matrix_market import parse_matrix_market, read_matrix_market
+from stochmatch_env.files.formats.preflib_preferences import read_preferences
+from stochmatch_env.files.formats.ranking import read_ranking, shows_a_ranking
+from stochmatch_env.files.labelled_matrix import LabelledMatrix, join_probs
 from stochmatch_env.files.options import Notes, ReadOptions
-from stochmatch_env.files.parsed_graph import ParsedGraph, build_instance
+from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.safety import limits
+from stochmatch_env.files.safety.containers import unpacked
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables import workbook
 from stochmatch_env.files.tables.columns import parse_columns
 from stochmatch_env.files.tables.decoding import check_lines, find_encoding
+from stochmatch_env.files.tables.grid import shows_a_matrix
 from stochmatch_env.files.tables.table import open_table
 from stochmatch_env.instance import Instance
 from stochmatch_env.render.summary import summarize
@@ -25,7 +36,19 @@ from stochmatch_env.utils.text import printable
 
 logger = logging.getLogger("stochmatch")
 
-TABLE_OPTIONS = ("columns", "ids", "duplicates", "percent", "decimal")
+TABLE_OPTIONS = ("columns", "ids", "duplicates", "percent", "decimal", "layout", "header")
+# Each text format that is not a table: its suffixes, and how it begins.
+TEXT_FORMATS = {
+    "JSON": ((".json",), r'\{\s*["}]|\[\s*[\[{]'),
+    "GEXF": ((".gexf",), r"(?s)(<\?xml.*?)?<gexf"),
+    "GraphML": ((".graphml",), r"<(\?xml|graphml|!)"),
+    "Matrix Market": ((), r"(?i)%%MatrixMarket"),
+    "kidney pool": ((".wmd",), r"(?s).*# DATA TYPE: wmd"),
+    "preferences": ((".cat", ".soc", ".soi", ".toc", ".toi"), r"(?s).*# DATA TYPE: (cat|[st]o[ci])\b"),
+    "GML": ((".gml",), r"((#|Creator |Version ).*\n\s*)*graph\s*\["),
+    "Pajek": ((".paj",), r"(?i)(%.*\n\s*)*\*(vertices|network)\s"),
+    "attribute list": ((), r"(#.*\n)*\S+ \S+ \{('|\}\s)"),
+}
 
 
 class Reading(NamedTuple):
@@ -36,7 +59,7 @@ class Reading(NamedTuple):
 def load_instance(
     path: str | os.PathLike[str],
     patience: float | Sequence[float] | None = None,
-    prob: float | None = None,
+    prob: float | str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Instance:
     """Read an instance from any supported file. `ReadOptions` lists the keywords.
@@ -57,46 +80,106 @@ def read_instance(path: str | os.PathLike[str], options: ReadOptions | None = No
     """The instance, with a note of everything that was assumed. Raises only `InstanceError`."""
     options, notes = options or ReadOptions(), Notes()
     with reading(path) as file:
-        parsed, name = _read(file, options, notes)
-        return Reading(build_instance(parsed, options, notes, name or file.name), notes)
+        with unpacked(file) as content:
+            parsed, name = _read(content, file, options, notes)
+        return complete(parsed, options, notes, name or file.name, file)
 
 
-def _read(path: Path, options: ReadOptions, notes: Notes) -> tuple[ParsedGraph, str]:
-    if not workbook.is_workbook(path):
-        options.note_unused(["sheet"], "this file is not a workbook", notes)
-        encoding_notes = Notes()
-        with path.open(encoding=find_encoding(path, options.encoding, encoding_notes)) as file:
-            head = file.read(4096).lstrip()
-            file.seek(0)
-            kind = _kind(head, path.suffix.lower())
-            for guess in encoding_notes if kind != "table" else []:
-                notes.guess(guess)
-            if kind == "json":
-                limits.require_size("this JSON file", path.stat().st_size, limits.MAX_JSON_BYTES)
-                return _read_json(_parse_json(file.read()), options, notes)
-            if kind == "graphml":
-                limits.require_size("this GraphML file", path.stat().st_size, limits.MAX_GRAPHML_BYTES)
-                return graphs.read_graphml(file.read().lstrip(), options, notes), ""
-            if kind != "table":
-                check_lines(path)
-                if kind == "preflib":
-                    options.note_unused(TABLE_OPTIONS, "a kidney pool has no columns", notes)
-                    return kidney.read_preflib(file, path, options, notes), ""
-                return graphs.read_attribute_list(file, options, notes), ""
-    else:
+def complete(parsed: ParsedGraph, options: ReadOptions, notes: Notes, name: str, origin: Path | None = None) -> Reading:
+    """Join the matrix of probabilities, if there is one, and build the instance."""
+    if options.prob_matrix is not None:
+        join_probs(parsed, _read_probs(options.prob_matrix, origin, options, notes), notes)
+    return Reading(build_instance(parsed, options, notes, name), notes)
+
+
+def _read(path: Path, origin: Path, options: ReadOptions, notes: Notes) -> tuple[ParsedGraph, str]:
+    """`path` holds the unpacked content of `origin`. Returns the graph, and the name that the file gives it."""
+    if workbook.is_workbook(path):
         options.note_unused(["encoding"], "a workbook states its own", notes)
-    with open_table(path, options, notes, parse_columns(options.columns).values()) as table:
-        return read_edge_table(table, options, notes), ""
+        return _read_table(path, options, notes), ""
+    options.note_unused(["sheet"], "this file is not a workbook", notes)
+    with _open_text(path, options.encoding, notes) as (kind, file):
+        if kind == "table":
+            return _read_table(path, options, notes), ""
+        if kind == "JSON":
+            return _read_json(_parse_json(file.read()), options, notes)
+        if kind == "kidney pool":
+            options.note_unused(TABLE_OPTIONS, "a kidney pool has no columns", notes)
+            return kidney.read_preflib(file, origin, options, notes), ""
+        if kind == "preferences":
+            options.note_unused(TABLE_OPTIONS, "a PrefLib file has no columns", notes)
+            return read_preferences(file, options, notes), ""
+        if kind == "Matrix Market":
+            options.note_unused(["columns", "decimal", "header"], "a Matrix Market file has no columns", notes)
+            return read_matrix_market(file.read(), options, notes), ""
+        if kind == "attribute list":
+            return graphs.read_attribute_list(file, options, notes), ""
+        return graphs.read_graph_file(kind, file.read().lstrip(), options, notes), ""
 
 
-def _kind(head: str, suffix: str) -> str:
-    if suffix == ".json" or re.match(r'\{\s*["}]|\[\s*[\[{]', head):
-        return "json"
-    if suffix == ".graphml" or re.match(r"<(\?xml|graphml|!)", head):
-        return "graphml"
-    if suffix == ".wmd" or "# DATA TYPE: wmd" in head:
-        return "preflib"
-    return "attributes" if re.match(r"(#.*\n)*\S+ \S+ \{('|\}\s)", head) else "table"
+@contextmanager
+def _open_text(path: Path, encoding: str | None, notes: Notes) -> Iterator[tuple[str, TextIO]]:
+    """The file's format, and its text. A table is only recognised here: its reader opens it again."""
+    encoding_notes = Notes()
+    with path.open(encoding=find_encoding(path, encoding, encoding_notes)) as file:
+        head, suffix = file.read(4096).lstrip(), path.suffix.lower()
+        file.seek(0)
+        by_start = (kind for kind, (_, start) in TEXT_FORMATS.items() if re.match(start, head))
+        by_suffix = (kind for kind, (suffixes, _) in TEXT_FORMATS.items() if suffix in suffixes)
+        kind = next(itertools.chain(by_start, by_suffix), "table")
+        for guess in encoding_notes if kind != "table" else []:
+            notes.guess(guess)
+        if kind in ("JSON", "GraphML", "GEXF", "GML", "Pajek"):
+            limit = limits.MAX_JSON_BYTES if kind == "JSON" else limits.MAX_GRAPH_BYTES
+            limits.require_size(f"this {kind} file", path.stat().st_size, limit)
+        elif kind != "table":
+            check_lines(path)
+        yield kind, file
+
+
+def _read_table(path: Path, options: ReadOptions, notes: Notes) -> ParsedGraph:
+    columns = parse_columns(options.columns)
+    with open_table(path, options, notes, columns.values()) as table:
+        layout = options.layout
+        if layout is None and "v" not in columns:
+            layout = (
+                "ranking"
+                if shows_a_ranking(table)
+                else "matrix"
+                if not columns and shows_a_matrix(table, options)
+                else None
+            )
+        read = {"ranking": read_ranking, "matrix": read_weight_matrix}.get(layout or "edges", read_edge_table)
+        return read(table, options, notes)
+
+
+def _read_probs(name: str, beside: Path | None, options: ReadOptions, notes: Notes) -> LabelledMatrix:
+    """`name` is another sheet of the workbook `beside`, a file, or a workbook and its sheet as in book.xlsx:Chances."""
+    book, _, part = name.rpartition(":")
+    places: list[tuple[Path, str | None]] = [(Path(name), None), (Path(book), part)]
+    if beside:
+        places.append((beside.parent / name, None))
+        with unpacked(beside) as content:
+            if workbook.is_workbook(content) and name in workbook.sheet_names(content):
+                places.insert(0, (beside, name))
+    path, sheet = next(((path, sheet) for path, sheet in places if os.path.isfile(path)), (None, None))  # noqa: PTH113
+    if path is None:
+        raise InstanceError(f"--prob is a number from 0 to 1, a file or a sheet, and there is no {name!r}")
+    own_notes, own_options = Notes(), dataclasses.replace(options, sheet=sheet, prob=None)
+    with reading(path), unpacked(path) as content:
+        matrix = None
+        if not workbook.is_workbook(content):
+            with _open_text(content, options.encoding, own_notes) as (kind, file):
+                matrix = parse_matrix_market(file.read())[0] if kind == "Matrix Market" else None
+        if matrix is None:
+            with open_table(content, own_options, own_notes) as table:
+                matrix = read_prob_matrix(table, own_options, own_notes)
+    notes.append(
+        f"The probabilities are from {path.name if sheet is None else f'the sheet {sheet!r}'}, by their labels."
+    )
+    for guess in own_notes.guesses:
+        notes.guess(f"{path.name}: {guess}")
+    return matrix
 
 
 def _parse_json(text: str) -> Any:

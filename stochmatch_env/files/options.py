@@ -2,14 +2,21 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
 
 from stochmatch_env.errors import InstanceError
 
-CHOICES = {"ids": ("shared", "separate"), "duplicates": ("first", "last", "mean", "best"), "decimal": (".", ",")}
+CHOICES = {
+    "layout": ("edges", "matrix", "ranking"),
+    "ids": ("shared", "separate"),
+    "duplicates": ("first", "last", "mean", "best"),
+    "decimal": (".", ","),
+}
 
 
 @dataclass(frozen=True)
@@ -18,10 +25,12 @@ class ReadOptions:
 
     Args:
         patience: One number for all vertices, or one for each side. It replaces the file's own.
-        prob: One probability for all edges. It replaces the file's own.
+        prob: One probability for all edges. Or a matrix of them, joined by its labels: a file, or the name of another
+            sheet of the workbook. It replaces the file's own.
         vertices: A table with the columns id and patience, and side where ids repeat across sides.
         columns: Which column is which, by name or number: "u=Driver,v=Rider,prob=4". Or the role of each
-            column in order: "u,v,-,prob". The roles are u, v, weight, prob, patience_u and patience_v.
+            column in order: "u,v,-,prob". The roles are u, v, weight, prob, patience_u and patience_v. In place
+            of prob, "success" or "failure" says which chance the column holds, whatever its heading.
         ids: "shared" if both id columns name one set of vertices, "separate" if they name two.
         duplicates: For a pair listed again, keep the "first", the "last", the "mean" or the "best"
             (by weight x prob).
@@ -29,10 +38,15 @@ class ReadOptions:
         decimal: The decimal mark, "." or ",".
         encoding: The text encoding, such as "cp1250".
         sheet: The sheet of a workbook.
+        layout: "edges" for a pair in each row, "matrix" for one side down and the other across, "ranking" for a
+            person and their choices in each row.
+        header: Whether the table's first row holds headings.
+        weights: One weight for all edges. Or for ranked choices, that of each rank, where 0 is no pair.
+        skip_bad_rows: Leave out the rows that cannot be read, and report them.
     """
 
     patience: float | Sequence[float] | None = None
-    prob: float | None = None
+    prob: float | str | os.PathLike[str] | None = None
     vertices: str | os.PathLike[str] | None = None
     columns: str | Mapping[str, str | int] | None = None
     ids: str | None = None
@@ -41,13 +55,29 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    layout: str | None = None
+    header: bool | None = None
+    weights: float | Sequence[float] | None = None
+    skip_bad_rows: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             if getattr(self, name) not in (None, *choices):
                 raise InstanceError(f"--{name} is {' or '.join(map(repr, choices))}, not {getattr(self, name)!r}")
-        if self.prob is not None and not (isinstance(self.prob, Real) and 0 <= self.prob <= 1):
-            raise InstanceError(f"--prob must lie in [0, 1], not {self.prob}")
+        if isinstance(self.prob, str) and (
+            number := re.fullmatch(r"\s*([-+]?[\d.,]+(?:e-?\d+)?)\s*(%?)\s*", self.prob)
+        ):
+            with suppress(ValueError):
+                object.__setattr__(self, "prob", float(number[1].replace(",", ".")) / (100 if number[2] else 1))
+        if (
+            self.prob is not None
+            and self.prob_matrix is None
+            and not (isinstance(self.prob, Real) and 0 <= float(self.prob) <= 1)
+        ):
+            raise InstanceError(f"--prob is a number from 0 to 1, or the file of a matrix, not {self.prob}")
+        is_weight = [isinstance(value, Real) and 0 <= float(value) < math.inf for value in self.rank_weights]
+        if self.weights is not None and not (is_weight and all(is_weight)):
+            raise InstanceError(f"--weights takes numbers of 0 or more, not {self.weights}")
         if self.patience is not None and not (len(self.patiences) in (1, 2) and all(map(is_patience, self.patiences))):
             raise InstanceError(f"--patience is a whole number from 0 up, or one for each side, not {self.patience}")
 
@@ -63,11 +93,33 @@ class ReadOptions:
         """The names of the options that are not at their default."""
         return [field.name for field in fields(self) if getattr(self, field.name) is not field.default]
 
+    def differences(self, other: "ReadOptions") -> list[str]:
+        """The names of the options that mean something else in `other`."""
+
+        def meaning(options: ReadOptions, name: str) -> object:
+            value = getattr(options, name)
+            is_file = value is not None and (name == "vertices" or (name == "prob" and options.prob_matrix))
+            special = {"patience": options.patiences, "weights": options.rank_weights}
+            return os.path.realpath(value) if is_file else special.get(name, value)
+
+        return [field.name for field in fields(self) if meaning(self, field.name) != meaning(other, field.name)]
+
     def note_unused(self, names: Iterable[str], reason: str, notes: "Notes") -> None:
         """An option that changes nothing is no error, since it may be meant for another file of the command."""
         for name in names:
             if name in self.given:
-                notes.guess(f"--{name} is not used: {reason}.")
+                notes.guess(f"{flag(name)} is not used: {reason}.")
+
+    @property
+    def prob_matrix(self) -> str | None:
+        return os.fspath(self.prob) if isinstance(self.prob, str | os.PathLike) else None
+
+    @property
+    def rank_weights(self) -> list[float]:
+        """No number, one for all edges, or one for each rank."""
+        if self.weights is None:
+            return []
+        return list(self.weights) if isinstance(self.weights, Iterable) else [self.weights]
 
     @property
     def patiences(self) -> list[float]:
@@ -76,6 +128,10 @@ class ReadOptions:
             return []
         given = list(self.patience) if hasattr(self.patience, "__iter__") else [self.patience]
         return [math.inf if value is None else value for value in given]
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
 
 
 def is_patience(value: object) -> bool:

@@ -52,7 +52,10 @@ def test_a_dialogue_with_another_pair_a_mistake_and_an_undo(cli, offers, log):
     assert (result.code, result.err.count("Nothing was changed")) == (0, 2)
     assert "task 2 is already matched" in result.err
     assert "Try next: worker =Ann with task 1 (probability 0.5, weight 9)" in result.out
-    assert list(csv.reader(log.read_text().splitlines()))[1:] == [["'=Ann", "1", "no", "1"], ["007", "2", "no", "1"]]
+    assert list(csv.reader(log.read_text().splitlines()))[1:] == [
+        ["'=Ann", "1", "no", "2", "1"],
+        ["007", "2", "no", "2", "2"],
+    ]
 
 
 def test_a_program_resumes_from_a_version_1_log(cli, offers, log):
@@ -82,10 +85,10 @@ def test_a_log_kept_by_hand_loses_nothing(offers, log):
         ("007,1,yes\n007,2,no", "row 3: .*worker 007 is already matched"),
         ("007,1,no\n007,2,no", "row 3: .*worker 007 has no patience left"),
         ("007,1,no\n\n007,1,no", "row 4: .*already probed"),
-        ("7,1,no", "row 2: there is no worker '7'"),
+        ("8,1,no", "row 2: there is no worker '8'; if a spreadsheet changed it"),
         ("O'Neil Jr,1,no", "row 2: .*not a candidate pair"),
         ("007,1,maybe", "row 2, column 'outcome': .*yes or no"),
-        ("007,1,no,2", "row 2: the log's version is '2'"),
+        ("007,1,no,3", "row 2: the log's version is '3'"),
     ],
 )
 def test_an_impossible_log_is_refused_by_row(offers, log, rows, message):

@@ -1,8 +1,10 @@
-"""From the rows of an edge table to a `ParsedGraph`. Rows are handled a column at a time, in chunks, for speed."""
+"""A table with a pair in each row. Rows are handled a column at a time, in chunks, for speed."""
 
 import itertools
+import math
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from operator import itemgetter
 
 import numpy as np
@@ -10,53 +12,47 @@ import numpy as np
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
+from stochmatch_env.files.safety.bad_rows import BadRows
 from stochmatch_env.files.tables import vocabulary
-from stochmatch_env.files.tables.cells import CellError, NumberReader, read_label, shown
-from stochmatch_env.files.tables.columns import Layout, find_layout
-from stochmatch_env.files.tables.table import Row, Table, is_blank
-from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.files.tables.cells import (
+    AmbiguousNumberError,
+    NumberReader,
+    complement,
+    fault_of,
+    is_missing,
+    read_each,
+    read_label,
+    shown,
+)
+from stochmatch_env.files.tables.columns import Columns, find_columns, is_in_percent
+from stochmatch_env.files.tables.delimited import Row
+from stochmatch_env.files.tables.table import Table
+from stochmatch_env.runtime.compiled import Ints
 
 CHUNK_ROWS = 500  # small chunks stay in the cache, and die before the garbage collector looks at them
+CLOSING_ROWS = 4
+MAY_NOT_BE_AN_ID = re.compile(r"[#%=/]|Err:")
+COUNT = re.compile(
+    r"\W*(\d+ (rows?|records?|pairs?|edges?|lines?|entries)( \w+)?|(count|rows|records|n)\W+\d+)\W*", re.I
+)
 
 
 def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedGraph:
-    layout = find_layout(table, options, notes)
-    index = {role: column for role, column in layout.index.items() if role != "prob" or options.prob is None}
-    if options.prob is not None and "prob" in layout.index:
-        notes.append("The file's own probabilities are not used.")
-    if "prob" not in index:
-        options.note_unused(["percent"], "no probabilities are read from the file", notes)
-    numeric = [index[role] for role in ("weight", "prob") if role in index]
-    sample = (row[column] for row in table.sample for column in numeric if column < len(row))
-    reader = NumberReader(sample, options.decimal, expect_commas=table.delimiter == ";")
-    percent = "prob" in index and _is_in_percent(table, index["prob"], options, notes)
-
-    spelling: defaultdict[str, int] = defaultdict(itertools.count().__next__)
-    parts: dict[str, list[np.ndarray]] = {role: [np.zeros(0, np.int32)] for role in (*index, "number")}
-    for numbers, rows in _chunks(table, index):
-        parts["number"].append(numbers)
-        for role, column in index.items():
-            cells = list(map(itemgetter(column), rows))
-            try:
-                if role in ("u", "v"):
-                    parts[role].append(np.fromiter(map(spelling.__getitem__, cells), np.int32, len(cells)))
-                elif role in ("weight", "prob"):
-                    parts[role].append(reader.column(cells, percent and role == "prob"))
-                else:
-                    parts[role].append(_patience_column(reader, cells))
-            except CellError as error:
-                where = f"{table.unit} {numbers[error.index]}, {table.column_name(column)}"
-                raise InstanceError(f"{where}: {error}") from None
-    read = {role: np.concatenate(parts.pop(role)) for role in list(parts)}
+    columns = find_columns(table, options, notes)
+    reader = _Reader(table, columns, options, notes)
+    read = reader.read_all()
 
     def place(edge: int, role: str | None = None) -> str:
-        row = f"{table.unit} {read['number'][edge]}"
-        return f"{row}, {table.column_name(index[role])}" if role in index else row
+        return reader.place(read["number"][edge], reader.index.get(role or ""))
 
-    labels, ends = _merge_spellings(list(spelling), np.column_stack([read["u"], read["v"]]))
-    parsed = ParsedGraph(labels, ends, read.get("weight"), read.get("prob"), place)
-    if _has_two_sets(parsed, table, layout, options, notes):
-        parsed.separate_sides(_side_names(table, layout))
+    labels, ends = _merge_spellings(list(reader.spelling), np.column_stack([read["u"], read["v"]]))
+    if table.header is None and options.header is None and _is_count_line(table, labels, ends):
+        notes.guess(f"Row {read['number'][0]} was taken to count the vertices and the edges; see --no-header.")
+        read, ends = {role: values[1:] for role, values in read.items()}, ends[1:]
+    prob = complement(read["prob"]) if columns.holds_failures else read.get("prob")
+    parsed = ParsedGraph(labels, ends, read.get("weight"), prob, place, row=read["number"], bad_rows=reader.bad_rows)
+    if _has_two_sets(parsed, table, columns, options, notes):
+        parsed.separate_sides(_side_names(table, columns))
     parsed.number_by_first_appearance()
     for end, role in enumerate(("patience_u", "patience_v")):
         if role in read:
@@ -64,63 +60,126 @@ def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedG
     return parsed
 
 
-def _is_in_percent(table: Table, column: int, options: ReadOptions, notes: Notes) -> bool:
-    if options.percent or not (table.header and vocabulary.says_percent(table.header[column])):
-        return options.percent
-    cells = [row[column] for row in table.sample if column < len(row) and row[column].strip()]
-    if any("%" in cell for cell in cells):
-        return False
-    try:
-        fractions = bool((NumberReader(cells, options.decimal, False).column(cells) <= 1).all())
-    except CellError:
-        fractions = False
-    if fractions:  # a workbook stores a cell shown as 35% as 0.35
-        notes.guess(
-            f"No value in {table.column_name(column)} is above 1, so they were read as fractions; see --percent."
-        )
-    else:
-        notes.append(f"The values in {table.column_name(column)} were read as percentages.")
-    return not fractions
+class _Reader:
+    """Turns the used columns into arrays. An id becomes the number of its spelling."""
 
+    def __init__(self, table: Table, columns: Columns, options: ReadOptions, notes: Notes) -> None:
+        self._table, self._notes, self.bad_rows = table, notes, BadRows(table.unit)
+        self.index = dict(columns.index)
+        for role, replacement in (("prob", options.prob), ("weight", options.weights)):
+            if replacement is not None and self.index.pop(role, None) is not None:
+                notes.append(f"The file's own {'probabilities' if role == 'prob' else 'weights'} are not used.")
+        if "prob" not in self.index and options.prob_matrix is None:
+            options.note_unused(["percent"], "no probabilities are read from the file", notes)
+        sample = (cell for role in ("weight", "prob") if role in self.index for cell in table.cells(self.index[role]))
+        self._numbers = NumberReader(sample, options.decimal, expect_commas=table.delimiter == ";")
+        self._percent = "prob" in self.index and is_in_percent(table, self.index["prob"], options, notes)
+        self._ids = self.index["u"], self.index["v"]
+        self._parts: dict[str, list[np.ndarray]] = {role: [np.zeros(0, np.int32)] for role in (*self.index, "number")}
+        self.spelling: defaultdict[str, int] = defaultdict(itertools.count().__next__)
 
-def _chunks(table: Table, index: dict[str, int]) -> Iterator[tuple[Ints, list[Row]]]:
-    """Rows that hold an edge and reach every column that is used, with their numbers."""
-    width, first, ids = table.width, len(table.above) + 1, (index["u"], index["v"])
-    while rows := list(itertools.islice(table.rows, CHUNK_ROWS)):
-        numbers = np.arange(first, first + len(rows), dtype=np.int32)
-        first += len(rows)
-        is_regular = set(map(len, rows)) == {width}
-        if not (is_regular and all(all(map(str.strip, map(itemgetter(column), rows))) for column in ids)):
-            kept = [offset for offset, row in enumerate(rows) if not is_blank(row)]
-            numbers, rows = (
-                numbers[kept],
-                [_fitted(table, rows[offset], numbers[offset], ids, width) for offset in kept],
-            )
-        yield numbers, rows
+    def read_all(self) -> dict[str, np.ndarray]:
+        """An array for each role, and for "number", the row's."""
+        table, first = self._table, len(self._table.above) + 1
+        numbers: list[int] = []
+        rows: list[Row] = []
+        while chunk := list(itertools.islice(table.rows, CHUNK_ROWS)):
+            numbers += range(first, first + len(chunk))
+            rows, first = rows + chunk, first + len(chunk)
+            while rows and table.skips(rows[-1]):
+                del numbers[-1], rows[-1]
+            self._add(numbers[:-CLOSING_ROWS], rows[:-CLOSING_ROWS])  # the last few may be totals
+            numbers, rows = numbers[-CLOSING_ROWS:], rows[-CLOSING_ROWS:]
+        for number, row in zip(numbers, rows, strict=True):
+            if table.unit == "row" and not table.skips(row) and self._is_closing(row):
+                self._notes.append(f"Row {number} sums up the table, and is no pair.")
+            else:
+                self._add([number], [row])
+        return {role: np.concatenate(self._parts.pop(role)) for role in list(self._parts)}
 
+    def place(self, number: int, column: int | None) -> str:
+        row = f"{self._table.unit} {number}"
+        return row if column is None else f"{row}, {self._table.column_name(column)}"
 
-def _fitted(table: Table, row: Row, number: int, ids: Sequence[int], width: int) -> Row:
-    if extra := [cell for cell in row[width:] if cell.strip()]:
-        raise InstanceError(
-            f"{table.unit} {number}, column {width + 1}: {shown(extra[0])} lies beyond the table's {width} columns; "
-            "a cell that holds the delimiter needs quotation marks"
-        )
-    row = [*row, *[""] * (width - len(row))]
-    for column in ids:
-        if not row[column].strip():
-            raise InstanceError(f"{table.unit} {number}, {table.column_name(column)}: the id is missing")
-    return row
+    def _add(self, numbers: list[int], rows: list[Row]) -> None:
+        if not self._are_regular(rows):
+            fitted = [(number, self._fit(number, row)) for number, row in zip(numbers, rows, strict=True)]
+            numbers, rows = [number for number, row in fitted if row], [row for _, row in fitted if row]
+        values, is_good = {"number": np.array(numbers, np.int32)}, np.ones(len(rows), np.bool_)
+        for role, column in self.index.items():
+            values[role], faults = self._read_column(role, list(map(itemgetter(column), rows)), numbers)
+            for offset, cause in faults.items():
+                self.bad_rows.add(numbers[offset], self.place(numbers[offset], column), cause)
+                is_good[offset] = False
+        for role, array in values.items():
+            self._parts[role].append(array[is_good])
 
-
-def _patience_column(reader: NumberReader, cells: list[str]) -> Floats:
-    values = {}
-    for cell in dict.fromkeys(cells):
+    def _read_column(self, role: str, cells: list[str], numbers: list[int]) -> tuple[np.ndarray, dict[int, str]]:
+        if role in ("u", "v"):
+            return np.fromiter(map(self.spelling.__getitem__, cells), np.int32, len(cells)), {}
         try:
-            values[cell] = reader.patience(cell)
-        except CellError as error:
-            error.index = cells.index(cell)
-            raise
-    return np.array([values[cell] for cell in cells], np.float64)
+            if role in ("weight", "prob"):
+                return self._numbers.column(cells, self._percent and role == "prob")
+            return read_each(cells, self._numbers.patience)
+        except AmbiguousNumberError as error:
+            raise InstanceError(f"{self.place(numbers[error.index], self.index[role])}: {error}") from None
+
+    def _are_regular(self, rows: list[Row]) -> bool:
+        """Whether all are as wide as the table and have two ids, so that none needs a look of its own."""
+        if set(map(len, rows)) != {self._table.width}:
+            return False
+        ids = [list(map(itemgetter(column), rows)) for column in {0, *self._ids}]
+        return all(all(map(str.strip, cells)) and not MAY_NOT_BE_AN_ID.search("".join(cells)) for cells in ids)
+
+    def _fit(self, number: int, row: Row) -> Row:
+        """The row at the table's width, or nothing if it holds no pair."""
+        width = self._table.width
+        if self._table.skips(row):
+            return ()
+        if self._table.delimiter and (extra := [cell for cell in row[width:] if cell.strip()]):
+            cause = f"{shown(extra[0])} lies beyond the table's {width} columns; "
+            cause += "a cell that holds the delimiter needs quotation marks"
+            self.bad_rows.add(number, f"{self._table.unit} {number}, column {width + 1}", cause)
+            return ()
+        row = [*row, *[""] * (width - len(row))]
+        for column in self._ids:
+            if fault := fault_of(row[column]) if row[column].strip() else "the id is missing":
+                self.bad_rows.add(number, self.place(number, column), fault)
+                return ()
+        return row
+
+    def _is_closing(self, row: Row) -> bool:
+        """A total or a count. Someone may be called Total, so the word alone is not enough."""
+        row, filled = [*row, *[""] * self._table.width], [cell for cell in row if cell.strip()]
+        says_total = any(
+            vocabulary.TOTAL.fullmatch(cell) for cell in (filled[0], *(row[column] for column in self._ids))
+        )
+        if len(filled) == 1 and COUNT.fullmatch(filled[0]):
+            return True
+        if says_total and any(
+            is_missing(row[self.index[role]]) for role in ("u", "v", "weight", "prob") if role in self.index
+        ):
+            return True
+        if "weight" not in self.index or not (says_total or any(is_missing(row[column]) for column in self._ids)):
+            return False
+        above, (total, _) = (
+            np.concatenate(self._parts["weight"]),
+            self._read_column("weight", [row[self.index["weight"]]], [0]),
+        )
+        return len(above) > 1 and math.isclose(total[0], above.sum(), rel_tol=1e-3)
+
+
+def _is_count_line(table: Table, labels: Sequence[str], ends: Ints) -> bool:
+    """Whether the first row of a list of numbered vertices gives their number, and then that of the rows below."""
+    if len(ends) < 3 or not all(map(str.isdecimal, counts := [cell.strip() for cell in table.data_sample[0]])):
+        return False
+    if len(counts) > 3 or counts[-1] != str(len(ends) - 1):
+        return False
+    used = [labels[vertex] for vertex in np.unique(ends[1:])]
+    if not all(label.isdecimal() and len(label) < 10 for label in used):
+        return False
+    highest = max(map(int, used))
+    return str(highest + (min(map(int, used)) == 0)) in counts[:-1] or (len(counts) == 3 and counts[0] == counts[1])
 
 
 def _merge_spellings(cells: list[str], ends: Ints) -> tuple[list[str], Ints]:
@@ -133,14 +192,14 @@ def _merge_spellings(cells: list[str], ends: Ints) -> tuple[list[str], Ints]:
     return list(number), merged[ends]
 
 
-def _has_two_sets(parsed: ParsedGraph, table: Table, layout: Layout, options: ReadOptions, notes: Notes) -> bool:
-    if options.ids or layout.ids == "separate":
-        return (options.ids or layout.ids) == "separate"
-    if layout.ids == "shared" and len(options.patiences) < 2:
+def _has_two_sets(parsed: ParsedGraph, table: Table, columns: Columns, options: ReadOptions, notes: Notes) -> bool:
+    if options.ids or columns.ids == "separate":
+        return (options.ids or columns.ids) == "separate"
+    if columns.ids == "shared" and len(options.patiences) < 2:
         return False
     for vertex in np.intersect1d(*parsed.edges.T)[:1]:
-        names = " and ".join(table.column_name(layout.index[end]) for end in ("u", "v"))
-        shared = "--ids shared if it is one vertex" if layout.ids is None else "one patience if it is one vertex"
+        names = " and ".join(table.column_name(columns.index[end]) for end in ("u", "v"))
+        shared = "--ids shared if it is one vertex" if columns.ids is None else "one patience if it is one vertex"
         raise InstanceError(
             f"the id {shown(parsed.labels[vertex])} stands in both {names}; give {shared}, else --ids separate"
         )
@@ -148,7 +207,7 @@ def _has_two_sets(parsed: ParsedGraph, table: Table, layout: Layout, options: Re
     return True
 
 
-def _side_names(table: Table, layout: Layout) -> tuple[str, str]:
-    headings = (table.header[layout.index[end]] if table.header else "" for end in ("u", "v"))
-    first, second = (" ".join(word for word in vocabulary.words(heading) if word != "id") for heading in headings)
+def _side_names(table: Table, columns: Columns) -> tuple[str, str]:
+    headings = (table.header[columns.index[end]] if table.header else "" for end in ("u", "v"))
+    first, second = map(vocabulary.side_name, headings)
     return (first, second) if first and second and first != second else ("left", "right")

@@ -1,10 +1,12 @@
-"""Graphs with attributes: NetworkX objects, GraphML, node-link JSON and NetworkX's edge lists.
+"""Graphs with attributes: NetworkX objects, GraphML, GEXF, GML, Pajek, node-link JSON and NetworkX's edge lists.
 
 Their edges pass through the edge-table reader, so attribute names and numbers follow the same rules.
 """
 
 import ast
 import dataclasses
+import io
+import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -15,13 +17,16 @@ from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.formats.edge_table import read_edge_table
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
-from stochmatch_env.files.safety.limits import MAX_COLUMNS
+from stochmatch_env.files.safety.limits import MAX_COLUMNS, require_rows, too_deep
 from stochmatch_env.files.safety.xml_guard import check_xml
+from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import CellError, NumberReader, as_cell, shown
 from stochmatch_env.files.tables.columns import parse_columns
 from stochmatch_env.files.tables.table import table_of
 
 Attributes = Mapping[Any, Any]
+
+NUMPY_SCALAR = re.compile(r"\b(?:np|numpy)\.(?:(?:u?int|float|longdouble|str_)\d*\(([^()]*)\)|(True|False)_)")
 
 
 def read_networkx(graph: Any, options: ReadOptions, notes: Notes) -> ParsedGraph:
@@ -32,19 +37,75 @@ def read_networkx(graph: Any, options: ReadOptions, notes: Notes) -> ParsedGraph
     return _read(nodes, edges, graph.graph, options, notes)
 
 
-def read_graphml(text: str, options: ReadOptions, notes: Notes) -> ParsedGraph:
+def read_graph_file(kind: str, text: str, options: ReadOptions, notes: Notes) -> ParsedGraph:
+    """`kind` is "GraphML", "GEXF", "GML" or "Pajek"."""
     import networkx
 
-    check_xml(text)
+    parse = {"GraphML": networkx.parse_graphml, "GEXF": _parse_gexf, "GML": _parse_gml, "Pajek": _parse_pajek}[kind]
+    if kind in ("GraphML", "GEXF"):
+        check_xml(text)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about ports and untyped keys, neither of which matters here
-            graph = networkx.parse_graphml(text)
+            graph = parse(text)
     except MemoryError:
         raise
+    except RecursionError:
+        raise too_deep() from None
     except Exception as error:  # NetworkX lets the errors of its conversions through
-        raise InstanceError(f"this is not readable GraphML: {error}") from None
+        raise InstanceError(f"this is not readable {kind}: {str(error).partition(chr(10))[0][:200]}") from None
     return read_networkx(graph, options, notes)
+
+
+def _parse_gexf(text: str) -> Any:
+    import networkx
+
+    graph = networkx.read_gexf(io.StringIO(text))
+    for _, _, attributes in graph.edges(data=True):
+        attributes.pop("id", None)
+    return _named_by_labels(graph)
+
+
+def _parse_gml(text: str) -> Any:
+    import networkx
+
+    # Many files repeat an edge without declaring a multigraph. Read as one, that is left to --duplicates.
+    text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", re.sub(r"\bmultigraph\s+\d", "", text), count=1)
+    return _named_by_labels(networkx.parse_gml(text, label=None))
+
+
+def _parse_pajek(text: str) -> Any:
+    """NetworkX needs a line for each vertex, and knows neither comments nor two-mode networks."""
+    import networkx
+
+    lines = [line.strip() for line in text.splitlines() if line.strip() and not line.lstrip().startswith("%")]
+    start = next(index for index, line in enumerate(lines) if line.lower().startswith("*vertices"))
+    count, *first_mode = map(int, lines[start].split()[1:])
+    require_rows(count)
+    stop = next((index for index in range(start + 1, len(lines)) if lines[index].startswith("*")), len(lines))
+    given = {int(line.split()[0]): line for line in lines[start + 1 : stop] if len(line.split()) > 1}
+    vertices = [given.get(number, f"{number} {number}") for number in range(1, count + 1)]
+    for section in {line.split()[0].lower() for line in lines[stop:] if line.startswith("*")} - {"*edges", "*arcs"}:
+        raise ValueError(f"its section {section} is not read; save it with *Edges")
+    edges = [line for line in lines[stop:] if not line.startswith("*")]
+    for line in edges:
+        if len(ends := line.split()[:2]) < 2 or not all(end.isdecimal() and 1 <= int(end) <= count for end in ends):
+            raise ValueError(f"the edge {shown(line)} needs two vertex numbers from 1 to {count}")
+    graph = networkx.parse_pajek([f"*vertices {count}", *vertices, "*edges", *edges])
+    if len(graph) < count:
+        raise ValueError("two vertices have the same label")
+    for place, (_, attributes) in enumerate(graph.nodes(data=True)):
+        if first_mode or attributes.get("bipartite") in ("0", "1"):
+            attributes["bipartite"] = int(place >= first_mode[0] if first_mode else attributes["bipartite"])
+    return graph
+
+
+def _named_by_labels(graph: Any) -> Any:
+    import networkx
+
+    labels = {node: as_cell(label) for node, label in graph.nodes(data="label")}
+    are_names = len(set(labels.values()) - {""}) == len(labels)
+    return networkx.relabel_nodes(graph, labels) if are_names else graph
 
 
 def read_node_link(document: dict[str, Any], options: ReadOptions, notes: Notes) -> ParsedGraph:
@@ -76,7 +137,7 @@ def read_attribute_list(lines: Iterable[str], options: ReadOptions, notes: Notes
             try:
                 u, v, written = line.split(maxsplit=2)
                 with warnings.catch_warnings(action="ignore"):
-                    attributes = dict(ast.literal_eval(written[:10_000]))
+                    attributes = dict(ast.literal_eval(NUMPY_SCALAR.sub(r"\1\2", written[:10_000])))
             except (ValueError, SyntaxError, TypeError, RecursionError):
                 raise InstanceError(f"row {row}: expected two ids and a dictionary, not {shown(line)}") from None
             edges.append((number.setdefault(u, len(number)), number.setdefault(v, len(number)), attributes))
@@ -96,9 +157,11 @@ def _read(
     rows = ([str(u), str(v), *(as_cell(attributes.get(key)) for key in keys)] for u, v, attributes in edges)
     if options.ids == "separate":
         options.note_unused(["ids"], "a graph has one set of nodes; their attribute 'bipartite' gives the sides", notes)
+    options.note_unused(["layout", "header"], "a graph is not a table", notes)
     columns = parse_columns(options.columns) | {"u": "1", "v": "2"}
     table_options = dataclasses.replace(options, columns=columns, ids="shared")
-    parsed = read_edge_table(table_of(["source", "target", *map(str, keys)], rows, "edge"), table_options, notes)
+    names = [f"attribute {key}" if vocabulary.words(str(key)) in (["1"], ["2"]) else str(key) for key in keys]
+    parsed = read_edge_table(table_of(["source", "target", *names], rows, "edge"), table_options, notes)
 
     vertex_of = np.array(list(map(int, parsed.labels)), np.int32)
     patience, reader = np.full(len(nodes), np.nan), NumberReader([], ".", False)

@@ -15,10 +15,11 @@ import numpy as np
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
+from stochmatch_env.files.safety.containers import PACKED_SUFFIXES, unpacked, without_packing
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import as_cell, shown
-from stochmatch_env.files.tables.table import is_blank, open_table
+from stochmatch_env.files.tables.table import open_table
 from stochmatch_env.utils.text import counted
 
 Arcs = dict[tuple[str, str], float]
@@ -28,7 +29,9 @@ def read_preflib(lines: Iterable[str], path: Path, options: ReadOptions, notes: 
     names, arcs = _read_wmd(lines)
     altruists = {pair for pair, name in names.items() if re.match(r"alt(ur|ru)ist", name, re.IGNORECASE)}
     pra: dict[str, float] = {}
-    details = path.with_suffix(".DAT" if path.suffix.isupper() else ".dat")
+    plain = without_packing(path)
+    details = plain.with_suffix(".DAT" if plain.suffix.isupper() else ".dat")
+    details = next(filter(Path.exists, (Path(f"{details}{suffix}") for suffix in ("", *PACKED_SUFFIXES))), details)
     if details.exists():
         for pair, chance, is_altruist in _read_dat(details):
             pra[pair] = chance
@@ -120,12 +123,12 @@ def _read_wmd(lines: Iterable[str]) -> tuple[dict[str, str], Arcs]:
 
 def _read_dat(path: Path) -> Iterator[tuple[str, float, bool]]:
     wanted = ("pair", "pra", "altruist")
-    with reading(path), open_table(path, ReadOptions(), Notes(), wanted) as table:
+    with reading(path), unpacked(path) as file, open_table(file, ReadOptions(), Notes(), wanted) as table:
         keys = [vocabulary.key(heading) for heading in table.header or []]
         if not set(wanted) <= set(keys):
             raise InstanceError("row 1: expected the columns Pair, %Pra and Altruist")
         for number, row in enumerate(table.rows, len(table.above) + 1):
-            if not is_blank(row):
+            if not table.skips(row):
                 pair, pra, altruist = ([*row, *[""] * len(keys)][keys.index(key)].strip() for key in wanted)
                 yield pair, _number(pra, f"row {number}, column '%Pra'", 1), altruist == "1"
 

@@ -1,24 +1,29 @@
 """Which column of an edge table is which."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import Notes, ReadOptions
+from stochmatch_env.files.safety.limits import MAX_COLUMNS
 from stochmatch_env.files.tables import vocabulary
-from stochmatch_env.files.tables.cells import CellError, NumberReader
-from stochmatch_env.files.tables.table import Row, Table, is_blank
+from stochmatch_env.files.tables.cells import AmbiguousNumberError, NumberReader
+from stochmatch_env.files.tables.delimited import Row
+from stochmatch_env.files.tables.table import Table
 
 ROLES = ("u", "v", "weight", "prob", "patience_u", "patience_v")
+MATRIX_HINT = "--layout matrix or ranking if a row is not one pair"
+CHANCES = ("success", "failure")  # in place of prob, they overrule its heading
 
 
 @dataclass(frozen=True)
-class Layout:
+class Columns:
     """`ids` is "shared" or "separate", or None if the names do not tell."""
 
     index: dict[str, int]
     ids: str | None
+    holds_failures: bool = False
 
 
 def parse_columns(columns: str | Mapping[str, str | int] | None) -> dict[str, str]:
@@ -27,29 +32,58 @@ def parse_columns(columns: str | Mapping[str, str | int] | None) -> dict[str, st
         parts = [part.strip().partition("=") for part in columns.split(",")]
         columns = {role.strip(): name if named else number for number, (role, named, name) in enumerate(parts, 1)}
     chosen = {role: str(name).strip() for role, name in (columns or {}).items() if role not in ("", "-")}
-    for role in chosen.keys() - ROLES:
-        raise InstanceError(f"--columns has no role {role!r}; write as in u=Driver,v=Rider with {', '.join(ROLES)}")
+    for role in chosen.keys() - {*ROLES, *CHANCES}:
+        raise InstanceError(
+            f"--columns has no role {role!r}; write as in u=Driver,v=Rider with {', '.join(ROLES + CHANCES)}"
+        )
     return chosen
 
 
-def find_layout(table: Table, options: ReadOptions, notes: Notes) -> Layout:
+def find_columns(table: Table, options: ReadOptions, notes: Notes) -> Columns:
     if table.width < 2:
         raise InstanceError(f"row {len(table.above) + 1}: an edge table needs at least two columns")
-    index = {role: _locate(table, name) for role, name in parse_columns(options.columns).items()}
-    if len(set(index.values())) < len(index):
-        raise InstanceError("--columns gives one column two roles")
+    if table.width > MAX_COLUMNS:
+        raise InstanceError(f"there are more columns than the limit of {MAX_COLUMNS:,}; give {MATRIX_HINT}")
+    index = {role: locate(table, name) for role, name in parse_columns(options.columns).items()}
+    if len(set(index.values())) < len(index) or len(index.keys() & {"prob", *CHANCES}) > 1:
+        raise InstanceError("--columns gives one column two roles, or the probability two columns")
+    stated = next((role for role in CHANCES if role in index), None)
+    if stated:
+        index["prob"] = index.pop(stated)
     if table.header is None:
+        ids: str | None = "shared"
         index = {"u": 0, "v": 1} | index if index else _by_position(table, options)
         roles = ", ".join(f"{role} = {column + 1}" for role, column in index.items())
-        notes.append(f"There is no header. The columns were taken as {roles}; --columns changes that.")
+        notes.append(f"There is no header. The columns were taken as {roles}; --columns and --header change that.")
         if len(set(index.values())) < len(index):
             raise InstanceError("without a header, --columns must place u and v too")
-        return Layout(index, "shared")
+    else:
+        ids = _by_heading(table, table.header, index, options, notes)
+    unused = [column for column in range(table.width) if column not in index.values()]
+    if "weight" not in index and options.weights is None:
+        for column in [column for column in unused if _may_hold_weights(table, column)][:1]:
+            name = table.header[column].strip() if table.header and table.header[column].strip() else column + 1
+            notes.guess(
+                f"The numbers in {table.column_name(column)} are not used. "
+                f"If they are the weights, give --columns weight={name}."
+            )
+    return Columns(
+        index, ids, "prob" in index and options.prob is None and _holds_failures(table, index["prob"], stated, notes)
+    )
 
-    header = table.header
+
+def _by_heading(table: Table, header: Row, index: dict[str, int], options: ReadOptions, notes: Notes) -> str | None:
+    """Completes `index`. Returns whether the ids are shared or separate."""
+    if table.doubt:
+        notes.guess(table.doubt)
     for role, matches in (("prob", vocabulary.is_prob), ("weight", vocabulary.is_weight)):
         if role not in index:
             index |= _pick(role, _unused(header, index, matches), table)
+    for role, hints in (("prob", vocabulary.hints_prob), ("weight", vocabulary.hints_weight)):
+        hinted = [column for column in _unused(header, index, hints) if table.is_numeric(column)]
+        leaves_ids = len(_unused(header, index, bool)) - len(hinted) >= len({"u", "v"} - index.keys())
+        if role not in index and leaves_ids and (options.prob if role == "prob" else options.weights) is None:
+            index |= _pick(role, hinted, table)
     ids = _find_ids(table, header, index)
     _find_patience(table, header, index, options)
     if any(vocabulary.key(header[index[role]]) != role for role in ("weight", "prob") if role in index) or ids is None:
@@ -58,10 +92,63 @@ def find_layout(table: Table, options: ReadOptions, notes: Notes) -> Layout:
         )
     if ignored := _unused(header, index, bool):
         notes.append(f"Ignored: {', '.join(map(table.column_name, ignored[:20]))}.")
-    return Layout(index, ids)
+    return ids
 
 
-def _locate(table: Table, name: str) -> int:
+def _may_hold_weights(table: Table, column: int) -> bool:
+    heading = table.header[column] if table.header else ""
+    has_other_role = vocabulary.is_prob(heading) or vocabulary.is_patience(heading) or "id" in vocabulary.words(heading)
+    return (
+        table.is_numeric(column)
+        and not has_other_role
+        and not (len(table.data_sample) > 2 and counts_rows(table.cells(column)))
+    )
+
+
+def counts_rows(cells: Sequence[str]) -> bool:
+    """Such as the index that a data frame writes."""
+    numbers = [cell.strip() for cell in cells]
+    return any(numbers == [str(number + first) for number in range(len(cells))] for first in (0, 1))
+
+
+def _holds_failures(table: Table, column: int, stated: str | None, notes: Notes) -> bool:
+    is_failure = (
+        stated == "failure" if stated else vocabulary.names_failure(table.header[column] if table.header else "")
+    )
+    if is_failure is None:
+        raise InstanceError(
+            f"row {len(table.above)}: {table.column_name(column)} speaks of both success and failure; "
+            f"give --columns success={column + 1} or failure={column + 1}"
+        )
+    if is_failure:
+        note = f"The {table.column_name(column)} holds the chance of a failure, so each prob is 1 minus it"
+        if stated:
+            notes.append(f"{note}.")
+        else:
+            notes.guess(f"{note}; --columns success={column + 1} takes it as it is.")
+    return is_failure
+
+
+def is_in_percent(table: Table, column: int, options: ReadOptions, notes: Notes) -> bool:
+    if options.percent or not (table.header and vocabulary.says_percent(table.header[column])):
+        return options.percent
+    cells = table.cells(column)
+    if any("%" in cell for cell in cells):
+        return False
+    try:
+        are_fractions = not (NumberReader(cells, options.decimal, False).column(cells)[0] > 1).any()
+    except AmbiguousNumberError:
+        are_fractions = False
+    if are_fractions:
+        notes.guess(
+            f"No value in {table.column_name(column)} is above 1, so they were read as fractions; see --percent."
+        )
+    else:
+        notes.append(f"The values in {table.column_name(column)} were read as percentages.")
+    return not are_fractions
+
+
+def locate(table: Table, name: str) -> int:
     header = table.header or []
     for same in (str.strip, vocabulary.words):
         if len(found := [column for column, heading in enumerate(header) if same(heading) == same(name)]) == 1:
@@ -76,8 +163,13 @@ def _unused(header: Row, index: dict[str, int], matches: Callable[[str], object]
 
 
 def _pick(role: str, candidates: list[int], table: Table) -> dict[str, int]:
-    """The plain name wins over synonyms."""
-    plain = [column for column in candidates if vocabulary.key((table.header or [])[column]) in (role, "probability")]
+    """The plain name wins over synonyms, and the chance of success over that of failure."""
+    header = table.header or []
+    if role == "prob":
+        candidates = [
+            column for column in candidates if vocabulary.names_failure(header[column]) is False
+        ] or candidates
+    plain = [column for column in candidates if vocabulary.key(header[column]) in (role, "probability")]
     if len(candidates := plain or candidates) > 1:
         names = " or ".join(map(table.column_name, candidates))
         raise InstanceError(f"row {len(table.above)}: the {role} could be {names}; give --columns {role}=NAME")
@@ -97,10 +189,12 @@ def _find_ids(table: Table, header: Row, index: dict[str, int]) -> str | None:
     named = [pair for pair in pairs if kind(*pair) == "shared"] + [
         pair for pair in in_order if kind(*pair) == "separate"
     ]
-    if len(candidates := named or in_order) != 1:
+    people = [pair for pair in in_order if all(vocabulary.is_heading(header[column]) for column in pair)]
+    if len(candidates := named or (people if len(people) == 1 else in_order)) != 1:
         names = ", ".join(repr(heading[:30]) for heading in header[:12])
         raise InstanceError(
-            f"row {len(table.above)}: cannot tell which of {names} hold the two ids; give --columns u=NAME,v=NAME"
+            f"row {len(table.above)}: cannot tell which of {names} hold the two ids; "
+            f"give --columns u=NAME,v=NAME, or {MATRIX_HINT}"
         )
     index["u"], index["v"] = candidates[0]
     return kind(*candidates[0])
@@ -123,11 +217,12 @@ def _find_patience(table: Table, header: Row, index: dict[str, int], options: Re
 
 def _by_position(table: Table, options: ReadOptions) -> dict[str, int]:
     def exceeds_one(column: int) -> bool:
-        cells = [row[column] for row in table.sample if len(row) == table.width and not is_blank(row)]
+        cells = table.cells(column)
         try:
-            return bool((NumberReader(cells, options.decimal, False).column(cells) > 1).any())
-        except CellError:
+            numbers, faults = NumberReader(cells, options.decimal, False).column(cells)
+        except AmbiguousNumberError:
             return True  # reading the rows will name the cell
+        return bool((numbers > 1).any()) or len(faults) == len(cells)
 
     ends = {"u": 0, "v": 1}
     if table.width == 2:
@@ -137,4 +232,6 @@ def _by_position(table: Table, options: ReadOptions) -> dict[str, int]:
     if table.width == 4 and exceeds_one(2):
         return ends | {"weight": 2, "prob": 3}
     example = "u,v,prob" if table.width == 3 else "u,v,weight,prob"
-    raise InstanceError(f"there is no header to tell weights from probabilities; give --columns, such as {example}")
+    raise InstanceError(
+        f"there is no header to tell weights from probabilities; give --columns, such as {example}, or {MATRIX_HINT}"
+    )

@@ -16,6 +16,7 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+STRAY_BYTES = "stochmatch-stray-bytes"  # an error handler for decoding
 LATIN_CODE_PAGES = ("cp1252", "cp1250", "cp850")
 COMMON_SYMBOLS = "€°·…\N{EN DASH}\N{EM DASH}\N{RIGHT SINGLE QUOTATION MARK}“”«»\N{NO-BREAK SPACE}"
 
@@ -26,8 +27,16 @@ def blocks(path: Path) -> Iterator[bytes]:
             yield block
 
 
-def find_encoding(path: Path, given: str | None, notes: Notes) -> str:
-    """An encoding in which the whole file is valid."""
+def _as_western_text(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _as_western_text)
+
+
+def find_encoding(path: Path, given: str | None, notes: Notes, mend_bytes: bool = False) -> str:
+    """An encoding in which the whole file is valid, or with `mend_bytes` one in which it is but for `STRAY_BYTES`."""
     require_size("the file", path.stat().st_size, MAX_TABLE_BYTES)
     head = next(blocks(path), b"")[:4096]
     marked = next((name for mark, name in MARKS.items() if head.startswith(mark)), None)
@@ -41,11 +50,13 @@ def find_encoding(path: Path, given: str | None, notes: Notes) -> str:
         notes.guess(f"--encoding is not used: the file marks itself as {marked.removesuffix('-sig')}.")
     encoding = marked or given or "utf-8"
     fault = _first_fault(path, encoding)
+    if fault is not None and mend_bytes and (marked or not path.read_bytes().decode(errors="ignore").isascii()):
+        return encoding
     if fault is not None and not (marked or given):
         encoding = _guess_code_page(path)
         notes.guess(f"The text is not valid UTF-8, and was read as {encoding}. If names look wrong, give --encoding.")
         fault = _first_fault(path, encoding)
-    if fault is not None:
+    if fault is not None and not mend_bytes:
         raise InstanceError(f"row {fault}: the text is not valid {encoding}; give --encoding")
     return encoding
 

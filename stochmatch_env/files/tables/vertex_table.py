@@ -6,10 +6,11 @@ from pathlib import Path
 
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import Notes, ReadOptions
+from stochmatch_env.files.safety.containers import unpacked
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables import vocabulary
-from stochmatch_env.files.tables.cells import CellError, NumberReader, read_label, shown
-from stochmatch_env.files.tables.table import Table, is_blank, open_table
+from stochmatch_env.files.tables.cells import CellError, NumberReader, read_label, shown, without_zero_decimals
+from stochmatch_env.files.tables.table import Table, open_table
 from stochmatch_env.runtime.compiled import Ints
 from stochmatch_env.utils.text import counted
 
@@ -24,14 +25,14 @@ def read_vertex_table(
     side_of = {"0": 0, "1": 1, "left": 0, "right": 1} | {vocabulary.key(side_names[end]): end for end in (0, 1)}
     patience: dict[int, float] = {}
     reader, unknown = NumberReader([], None, False), []
-    with reading(path), open_table(path, ReadOptions(), notes, side_names) as table:
+    with reading(path), unpacked(path) as file, open_table(file, ReadOptions(), notes, side_names) as table:
         id_column, patience_column, side_column = _find_columns(table)
         for number, row in enumerate(table.rows, len(table.above) + 1):
-            if is_blank(row):
+            if table.skips(row):
                 continue
             row = [*row, *[""] * table.width]
             label = read_label(row[id_column])
-            vertices = with_label.get(label, [])
+            vertices = with_label.get(label) or with_label.get(without_zero_decimals(label), [])
             whose = (table.header or row)[id_column] if side_column is None else row[side_column]
             if side is not None and (table.header or side_column is not None) and vocabulary.key(whose) in side_of:
                 vertices = [vertex for vertex in vertices if side[vertex] == side_of[vocabulary.key(whose)]]

@@ -1,74 +1,131 @@
 """The rows of an xlsx workbook."""
 
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.options import Notes
+from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.safety.limits import MAX_WORKBOOK_BYTES, require_rows, require_size
 from stochmatch_env.files.safety.xml_guard import refuse_entities
-from stochmatch_env.files.tables.cells import as_cell
+from stochmatch_env.files.tables.cells import Exact, Uncomputed, as_cell
 from stochmatch_env.files.tables.decoding import blocks
 
 Rows = Iterator[Sequence[str]]
 
+FORMULA, OVERLAP = re.compile(rb"<(\w{1,8}:)?f[ >]"), 12
+
 
 def is_workbook(path: Path) -> bool:
-    head = next(blocks(path), b"")
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InstanceError("this is an old or password-protected Excel file; save it as xlsx or CSV")
-    return head.startswith(b"PK\x03\x04")
+    return next(blocks(path), b"").startswith(b"PK\x03\x04")
 
 
 @contextmanager
 def open_sheet(
-    path: Path, name: str | None, notes: Notes, header_score: Callable[[list[Sequence[str]]], int]
+    path: Path, options: ReadOptions, notes: Notes, header_score: Callable[[list[Sequence[str]]], int]
 ) -> Iterator[Rows]:
-    """The sheet with this name, or else the one whose header is known best."""
+    """The sheet that the options name, or else the one whose header is known best."""
     import openpyxl
 
-    with path.open("rb") as file, warnings.catch_warnings():
+    with path.open("rb") as file, warnings.catch_warnings(), ExitStack() as books:
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it drops
-        with _as_instance_error(), zipfile.ZipFile(file) as archive:
-            require_size(
-                "unpacked, the workbook", sum(part.file_size for part in archive.infolist()), MAX_WORKBOOK_BYTES
+        with _as_instance_error():
+            has_formulas = _check_parts(file)
+            # openpyxl gives either a formula or its stored value, so a workbook with formulas is read twice.
+            values, *formulas = (
+                books.enter_context(closing(openpyxl.load_workbook(file, read_only=True, data_only=data_only)))
+                for data_only in (True, False)[: 1 + has_formulas]
             )
-            for part in archive.infolist():
-                with archive.open(part) as content:
-                    refuse_entities(content.read(2**16))
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        with closing(book):
-            sheets = {sheet.title: sheet for sheet in book.worksheets}
-            if name is None:
-                heads = {title: list(itertools.islice(_rows(sheet), 100)) for title, sheet in sheets.items()}
-                scores = {title: header_score(head) for title, head in heads.items() if any(head)}
-                best = [title for title in scores if scores[title] >= min(max(scores.values()), 3)]
-                if len(best) > 1:
-                    raise InstanceError(f"several sheets hold a table: {', '.join(best)}; give --sheet")
-                if not best:
-                    raise InstanceError("the workbook is empty")
-                name = best[0]
-                if len(sheets) > 1:
-                    notes.append(f"Read the sheet {name!r}.")
-            if name not in sheets:
-                raise InstanceError(f"there is no sheet {name!r}; choose from {', '.join(sheets)}")
-            yield _rows(sheets[name])
+            sheets = {sheet.title: sheet for sheet in values.worksheets}
+
+        def rows(title: str) -> Rows:
+            return _rows(sheets[title], formulas[0][title] if formulas else None)
+
+        name = options.sheet
+        if name is None:
+            heads = {
+                title: list(itertools.islice(rows(title), 100)) for title in sheets if title != options.prob_matrix
+            }
+            name = _choose_sheet(
+                heads, {title for title in heads if sheets[title].sheet_state != "visible"}, header_score
+            )
+            if len(sheets) > 1:
+                notes.append(f"Read the sheet {name!r}.")
+        if name not in sheets:
+            raise InstanceError(f"there is no sheet {name!r}; choose from {', '.join(sheets)}")
+        yield rows(name)
 
 
-def _rows(sheet: Any) -> Rows:
+def sheet_names(path: Path) -> list[str]:
+    import openpyxl
+
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"), _as_instance_error():
+        _check_parts(file)
+        with closing(openpyxl.load_workbook(file, read_only=True)) as book:
+            return list(book.sheetnames)
+
+
+def _check_parts(file: IO[bytes]) -> bool:
+    """Refuses what would unpack to too much. Returns whether any cell holds a formula."""
+    has_formulas = False
+    with zipfile.ZipFile(file) as archive:
+        require_size("unpacked, the workbook", sum(part.file_size for part in archive.infolist()), MAX_WORKBOOK_BYTES)
+        for part in archive.infolist():
+            with archive.open(part) as content:
+                refuse_entities(block := content.read(2**16))
+                while len(block) > OVERLAP and "worksheets" in part.filename and not has_formulas:
+                    has_formulas, block = bool(FORMULA.search(block)), block[-OVERLAP:] + content.read(2**20)
+    return has_formulas
+
+
+def _choose_sheet(
+    heads: dict[str, list[Sequence[str]]], hidden: set[str], header_score: Callable[[list[Sequence[str]]], int]
+) -> str:
+    filled = [title for title, head in heads.items() if any(head)]
+    tables = [title for title in filled if any(sum(map(bool, row)) > 1 for row in heads[title])] or filled
+    if not tables:
+        raise InstanceError("the workbook is empty")
+    if set(tables) <= hidden:
+        raise InstanceError(f"only hidden sheets hold a table: {', '.join(tables)}; give --sheet")
+    scores = {title: header_score(heads[title]) for title in tables if title not in hidden}
+    best = [title for title in scores if scores[title] >= min(max(scores.values()), 3)]
+    if len(best) > 1:
+        raise InstanceError(f"several sheets hold a table: {', '.join(best)}; give --sheet")
+    return best[0]
+
+
+def _rows(sheet: Any, with_formulas: Any) -> Rows:
     with _as_instance_error():
-        sheet.reset_dimensions()  # some programs state a wrong size, which would drop rows
-        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        for each in filter(None, (sheet, with_formulas)):
+            each.reset_dimensions()  # some programs state a wrong size, which would drop rows
+        written = with_formulas.iter_rows() if with_formulas else itertools.repeat(())
+        for number, (cells, formulas) in enumerate(zip(sheet.iter_rows(), written, strict=False), 1):
             require_rows(number)
-            row = [as_cell(value) for value in values]
+            row = list(map(_as_shown, cells))
+            for column, formula in enumerate(formulas):
+                # A formula that gives empty text has the type of text.
+                if formula.data_type == "f" and cells[column].value is None and cells[column].data_type == "n":
+                    row[column] = Uncomputed(getattr(formula.value, "text", formula.value) or "=")
             while row and not row[-1]:
                 row.pop()
             yield row
+
+
+def _as_shown(cell: Any) -> str:
+    """A cell's value, with the parts of its format that change what it means."""
+    text = as_cell(cell.value)
+    if isinstance(text, Exact) and (style := re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")) != "General":
+        if "%" in style:
+            return Exact(f"{Decimal(text).scaleb(2):f}%")
+        if re.fullmatch("00+", style) and text.isdecimal():
+            return Exact(text.zfill(len(style)))
+    return re.sub(r"_x(00[01][0-9A-Fa-f])_", lambda code: chr(int(code[1], 16)), text) if "_x00" in text else text
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from stochmatch_env import (
     save_instance,
     to_networkx,
 )
-from tests.support import DATA, SAMPLES, generated, instances, needs_data
+from tests.support import DATA, SAMPLES, generated, instances, needs_data, pairs_of
 
 DAT = (
     "Pair,Patient,Donor,Wife-P?,%Pra,Out-Deg,Altruist\n1,O,A,0,0.5,2,0\n"
@@ -112,6 +112,41 @@ def test_sides_with_equal_labels_survive_graph_files(tmp_path):
         assert content(load_instance(tmp_path / name)) == content(instance)
 
 
+def as_plain_graph(instance):
+    graph = nx.Graph()
+    graph.add_nodes_from((f"v {vertex}", {"patience": int(limit)}) for vertex, limit in enumerate(instance.patience))
+    for (u, v), weight, prob in zip(instance.edges, instance.weight.tolist(), instance.prob.tolist(), strict=True):
+        graph.add_edge(f"v {u}", f"v {v}", weight=weight, prob=prob)
+    return graph
+
+
+def other_graph_files(instance):
+    graph = as_plain_graph(instance)
+    as_text = graph.copy()  # Pajek keeps only text attributes, beside the weight
+    for attributes in (*dict(as_text.nodes).values(), *as_text.edges.values()):
+        attributes |= {key: str(value) for key, value in attributes.items() if key != "weight"}
+    writers = {"a.gexf": nx.generate_gexf(graph), "a.gml": nx.generate_gml(graph), "a.net": nx.generate_pajek(as_text)}
+    return {name: "\n".join(lines) for name, lines in writers.items()}
+
+
+@pytest.mark.parametrize("name", ["a.gexf", "a.gml", "a.net"])
+def test_gexf_gml_and_pajek(read, name):
+    instance = generated(vertices=6, edges=9)
+    expected = content(instance.replace(labels=[f"v {vertex}" for vertex in range(6)]))
+    for saved_as in (name, "graph.txt"):
+        assert content(read(other_graph_files(instance)[name], saved_as).instance) == expected
+
+
+def test_pajek_and_gml_as_other_programs_write_them(read):
+    two_mode = read('% bids\n*Vertices 3 1\n1 "Ann Lee"\n*Arcs\n1 2 5\n1 3 2\n', prob=0.5).instance
+    assert (pairs_of(two_mode), two_mode.side.tolist()) == (
+        [("Ann Lee", "2", 5, 0.5), ("Ann Lee", "3", 2, 0.5)],
+        [0, 1, 1],
+    )
+    gml = 'Creator "x"\ngraph\n[\nnode [ id 0 ]\nnode [ id 1 ]\n' + "edge [ source 0 target 1 value 4 ]\n" * 2 + "]"
+    assert pairs_of(read(gml, prob=1, duplicates="first").instance) == [("0", "1", 4, 1)]
+
+
 def test_older_graph_files(tmp_path):
     expected = Instance([("x", "y")], 2, 0.5)
     (tmp_path / "a.json").write_text(
@@ -154,7 +189,13 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 SEEDS = (
     POOLS
     | graph_files(generated(vertices=3, edges=2))
+    | other_graph_files(generated(vertices=3, edges=2))
     | {
+        "a.mtx": "%%MatrixMarket matrix coordinate real symmetric\n% a note\n5 5 2\n2 1 7.5\n4 3 2\n",
+        "a.cat": "# CATEGORY NAME 1: Yes\n# CATEGORY NAME 2: No\n2: {1,2},3\n1: 3,{}\n",
+        "matrix.csv": "Title\n,Roof,Drain,Total\nAnn,5,,5\nBo,NA,4,4\n",
+        "square.csv": ",a,b,c\na,,2,3\nb,2,,\nc,3,,\n",
+        "choices.csv": "Name,Choice 1,Choice 2\nAnn,x,y\nBo,y,\n",
         "a.csv": 'worker,task,weight,prob,task_patience\n1,1,"1,200.5",35%,2\nZoë,2,3,0.5,inf\n',
         "b.csv": "Title\nu;v;w;p\na;b;1,5;0,5\nb;c;2;1\nb;a;1,5;0,5\n",
         "a.txt": "# list\na b 2 0.5\nb c 3 1\n",
@@ -197,7 +238,9 @@ def test_fuzzed_files_raise_only_instance_error(tmp_path, name):
                 data[start : start + rng.choice([0, 1, 1, 8])] = rng.choice([*SPLICES, b"", data[start // 2 : start]])
         path.write_bytes(data)
         with suppress(InstanceError):
-            loaded += isinstance(load_instance(path), Instance)
+            loaded += isinstance(
+                load_instance(path, prob=rng.choice([None, 0.5]), skip_bad_rows=trial % 3 == 0), Instance
+            )
     assert 0 < loaded < 400
 
 

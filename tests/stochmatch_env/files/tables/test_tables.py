@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stochmatch_env import Instance, InstanceError, load_instance
-from stochmatch_env.files import ReadOptions, read_instance, save_table
+from stochmatch_env.files import save_table
 from stochmatch_env.files.safety import limits
 from stochmatch_env.files.tables import workbook
 from tests.support import instances
@@ -26,15 +26,6 @@ SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 
 def with_header(header):
     return header + CLEAN[CLEAN.index("\n") :]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read_text(content, **options):
-        (tmp_path / "table.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_instance(tmp_path / "table.csv", ReadOptions(**options))
-
-    return read_text
 
 
 SAVED = {

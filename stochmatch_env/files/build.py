@@ -1,0 +1,143 @@
+"""The one place where what a reader found becomes an instance, whatever the format was."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.options import Notes, ReadOptions
+from stochmatch_env.files.parsed_graph import ParsedGraph
+from stochmatch_env.files.tables.cells import shown
+from stochmatch_env.files.tables.vertex_table import read_vertex_table
+from stochmatch_env.instance import Instance, edge_faults, first_listing
+from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.utils.text import counted
+
+
+def build_instance(parsed: ParsedGraph, options: ReadOptions, notes: Notes, name: str) -> Instance:
+    weight, prob = _drop_bad_edges(
+        parsed, _weights(parsed, options, notes), _probs(parsed, options, notes), options, notes
+    )
+    kept, weight, prob = _merge_repeats(parsed, weight, prob, options.duplicates, notes)
+    _warn_of_look_alikes(parsed.labels, parsed.side, notes)
+    edges, patience = parsed.edges[kept], _settle_patience(parsed, options, notes)
+    return Instance(
+        edges, weight, prob, patience, labels=parsed.labels, side=parsed.side, side_names=parsed.side_names, name=name
+    )
+
+
+def _weights(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
+    if len(options.rank_weights) > 1 and not parsed.has_ranks:
+        raise InstanceError(
+            "several --weights are for ranked choices; here give one for all pairs, or --layout ranking"
+        )
+    if len(options.rank_weights) == 1:
+        notes.append(f"Every weight is {options.rank_weights[0]:g}, from --weights.")
+        return np.full(len(parsed.edges), float(options.rank_weights[0]))
+    if parsed.weight is None:
+        notes.append("There are no weights, so every weight is 1.")
+    return np.ones(len(parsed.edges)) if parsed.weight is None else parsed.weight
+
+
+def _probs(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
+    if options.prob is not None and options.prob_matrix is None:
+        notes.append(f"Every prob is {options.prob:g}, from --prob.")
+        return np.full(len(parsed.edges), options.prob, np.float64)
+    if parsed.prob is None and len(parsed.edges):
+        raise InstanceError(
+            "no probabilities were found; give one for all or a matrix of them with --prob, or name them with --columns"
+        )
+    return np.zeros(0) if parsed.prob is None else parsed.prob
+
+
+def _drop_bad_edges(
+    parsed: ParsedGraph, weight: Floats, prob: Floats, options: ReadOptions, notes: Notes
+) -> tuple[Floats, Floats]:
+    is_bad, row = np.zeros(len(weight), np.bool_), np.arange(len(weight)) if parsed.row is None else parsed.row
+    for is_faulty, field, template in edge_faults(parsed.edges, weight, prob, parsed.side):
+        if not len(faulty := np.flatnonzero(is_faulty)):
+            continue
+        edge, (u, v) = int(faulty[0]), parsed.edges[faulty[0]]
+        cause = template.format(weight=weight[edge], prob=prob[edge])
+        if u == v and field is None:
+            cause = f"{parsed.labels[u]} is paired with itself; for two sets of ids give --ids separate"
+        if field == "prob" and 1 < prob[edge] <= 100:
+            cause += "; if these are percentages, give --percent"
+            if len(faulty) > len(prob) / 2:  # skipping them would leave 1% read as certain
+                raise InstanceError(f"{parsed.place(edge, field)}: {cause}")
+        parsed.bad_rows.add(int(row[edge]), parsed.place(edge, field), cause, row[faulty[1:]].tolist())
+        is_bad[faulty] = True
+    kept = np.flatnonzero(~is_bad)
+    parsed.bad_rows.settle(len(kept), options.skip_bad_rows, notes)
+    if not is_bad.any():
+        return weight, prob
+    only_on_bad_edges = np.setdiff1d(parsed.edges[is_bad], parsed.edges[kept])
+    parsed.keep_edges(kept)
+    parsed.keep_vertices(np.setdiff1d(np.arange(len(parsed.labels)), only_on_bad_edges))
+    return weight[kept], prob[kept]
+
+
+def _warn_of_look_alikes(labels: Sequence[str], side: Ints | None, notes: Notes) -> None:
+    joined = "\0".join(labels)
+    folded = joined.casefold()
+    if folded == joined and "  " not in joined:
+        return
+    first: dict[tuple[int, str], str] = {}
+    pairs = []
+    for own_side, label in zip([0] * len(labels) if side is None else side.tolist(), labels, strict=True):
+        if (other := first.setdefault((own_side, " ".join(label.casefold().split())), label)) != label:
+            pairs.append(f"{shown(other)} and {shown(label)}")
+    if pairs:
+        more = f", as do {counted(len(pairs) - 1, 'more id')}" * (len(pairs) > 1)
+        notes.guess(f"The ids {pairs[0]} differ only in case or spacing{more}. They were kept apart.")
+
+
+def _merge_repeats(
+    parsed: ParsedGraph, weight: Floats, prob: Floats, rule: str | None, notes: Notes
+) -> tuple[Ints, Floats, Floats]:
+    """The rows that list a pair first, and the values that each pair gets."""
+    first, rows = first_listing(parsed.edges), np.arange(len(parsed.edges))
+    if not len(repeats := np.flatnonzero(first != rows)):
+        return rows, weight, prob
+    if rule is None:
+        original = first[repeats]
+        is_mirror = (parsed.edges[repeats, 0] != parsed.edges[original, 0]) & (np.bincount(original)[original] == 1)
+        agrees = (weight[repeats] == weight[original]) & (prob[repeats] == prob[original])
+        for repeat, same in zip(repeats[~(is_mirror & agrees)][:1], agrees[~(is_mirror & agrees)], strict=False):
+            u, v = (parsed.labels[end] for end in parsed.edges[repeat])
+            raise InstanceError(
+                f"{parsed.place(repeat)}: the pair ({u}, {v}) is already in {parsed.place(first[repeat])}"
+                f"{'' if same else ' with other values'}; give --duplicates first, last, mean or best"
+            )
+        notes.append(f"{counted(len(repeats), 'pair')} stood in both directions with the same values, and count once.")
+    else:
+        notes.append(f"{counted(len(repeats), 'repeated listing')} merged by the rule {rule!r}.")
+    kept, group, size = np.unique(first, return_inverse=True, return_counts=True)
+    if rule == "mean":
+        return kept, np.bincount(group, weight) / size, np.bincount(group, prob) / size
+    preference: dict[str | None, Floats | Ints] = {"last": -rows, "best": -weight * prob}
+    chosen = np.lexsort((preference.get(rule, rows), group))[np.cumsum(size) - size]
+    return kept, weight[chosen], prob[chosen]
+
+
+def _settle_patience(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
+    """The vertex table comes first, then the option, then the file."""
+    patience = np.full(len(parsed.labels), np.nan) if parsed.patience is None else parsed.patience.copy()
+    if given := options.patiences:
+        if len(given) == 2 and parsed.side is None:
+            raise InstanceError("a patience for each side needs two sides; give one number, or --ids separate")
+        notes.append(
+            f"Patience is from --patience{'' if np.isnan(patience).all() else ', in place of that in the file'}."
+        )
+        patience[:] = given[0] if len(given) == 1 else np.take(given, parsed.side)  # type: ignore[arg-type]
+    elif not np.isnan(patience).all():
+        notes.append("Patience is from the file.")
+    if options.vertices is not None:
+        listed = read_vertex_table(Path(options.vertices), parsed.labels, parsed.side, parsed.side_names, notes)
+        patience[list(listed)] = list(listed.values())
+    if missing := int(np.isnan(patience).sum()):
+        whom = "" if missing == len(patience) else f" for {counted(missing, 'vertex', 'vertices')}"
+        notes.append(f"No patience is given{whom}, so it is unlimited.")
+    return np.where(np.isnan(patience), math.inf, patience)

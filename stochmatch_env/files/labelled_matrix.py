@@ -1,0 +1,117 @@
+"""Matrices with labels, from any source: as a graph, and as the probabilities of another graph's edges."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.options import Notes
+from stochmatch_env.files.parsed_graph import ParsedGraph, Place
+from stochmatch_env.files.tables.cells import shown, tidy, without_zero_decimals
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from stochmatch_env.utils.text import counted
+
+
+@dataclass
+class LabelledMatrix:
+    """Only the cells that hold a number are stored. `place` tells where one of them stands."""
+
+    row_labels: list[str]
+    column_labels: list[str]
+    row: Ints
+    column: Ints
+    value: Floats
+    place: Place
+    side_names: tuple[str, str] = ("row", "column")
+
+    def at(self, row: Ints, column: Ints) -> Floats:
+        """NaN where nothing is stored, or an index is -1."""
+        width = len(self.column_labels)
+        keys, wanted = self.row.astype(np.int64) * width + self.column, row.astype(np.int64) * width + column
+        if not len(keys):
+            return np.full(len(wanted), np.nan)
+        order = np.argsort(keys, kind="stable")
+        found = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
+        return np.where((keys[found] == wanted) & (row >= 0) & (column >= 0), self.value[found], np.nan)
+
+    @property
+    def is_square(self) -> bool:
+        """Whether both axes list the same labels."""
+        return sorted(self.row_labels) == sorted(self.column_labels)
+
+    def reads_as_one_set(self) -> bool:
+        """Whether it is square, and no pair has two different values. A half of zeros counts as empty."""
+        if not self.is_square:
+            return False
+        mirrored = self.mirrored()
+        agrees = (mirrored == self.value) | np.isnan(mirrored)
+        return bool(agrees.all() or self._empty_half(self.row, self._rows_of_columns()[self.column]).any())
+
+    def mirrored(self) -> Floats:
+        """For each cell of a square matrix, the value of the same pair in the other direction."""
+        rows_of_columns = self._rows_of_columns()
+        return self.at(rows_of_columns[self.column], np.argsort(rows_of_columns)[self.row])
+
+    def has_diagonal(self) -> bool:
+        return bool(self.value[self.row == self._rows_of_columns()[self.column]].any())
+
+    def as_two_sides(self) -> ParsedGraph:
+        height, width = len(self.row_labels), len(self.column_labels)
+        edges, side = np.column_stack([self.row, self.column + height]), np.repeat([0, 1], [height, width])
+        labels = self.row_labels + self.column_labels
+        return ParsedGraph(labels, edges, self.value, None, self.place, side=side, side_names=self.side_names)
+
+    def as_one_set(self, notes: Notes) -> ParsedGraph:
+        """A label in both a row and a column is one vertex."""
+        number = {label: vertex for vertex, label in enumerate(dict.fromkeys(self.row_labels + self.column_labels))}
+        first, second = self.row, np.array([number[label] for label in self.column_labels], np.int64)[self.column]
+        parsed = ParsedGraph(list(number), np.column_stack([first, second]), self.value, None, self.place)
+        if self.value[first == second].any():
+            notes.append("The diagonal is left out, since nobody is paired with themselves.")
+        parsed.keep_edges(np.flatnonzero((first != second) & ~self._empty_half(first, second)))
+        return parsed
+
+    def _rows_of_columns(self) -> Ints:
+        return _positions(self.row_labels, self.column_labels)
+
+    def _empty_half(self, first: Ints, second: Ints) -> Bools:
+        """The cells on one side of the diagonal, if they are all 0 and those on the other are not."""
+        upper, lower = first < second, first > second
+        if self.value[upper].any() == self.value[lower].any():
+            return np.zeros(len(first), np.bool_)
+        return lower if self.value[upper].any() else upper
+
+
+def join_probs(parsed: ParsedGraph, probs: LabelledMatrix, notes: Notes) -> None:
+    """Give each edge the number at its two labels. Where that is 0 or missing, there is no pair."""
+    rows, columns = _positions(probs.row_labels, parsed.labels), _positions(probs.column_labels, parsed.labels)
+    u, v = parsed.edges.T
+    if parsed.side is None:
+        straight, mirrored = probs.at(rows[u], columns[v]), probs.at(rows[v], columns[u])
+        for edge in np.flatnonzero((straight > 0) & (mirrored > 0) & (straight != mirrored))[:1]:
+            pair = f"({parsed.labels[u[edge]]}, {parsed.labels[v[edge]]})"
+            raise InstanceError(f"the pair {pair} has two probabilities; make them equal, or give --ids separate")
+        prob, is_found = np.fmax(straight, mirrored), np.maximum(rows, columns) >= 0
+    else:
+        u, v = np.where(parsed.side[u] == 0, [u, v], [v, u])
+        is_found, is_found_turned = (np.where(parsed.side == first, rows, columns) >= 0 for first in (0, 1))
+        if is_found_turned.sum() > is_found.sum():
+            prob, is_found = probs.at(rows[v], columns[u]), is_found_turned
+        else:
+            prob = probs.at(rows[u], columns[v])
+    ends = np.unique(parsed.edges)
+    if len(absent := ends[~is_found[ends]]):
+        more = f", nor for {counted(len(absent) - 1, 'other')}" * (len(absent) > 1)
+        raise InstanceError(f"the probabilities have no row or column for {shown(parsed.labels[absent[0]])}{more}")
+    parsed.prob = prob
+    parsed.keep_edges(np.flatnonzero(prob > 0))
+    if left_out := len(prob) - len(parsed.edges):
+        notes.append(f"Left out, with a probability of 0 or none: {counted(left_out, 'pair')}.")
+
+
+def _positions(labels: list[str], wanted: list[str]) -> Ints:
+    """Where each of `wanted` stands among `labels`, or -1."""
+    position = {without_zero_decimals(tidy(label)): index for index, label in enumerate(labels)}
+    position |= {label: index for index, label in enumerate(labels)}
+    found = (position.get(label, position.get(without_zero_decimals(tidy(label)), -1)) for label in wanted)
+    return np.fromiter(found, np.int64, len(wanted))
