@@ -78,7 +78,8 @@ def find_grid(table: Table, has_header: bool | None) -> Grid:
         rows = [row for _, row in numbered[start:]]
         has_row_labels = not _are_values([top[0], *down])
         return Grid(top_index, left + has_row_labels, has_row_labels, None, "", rows)
-    if len(top) == width - left - 1 and top[0].strip() and not _is_corner(top[0]):
+    ends_in_labels = _are_values(down) and not _are_values([row[-1] for row in body])
+    if len(top) == width - left - 1 and top[0].strip() and not _is_corner(top[0]) and not ends_in_labels:
         top = ["", *top]  # R leaves the corner out
     has_row_labels = not top[0].strip() or _is_corner(top[0]) or not _are_values(down) or _are_ids(down)
     headings = [without_zero_decimals(read_label(cell)) for cell in top[has_row_labels:]]

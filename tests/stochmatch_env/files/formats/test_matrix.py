@@ -196,3 +196,9 @@ def test_a_sparse_matrix_stays_sparse():
     size = 300_000  # dense, it would take 720 GB
     prob = sparse.coo_array(([0.5, 0.5], ([0, size - 1], [size - 1, 0])), (size, size))
     assert pairs_of(from_matrices(prob * 4, prob, bipartite=False)) == [("0", str(size - 1), 2, 0.5)]
+
+
+@pytest.mark.parametrize("layout", [None, "matrix"])
+def test_labels_in_the_last_column_are_not_dropped_as_remarks(read, layout):
+    with pytest.raises(InstanceError, match="row [12]"):
+        read("Fence,Drain,Roof,\n1,4,9,North\n5,2,6,South\n3,1,7,East\n", prob=0.5, layout=layout)
