@@ -200,5 +200,5 @@ def test_a_sparse_matrix_stays_sparse():
 
 @pytest.mark.parametrize("layout", [None, "matrix"])
 def test_labels_in_the_last_column_are_not_dropped_as_remarks(read, layout):
-    with pytest.raises(InstanceError, match="row [12]"):
+    with pytest.raises(InstanceError, match=r"row [12]"):
         read("Fence,Drain,Roof,\n1,4,9,North\n5,2,6,South\n3,1,7,East\n", prob=0.5, layout=layout)
