@@ -38,6 +38,7 @@ class Learned(RankingPolicy):
         self._tensors = tuple(np.ascontiguousarray(self.checkpoint.tensors[name]) for name in shapes)
 
     def reset(self, instance: Instance, rng: np.random.Generator) -> None:
+        instance.require_no_rounds("the learned agent plays neither; use planner")
         super().reset(instance, rng)
         self.view = SplitView(instance) if self.checkpoint.architecture.sees_split else None
 

@@ -1,6 +1,6 @@
 """What is known without learning: bounds, the paper's algorithms, and comparisons."""
 
-from baselines.advice import Advisor
+from baselines.advice import Advisor, RoundsAdvisor
 from baselines.bounds.best import Bound, best_bound
 from baselines.bounds.exact import ExactSolution, exact_q_values, solve_exact
 from baselines.bounds.exact_search import TooLargeError
@@ -19,6 +19,7 @@ __all__ = [
     "ExactSolution",
     "InformedBound",
     "LPSolution",
+    "RoundsAdvisor",
     "StarBound",
     "TooLargeError",
     "best_bound",

@@ -10,6 +10,7 @@ from stochmatch_env.generators import make_generator
 from stochmatch_env.instance import Instance
 from stochmatch_env.policy import FixedOrderPolicy, Policy
 from stochmatch_env.registry import make_policy, policy_names
+from stochmatch_env.rounds_env import StochMatchRoundsEnv
 from stochmatch_env.simulation.enumeration import exact_value
 from stochmatch_env.simulation.evaluation import Evaluation, evaluate
 from stochmatch_env.wrappers import MaskedObservation
@@ -25,6 +26,7 @@ __all__ = [
     "StochMatchArrivalEnv",
     "StochMatchEnv",
     "StochMatchError",
+    "StochMatchRoundsEnv",
     "evaluate",
     "exact_value",
     "fork",
@@ -45,3 +47,8 @@ gymnasium.register(
     vector_entry_point="stochmatch_env.vector_env:StochMatchVectorEnv",
 )
 gymnasium.register("StochMatchArrival-v0", entry_point="stochmatch_env.arrival_env:StochMatchArrivalEnv")
+gymnasium.register(
+    "StochMatchRounds-v0",
+    entry_point="stochmatch_env.rounds_env:StochMatchRoundsEnv",
+    vector_entry_point="stochmatch_env.rounds_env:StochMatchRoundsVectorEnv",
+)

@@ -1,6 +1,7 @@
 """The rules of probing. Every environment and simulator calls these kernels.
 
 A state is two arrays: `status`, for each edge, and `left`, the probes that each vertex still tolerates.
+In rounds, each vertex also has `places`, its capacity left, and `slots`, the offers that still fit in this round.
 """
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from stochmatch_env.runtime.compiled import Bools, Floats, Ints, inline_kernel
 from stochmatch_env.runtime.draws import edge_exists
 
-UNPROBED, FAILED, MATCHED, PADDING = range(4)
+UNPROBED, FAILED, MATCHED, PADDING, OFFERED = range(5)
+HIDDEN = (UNPROBED, OFFERED)  # whether such an edge exists has not been shown
 
 MAX_PATIENCE = 2**24  # trainers turn observations into float32, which counts exactly up to here
 
@@ -114,4 +116,102 @@ def play_order(
             probe(edges, status, left, edge, exists)
             probe_counts[edge] += 1
             total += payoffs[edge, int(exists)]
+    return total
+
+
+@inline_kernel
+def open_round(left: Ints, places: Ints, rounds_left: int, slots: Ints) -> None:
+    """A vertex takes no more offers than it has places and patience. With `slots` for `left`, `is_free` says
+    whether an edge fits."""
+    for vertex in range(len(left)):
+        slots[vertex] = min(left[vertex], places[vertex]) if rounds_left > 0 else 0
+
+
+@inline_kernel
+def settle(edges: Ints, status: Ints, left: Ints, places: Ints, edge: int, exists: bool) -> None:
+    """The outcome of an offer. It costs each end a probe, and a match also a place. A full vertex tolerates nothing."""
+    status[edge] = MATCHED if exists else FAILED
+    for end in range(2):
+        vertex = edges[edge, end]
+        places[vertex] -= exists
+        left[vertex] = left[vertex] - 1 if places[vertex] > 0 else 0
+
+
+@inline_kernel
+def offer(edges: Ints, status: Ints, slots: Ints, mask: Ints, edge: int) -> None:
+    """Add an edge that fits to this round. It uses up slots just as a failed probe uses up patience."""
+    advance(edges, status, slots, mask, edge, False)
+    status[edge] = OFFERED
+
+
+@inline_kernel
+def take_round_action(
+    edges: Ints,
+    weight: Floats,
+    prob: Floats,
+    active: Bools,
+    status: Ints,
+    left: Ints,
+    places: Ints,
+    slots: Ints,
+    rounds_left: Ints,
+    offered: Ints,
+    mask: Ints,
+    action: int,
+    pay_expected: bool,
+    illegal_so_far: int,
+) -> tuple[float, bool, bool, bool]:
+    """One step of StochMatchRounds-v0, with the results of `take_action`."""
+    send, reward = len(status), 0.0
+    if action != send:
+        if not mask[action]:
+            return reward, True, False, illegal_so_far + 1 > send
+        offer(edges, status, slots, mask, action)
+        offered[action] = 1
+        return reward, False, False, False
+    any_sent = False
+    for edge in range(send):
+        if offered[edge]:
+            settle(edges, status, left, places, edge, active[edge])
+            reward += payoff(weight[edge], prob[edge], active[edge], pay_expected)
+            offered[edge], any_sent = 0, True
+    rounds_left[0] = rounds_left[0] - 1 if any_sent else 0
+    open_round(left, places, rounds_left[0], slots)
+    write_mask(edges, status, slots, mask)
+    any_free = np.int8(0)
+    for edge in range(send):
+        any_free |= mask[edge]
+    return reward, False, not any_free, False
+
+
+@inline_kernel
+def play_order_in_rounds(
+    edges: Ints,
+    prob: Floats,
+    payoffs: Floats,
+    status: Ints,
+    left: Ints,
+    places: Ints,
+    slots: Ints,
+    rounds: int,
+    order: Ints,
+    key: int,
+    probe_counts: Ints,
+) -> float:
+    """As `play_order`, where each round takes the edges of `order` that fit at their turn."""
+    total = 0.0
+    for rounds_left in range(rounds, 0, -1):
+        open_round(left, places, rounds_left, slots)
+        any_sent = False
+        for edge in order:
+            if edge < 0:
+                break
+            if is_free(edges, status, slots, edge):  # slots were fixed when the round opened, so no outcome shows early
+                exists, any_sent = edge_exists(key, edge, prob[edge]), True
+                probe(edges, status, slots, edge, False)
+                settle(edges, status, left, places, edge, exists)
+                probe_counts[edge] += 1
+                total += payoffs[edge, int(exists)]
+        if not any_sent:
+            break
     return total

@@ -50,6 +50,7 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 2}  # noqa: RUF012
     action_space: spaces.Discrete
+    _episode_class = Episode
 
     @accepts_config
     def __init__(
@@ -67,9 +68,9 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         self.render_mode = render_mode
         self._pay_expected = pays_expected(reward)
         self._raise_on_illegal = raises_on_illegal(on_illegal)
-        self._source = open_source(instance, generator, max_edges, max_vertices)
+        self._source = open_source(instance, generator, max_edges, max_vertices, self._episode_class.plays_rounds)
         self.room = self._source.padded_size
-        self._episode = Episode(self._source.instance, self.room) if self._source.instance else None
+        self._episode = self._episode_class(self._source.instance, self.room) if self._source.instance else None
         self._active = np.zeros(0, np.bool_)
         self._drawn_by: np.random.Generator | None = None
         self._viewer: Any = None
@@ -125,11 +126,11 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
             active = as_booleans(
                 "active", active, [(count,), (self.room.edges,)], f"one boolean for each of the {count} edges"
             )
-        self._episode, self._active, self._drawn_by = Episode(instance, self.room), active, self.np_random
+        self._episode, self._active, self._drawn_by = self._episode_class(instance, self.room), active, self.np_random
 
     def _redraw_hidden(self) -> None:
         """Draw again all that the observations have not shown."""
-        unprobed = np.flatnonzero(self.episode.status == dynamics.UNPROBED)
+        unprobed = np.flatnonzero(np.isin(self.episode.status, dynamics.HIDDEN))
         self._active[unprobed] = self.np_random.random(len(unprobed)) < self.instance.prob[unprobed]
 
     def _begin_step(self, action: Any) -> int:

@@ -16,6 +16,8 @@ from stochmatch_env.utils.arguments import require, require_choice
 Observation = dict[str, NDArray[Any]]
 Reward = Literal["realized", "expected"]
 
+ONE_AT_A_TIME = "this plays one probe at a time; StochMatchRounds-v0 and the policy planner play rounds"
+
 
 class PaddedSize(NamedTuple):
     """The most edges and vertices that an environment holds. Smaller instances are padded."""
@@ -67,7 +69,11 @@ class Episode:
     `room` is the size to pad its arrays to. By default there is no padding.
     """
 
+    plays_rounds = False
+
     def __init__(self, instance: Instance, room: PaddedSize | None = None) -> None:
+        if not self.plays_rounds:
+            instance.require_no_rounds(ONE_AT_A_TIME)
         count = instance.num_edges
         size = room or PaddedSize(count, instance.num_vertices)
         size.require(instance)
@@ -146,14 +152,19 @@ def state_after(instance: Instance, mask: Ints, left: Ints, edge: int, exists: b
     return mask, left
 
 
-def read_state(instance: Instance, obs: Observation) -> tuple[Ints, Ints]:
-    """The mask and the patience of an observation, checked so that compiled code may index them."""
+def read_state(instance: Instance, obs: Observation, rounds: bool = False) -> tuple[Ints, Ints]:
+    """The mask and the patience of an observation, checked so that compiled code may index them.
+
+    With `rounds`, the caller follows capacities and deadlines.
+    """
     try:
         mask, left = np.ascontiguousarray(obs["action_mask"], np.int8), np.ascontiguousarray(obs["patience"], np.int32)
     except (LookupError, TypeError, ValueError):
         raise StochMatchError("an observation is the dictionary of arrays that StochMatch-v0 returns") from None
     if "arriving_edge" in obs:
         raise NotApplicableError("this policy chooses its own order, so it cannot play StochMatchArrival-v0")
+    if ("offered" in obs or instance.has_rounds) and not rounds:
+        raise NotApplicableError(f"there are rounds here, and {ONE_AT_A_TIME}")
     require(mask.ndim == left.ndim == 1, "this is a batch of observations; give one row of it")
     u, v = (
         np.ascontiguousarray(obs[key], np.int32).ravel() if key in obs else _NO_ENDS for key in ("edge_u", "edge_v")

@@ -4,15 +4,17 @@ import functools
 import hashlib
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple, NoReturn, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochmatch_env.errors import EdgeError, InstanceError
+from stochmatch_env.errors import EdgeError, InstanceError, NotApplicableError
 from stochmatch_env.runtime.compiled import Bools, Floats, Ints
 
 MAX_VERTICES = 50_000_000
+MAX_DEADLINE = 1_000_000
 MAX_WEIGHT = 1e30  # sums of weights must fit the float32 of observations and networks
 
 Derived = TypeVar("Derived")
@@ -28,6 +30,8 @@ class Instance:
         prob: The chance that each edge exists. One number serves for all.
         patience: How many probes a vertex tolerates: a whole number from 0 up, with `math.inf` or
             `None` for unlimited. One for all, one for each vertex, or a mapping from labels.
+        capacity: How many matches a vertex can take, in the forms of `patience`. The default is 1.
+        deadline: The number of rounds, in each of which many edges are probed together. The default is no limit.
         labels: A text for each vertex. The default is its number.
         side: 0 or 1 for each vertex of a graph declared bipartite. Labels may repeat across sides.
         side_names: What the two sides are called.
@@ -42,6 +46,8 @@ class Instance:
     side: Ints | None
     side_names: tuple[str, str]
     name: str
+    deadline: int | None
+    _capacity: Floats | None
     _labels: tuple[str, ...] | None
     _derived: dict[Hashable, Any]
 
@@ -52,6 +58,8 @@ class Instance:
         prob: ArrayLike,
         patience: Patience = None,
         *,
+        capacity: Patience = None,
+        deadline: int | None = None,
         labels: Sequence[object] | None = None,
         side: ArrayLike | None = None,
         side_names: tuple[str, str] = ("left", "right"),
@@ -61,7 +69,7 @@ class Instance:
         pairs, texts = _number_vertices(edges, None if labels is None else tuple(map(str, labels)))
         sides = None if side is None else _numbers("side", side)
         if num_vertices is None:
-            num_vertices = _count_vertices(pairs, texts, sides, patience)
+            num_vertices = _count_vertices(pairs, texts, sides, patience, capacity)
         if not 0 <= num_vertices <= MAX_VERTICES:
             raise InstanceError(f"{num_vertices:,} vertices are outside the limit of {MAX_VERTICES:,}")
         if texts is not None and len(texts) != num_vertices:
@@ -74,15 +82,18 @@ class Instance:
             u, v = pairs[edge]
             cause = f"vertices are numbered from 0 to {num_vertices - 1}"
             raise EdgeError(f"edge {edge} ({u}, {v}): {cause}", int(edge), cause)
+        places = None if capacity is None else _read_limits("capacity", capacity, texts, num_vertices, 1)
         self._fill(
             pairs.astype(np.int32, order="C"),
             _one_each("weight", weight, len(pairs), "edges"),
             _one_each("prob", prob, len(pairs), "edges"),
-            _read_patience(patience, texts, num_vertices),
+            _read_limits("patience", patience, texts, num_vertices, math.inf),
             None if sides is None else sides.astype(np.int8),
             (str(side_names[0]), str(side_names[1])),
             texts,
             str(name),
+            None if places is None or (places == 1).all() else places,
+            checked_deadline(deadline),
         )
         self._check_vertices()
         self._check_edges()
@@ -98,10 +109,12 @@ class Instance:
         side_names: tuple[str, str] = ("left", "right"),
         labels: tuple[str, ...] | None = None,
         name: str = "",
+        capacity: Floats | None = None,
+        deadline: int | None = None,
     ) -> "Instance":
         """Adopt int32 and float64 arrays that are valid by construction, with no check and no copy."""
         instance = cls.__new__(cls)
-        instance._fill(edges, weight, prob, patience, side, side_names, labels, name)
+        instance._fill(edges, weight, prob, patience, side, side_names, labels, name, capacity, deadline)
         return instance
 
     @property
@@ -123,9 +136,36 @@ class Instance:
         return degree
 
     @property
+    def capacity(self) -> Floats:
+        return self._single_places if self._capacity is None else self._capacity
+
+    @functools.cached_property
+    def _single_places(self) -> Floats:
+        ones = np.ones(self.num_vertices)
+        ones.setflags(write=False)
+        return ones
+
+    @property
+    def has_rounds(self) -> bool:
+        """Whether it has a deadline, or a capacity other than 1. Then it is played in rounds."""
+        return self._capacity is not None or self.deadline is not None
+
+    @property
+    def probe_limit(self) -> Floats:
+        """The most probes at each vertex: its patience, and no more than its capacity in each round."""
+        if not self.has_rounds:
+            return self.patience
+        in_time = np.where(self.capacity > 0, self.deadline or np.inf, 0) * self.capacity
+        return cast(Floats, np.minimum(self.patience, in_time))
+
+    def require_no_rounds(self, cause: str) -> None:
+        if self.has_rounds:
+            raise NotApplicableError(f"this instance has a capacity or a deadline, and {cause}")
+
+    @property
     def usable(self) -> Bools:
-        """The edges that can ever be probed: neither end has patience 0."""
-        return cast(Bools, (self.patience[self.edges] > 0).all(axis=1))
+        """The edges that can ever be probed: neither end has patience or capacity 0."""
+        return cast(Bools, (self.probe_limit[self.edges] > 0).all(axis=1))
 
     @property
     def useful(self) -> Bools:
@@ -149,7 +189,7 @@ class Instance:
 
     def replace(self, **changes: Any) -> "Instance":
         """A copy with some of the constructor's arguments changed."""
-        names = ("edges", "weight", "prob", "patience", "side", "side_names", "labels", "name")
+        names = (field.removeprefix("_") for field in _FIELDS)
         return Instance(**dict(zip(names, self._fields(), strict=True)) | changes, num_vertices=self.num_vertices)
 
     @functools.cached_property
@@ -159,6 +199,8 @@ class Instance:
         sha = hashlib.sha256(ascii((self.num_edges, self.labels, len(side) and self.side_names)).encode())
         for array in (self.edges, self.weight, self.prob, self.patience, side):
             sha.update((array + 0.0).astype("<f8").tobytes())  # adding 0.0 turns -0.0 into 0.0
+        if self.has_rounds:
+            sha.update(np.append(self.capacity + 0.0, self.deadline or 0).astype("<f8").tobytes())
         return sha.hexdigest()
 
     def __eq__(self, other: object) -> bool:
@@ -188,18 +230,18 @@ class Instance:
         return tuple(self.__dict__[field] for field in _FIELDS)
 
     def _fill(self, *fields: Any) -> None:
-        for array in fields[:5]:
-            if array is not None:
+        for array in fields:
+            if isinstance(array, np.ndarray):
                 array.setflags(write=False)
         self.__dict__.update(zip(_FIELDS, fields, strict=True), _derived={})
 
     def _check_vertices(self) -> None:
-        whole = (self.patience >= 0) & (self.patience == np.floor(self.patience))
-        for vertex in np.flatnonzero(~whole)[:1]:
-            raise InstanceError(
-                f"vertex {self.vertex_name(vertex)}: patience must be a whole number from 0 up, "
-                f"or unlimited, not {self.patience[vertex]:g}"
-            )
+        for what, limit in (("patience", self.patience), ("capacity", self._capacity)):
+            for vertex in [] if limit is None else np.flatnonzero(~((limit >= 0) & (limit == np.floor(limit))))[:1]:
+                raise InstanceError(
+                    f"vertex {self.vertex_name(vertex)}: {what} must be a whole number from 0 up, "
+                    f"or unlimited, not {getattr(self, what)[vertex]:g}"
+                )
         if self._labels is not None and len(set(self._labels)) < self.num_vertices:
             seen = set()
             for vertex, label in enumerate(self._labels):
@@ -237,7 +279,15 @@ def edge_faults(edges: Ints, weight: Floats, prob: Floats, side: Ints | None) ->
     ]
 
 
-_FIELDS = ("edges", "weight", "prob", "patience", "side", "side_names", "_labels", "name")
+_FIELDS = ("edges", "weight", "prob", "patience", "side", "side_names", "_labels", "name", "_capacity", "deadline")
+
+
+def checked_deadline(deadline: Any) -> int | None:
+    if deadline is None or (isinstance(deadline, Real) and deadline == math.inf):
+        return None
+    if not (isinstance(deadline, Real) and 1 <= float(deadline) <= MAX_DEADLINE and float(deadline).is_integer()):
+        raise InstanceError(f"the deadline is a whole number of rounds from 1 to {MAX_DEADLINE:,}, not {deadline!r}")
+    return int(float(deadline))
 
 
 def per_instance(compute: Callable[[Instance], Derived]) -> Callable[[Instance], Derived]:
@@ -301,23 +351,24 @@ def _number_vertices(edges: Any, labels: tuple[str, ...] | None) -> tuple[Ints, 
     return pairs.astype(np.int64), labels
 
 
-def _count_vertices(pairs: Ints, labels: tuple[str, ...] | None, side: Floats | None, patience: Any) -> int:
+def _count_vertices(pairs: Ints, labels: tuple[str, ...] | None, side: Floats | None, *limits: Any) -> int:
     if labels is not None:
         return len(labels)
     if side is not None:
         return side.size
-    if isinstance(patience, Sequence) or np.ndim(patience) > 0:
-        return len(patience)
+    for limit in limits:
+        if isinstance(limit, Sequence) or np.ndim(limit) > 0:
+            return len(limit)
     return int(pairs.max(initial=-1)) + 1
 
 
-def _read_patience(patience: Any, labels: tuple[str, ...] | None, count: int) -> Floats:
-    if isinstance(patience, Mapping):
-        by_label = {str(label): value for label, value in patience.items()}
+def _read_limits(what: str, given: Any, labels: tuple[str, ...] | None, count: int, default: float) -> Floats:
+    if isinstance(given, Mapping):
+        by_label = {str(label): value for label, value in given.items()}
         labels = labels or tuple(map(str, range(count)))
         if unknown := by_label.keys() - set(labels):
-            raise InstanceError(f"patience is given for {min(unknown)!r}, which is not a vertex")
-        patience = [by_label.get(label) for label in labels]
-    if isinstance(patience, list | tuple):
-        patience = [math.inf if value is None else value for value in patience]
-    return _one_each("patience", math.inf if patience is None else patience, count, "vertices")
+            raise InstanceError(f"{what} is given for {min(unknown)!r}, which is not a vertex")
+        given = [by_label.get(label, default) for label in labels]
+    if isinstance(given, list | tuple):
+        given = [math.inf if value is None else value for value in given]
+    return _one_each(what, default if given is None else given, count, "vertices")

@@ -54,7 +54,7 @@ class Policy(abc.ABC):
 class FixedOrderPolicy(Policy):
     """Draws a list of edges before any probe, then probes each that is free at its turn.
 
-    `evaluate` plays such a policy wholly in compiled code.
+    In rounds, each round takes all that fit, in that order. `evaluate` plays such a policy wholly in compiled code.
     """
 
     is_random = True
@@ -78,7 +78,10 @@ class FixedOrderPolicy(Policy):
     def act(self, obs: Observation) -> int:
         if self.accepts_any_order and "arriving_edge" in obs:
             return int(obs["arriving_edge"][0] in self._order)
-        mask, _ = read_state(self.instance, obs)
+        mask, _ = read_state(self.instance, obs, rounds="offered" in obs)
+        if "offered" in obs:  # an edge that does not fit in this round may fit in the next
+            fitting = self._order[mask[self._order] != 0]
+            return int(fitting[0]) if len(fitting) else stop_action(obs)
         # An edge that is not free never becomes free again, so the first free one is the next in turn.
         self._order = self._order[mask[self._order] != 0]
         return int(self._order[0]) if len(self._order) else stop_action(obs)

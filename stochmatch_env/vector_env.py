@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from stochmatch_env.env import Info, OnIllegal, raises_on_illegal, reset_options
-from stochmatch_env.episode import Observation, Reward, observation_boxes, pays_expected
+from stochmatch_env.episode import Observation, Reward, pays_expected
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_source
 from stochmatch_env.instance import Instance
@@ -33,6 +33,7 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    _batch_class: type[EpisodeBatch] = EpisodeBatch
 
     @accepts_config
     def __init__(
@@ -54,12 +55,14 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
         require_choice(
             "autoreset_mode", getattr(autoreset_mode, "value", autoreset_mode), [mode.value for mode in AutoresetMode]
         )
-        source = open_source(instance, generator, max_edges, max_vertices)
+        source = open_source(instance, generator, max_edges, max_vertices, self._batch_class.plays_rounds)
         time_limit = None if max_episode_steps == -1 else max_episode_steps  # as in gym.make
-        self._batch = EpisodeBatch(source, num_envs, pays_expected(reward), raises_on_illegal(on_illegal), time_limit)
+        self._batch = self._batch_class(
+            source, num_envs, pays_expected(reward), raises_on_illegal(on_illegal), time_limit
+        )
         self.num_envs, self.autoreset_mode = num_envs, AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.single_observation_space = spaces.Dict(observation_boxes(source.padded_size))
+        self.single_observation_space = spaces.Dict(self._batch.boxes())
         self.single_action_space = spaces.Discrete(source.padded_size.edges + 1)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)

@@ -2,5 +2,7 @@
 
 from baselines.advice.advisor import Advisor
 from baselines.advice.next_probe import Advice, Candidate
+from baselines.advice.next_round import RoundAdvice
+from baselines.advice.rounds_advisor import RoundsAdvisor
 
-__all__ = ["Advice", "Advisor", "Candidate"]
+__all__ = ["Advice", "Advisor", "Candidate", "RoundAdvice", "RoundsAdvisor"]

@@ -43,6 +43,7 @@ class Advisor:
         *,
         options: ReadOptions | None = None,
     ) -> None:
+        instance.require_no_rounds("Advisor names one pair at a time; use RoundsAdvisor")
         self.instance, self.log = instance, None if log is None else Path(log)
         self._policy = make_policy(policy) if isinstance(policy, str) else policy
         self._names, self._options = Names(instance), options

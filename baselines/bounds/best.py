@@ -13,6 +13,7 @@ from baselines.graph import components
 from stochmatch_env import Instance
 
 QUICK_EDGES, QUICK_STATES = 32, 400_000
+QUICK_ROUND_STATES = 1_500_000  # a state costs far less there
 TRIVIAL_EDGES = 12
 
 
@@ -35,8 +36,9 @@ def best_bound(instance: Instance, thorough: bool = False, *, effort: float = 1.
     degree = np.bincount(edges.ravel(), minlength=instance.num_vertices)
     not_stars = np.unique(component[(degree[edges] > 1).all(axis=1)])
     sizes = np.bincount(component, minlength=1)[not_stars]
-    if thorough or sizes.max(initial=0) <= QUICK_EDGES:
-        budget = MAX_STATES if thorough else QUICK_STATES // max(1, int((sizes > TRIVIAL_EDGES).sum()))
+    if thorough or instance.deadline == 1 or sizes.max(initial=0) <= QUICK_EDGES:
+        quick = QUICK_ROUND_STATES if instance.has_rounds else QUICK_STATES
+        budget = MAX_STATES if thorough else quick // max(1, int((sizes > TRIVIAL_EDGES).sum()))
         with suppress(TooLargeError):
             return Bound(solve_exact(instance, budget).value, "optimum")
     value = informed_bound(instance, seed, effort).value

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from baselines.b_matching import heaviest_b_matching
+from baselines.bounds.exact_rounds import solve_in_rounds
 from baselines.bounds.exact_search import Search, TooLargeError
 from baselines.bounds.single_star import NO_EDGE, solve_star, values_without
 from baselines.graph import components
 from stochmatch_env import Instance
 from stochmatch_env.episode import Episode, Observation, read_state, state_after
 from stochmatch_env.instance import per_instance
+from stochmatch_env.rounds_episode import remaining_instance, round_slots
 from stochmatch_env.runtime.compiled import Floats, Ints
 
 MAX_STATES = 3_000_000
@@ -25,6 +28,8 @@ class ExactSolution:
 
     def value_at(self, obs: Observation) -> float:
         """What the best policy still earns from this observation on."""
+        if "offered" in obs:
+            return best_round(remaining_instance(self.instance, obs), self.max_states)[0]
         _, left = read_state(self.instance, obs)
         return _state_value(self.instance, useful_edges(self.instance, obs), left, self.max_states)
 
@@ -62,14 +67,40 @@ def solve_exact(instance: Instance, max_states: int = MAX_STATES) -> ExactSoluti
     """
     outcomes = _outcome_by_budget(instance)
     if max_states not in outcomes:
-        obs = Episode(instance).observe()
         try:
-            outcomes[max_states] = _state_value(instance, useful_edges(instance, obs), obs["patience"], max_states)
+            if instance.has_rounds:
+                outcomes[max_states] = best_round(instance, max_states)[0]
+            else:
+                obs = Episode(instance).observe()
+                outcomes[max_states] = _state_value(instance, useful_edges(instance, obs), obs["patience"], max_states)
         except TooLargeError as error:
             outcomes[max_states] = str(error)
     if isinstance(outcome := outcomes[max_states], str):
         raise TooLargeError(outcome)
     return ExactSolution(outcome, instance, max_states)
+
+
+def best_round(instance: Instance, max_states: int = MAX_STATES) -> tuple[float, Ints]:
+    """The optimum in rounds, and a first round that attains it. Raises `TooLargeError` past the budget."""
+    if instance.deadline == 1:
+        gain = instance.weight * instance.prob
+        offers = heaviest_b_matching(instance.edges, gain, round_slots(instance))
+        return float(gain[offers].sum()), offers
+    groups = split_into_components(instance, np.flatnonzero(instance.useful))
+    solved = [best_round_of(instance, group, max_states) for group in groups]
+    return sum(value for value, _ in solved) + 0.0, np.concatenate([np.zeros(0, np.int64), *(s[1] for s in solved)])
+
+
+def best_round_of(instance: Instance, component: Ints, max_states: int) -> tuple[float, Ints]:
+    """`best_round` for one component."""
+    vertices, degree = np.unique(instance.edges[component], return_counts=True)
+    has_single_places = (np.minimum(instance.capacity[vertices], degree) == 1).all()
+    if has_single_places and (instance.deadline is None or degree.max() == len(component)):
+        # Here probing one edge in each round loses nothing.
+        left = np.minimum(instance.probe_limit, instance.degree).astype(np.int32)
+        values = first_probe_values(instance, component, left, max_states)
+        return float(values.max()), component[[values.argmax()]]
+    return solve_in_rounds(instance, component, max_states)
 
 
 @per_instance

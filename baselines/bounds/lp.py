@@ -1,7 +1,7 @@
 """The LP relaxation. Its value bounds every policy from above (Lemma 1, after Bansal et al.).
 
 Maximise the sum of weight·prob·y, where y is the chance of probing an edge, so that at each vertex
-the sum of prob·y is at most 1 and the sum of y is at most the patience.
+the sum of prob·y is at most the capacity, and the sum of y is at most the patience and the capacity x the deadline.
 """
 
 from dataclasses import dataclass, field
@@ -59,8 +59,7 @@ def feasible_y(instance: Instance, y: ArrayLike) -> Floats:
         raise StochMatchError(f"y needs one number for each of the {instance.num_edges} edges")
     for edge in np.flatnonzero(~((y >= -TOLERANCE) & (y <= 1 + TOLERANCE)))[:1]:
         raise StochMatchError(f"y is {y[edge]:g} on edge {instance.edge_name(edge)}, outside [0, 1]")
-    for what, values, limit in (("prob·y", instance.prob * y, 1.0), ("y", y, instance.patience)):
-        limits = np.broadcast_to(limit, instance.num_vertices)
+    for what, values, limits in (("prob·y", instance.prob * y, instance.capacity), ("y", y, instance.probe_limit)):
         load = vertex_sums(instance.edges, values, instance.num_vertices)
         for vertex in np.flatnonzero(load > limits + TOLERANCE)[:1]:
             raise StochMatchError(
@@ -95,7 +94,7 @@ def _solve(instance: Instance, **options: Any) -> LPSolution:
 
     rows = np.hstack([edges, edges + count]).ravel()
     entries = np.column_stack([prob, prob, ones, ones]).ravel()
-    capacity = np.concatenate([np.ones(count), instance.patience])
+    capacity = np.concatenate([instance.capacity, instance.probe_limit])
     can_bind = np.bincount(rows, entries, 2 * count) > capacity
     used = can_bind[rows]
     starts = np.concatenate([[0], np.cumsum(used)[3::4]])
@@ -121,6 +120,8 @@ def _shrink_to_fit(instance: Instance, y: Floats) -> Floats:
     further_terms = np.maximum(vertex_sums(edges, (instance.prob * y > 0) * 1.0, count) - 1, 0)
     load = vertex_sums(edges, instance.prob * y, count) * (1 + 4 * np.finfo(float).eps * further_terms)
     factor = np.ones(count)
-    np.divide(instance.patience, probes, out=factor, where=probes > instance.patience)
-    factor = np.minimum(factor, 1 / np.maximum(load, 1))[edges].min(axis=1)
+    np.divide(instance.probe_limit, probes, out=factor, where=probes > instance.probe_limit)
+    factor = np.minimum(factor, np.divide(instance.capacity, load, out=np.ones(count), where=load > instance.capacity))[
+        edges
+    ].min(axis=1)
     return np.where(factor < 1, np.floor(y * factor * (1 - 1e-15) * GRID) / GRID, y)

@@ -11,9 +11,10 @@ if TYPE_CHECKING:
 
 
 def maximize(
-    gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats, **options: Any
+    gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats, integral: bool = False, **options: Any
 ) -> tuple[Floats, Floats]:
-    """Returns x, feasible within the solver's tolerance, and a price of 0 or more for each row."""
+    """Returns x, feasible within the solver's tolerance, and a price of 0 or more for each row. An `integral` x has
+    no prices."""
     import highspy
 
     scale = gain.max(initial=0)
@@ -30,12 +31,12 @@ def maximize(
         -gain / scale, np.zeros(columns), ceiling,
         np.full(rows, -np.inf), capacity,
         matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
-        np.zeros(columns, np.int32),
+        np.full(columns, integral, np.int32),
     )  # fmt: skip
     solver.run()
     solver.resetGlobalScheduler(True)  # a forked child would wait for HiGHS's threads, which it does not inherit
     solution = solver.getSolution()
-    if not (solution.value_valid and solution.dual_valid):
+    if not (solution.value_valid and (integral or solution.dual_valid)):
         raise RuntimeError(f"HiGHS found no solution: {solver.modelStatusToString(solver.getModelStatus())}")
     return np.clip(solution.col_value, 0, ceiling), np.maximum(-np.array(solution.row_dual), 0) * scale
 

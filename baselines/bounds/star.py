@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.bounds.lp import solve_lp
+from baselines.bounds.priced_star import descend_with_places
 from baselines.bounds.split import descend, make_stars, restrict
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.episode import Episode, Observation, read_state
+from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.instance import per_instance
+from stochmatch_env.rounds_episode import remaining_instance, start_episode
 from stochmatch_env.runtime.compiled import Floats
 
 COLD_STEP, WARM_STEP, LAST_STEP = 0.3, 0.05, 0.002
+PRICED_COST = 8  # a step takes about this many times longer if stars have several places
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +41,29 @@ def star_bound(
     """
     if obs is None and split is None and iterations is None:
         return _default_bound(instance)
-    obs = obs or Episode(instance).observe()
+    return _descend_from(instance, obs, split, iterations)
+
+
+def _descend_from(
+    instance: Instance, obs: Observation | None, split: ArrayLike | None, iterations: int | None
+) -> StarBound:
+    if obs is not None and "offered" in obs:
+        instance, obs = remaining_instance(instance, obs), None
+    start = start_episode(instance).observe() if obs is None else obs
     share = (split_from_prices(instance) if split is None else _checked(instance, split)).ravel()
-    mask, left = read_state(instance, obs)
+    mask, left = read_state(instance, start, rounds=obs is None)
+    if instance.has_rounds:
+        left = np.minimum(left, instance.probe_limit).astype(np.int32)
     stars = make_stars(instance.edges, instance.weight, instance.prob, left[: instance.num_vertices], share)
     restrict(stars, mask, left)
+    places = np.minimum(instance.capacity, instance.degree).astype(np.int64)
+    is_priced = bool((places > 1).any())
     if iterations is None:
-        iterations = _default_iterations(int(stars.live_count[0]))
+        iterations = _default_iterations(int(stars.live_count[0]) * (PRICED_COST if is_priced else 1))
     if iterations < 0:
         raise StochMatchError("iterations must be 0 or more")
-    value = descend(stars, iterations, COLD_STEP if split is None else WARM_STEP, LAST_STEP, share)
+    steps = iterations, COLD_STEP if split is None else WARM_STEP, LAST_STEP
+    value = descend_with_places(stars, places, *steps, share) if is_priced else descend(stars, *steps, share)
     share.setflags(write=False)
     return StarBound(value, share.reshape(-1, 2))
 
@@ -68,7 +84,7 @@ def _default_iterations(num_edges: int) -> int:
 
 @per_instance
 def _default_bound(instance: Instance) -> StarBound:
-    return star_bound(instance, Episode(instance).observe())
+    return _descend_from(instance, None, None, None)
 
 
 def _checked(instance: Instance, split: ArrayLike) -> Floats:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from stochmatch_env import StochMatchError
 
@@ -39,6 +39,38 @@ class PolicyResult:
     method: str | None = None
 
 
+class DeadlineRow(TypedDict):
+    deadline: int | None
+    policy: str
+    mean: float
+    margin: float
+    bound: float
+
+
+class BacktestRow(TypedDict):
+    policy: str
+    expected: float
+    earned: float
+
+
+class CalibrationRow(TypedDict):
+    """A group of pairs with similar probs. The first row holds all pairs."""
+
+    least_prob: float
+    most_prob: float
+    pairs: int
+    mean_prob: float
+    matched: float
+
+
+class MisjudgedRow(TypedDict):
+    policy: str
+    factor: float
+    mean: float
+    mean_if_known: float
+    loss_margin: float
+
+
 @dataclass(frozen=True)
 class InstanceResult:
     name: str
@@ -54,6 +86,10 @@ class InstanceResult:
     edge_names: list[str] = field(default_factory=list)
     y: list[float] = field(default_factory=list)
     proven_bound: float | None = None
+    deadlines: list[DeadlineRow] = field(default_factory=list)
+    backtest: list[BacktestRow] = field(default_factory=list)
+    calibration: list[CalibrationRow] = field(default_factory=list)
+    misjudged: list[MisjudgedRow] = field(default_factory=list)
 
 
 def versions() -> dict[str, str]:

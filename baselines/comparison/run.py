@@ -31,6 +31,7 @@ DEFAULT_POLICIES = (
     "planner",
     "learned",
 )
+ROUNDS_POLICIES = ("matching", "unit-patience-star", "greedy-weight", "greedy-expected", "random", "planner")
 
 MAX_DETAILED_EDGES = 300
 
@@ -85,7 +86,8 @@ def compare(instance: Instance, plan: Plan | None = None, show: Show = lambda *_
     lp = solve_lp(instance)
     thorough = any(entry.policy == "optimal" for entry in plan.entries)
     bound = best_bound(instance, thorough, effort=plan.bound_effort, seed=plan.seed)
-    entries = plan.all_entries(*DEFAULT_POLICIES, *["optimal"] * (bound.kind == "optimum"))
+    defaults = ROUNDS_POLICIES if instance.has_rounds else DEFAULT_POLICIES
+    entries = plan.all_entries(*defaults, *["optimal"] * (bound.kind == "optimum"))
 
     detailed = _edges_to_detail(lp.y, MAX_DETAILED_EDGES if plan.edge_details else 0)
     rows, values = [], {}

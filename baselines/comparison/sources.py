@@ -7,7 +7,8 @@ import numpy as np
 
 from baselines.contention import HARD_CASES, hard_case
 from stochmatch_env import Instance, make_generator
-from stochmatch_env.generators import SCENARIOS, numbered_instance
+from stochmatch_env.generators import numbered_instance
+from stochmatch_env.generators.catalog import SCENARIO_NAMES
 
 
 def built_in_instances() -> list[Instance]:
@@ -30,7 +31,7 @@ def built_in_instances() -> list[Instance]:
 
 def is_named(source: str) -> bool:
     """Whether a command's argument names a scenario or a hard case. A file of that name comes first."""
-    return (source.partition(":")[0] in SCENARIOS or source in HARD_CASES) and not Path(source).is_file()
+    return (source.partition(":")[0] in SCENARIO_NAMES or source in HARD_CASES) and not Path(source).is_file()
 
 
 def named_instances(name: str, count: int = 1, seed: int = 0) -> Iterator[Instance]:

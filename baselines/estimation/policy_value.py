@@ -68,7 +68,7 @@ def value_policy(
         done += finished
         progress(done / count)
 
-    if runs_compiled(policy) or instance.num_edges > MAX_FOLLOWED_EDGES:
+    if runs_compiled(policy) or instance.has_rounds or instance.num_edges > MAX_FOLLOWED_EDGES:
         result = simulate(policy, instance, corrected_payoffs(instance), count, seed, advance)
     else:
         result = evaluate_against_bound(policy, instance, count, seed, advance)

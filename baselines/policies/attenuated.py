@@ -61,7 +61,7 @@ class Attenuated(LPBasedPolicy):
 
     def proven_share(self, instance: Instance) -> float | None:
         attenuation = self.attenuation(instance)
-        if callable(attenuation) or self._alpha != BEST_ALPHA:
+        if callable(attenuation) or self._alpha != BEST_ALPHA or instance.has_rounds:
             return None
         if attenuation == "star":
             return functions.ONE_MINUS_1_OVER_E if _is_patient_star_forest(instance) else None

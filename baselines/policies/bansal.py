@@ -18,7 +18,7 @@ class Bansal(RoundingPolicy):
         return orders
 
     def proven_share(self, instance: Instance) -> float | None:
-        return None if self.obstacle(instance) else 1 / 3
+        return None if self.obstacle(instance) or instance.has_rounds else 1 / 3
 
 
 @tight_kernel

@@ -10,8 +10,15 @@ from stochmatch_env.runtime.compiled import Floats
 class LPBasedPolicy(FixedOrderPolicy):
     """Rounds the LP's solution, or any feasible `y` that is given: the theorems hold for all of them."""
 
+    plays_rounds = False
+
     def __init__(self, y: ArrayLike | None = None) -> None:
         self._given_y = y
+
+    def use(self, instance: Instance) -> None:
+        if not self.plays_rounds:
+            instance.require_no_rounds("this algorithm is defined for neither")
+        super().use(instance)
 
     def y(self, instance: Instance) -> Floats:
         return solve_lp(instance).y if self._given_y is None else feasible_y(instance, self._given_y)
@@ -22,10 +29,11 @@ class LPBasedPolicy(FixedOrderPolicy):
 
     def edge_guarantee(self, instance: Instance) -> float | None:
         """The fraction of the LP's y with which every single edge is provably probed, or None."""
-        return self.proven_share(instance) if self.accepts_any_order and self._given_y is None else None
+        applies = self.accepts_any_order and self._given_y is None and not instance.has_rounds
+        return self.proven_share(instance) if applies else None
 
     def guarantee(self, instance: Instance) -> float | None:
-        share = self.proven_share(instance)
+        share = self.proven_share(instance) if self.plays_rounds or not instance.has_rounds else None
         if share is None:
             return None
         bound, value = solve_lp(instance).value, float(instance.weight * instance.prob @ self.y(instance))

@@ -1,13 +1,23 @@
 """The optimal policy, on instances that `solve_exact` can solve."""
 
+import functools
 import hashlib
 
 import numpy as np
 
-from baselines.bounds.exact import MAX_STATES, first_probe_values, solve_exact, split_into_components, useful_edges
+from baselines.bounds.exact import (
+    MAX_STATES,
+    best_round,
+    first_probe_values,
+    solve_exact,
+    split_into_components,
+    useful_edges,
+)
+from baselines.policies.rounds import RoundPlayer
 from stochmatch_env import Instance, Policy
 from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.policy import stop_action
+from stochmatch_env.runtime.compiled import Ints
 
 MAX_REMEMBERED = 200_000
 
@@ -25,8 +35,15 @@ class Optimal(Policy):
     def prepare(self, instance: Instance) -> None:
         self.value(instance)
         self._choices: dict[bytes, int] = {}
+        self._player = RoundPlayer(instance, functools.partial(_optimal_round, max_states=self._max_states))
+
+    def reset(self, instance: Instance, rng: np.random.Generator) -> None:
+        super().reset(instance, rng)
+        self._offers: list[int] = []
 
     def act(self, obs: Observation) -> int:
+        if "offered" in obs:
+            return self._player.act(obs, self._offers)
         instance, (_, left) = self.instance, read_state(self.instance, obs)
         useful = useful_edges(instance, obs)
         if not len(useful):
@@ -40,3 +57,7 @@ class Optimal(Policy):
             values = first_probe_values(instance, component, left, self._max_states)
             self._choices[state] = int(component[np.argmax(values)])
         return self._choices[state]
+
+
+def _optimal_round(instance: Instance, max_states: int) -> Ints:
+    return best_round(instance, max_states)[1]

@@ -2,9 +2,10 @@
 
 After each probe it re-optimises the split of the star bound, from where it was, and ranks the edges by how
 much both their stars want to probe them first. It looks one probe ahead at the best few. A component that
-is small, or a star, is played exactly.
+is small, or a star, is played exactly. round_planning.py says how it plays rounds.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -23,6 +24,8 @@ from baselines.bounds.split import (
 from baselines.bounds.star import star_bound
 from baselines.bounds.star_statistics import StarStatistics, star_statistics
 from baselines.policies.ranking import RankingPolicy
+from baselines.policies.round_planning import plan_round
+from baselines.policies.rounds import RoundPlayer
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.runtime.compiled import Bools, Floats, Ints, tight_kernel
@@ -53,15 +56,21 @@ class Planner(RankingPolicy):
         self._candidates, self._exact_edges = int(candidates), int(exact_edges)
 
     def prepare(self, instance: Instance) -> None:
-        self._first_stars = starting_stars(instance, star_bound(instance).split)
+        self._player = RoundPlayer(instance, functools.partial(plan_round, exact_edges=self._exact_edges))
+        if not instance.has_rounds:
+            self._first_stars = starting_stars(instance, star_bound(instance).split)
 
     def reset(self, instance: Instance, rng: np.random.Generator) -> None:
         super().reset(instance, rng)
-        self._stars = copy_stars(self._first_stars)
+        if not instance.has_rounds:
+            self._stars = copy_stars(self._first_stars)
+
+    def act(self, obs: Observation) -> int:
+        return self._player.act(obs, self._queue) if "offered" in obs else super().act(obs)
 
     def rank(self, obs: Observation) -> Ints:
+        mask, left = read_state(self.instance, obs)
         instance, stars = self.instance, self._stars
-        mask, left = read_state(instance, obs)
         restrict(stars, mask, left)
         ranked = live_edges(stars)
         if len(ranked) <= max(self._exact_edges, 1):

@@ -1,7 +1,8 @@
 """The unit-patience star algorithm earns at least 1 - 1/e of the LP in total (Theorem 2).
 
 It needs a bipartite graph in which, in each component, one side has patience 1. Dependent rounding of y
-then leaves disjoint stars, and each centre probes its edges by falling weight.
+then leaves disjoint stars, and each centre probes its edges by falling weight. The stars can run side by side,
+so the guarantee holds under a deadline too, but not for a capacity above 1.
 """
 
 import numpy as np
@@ -13,12 +14,14 @@ from stochmatch_env import Instance
 
 
 class UnitPatienceStar(RoundingPolicy):
+    plays_rounds = True
+
     def obstacle(self, instance: Instance) -> str | None:
         if obstacle := super().obstacle(instance):
             return obstacle
         component, side = components(instance.edges[instance.usable], instance.num_vertices)
         # A vertex with one edge is probed at most once, whatever its patience.
-        patient = np.flatnonzero(np.minimum(instance.patience, usable_degree(instance)) > 1)
+        patient = np.flatnonzero(np.minimum(instance.probe_limit, usable_degree(instance)) > 1)
         example = np.full((instance.num_vertices, 2), -1)
         example[component[patient[::-1]], side[patient[::-1]]] = patient[::-1]
         for pair in example[(example >= 0).all(axis=1)][:1]:
@@ -27,7 +30,7 @@ class UnitPatienceStar(RoundingPolicy):
         return None
 
     def proven_share(self, instance: Instance) -> float | None:
-        return None if self.obstacle(instance) else ONE_MINUS_1_OVER_E
+        return None if self.obstacle(instance) or (instance.capacity > 1).any() else ONE_MINUS_1_OVER_E
 
 
 def _with_patience(instance: Instance, vertex: int) -> str:

@@ -7,18 +7,21 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from baselines.advice import Advisor
+from baselines.advice import Advisor, RoundsAdvisor
 from baselines.advice.advisor import DEFAULT_POLICY, undo_last
 from baselines.advice.names import Names
 from stochmatch_cli.agent_files import agent_entries
 from stochmatch_cli.console import tell, tell_unused
 from stochmatch_cli.prompt import converse, print_advice, print_matches
 from stochmatch_cli.read_options import load_and_tell, with_read_options
+from stochmatch_cli.rounds_prompt import converse_in_rounds, print_round
 from stochmatch_env import StochMatchError
 from stochmatch_env.files import ReadOptions
 from stochmatch_env.files.formats.probe_log import ProbeLog, parse_outcome
 from stochmatch_env.files.options import flag
 from stochmatch_env.files.safety.atomic import require_writable
+
+RUNNERS_UP = 3
 
 
 @with_read_options
@@ -31,15 +34,18 @@ def advise(
         Option(metavar="U V OUTCOME", help="Add one outcome to the log, and do not prompt."),
     ] = None,
     undo: Annotated[bool, Option("--undo", help="Take the last outcome off the log, and do not prompt.")] = False,
-    runners_up: Annotated[int, Option(min=0)] = 3,
+    runners_up: Annotated[int, Option(min=0)] = RUNNERS_UP,
     policy: Annotated[
         str | None, Option(help=f"Who advises where the optimum is out of reach. By default, {DEFAULT_POLICY}.")
     ] = None,
     agent: Annotated[Path | None, Option(help="Advise with a checkpoint, or the zip of an SB3 model.")] = None,
     vec_normalize: Annotated[Path | None, Option(help="The VecNormalize statistics of that model.")] = None,
     json: Annotated[bool, Option("--json", help="Print the advice as JSON, and do not prompt.")] = False,
+    next_round: Annotated[
+        bool, Option("--next-round", help="In rounds: go on although offers are open. They hold their places.")
+    ] = False,
 ) -> None:
-    """Name the next pair to try, and take the outcomes."""
+    """Name the next pair to try, or the next round of offers, and take the outcomes."""
     if (record or undo) and log is None:
         raise StochMatchError("--record and --undo need --log")
     if record and undo:
@@ -49,6 +55,14 @@ def advise(
     agents = agent_entries([agent] if agent else [], [vec_normalize] if vec_normalize else [])
     options = _with_remembered(read, log) if log else read
     instance = load_and_tell(file, options).instance
+    if instance.has_rounds:
+        if runners_up != RUNNERS_UP:
+            tell_unused("--runners-up", "a round has none")
+        in_rounds = RoundsAdvisor(instance, log, agents[0].build() if agents else policy, options=options)
+        _advise_in_rounds(in_rounds, record, undo, json, next_round)
+        return
+    if next_round:
+        tell_unused("--next-round", "there is no capacity and no deadline")
     if undo and log:
         tell("Took back {} with {}.".format(*undo_last(log, Names(instance).ends)))
     advisor = Advisor(instance, log, agents[0].build() if agents else policy or DEFAULT_POLICY, options=options)
@@ -64,6 +78,23 @@ def advise(
             print_matches(advisor, advice)
     else:
         converse(advisor, runners_up)
+
+
+def _advise_in_rounds(
+    advisor: RoundsAdvisor, record: tuple[str, str, str] | None, undo: bool, json: bool, without_waiting: bool
+) -> None:
+    for note in advisor.notes:
+        tell(f"  warning: {advisor.log}: {note}")
+    if undo:
+        tell("Took back {} with {}.".format(*advisor.undo()))
+    if record:
+        advisor.record(record[0], record[1], parse_outcome(record[2]))
+    if json:
+        print(dumps(dataclasses.asdict(advisor.advise(without_waiting)), indent=1))
+    elif record or undo:
+        print_round(advisor, advisor.advise(without_waiting))
+    else:
+        converse_in_rounds(advisor, without_waiting)
 
 
 def _with_remembered(given: ReadOptions, path: Path) -> ReadOptions:

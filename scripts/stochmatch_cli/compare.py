@@ -1,13 +1,14 @@
 """`stochmatch compare`"""
 
 import dataclasses
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from baselines.bounds.informed.bound import require_effort
-from baselines.comparison import Entry, Plan, compare_many
+from baselines.comparison import Entry, Plan, compare_many, what_if
 from baselines.comparison.report.page import write_results_page
 from baselines.comparison.report.spreadsheet import write_results_csv
 from baselines.comparison.report.table import print_results
@@ -17,10 +18,11 @@ from baselines.comparison.summary import summarize_results
 from baselines.contention import HARD_CASES
 from baselines.suite import SUITES, report, run_suite
 from stochmatch_cli.agent_files import agent_entries
-from stochmatch_cli.console import progress_bar, tell_unused, terminal
+from stochmatch_cli.console import progress_bar, tell, tell_unused, terminal
 from stochmatch_cli.read_options import load_and_tell, with_read_options
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.files import ReadOptions
+from stochmatch_env.files.outcomes import read_outcomes
 from stochmatch_env.files.safety.atomic import require_writable
 
 
@@ -50,6 +52,15 @@ def compare(
     workers: Annotated[int | None, Option(min=1, help="Local processes. By default, one for each core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
     keep: Annotated[Path | None, Option(help="A folder that keeps finished results, to resume from.")] = None,
+    deadlines: Annotated[
+        int | None, Option(min=1, max=100, help="Also show the value for each deadline up to this, and for none.")
+    ] = None,
+    outcomes: Annotated[
+        str | None, Option(metavar="COLUMN", help="Also play each policy on this column of real outcomes.")
+    ] = None,
+    prob_factor: Annotated[
+        float | None, Option(help="Also show what is lost if the true probabilities are this many times those given.")
+    ] = None,
 ) -> None:
     """Compare policies with each other and with proven bounds."""
     sources = [*(files or []), *(scenario or [])]
@@ -62,6 +73,14 @@ def compare(
     plan = Plan(entries, not policy, episodes, seed, hindsight, html is not None and not suite, effort)
     if suite and (sources or hindsight or read.given):
         raise StochMatchError("--suite takes no files, scenarios, reading options or --hindsight")
+    if suite and (deadlines or outcomes or prob_factor is not None):
+        raise StochMatchError("--suite takes no --deadlines, --outcomes or --prob-factor")
+    if prob_factor is not None and not 0 < prob_factor < math.inf:
+        raise StochMatchError(f"--prob-factor is a number above 0, not {prob_factor:g}")
+    if outcomes and (scenario or not files or any(map(is_named, files))):
+        raise StochMatchError("--outcomes names a column of your files, so give files alone")
+    if csv and (deadlines or outcomes or prob_factor):
+        tell("warning: --csv holds the comparison alone; the further tables are in --json and --html.")
     if instances and not any(
         source not in HARD_CASES for source in [*filter(is_named, files or []), *(scenario or [])]
     ):
@@ -75,8 +94,22 @@ def compare(
         _compare_on_suite(suite, plan, json, html, csv, **where)
         return
     problems, notes = _gather(files or [], scenario or [], instances or 1, seed, read)
+    real = (
+        [read_outcomes(file, read, outcomes, each) for file, each in zip(files or [], problems, strict=True)]
+        if outcomes
+        else []
+    )
     with progress_bar() as show:
         results = compare_many(problems, plan, show=show, **where)
+        for index, (instance, result) in enumerate(zip(problems, results, strict=True)):
+            show("further tables", 1.0)
+            results[index] = dataclasses.replace(
+                result,
+                deadlines=what_if.value_by_deadline(instance, plan, deadlines) if deadlines else [],
+                backtest=what_if.backtest(instance, plan, result, real[index]) if real else [],
+                calibration=what_if.calibrate(instance, real[index]) if real else [],
+                misjudged=what_if.misjudge(instance, plan, result, prob_factor) if prob_factor else [],
+            )
     results = [dataclasses.replace(result, notes=notes.get(index, [])) for index, result in enumerate(results)]
     # Files come first: printing ends the command if its reader has gone, as after `| head`.
     if html:

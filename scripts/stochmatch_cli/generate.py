@@ -10,13 +10,14 @@ from baselines.contention import HARD_CASES
 from stochmatch_cli.console import tell, tell_unused
 from stochmatch_env import StochMatchError, save_instance
 from stochmatch_env.files import save_table
-from stochmatch_env.generators import SCENARIOS
+from stochmatch_env.generators.catalog import SCENARIO_NAMES
 from stochmatch_env.render.summary import summarize
 
 
 def generate(
     scenario: Annotated[
-        str, Argument(help=f"{', '.join(SCENARIOS)}, or a hard case. Parameters follow: kidney:pairs=50,patience=1..3")
+        str,
+        Argument(help=f"{', '.join(SCENARIO_NAMES)}, or a hard case. Parameters follow: kidney:pairs=50,patience=1..3"),
     ],
     out: Annotated[Path, Option(help="A .json or .csv file. With --count, each name gets a number.")],
     count: Annotated[int, Option(min=1)] = 1,

@@ -2,8 +2,7 @@
 
 import shlex
 
-from baselines.advice.advisor import Advisor
-from baselines.advice.next_probe import Advice, Candidate
+from baselines.advice import Advice, Advisor, Candidate, RoundAdvice, RoundsAdvisor
 from stochmatch_cli.console import tell
 from stochmatch_env import StochMatchError
 from stochmatch_env.files.formats.probe_log import parse_outcome
@@ -23,14 +22,14 @@ def print_advice(advisor: Advisor, advice: Advice) -> None:
     if advice.next is None:
         print("No pair is left that could add anything.")
         return
-    print(f"Try next: {_with_numbers(advisor, advice.next)}")
+    print(f"Try next: {with_numbers(advisor, advice.next)}")
     for pair in advice.runners_up:
-        print(f"  runner-up: {_with_numbers(advisor, pair)}")
+        print(f"  runner-up: {with_numbers(advisor, pair)}")
     limit = f"give or take {2 * advice.stderr:.2g}. No way of choosing can expect more than {advice.bound:.5g}"
     print(f"Expected still to come: {advice.expected:.5g}, {'the most possible' if advice.is_optimal else limit}.")
 
 
-def print_matches(advisor: Advisor, advice: Advice) -> None:
+def print_matches(advisor: Advisor | RoundsAdvisor, advice: Advice | RoundAdvice) -> None:
     print(f"\nMatched, worth {advice.matched_weight:.6g} in all:" if advice.matches else "\nNobody is matched.")
     for pair in advice.matches:
         print(f"  {_name(advisor, pair)} (weight {pair.weight:.6g})")
@@ -50,15 +49,10 @@ def converse(advisor: Advisor, runners_up: int) -> None:
 def _take_answer(advisor: Advisor, suggested: Candidate | None, seen: bytes) -> bool:
     """Ask until the outcomes differ from those `seen`. False means quit."""
     while advisor.outcomes() == seen:
-        try:
-            answer = input("Did it work out? " if suggested else "Undo or quit? ").strip()
-        except (EOFError, KeyboardInterrupt):
-            print()
-            return False
-        if answer.lower() in ("q", "quit", "exit"):
+        if (answer := ask("Did it work out? " if suggested else "Undo or quit? ")) is None:
             return False
         try:
-            _obey(advisor, answer, suggested)
+            obey(advisor, answer, suggested)
         except ValueError as error:
             tell(f"Nothing was changed: {error}.")
             if advisor.outcomes() != seen:
@@ -66,7 +60,17 @@ def _take_answer(advisor: Advisor, suggested: Candidate | None, seen: bytes) -> 
     return True
 
 
-def _obey(advisor: Advisor, answer: str, suggested: Candidate | None) -> None:
+def ask(question: str) -> str | None:
+    """None if the user quits, or the input ends."""
+    try:
+        answer = input(question).strip()
+    except (EOFError, KeyboardInterrupt):
+        print()
+        return None
+    return None if answer.lower() in ("q", "quit", "exit") else answer
+
+
+def obey(advisor: Advisor | RoundsAdvisor, answer: str, suggested: Candidate | None) -> None:
     words = _split(answer)
     if answer.lower() in ("h", "help", "?"):
         print(HELP)
@@ -80,12 +84,12 @@ def _obey(advisor: Advisor, answer: str, suggested: Candidate | None) -> None:
         raise StochMatchError("that is not an answer; help lists them")
 
 
-def _name(advisor: Advisor, pair: Candidate) -> str:
+def _name(advisor: Advisor | RoundsAdvisor, pair: Candidate) -> str:
     u, v = ("", "") if advisor.instance.side is None else (f"{name} " for name in advisor.end_names)
     return printable(f"{u}{pair.u} with {v}{pair.v}")
 
 
-def _with_numbers(advisor: Advisor, pair: Candidate) -> str:
+def with_numbers(advisor: Advisor | RoundsAdvisor, pair: Candidate) -> str:
     return f"{_name(advisor, pair)} (probability {pair.prob:.3g}, weight {pair.weight:.6g})"
 
 

@@ -13,15 +13,17 @@ from typer import Option
 from stochmatch_cli.console import tell
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.files import Reading, ReadOptions, read_instance
-from stochmatch_env.files.options import flag
+from stochmatch_env.files.options import LIMITS, flag
 from stochmatch_env.render.summary import summarize
 
 OPTIONS: dict[str, tuple[Any, str]] = {
     "patience": (str, "A whole number or inf, or one for each side: 1,3."),
+    "capacity": (str, "How many matches a vertex can take, or one number for each side: 1,5."),
+    "deadline": (str, "How many rounds of offers there is time for, or inf."),
     "prob": (str, "One probability for every pair, or a matrix of them: a file, or another sheet."),
     "weights": (str, "One weight for every pair, or for ranked choices one for each rank: 5,3,1."),
     "layout": (str, "edges: a pair in each row. matrix: one side down, one across. ranking: choices."),
-    "vertices": (Path, "A table with the columns id and patience."),
+    "vertices": (Path, "A table with the columns id, and patience or capacity."),
     "columns": (str, "Which column is which: u=Driver,v=Rider,weight=Fare,prob=4."),
     "ids": (str, "shared: both id columns name one set of vertices. separate: two sets."),
     "duplicates": (str, "For a pair listed again: first, last, mean or best."),
@@ -40,7 +42,8 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def expanded(**arguments: Any) -> None:
         given = {name: arguments.pop(name) for name in OPTIONS}
-        given |= {"patience": parse_patience(given["patience"]), "weights": parse_weights(given["weights"])}
+        given |= {name: parse_limit(name, given[name]) for name in LIMITS}
+        given |= {"weights": parse_weights(given["weights"]), "deadline": parse_deadline(given["deadline"])}
         command(read=ReadOptions(**given), **arguments)
 
     signature = inspect.signature(command)
@@ -55,14 +58,24 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     return expanded
 
 
-def parse_patience(text: str | None) -> float | tuple[float, ...] | None:
+def parse_limit(name: str, text: str | None) -> float | tuple[float, ...] | None:
     if text is None:
         return None
     parts = [part.strip().lower() for part in text.split(",")]
     if len(parts) > 2 or not all(part.isdecimal() or part in ("inf", "unlimited") for part in parts):
-        raise StochMatchError(f"--patience takes a whole number, inf, or one for each side as in 1,3; not {text!r}")
+        raise StochMatchError(f"--{name} takes a whole number, inf, or one for each side as in 1,3; not {text!r}")
     values = tuple(float(part) if part.isdecimal() else math.inf for part in parts)
     return values[0] if len(values) == 1 else values
+
+
+def parse_deadline(text: str | None) -> float | None:
+    if text is None:
+        return None
+    if text.strip().lower() in ("inf", "unlimited", "none"):
+        return math.inf
+    if not text.strip().isdecimal():
+        raise StochMatchError(f"--deadline takes a number of rounds, or inf; not {text!r}")
+    return int(text)
 
 
 def parse_weights(text: str | None) -> tuple[float, ...] | None:

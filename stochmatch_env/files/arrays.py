@@ -23,6 +23,8 @@ def from_matrices(
     patience: float | Sequence[float] | None = None,
     *,
     bipartite: bool | None = None,
+    capacity: float | Sequence[float] | None = None,
+    deadline: int | None = None,
 ) -> Instance:
     """Each matrix is an array, a masked array, a sparse matrix or a data frame, and either may be one number.
 
@@ -46,7 +48,7 @@ def from_matrices(
     else:
         parsed = weights.as_two_sides()
         parsed.prob = probs.value
-    return logged(complete(parsed, ReadOptions(patience), notes, "matrices"))
+    return logged(complete(parsed, ReadOptions(patience, capacity=capacity, deadline=deadline), notes, "matrices"))
 
 
 def _cells(weight: Any, prob: Any) -> tuple[LabelledMatrix, LabelledMatrix]:

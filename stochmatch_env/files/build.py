@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.options import Notes, ReadOptions
+from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.tables.cells import shown
 from stochmatch_env.files.tables.vertex_table import read_vertex_table
-from stochmatch_env.instance import Instance, edge_faults, first_listing
+from stochmatch_env.instance import Instance, checked_deadline, edge_faults, first_listing
 from stochmatch_env.runtime.compiled import Floats, Ints
 from stochmatch_env.utils.text import counted
 
@@ -22,9 +22,18 @@ def build_instance(parsed: ParsedGraph, options: ReadOptions, notes: Notes, name
     )
     kept, weight, prob = _merge_repeats(parsed, weight, prob, options.duplicates, notes)
     _warn_of_look_alikes(parsed.labels, parsed.side, notes)
-    edges, patience = parsed.edges[kept], _settle_patience(parsed, options, notes)
+    limits = _settle_limits(parsed, options, notes)
     return Instance(
-        edges, weight, prob, patience, labels=parsed.labels, side=parsed.side, side_names=parsed.side_names, name=name
+        parsed.edges[kept],
+        weight,
+        prob,
+        limits["patience"],
+        capacity=limits["capacity"],
+        deadline=parsed.deadline if options.deadline is None else checked_deadline(options.deadline),
+        labels=parsed.labels,
+        side=parsed.side,
+        side_names=parsed.side_names,
+        name=name,
     )
 
 
@@ -122,22 +131,34 @@ def _merge_repeats(
     return kept, weight[chosen], prob[chosen]
 
 
-def _settle_patience(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
+def _settle_limits(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> dict[str, Floats]:
     """The vertex table comes first, then the option, then the file."""
-    patience = np.full(len(parsed.labels), np.nan) if parsed.patience is None else parsed.patience.copy()
-    if given := options.patiences:
-        if len(given) == 2 and parsed.side is None:
-            raise InstanceError("a patience for each side needs two sides; give one number, or --ids separate")
-        notes.append(
-            f"Patience is from --patience{'' if np.isnan(patience).all() else ', in place of that in the file'}."
-        )
-        patience[:] = given[0] if len(given) == 1 else np.take(given, parsed.side)  # type: ignore[arg-type]
-    elif not np.isnan(patience).all():
-        notes.append("Patience is from the file.")
+    limits = {name: _given_limit(name, parsed, options, notes) for name in LIMITS}
     if options.vertices is not None:
-        listed = read_vertex_table(Path(options.vertices), parsed.labels, parsed.side, parsed.side_names, notes)
-        patience[list(listed)] = list(listed.values())
+        table = read_vertex_table(Path(options.vertices), parsed.labels, parsed.side, parsed.side_names, notes)
+        for name, listed in table.items():
+            limits[name][list(listed)] = list(listed.values())
+    patience, capacity = limits["patience"], limits["capacity"]
     if missing := int(np.isnan(patience).sum()):
         whom = "" if missing == len(patience) else f" for {counted(missing, 'vertex', 'vertices')}"
         notes.append(f"No patience is given{whom}, so it is unlimited.")
-    return np.where(np.isnan(patience), math.inf, patience)
+    if 0 < (missing := int(np.isnan(capacity).sum())) < len(capacity):
+        notes.append(f"No capacity is given for {counted(missing, 'vertex', 'vertices')}, so it is 1.")
+    return {
+        "patience": np.where(np.isnan(patience), math.inf, patience),
+        "capacity": np.where(np.isnan(capacity), 1, capacity),
+    }
+
+
+def _given_limit(name: str, parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
+    in_file = getattr(parsed, name)
+    limit: Floats = np.full(len(parsed.labels), np.nan) if in_file is None else in_file.copy()
+    if given := options.limits(name):
+        if len(given) == 2 and parsed.side is None:
+            raise InstanceError(f"a {name} for each side needs two sides; give one number, or --ids separate")
+        replaces = "" if np.isnan(limit).all() else ", in place of that in the file"
+        notes.append(f"{name.capitalize()} is from --{name}{replaces}.")
+        limit[:] = given[0] if len(given) == 1 else np.take(given, parsed.side)  # type: ignore[arg-type]
+    elif not np.isnan(limit).all():
+        notes.append(f"{name.capitalize()} is from the file.")
+    return limit

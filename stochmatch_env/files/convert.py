@@ -9,6 +9,7 @@ from stochmatch_env.files.formats.graphs import read_networkx
 from stochmatch_env.files.load import complete, logged
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.tables.cells import as_cell
+from stochmatch_env.files.tables.columns import DEADLINE_HEADING
 from stochmatch_env.files.tables.table import table_of
 from stochmatch_env.instance import Instance
 
@@ -24,7 +25,10 @@ def from_frame(frame: Any, **options: Any) -> Instance:
 
 
 def from_networkx(graph: Any, **options: Any) -> Instance:
-    """Edges may have `weight` and `prob`, nodes `patience` and `bipartite`. Options are as for `load_instance`."""
+    """Edges may have `weight` and `prob`, nodes `patience`, `capacity` and `bipartite`.
+
+    The options are those of `load_instance`.
+    """
     settings, notes = ReadOptions.from_keywords(**options), Notes()
     return logged(complete(read_networkx(graph, settings, notes), settings, notes, graph.name or "graph"))
 
@@ -37,10 +41,14 @@ def to_networkx(instance: Instance) -> Any:
     nodes = instance.labels if len(set(instance.labels)) == count else tuple(map(instance.vertex_name, range(count)))
     for vertex, (node, patience) in enumerate(zip(nodes, instance.patience.tolist(), strict=True)):
         graph.add_node(node, **({} if math.isinf(patience) else {"patience": int(patience)}))
+        if (capacity := instance.capacity.item(vertex)) != 1:
+            graph.add_node(node, capacity=capacity if math.isinf(capacity) else int(capacity))
         if instance.side is not None:
             graph.add_node(node, bipartite=int(instance.side[vertex]), label=instance.labels[vertex])
     if instance.side is not None:
         graph.graph["side_0"], graph.graph["side_1"] = instance.side_names
+    if instance.deadline:
+        graph.graph[DEADLINE_HEADING] = instance.deadline
     for (u, v), weight, prob in zip(
         instance.edges.tolist(), instance.weight.tolist(), instance.prob.tolist(), strict=True
     ):

@@ -208,6 +208,8 @@ def _read_json(document: Any, options: ReadOptions, notes: Notes) -> tuple[Parse
             saved = instance_json.from_document(document)
             parsed = ParsedGraph(list(saved.labels), saved.edges, saved.weight, saved.prob, patience=saved.patience)
             parsed.side, parsed.side_names = saved.side, saved.side_names
+            if saved.has_rounds:
+                parsed.capacity, parsed.deadline = saved.capacity, saved.deadline
             return parsed, saved.name
         if "nodes" in document:
             return graphs.read_node_link(document, options, notes), ""

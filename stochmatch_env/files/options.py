@@ -10,7 +10,9 @@ from numbers import Real
 from typing import Any
 
 from stochmatch_env.errors import InstanceError
+from stochmatch_env.instance import checked_deadline
 
+LIMITS = ("patience", "capacity")  # what each vertex has a number for
 CHOICES = {
     "layout": ("edges", "matrix", "ranking"),
     "ids": ("shared", "separate"),
@@ -27,10 +29,11 @@ class ReadOptions:
         patience: One number for all vertices, or one for each side. It replaces the file's own.
         prob: One probability for all edges. Or a matrix of them, joined by its labels: a file, or the name of another
             sheet of the workbook. It replaces the file's own.
-        vertices: A table with the columns id and patience, and side where ids repeat across sides.
+        vertices: A table with the columns id, patience or capacity, and side where ids repeat across sides.
         columns: Which column is which, by name or number: "u=Driver,v=Rider,prob=4". Or the role of each
-            column in order: "u,v,-,prob". The roles are u, v, weight, prob, patience_u and patience_v. In place
-            of prob, "success" or "failure" says which chance the column holds, whatever its heading.
+            column in order: "u,v,-,prob". The roles are u, v, weight, prob, and patience_u, capacity_v and the like.
+            In place of prob, "success" or "failure" says which chance the column holds, whatever its heading, and
+            "outcome" takes a column of yes and no.
         ids: "shared" if both id columns name one set of vertices, "separate" if they name two.
         duplicates: For a pair listed again, keep the "first", the "last", the "mean" or the "best"
             (by weight x prob).
@@ -43,6 +46,8 @@ class ReadOptions:
         header: Whether the table's first row holds headings.
         weights: One weight for all edges. Or for ranked choices, that of each rank, where 0 is no pair.
         skip_bad_rows: Leave out the rows that cannot be read, and report them.
+        capacity: The matches that a vertex can take: one number for all, or one for each side.
+        deadline: The number of rounds, or `math.inf` to lift the file's own.
     """
 
     patience: float | Sequence[float] | None = None
@@ -59,6 +64,8 @@ class ReadOptions:
     header: bool | None = None
     weights: float | Sequence[float] | None = None
     skip_bad_rows: bool = False
+    capacity: float | Sequence[float] | None = None
+    deadline: float | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -78,8 +85,11 @@ class ReadOptions:
         is_weight = [isinstance(value, Real) and 0 <= float(value) < math.inf for value in self.rank_weights]
         if self.weights is not None and not (is_weight and all(is_weight)):
             raise InstanceError(f"--weights takes numbers of 0 or more, not {self.weights}")
-        if self.patience is not None and not (len(self.patiences) in (1, 2) and all(map(is_patience, self.patiences))):
-            raise InstanceError(f"--patience is a whole number from 0 up, or one for each side, not {self.patience}")
+        for name in LIMITS:
+            given, limits = getattr(self, name), self.limits(name)
+            if given is not None and not (len(limits) in (1, 2) and all(map(is_patience, limits))):
+                raise InstanceError(f"--{name} is a whole number from 0 up, or one for each side, not {given}")
+        checked_deadline(self.deadline)
 
     @classmethod
     def from_keywords(cls, **options: Any) -> "ReadOptions":
@@ -99,7 +109,7 @@ class ReadOptions:
         def meaning(options: ReadOptions, name: str) -> object:
             value = getattr(options, name)
             is_file = value is not None and (name == "vertices" or (name == "prob" and options.prob_matrix))
-            special = {"patience": options.patiences, "weights": options.rank_weights}
+            special = {limit: options.limits(limit) for limit in LIMITS} | {"weights": options.rank_weights}
             return os.path.realpath(value) if is_file else special.get(name, value)
 
         return [field.name for field in fields(self) if meaning(self, field.name) != meaning(other, field.name)]
@@ -123,10 +133,13 @@ class ReadOptions:
 
     @property
     def patiences(self) -> list[float]:
+        return self.limits("patience")
+
+    def limits(self, name: str) -> list[float]:
         """No, one or two numbers."""
-        if self.patience is None:
+        if (option := getattr(self, name)) is None:
             return []
-        given = list(self.patience) if hasattr(self.patience, "__iter__") else [self.patience]
+        given = list(option) if hasattr(option, "__iter__") else [option]
         return [math.inf if value is None else value for value in given]
 
 

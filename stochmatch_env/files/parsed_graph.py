@@ -21,7 +21,7 @@ def by_number(edge: int, role: str | None = None) -> str:
 
 @dataclass
 class ParsedGraph:
-    """None stands for what the file does not give, and so does NaN in `patience`.
+    """None stands for what the file does not give, and so does NaN in `patience` and `capacity`.
 
     `row` numbers each edge's row as `bad_rows` does. By default the edges are the rows.
     """
@@ -37,6 +37,8 @@ class ParsedGraph:
     row: Ints | None = None
     bad_rows: BadRows = field(default_factory=BadRows)
     has_ranks: bool = False  # its weights come from ranks, so that several --weights have a meaning
+    capacity: Floats | None = None
+    deadline: int | None = None
 
     def keep_edges(self, kept: Ints) -> None:
         place = self.place
@@ -52,6 +54,7 @@ class ParsedGraph:
         self.labels, self.edges = [self.labels[vertex] for vertex in kept.tolist()], number[self.edges]
         self.side = None if self.side is None else self.side[kept]
         self.patience = None if self.patience is None else self.patience[kept]
+        self.capacity = None if self.capacity is None else self.capacity[kept]
 
     def separate_sides(self, names: tuple[str, str]) -> None:
         """Make the first and the second ends two sets of vertices."""
@@ -66,16 +69,17 @@ class ParsedGraph:
         np.minimum.at(first, ends, np.arange(len(ends)))
         self.keep_vertices(np.argsort(first)[: np.count_nonzero(first < len(ends))])
 
-    def take_patience(self, vertices: Ints, values: Floats, role: str) -> None:
-        """Patience from a column of the edge table, whose rows must agree."""
-        patience = np.full(len(self.labels), np.nan) if self.patience is None else self.patience
+    def take_limit(self, vertices: Ints, values: Floats, role: str) -> None:
+        """Patience or capacity from a column of the edge table, whose rows must agree."""
+        name = role.partition("_")[0]
+        limit = np.full(len(self.labels), np.nan) if getattr(self, name) is None else getattr(self, name)
         given = np.flatnonzero(~np.isnan(values))
-        new = given[np.isnan(patience[vertices[given]])]
+        new = given[np.isnan(limit[vertices[given]])]
         fresh, first = np.unique(vertices[new], return_index=True)
-        patience[fresh] = values[new[first]]
-        for edge in given[patience[vertices[given]] != values[given]][:1]:
-            label, known = self.labels[vertices[edge]], patience[vertices[edge]]
+        limit[fresh] = values[new[first]]
+        for edge in given[limit[vertices[given]] != values[given]][:1]:
+            label, known = self.labels[vertices[edge]], limit[vertices[edge]]
             raise InstanceError(
-                f"{self.place(edge, role)}: {label} has patience {values[edge]:g} here, {known:g} elsewhere"
+                f"{self.place(edge, role)}: {label} has {name} {values[edge]:g} here, {known:g} elsewhere"
             )
-        self.patience = patience
+        setattr(self, name, limit)

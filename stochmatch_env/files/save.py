@@ -6,9 +6,11 @@ import os
 import numpy as np
 
 from stochmatch_env.files.formats import instance_json
+from stochmatch_env.files.options import LIMITS
 from stochmatch_env.files.safety.atomic import write_atomically
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import escape_label
+from stochmatch_env.files.tables.columns import DEADLINE_HEADING
 from stochmatch_env.files.tables.writing import write_csv
 from stochmatch_env.instance import Instance
 
@@ -25,7 +27,17 @@ def save_table(instance: Instance, path: str | os.PathLike[str]) -> None:
         edges = np.take_along_axis(edges, np.argsort(instance.side[edges], axis=1), axis=1)
         u, v = instance.side_names if set(instance.side_names) <= vocabulary.ROLES else ("left", "right")
     labels = [escape_label(label) for label in instance.labels]
-    patience = [f"{limit:.0f}" for limit in instance.patience.tolist()]
-    columns = edges.tolist(), instance.weight.tolist(), instance.prob.tolist()
-    rows = ((labels[a], labels[b], w, p, patience[a], patience[b]) for (a, b), w, p in zip(*columns, strict=True))
-    write_csv(path, [(u, v, "weight", "prob", f"patience_{u}", f"patience_{v}"), *rows])
+    firsts, seconds = edges.T.tolist()
+    columns = {
+        u: [labels[vertex] for vertex in firsts],
+        v: [labels[vertex] for vertex in seconds],
+        "weight": instance.weight.tolist(),
+        "prob": instance.prob.tolist(),
+    }
+    for name in LIMITS if instance.has_rounds else ["patience"]:
+        cells = [f"{limit:.0f}" for limit in getattr(instance, name).tolist()]
+        for end, vertices in ((u, firsts), (v, seconds)):
+            columns[f"{name}_{end}"] = [cells[vertex] for vertex in vertices]
+    if instance.deadline:
+        columns[DEADLINE_HEADING] = [str(instance.deadline)] * instance.num_edges
+    write_csv(path, [tuple(columns), *zip(*columns.values(), strict=True)])

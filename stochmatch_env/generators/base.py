@@ -48,6 +48,7 @@ class Generator(abc.ABC):
     """A family of instances. A subclass says how large they can be, and draws batches of them."""
 
     side_names = ("left", "right")
+    has_rounds = False  # if so, calling it adds the same capacities and deadline to every instance
 
     @property
     @abc.abstractmethod

@@ -179,3 +179,33 @@ class Hiring(TwoSided):
         quality = rng.uniform(0.1, 1, (count, 1, self.positions * self.candidates))
         applied = np.repeat(np.eye(self.positions, dtype=np.bool_), self.candidates, axis=1)
         return applied, quality, np.clip(1 - 0.85 * quality + rng.normal(0, 0.12, quality.shape), 0.02, 0.98)
+
+
+@dataclass(frozen=True)
+class Admissions(TwoSided):
+    """Students apply to a share `density` of the programmes, and hear `offers` offers at most.
+
+    The weight is the student's merit, U[0.2, 1], times a fit, U[0.7, 1]. An offer is accepted more often if the
+    programme is sought after, and less often by a strong student, who has other options.
+    """
+
+    students: int = 30
+    programmes: int = 5
+    density: float = 0.5
+    offers: PatienceRange = 2
+    max_edges: int | None = None
+    side_names = ("student", "programme")
+
+    def __post_init__(self) -> None:
+        require(isinstance(self.density, int | float) and 0 <= self.density <= 1, "density must be from 0 to 1")
+        super().__post_init__()
+
+    @property
+    def sides(self) -> tuple[tuple[int, PatienceRange], tuple[int, PatienceRange]]:
+        return (self.students, self.offers), (self.programmes, np.inf)
+
+    def pairs(self, rng: np.random.Generator, count: int) -> tuple[Bools, Floats, Floats]:
+        both = (count, self.students, self.programmes)
+        merit, appeal = rng.uniform(0.2, 1, (count, self.students, 1)), rng.random((count, 1, self.programmes))
+        prob = np.clip(0.75 + 0.3 * appeal - 0.6 * merit + rng.normal(0, 0.1, both), 0.05, 0.95)
+        return rng.random(both) < self.density, merit * rng.uniform(0.7, 1, both), prob

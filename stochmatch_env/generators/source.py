@@ -13,6 +13,7 @@ from stochmatch_env.files import load_instance
 from stochmatch_env.generators.base import Batch, Generator, checked_draw
 from stochmatch_env.generators.catalog import make_generator
 from stochmatch_env.instance import Instance
+from stochmatch_env.runtime.compiled import Floats
 from stochmatch_env.utils.arguments import require, require_count
 
 InstanceLike = Instance | str | os.PathLike[str]
@@ -24,13 +25,31 @@ SIZING_DRAWS = 32
 class Source:
     """A generator or a fixed instance, with the size that an environment pads it to."""
 
-    def __init__(self, origin: Instance | Callable[[np.random.Generator], Instance], padded_size: PaddedSize) -> None:
-        self._origin = origin
+    def __init__(
+        self,
+        origin: Instance | Callable[[np.random.Generator], Instance],
+        padded_size: PaddedSize,
+        rounds: bool = False,
+    ) -> None:
+        self._origin, self._allows_rounds = origin, rounds
         self.padded_size = padded_size
         self.instance = origin if isinstance(origin, Instance) else None
+        if isinstance(origin, Instance) or (isinstance(origin, Generator) and origin.has_rounds):
+            self(np.random.default_rng(0))  # refuse at once, not at the first reset
 
     def __call__(self, rng: np.random.Generator) -> Instance:
-        return self._origin if isinstance(self._origin, Instance) else _call(self._origin, rng)
+        instance = self._origin if isinstance(self._origin, Instance) else _call(self._origin, rng)
+        if not self._allows_rounds:
+            instance.require_no_rounds("this environment plays one probe at a time; use StochMatchRounds-v0")
+        return instance
+
+    @functools.cached_property
+    def shared_rounds(self) -> tuple[Floats, int | None] | None:
+        """The capacities and the deadline, if all instances have the same."""
+        if not (self.instance or self.is_batched):
+            return None
+        example = self(np.random.default_rng(0))
+        return example.capacity, example.deadline
 
     @property
     def is_batched(self) -> bool:
@@ -54,6 +73,7 @@ def open_source(
     generator: GeneratorLike | None,
     max_edges: int | None = None,
     max_vertices: int | None = None,
+    rounds: bool = False,
 ) -> Source:
     """Interpret the arguments that all environments share."""
     origin: Instance | Callable[[np.random.Generator], Instance]
@@ -75,7 +95,7 @@ def open_source(
         max_vertices = needed.vertices if max_vertices is None else max_vertices
     require_count("max_edges", max_edges, 0)
     require_count("max_vertices", max_vertices, 0)
-    return Source(origin, PaddedSize(int(max_edges), int(max_vertices)))
+    return Source(origin, PaddedSize(int(max_edges), int(max_vertices)), rounds)
 
 
 def _require_one_argument(generator: Callable[..., Instance]) -> None:

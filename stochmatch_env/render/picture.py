@@ -26,6 +26,7 @@ MAX_DRAWN_VERTICES, MAX_DRAWN_EDGES, MAX_LABELLED_VERTICES = 200, 1500, 48
 STYLES: dict[str, tuple[str, float, Any]] = {
     "blocked": (FAINT, 0.6, "solid"),
     "free": (GREY, 1.2, "solid"),
+    "offered": (INK, 2.4, (0, (1, 1))),
     "failed": (VERMILION, 1.8, (0, (3, 2))),
     "matched": (BLUE, 4.0, "solid"),
     "arriving": (ORANGE, 4.0, (0, (1, 0.7))),
@@ -79,7 +80,7 @@ def _draw(figure: Figure, episode: Episode, arriving: int | None) -> None:
         own = states == state
         widths = width * thinning * (0.25 + 1.25 * worth[own] / (worth.max(initial=0) or 1) if state == "free" else 1)
         axes.add_collection(LineCollection(list(curves[own]), colors=colour, linewidths=widths, linestyles=dashes))
-        if state != "arriving" or arriving is not None:
+        if {"arriving": arriving is not None, "offered": episode.plays_rounds}.get(state, True):
             legend.append(Line2D([], [], color=colour, linewidth=width, linestyle=dashes, label=state))
     if _draw_vertices(axes, episode, place):
         legend.append(
@@ -100,7 +101,7 @@ def _draw(figure: Figure, episode: Episode, arriving: int | None) -> None:
 def _draw_vertices(axes: Axes, episode: Episode, place: Floats) -> bool:
     """Returns whether there was room for text."""
     instance, left = episode.instance, episode.left[: episode.instance.num_vertices]
-    matched = np.isin(np.arange(len(left)), instance.edges[episode.status[: instance.num_edges] == dynamics.MATCHED])
+    matched = _is_done_and_matched(episode)
     fill = np.select([matched, left == 0], [BLUE, FAINT], "#FFFFFF")
     crowd = max(np.unique(place[:, 0].round(6), return_counts=True)[1].max(initial=1), len(left) / 2)
     has_text = crowd <= MAX_LABELLED_VERTICES / 2
@@ -120,6 +121,13 @@ def _draw_vertices(axes: Axes, episode: Episode, place: Floats) -> bool:
     for side, name in enumerate(instance.side_names if instance.side is not None else ()):
         axes.text(1.6 * side - 0.8, 1.12, _short(name), ha="center", fontweight="bold", color=INK, parse_math=False)
     return bool(has_text)
+
+
+def _is_done_and_matched(episode: Episode) -> np.ndarray:
+    """A vertex that may still take another match goes on showing its patience."""
+    instance, count = episode.instance, episode.instance.num_vertices
+    ends = instance.edges[episode.status[: instance.num_edges] == dynamics.MATCHED]
+    return np.asarray(np.isin(np.arange(count), ends) & (episode.left[:count] == 0))
 
 
 def _label(axes: Axes, instance: Instance, vertex: int, x: float, y: float, size: float) -> None:
@@ -147,10 +155,9 @@ def _short(label: str) -> str:
 
 def _draw_summary(figure: Figure, episode: Episode, states: np.ndarray) -> None:
     instance, left = episode.instance, episode.left[: episode.instance.num_vertices]
-    edges = {
-        state: (int((states == state).sum()), STYLES[state][0]) for state in ("blocked", "free", "failed", "matched")
-    }
-    matched = 2 * edges["matched"][0]
+    shown = ("blocked", "free", *["offered"] * episode.plays_rounds, "failed", "matched")
+    edges = {state: (int((states == state).sum()), STYLES[state][0]) for state in shown}
+    matched = int(_is_done_and_matched(episode).sum())
     vertices = {
         "no patience left": (int((left == 0).sum()) - matched, FAINT),
         "1 probe left": (int(((left == 1) & np.isfinite(instance.patience)).sum()), GREY),

@@ -3,19 +3,25 @@
 import numpy as np
 
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.runtime.compiled import Bools, Floats
 from stochmatch_env.utils.text import counted
 
 
 def summarize(instance: Instance) -> str:
     size = f"{counted(instance.num_vertices, 'vertex', 'vertices')}, {counted(instance.num_edges, 'edge')}"
+    deadline = f"; {counted(instance.deadline, 'round')}" if instance.deadline else ""
     if instance.side is None:
-        return f"{size}; one set of ids; patience {_span(instance.patience)}"
+        return f"{size}; one set of ids; {_limits(instance, slice(None))}{deadline}"
     sides = (
-        f"{name} ({(instance.side == side).sum():,}, patience {_span(instance.patience[instance.side == side])})"
+        f"{name} ({(instance.side == side).sum():,}, {_limits(instance, instance.side == side)})"
         for side, name in enumerate(instance.side_names)
     )
-    return f"{size}; two sides: {' and '.join(sides)}"
+    return f"{size}; two sides: {' and '.join(sides)}{deadline}"
+
+
+def _limits(instance: Instance, whose: Bools | slice) -> str:
+    capacity = instance.capacity[whose]
+    return f"patience {_span(instance.patience[whose])}" + f", capacity {_span(capacity)}" * bool((capacity != 1).any())
 
 
 def _span(patience: Floats) -> str:

@@ -4,17 +4,23 @@ import numpy as np
 
 from stochmatch_env import dynamics
 from stochmatch_env.episode import Episode
-from stochmatch_env.utils.text import printable
+from stochmatch_env.rounds_episode import RoundsEpisode
+from stochmatch_env.utils.text import counted, printable
 
 MAX_LINES = 80
 
 
 def edge_states(episode: Episode) -> np.ndarray:
-    """For each edge: "matched", "failed", "free" or "blocked"."""
+    """For each edge: "matched", "failed", "offered", "free" or "blocked"."""
     count = episode.instance.num_edges
     status = episode.status[:count]
-    cases = [status == dynamics.MATCHED, status == dynamics.FAILED, episode.mask[:count] == 1]
-    return np.select(cases, ["matched", "failed", "free"], "blocked")
+    cases = [
+        status == dynamics.MATCHED,
+        status == dynamics.FAILED,
+        status == dynamics.OFFERED,
+        episode.mask[:count] == 1,
+    ]
+    return np.select(cases, ["matched", "failed", "offered", "free"], "blocked")
 
 
 def patience_left(episode: Episode, vertex: int) -> str:
@@ -25,13 +31,16 @@ def patience_left(episode: Episode, vertex: int) -> str:
 def headline(episode: Episode) -> str:
     states = edge_states(episode)
     counts = ", ".join(f"{(states == state).sum():,} {state}" for state in ("matched", "failed", "free"))
+    if isinstance(episode, RoundsEpisode):
+        counts += f", {episode.offered.sum():,} offered"
+        counts += f"; {counted(episode.rounds_left.item(), 'round')} left" * bool(episode.instance.deadline)
     return f"Matched weight {episode.matched_weight:.4g}: {counts}"
 
 
 def as_text(episode: Episode, arriving: int | None = None) -> str:
-    """A line for each matched, failed and free edge, with the patience left at its ends."""
+    """A line for each matched, failed, offered and free edge, with the patience left at its ends."""
     instance, states = episode.instance, edge_states(episode)
-    shown = np.concatenate([np.flatnonzero(states == state) for state in ("matched", "failed", "free")])
+    shown = np.concatenate([np.flatnonzero(states == state) for state in ("matched", "failed", "offered", "free")])
     lines = [headline(episode)]
     if arriving is not None:
         lines.append(f"Arriving: edge {arriving} {printable(instance.edge_name(arriving))}")

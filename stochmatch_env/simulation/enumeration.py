@@ -9,6 +9,7 @@ from stochmatch_env.episode import Episode
 from stochmatch_env.errors import NotApplicableError
 from stochmatch_env.instance import Instance
 from stochmatch_env.policy import PolicyLike
+from stochmatch_env.rounds_episode import RoundsEpisode, start_episode
 from stochmatch_env.runtime.compiled import Floats
 
 MAX_OUTCOMES = 100_000
@@ -73,25 +74,44 @@ class _Replay:
         self._policy, self._instance, self._decisions_left = policy, instance, max_decisions
         self._rng = np.random.default_rng(0)
         self._untouched = self._rng.bit_generator.state
-        self._decided: dict[Outcomes, int] = {}
+        self._decided: dict[tuple[Outcomes, int], int] = {}
 
     def play(self, given: Outcomes, choose: Callable[[float], bool]) -> Iterator[tuple[int, Outcomes, bool]]:
         """Yields each probe: its edge, the outcomes before it, and its own. After the `given` ones, `choose(prob)`."""
-        instance, episode, before = self._instance, Episode(self._instance), Outcomes()
+        instance, episode, before = self._instance, start_episode(self._instance), Outcomes()
         self._policy.reset(instance, self._rng)
-        while episode.any_free and (edge := self._decide(episode, before)) != instance.num_edges:
-            if not (0 <= edge < instance.num_edges and episode.mask[edge]):
-                raise NotApplicableError(f"the policy chose the illegal action {edge}")
-            exists = given[len(before)] if len(before) < len(given) else choose(instance.prob.item(edge))
-            yield edge, before, exists
-            episode.probe(edge, exists)
-            before += (exists,)
+        while episode.any_free and (edges := self._next_probes(episode, before)):
+            matched = []
+            for edge in edges:
+                exists = given[len(before)] if len(before) < len(given) else choose(instance.prob.item(edge))
+                yield edge, before, exists
+                before += (exists,)
+                matched += [edge] * exists
+            if isinstance(episode, RoundsEpisode):
+                episode.send(matched)
+            else:
+                episode.probe(edges[0], bool(matched))
 
-    def _decide(self, episode: Episode, before: Outcomes) -> int:
+    def _next_probes(self, episode: Episode, before: Outcomes) -> list[int]:
+        """One edge, or a whole round. None if the policy stops."""
+        edges: list[int] = []
+        while (edge := self._decide(episode, before, len(edges))) != self._instance.num_edges:
+            if not (0 <= edge < self._instance.num_edges and episode.mask[edge]):
+                raise NotApplicableError(f"the policy chose the illegal action {edge}")
+            edges.append(edge)
+            if not isinstance(episode, RoundsEpisode):
+                break
+            episode.offer(edge)
+        return edges
+
+    def _decide(self, episode: Episode, before: Outcomes, offers: int) -> int:
         self._decisions_left -= 1
         if self._decisions_left < 0:
             raise NotApplicableError("the policy takes too many decisions to enumerate, so use evaluate")
         action = int(self._policy.act(episode.observe()))
-        if self._decided.setdefault(before, action) != action or self._rng.bit_generator.state != self._untouched:
+        if (
+            self._decided.setdefault((before, offers), action) != action
+            or self._rng.bit_generator.state != self._untouched
+        ):
             raise NotApplicableError("the policy draws random numbers, so use evaluate")
         return action

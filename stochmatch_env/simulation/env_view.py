@@ -29,10 +29,7 @@ class EnvView:
     @property
     def episode(self) -> Episode:
         """A snapshot."""
-        episode, state = Episode(self.instance, self.room), self._batch.state
-        for name in ("status", "left", "mask"):
-            getattr(episode, name)[:] = getattr(state, name)[self._row]
-        return episode
+        return self._batch.episode(self._row)
 
     def action_masks(self) -> Bools:
         return np.array(self._batch.state.mask[self._row], np.bool_)

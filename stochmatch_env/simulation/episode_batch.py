@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stochmatch_env import dynamics
-from stochmatch_env.episode import Observation, observation_boxes
+from stochmatch_env.episode import Episode, Observation, observation_boxes
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.generators.base import Batch
 from stochmatch_env.generators.source import Source
@@ -41,6 +41,8 @@ class Outcome(NamedTuple):
 
 
 class EpisodeBatch:
+    plays_rounds = False
+
     def __init__(
         self,
         source: Source,
@@ -56,7 +58,7 @@ class EpisodeBatch:
         self._source, self._pay_expected, self._raise_on_illegal = source, pay_expected, raise_on_illegal
         self._max_steps, self._steps = max_steps, np.zeros(num_envs, np.int64)
         self._instances = Batch.zeros(num_envs, self.padded_size)
-        boxes = observation_boxes(self.padded_size).items()
+        boxes = self.boxes().items()
         self._shown = Snapshots({key: ((num_envs, *(box.shape or ())), str(box.dtype)) for key, box in boxes})
         self.state = State(
             active=np.zeros((num_envs, self.padded_size.edges), np.bool_),
@@ -66,6 +68,9 @@ class EpisodeBatch:
         )
         self._buffer: InstanceBuffer | None = None
 
+    def boxes(self) -> dict[str, gymnasium.Space[Any]]:
+        return observation_boxes(self.padded_size)
+
     def restart(self, rows: Ints, rng: np.random.Generator) -> None:
         """Give these rows a new instance and new existing edges."""
         if self._buffer is None or self._buffer.rng is not rng:  # a new seed must not meet old instances
@@ -73,9 +78,12 @@ class EpisodeBatch:
         if self._max_steps:
             self._steps[rows] = 0
         while len(rows):
-            fresh, first, count = self._buffer.take(len(rows))
+            fresh, first, count = self._draw(self._buffer, rows)
             _restart(rows[:count], fresh, first, int(rng.random() * KEY_LIMIT), self._instances, self.state)
             rows = rows[count:]
+
+    def _draw(self, buffer: InstanceBuffer, rows: Ints) -> tuple[Batch, int, int]:
+        return buffer.take(len(rows))
 
     def fix_active(self, rows: Ints, active: ArrayLike) -> None:
         """Say which edges exist in these rows: E booleans for all, or a row of them for each environment."""
@@ -90,13 +98,20 @@ class EpisodeBatch:
         if self._buffer is None:
             raise gymnasium.error.ResetNeeded("call reset() first")
         if self._buffer.rng is not rng:
-            self._buffer, unprobed = InstanceBuffer(self._source, rng), self.state.status == dynamics.UNPROBED
+            self._buffer, unprobed = InstanceBuffer(self._source, rng), np.isin(self.state.status, dynamics.HIDDEN)
             self.state.active[unprobed] = rng.random(np.count_nonzero(unprobed)) < self._instances.prob[unprobed]
         if self._raise_on_illegal:
             for row in np.flatnonzero((self.state.mask[np.arange(self.num_envs), actions] == 0) & ~skipped)[:1]:
                 raise StochMatchError(f"action {actions[row]} is illegal in environment {row}")
         flags = np.zeros((3, self.num_envs), np.bool_)
         outcome = Outcome(np.zeros(self.num_envs), illegal=flags[0], terminated=flags[1], truncated=flags[2])
+        self._apply(actions, skipped, outcome)
+        if self._max_steps:
+            self._steps += 1
+            outcome.truncated[(self._steps >= self._max_steps) & ~skipped] = True  # as TimeLimit, even if terminal
+        return outcome
+
+    def _apply(self, actions: Ints, skipped: Bools, outcome: Outcome) -> None:
         instances, state = self._instances, self.state
         _step(  # single arrays pass into a kernel faster than tuples of them
             actions=actions,
@@ -115,10 +130,6 @@ class EpisodeBatch:
             terminated=outcome.terminated,
             truncated=outcome.truncated,
         )
-        if self._max_steps:
-            self._steps += 1
-            outcome.truncated[(self._steps >= self._max_steps) & ~skipped] = True  # as TimeLimit, even if terminal
-        return outcome
 
     def checked_actions(self, actions: ArrayLike) -> Ints:
         actions = np.asarray(actions)
@@ -143,6 +154,15 @@ class EpisodeBatch:
         arrays = (array.copy() for array in (edges[:count], weight[:count], prob[:count], patience))
         return self._source.instance or Instance.unchecked(*arrays)
 
+    def episode(self, row: int) -> Episode:
+        """A snapshot."""
+        return self._copy_state(row, Episode(self.instance(row), self.padded_size))
+
+    def _copy_state(self, row: int, episode: Episode) -> Episode:
+        for name in ("status", "left", "mask"):
+            getattr(episode, name)[:] = getattr(self.state, name)[row]
+        return episode
+
     def __setstate__(self, fields: dict[str, Any]) -> None:
         """A copy's arrays are no longer views of its snapshots' block, until they are made so again."""
         self.__dict__.update(fields)
@@ -151,7 +171,7 @@ class EpisodeBatch:
     def _observed_arrays(self) -> dict[str, Any]:
         """The fields of the state that an observation shows."""
         field = {"patience": "left", "action_mask": "mask"}
-        return {field.get(key, key): array for key, array in self._shown.arrays.items()}
+        return {field.get(key, key): self._shown.arrays[key] for key in observation_boxes(self.padded_size)}
 
 
 @tight_kernel

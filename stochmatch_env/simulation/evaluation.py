@@ -12,6 +12,7 @@ from stochmatch_env import dynamics
 from stochmatch_env.episode import Episode, Reward, checked_action, pays_expected
 from stochmatch_env.instance import Instance
 from stochmatch_env.policy import FixedOrderPolicy, PolicyLike, checked_orders
+from stochmatch_env.rounds_episode import RoundsEpisode, start_episode
 from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel
 from stochmatch_env.runtime.draws import draw_active, seed_key, subkey
 from stochmatch_env.runtime.threads import core_count, thread_map
@@ -87,7 +88,7 @@ def simulate(
     def play(policy: PolicyLike, episode: Episode, active: Bools, rng: np.random.Generator) -> float:
         probed: list[int] = []
         play_episode(policy, episode, active, rng, probed.append)
-        return sum(payoffs.item(edge, int(active[edge])) for edge in probed)
+        return sum(payoffs.item(edge, int(active[edge])) for edge in probed if episode.status[edge] != dynamics.OFFERED)
 
     return step_episodes(policy, instance, play, episodes, seed, progress)
 
@@ -112,9 +113,9 @@ def step_episodes(
         probe_counts = np.zeros(instance.num_edges)
         try:
             while not is_stopped.is_set() and (number := next(numbers, None)) is not None:
-                episode = Episode(instance)
+                episode = start_episode(instance)
                 returns[number] = play(player, episode, active_edges(instance, seed, number), rng)
-                probe_counts += episode.status != dynamics.UNPROBED
+                probe_counts += (episode.status == dynamics.FAILED) | (episode.status == dynamics.MATCHED)
                 progress(1)
         finally:
             is_stopped.set()  # after an error or Ctrl-C, the other threads must not play on
@@ -131,7 +132,7 @@ def policy_rng(seed: int) -> np.random.Generator:
 def play_episode(
     policy: PolicyLike, episode: Episode, active: Bools, rng: np.random.Generator, before_probe: Callable[[int], object]
 ) -> None:
-    """Play a new episode in which exactly the `active` edges exist, as StochMatch-v0 would.
+    """Play a new episode in which exactly the `active` edges exist, as its environment would.
 
     `before_probe` is told each edge that is about to be probed.
     """
@@ -162,7 +163,8 @@ def _play_compiled(
 ) -> Evaluation:
     policy.use(instance)
     policy_keys, run_key = policy.draw_keys(rng, episodes), seed_key(seed)
-    first_left, returns = Episode(instance).left, np.empty(episodes)
+    start, returns = start_episode(instance), np.empty(episodes)
+    places, rounds = (start.places, start.rounds_left.item()) if isinstance(start, RoundsEpisode) else (start.left, 0)
     block = max(1, ORDER_CELLS // max(1, instance.num_edges))
 
     def play_blocks(firsts: range) -> Ints:
@@ -173,7 +175,9 @@ def _play_compiled(
                 edges=instance.edges,
                 prob=instance.prob,
                 payoffs=payoffs,
-                first_left=first_left,
+                first_left=start.left,
+                first_places=places,
+                rounds=rounds,
                 orders=checked_orders(policy, policy_keys[rows]),
                 run_key=run_key,
                 first_episode=first,
@@ -204,6 +208,8 @@ def _play_orders(
     prob: Floats,
     payoffs: Floats,
     first_left: Ints,
+    first_places: Ints,
+    rounds: int,  # 0 for one probe at a time
     orders: Ints,
     run_key: int,
     first_episode: int,
@@ -211,9 +217,17 @@ def _play_orders(
     probe_counts: Ints,
 ) -> None:
     status, left = np.empty(len(edges), np.int8), np.empty_like(first_left)
+    places, slots = np.empty_like(left), np.empty_like(left)
     for row in range(len(returns)):
         status[:] = dynamics.UNPROBED
         for vertex in range(len(left)):
             left[vertex] = first_left[vertex]
         order, key = orders[min(row, len(orders) - 1)], subkey(run_key, first_episode + row)
-        returns[row] = dynamics.play_order(edges, prob, payoffs, status, left, order, key, probe_counts)
+        if rounds:
+            for vertex in range(len(left)):
+                places[vertex] = first_places[vertex]
+            returns[row] = dynamics.play_order_in_rounds(
+                edges, prob, payoffs, status, left, places, slots, rounds, order, key, probe_counts
+            )
+        else:
+            returns[row] = dynamics.play_order(edges, prob, payoffs, status, left, order, key, probe_counts)

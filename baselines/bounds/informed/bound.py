@@ -42,12 +42,20 @@ def informed_bound(instance: Instance, seed: int = 0, effort: float = 1.0) -> In
     """A bound below the star bound, on what any policy earns.
 
     The work follows from the size of the instance, times `effort`. With 0, or on an instance that is too large for
-    that effort, the star bound is returned.
+    that effort or has a capacity above 1, the star bound is returned.
     """
     require_count("seed", seed, 0)
     require_effort(effort)
     star = star_bound(instance)
     unimproved = InformedBound(star.value, star.value, 0.0)
+    if instance.has_rounds:
+        if (np.minimum(instance.capacity, instance.degree) > 1).any():
+            return unimproved
+        # With one place each, every policy in rounds is also one that probes singly, within these limits.
+        informed = informed_bound(
+            instance.replace(patience=instance.probe_limit, capacity=1, deadline=None), seed, effort
+        )
+        return informed if informed.value < star.value and informed.stderr else unimproved
     if not 0 < instance.useful.sum() <= MAX_EDGES * math.ceil(effort):
         return unimproved
     tracking = choose_tracking(instance, star.split)

@@ -8,6 +8,7 @@ from rich.table import Column, Table
 
 from baselines.comparison.report import wording
 from baselines.comparison.report.conclusion import conclude, conclude_over
+from baselines.comparison.report.what_if_tables import what_if_tables
 from baselines.comparison.results import InstanceResult
 from baselines.comparison.summary import summarize_results
 from stochmatch_env.utils.text import counted, printable
@@ -30,7 +31,7 @@ def print_results(results: Sequence[InstanceResult], console: Console) -> None:
             table.add_row(*map(printable, wording.summary_cells(row)))
         console.print(table)
         _print_wrapped(wording.SUMMARY_LEGEND, console, "dim")
-        if len(results) > MAX_TABLES:
+        if len(results) > MAX_TABLES and not any(map(what_if_tables, results)):
             if idle := sum(not result.bound for result in results):
                 console.print(f"Left out, with nothing to gain: {counted(idle, 'instance')}.")
             console.print("For each instance's own table, give --html, --csv or --json.", style="dim")
@@ -56,6 +57,13 @@ def _print_instance(result: InstanceResult, console: Console) -> None:
         for row in result.policies:
             if row.reason:
                 _print_wrapped(f"{row.name} does not apply: {row.reason}.", console)
+    for title, columns, rows in what_if_tables(result):
+        console.print()
+        _print_wrapped(f"{title}:", console, "bold")
+        table = plain_table(columns)
+        for cells in rows:
+            table.add_row(*map(printable, cells))
+        console.print(table)
     console.print()
 
 

@@ -10,12 +10,13 @@ from operator import itemgetter
 import numpy as np
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.options import Notes, ReadOptions
+from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.safety.bad_rows import BadRows
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import (
     AmbiguousNumberError,
+    CellError,
     NumberReader,
     complement,
     fault_of,
@@ -23,10 +24,12 @@ from stochmatch_env.files.tables.cells import (
     read_each,
     read_label,
     shown,
+    without_zero_decimals,
 )
-from stochmatch_env.files.tables.columns import Columns, find_columns, is_in_percent
+from stochmatch_env.files.tables.columns import LIMIT_ROLES, Columns, find_columns, is_in_percent
 from stochmatch_env.files.tables.delimited import Row
 from stochmatch_env.files.tables.table import Table
+from stochmatch_env.instance import checked_deadline
 from stochmatch_env.runtime.compiled import Ints
 
 CHUNK_ROWS = 500  # small chunks stay in the cache, and die before the garbage collector looks at them
@@ -50,14 +53,27 @@ def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedG
         notes.guess(f"Row {read['number'][0]} was taken to count the vertices and the edges; see --no-header.")
         read, ends = {role: values[1:] for role, values in read.items()}, ends[1:]
     prob = complement(read["prob"]) if columns.holds_failures else read.get("prob")
+    prob = read.get("outcome", prob)
     parsed = ParsedGraph(labels, ends, read.get("weight"), prob, place, row=read["number"], bad_rows=reader.bad_rows)
     if _has_two_sets(parsed, table, columns, options, notes):
         parsed.separate_sides(_side_names(table, columns))
     parsed.number_by_first_appearance()
-    for end, role in enumerate(("patience_u", "patience_v")):
+    for role in LIMIT_ROLES:
         if role in read:
-            parsed.take_patience(parsed.edges[:, end], read[role], role)
+            parsed.take_limit(parsed.edges[:, int(role.endswith("v"))], read[role], role)
+    if "deadline" in read and len(given := np.flatnonzero(~np.isnan(read["deadline"]))):
+        deadline = read["deadline"].item(given[0])
+        for edge in given[(read["deadline"][given] != deadline) | (deadline == 0)][:1]:
+            raise InstanceError(f"{place(edge, 'deadline')}: the deadline must be 1 or more, and the same in each row")
+        parsed.deadline = checked_deadline(deadline)
     return parsed
+
+
+def _outcome(cell: str) -> float:
+    word = without_zero_decimals(cell.strip().lower())
+    if word not in vocabulary.YES | vocabulary.NO:
+        raise CellError(f"the outcome is yes or no, not {shown(cell)}")
+    return float(word in vocabulary.YES)
 
 
 class _Reader:
@@ -120,7 +136,9 @@ class _Reader:
         try:
             if role in ("weight", "prob"):
                 return self._numbers.column(cells, self._percent and role == "prob")
-            return read_each(cells, self._numbers.patience)
+            return read_each(
+                cells, _outcome if role == "outcome" else lambda cell: self._numbers.limit(cell, role.split("_")[0])
+            )
         except AmbiguousNumberError as error:
             raise InstanceError(f"{self.place(numbers[error.index], self.index[role])}: {error}") from None
 
@@ -195,7 +213,7 @@ def _merge_spellings(cells: list[str], ends: Ints) -> tuple[list[str], Ints]:
 def _has_two_sets(parsed: ParsedGraph, table: Table, columns: Columns, options: ReadOptions, notes: Notes) -> bool:
     if options.ids or columns.ids == "separate":
         return (options.ids or columns.ids) == "separate"
-    if columns.ids == "shared" and len(options.patiences) < 2:
+    if columns.ids == "shared" and max(len(options.limits(name)) for name in LIMITS) < 2:
         return False
     for vertex in np.intersect1d(*parsed.edges.T)[:1]:
         names = " and ".join(table.column_name(columns.index[end]) for end in ("u", "v"))

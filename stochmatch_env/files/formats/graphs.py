@@ -15,14 +15,15 @@ import numpy as np
 
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.formats.edge_table import read_edge_table
-from stochmatch_env.files.options import Notes, ReadOptions
+from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.safety.limits import MAX_COLUMNS, require_rows, too_deep
 from stochmatch_env.files.safety.xml_guard import check_xml
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import CellError, NumberReader, as_cell, shown
-from stochmatch_env.files.tables.columns import parse_columns
+from stochmatch_env.files.tables.columns import DEADLINE_HEADING, parse_columns
 from stochmatch_env.files.tables.table import table_of
+from stochmatch_env.instance import checked_deadline
 
 Attributes = Mapping[Any, Any]
 
@@ -164,15 +165,23 @@ def _read(
     parsed = read_edge_table(table_of(["source", "target", *names], rows, "edge"), table_options, notes)
 
     vertex_of = np.array(list(map(int, parsed.labels)), np.int32)
-    patience, reader = np.full(len(nodes), np.nan), NumberReader([], ".", False)
-    patience[vertex_of] = np.nan if parsed.patience is None else parsed.patience
-    for vertex, (node, attributes) in enumerate(nodes):
-        try:
-            if "patience" in attributes:
-                patience[vertex] = reader.patience(as_cell(attributes["patience"]))
-        except CellError as error:
-            raise InstanceError(f"node {node}: {error}") from None
-    parsed.edges, parsed.patience = vertex_of[parsed.edges], patience
+    reader = NumberReader([], ".", False)
+    for name in LIMITS:
+        limit = np.full(len(nodes), np.nan)
+        limit[vertex_of] = np.nan if getattr(parsed, name) is None else getattr(parsed, name)
+        for vertex, (node, attributes) in enumerate(nodes):
+            try:
+                if name in attributes:
+                    limit[vertex] = reader.limit(as_cell(attributes[name]), name)
+            except CellError as error:
+                if name == "patience":
+                    raise InstanceError(f"node {node}: {error}") from None
+                notes.guess(f"The nodes' attribute 'capacity' is not used: {error}.")  # it may mean something else
+                limit[:] = np.nan
+                break
+        setattr(parsed, name, limit)
+    parsed.edges = vertex_of[parsed.edges]
+    parsed.deadline = checked_deadline(settings.get(DEADLINE_HEADING, parsed.deadline))
     sides = [attributes.get("bipartite") for _, attributes in nodes]
     parsed.labels = [as_cell(node) for node, _ in nodes]
     if nodes and all(side in (0, 1) for side in sides):

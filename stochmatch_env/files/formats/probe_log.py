@@ -2,21 +2,23 @@
 
 Version 1 has two id columns, `outcome` and `log_version`. A row without a version is of version 1.
 Version 2 adds `step`, which numbers the probes so that the rows may be sorted, and a heading that remembers how the
-table of pairs was read. A log keeps the columns that it has, and any rows and columns that a user adds.
+table of pairs was read. Version 3 is for offers in rounds: it adds `round`, and there a blank outcome is an open offer.
+A log keeps the columns that it has, and any rows and columns that a user adds.
 """
 
 import dataclasses
 import json
 import math
 import os
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.options import Notes, ReadOptions
+from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables import vocabulary, workbook
 from stochmatch_env.files.tables.cells import escape_label, is_whole, read_label, shown, without_zero_decimals
@@ -25,7 +27,7 @@ from stochmatch_env.files.tables.header import is_blank
 from stochmatch_env.files.tables.table import open_table
 from stochmatch_env.files.tables.writing import write_csv
 
-VERSION = 2
+VERSION = 3
 OPTIONS_HEADING = "read with "
 
 
@@ -37,6 +39,7 @@ class Probe(NamedTuple):
     v: str
     matched: bool | None
     step: float
+    round: int | None = None
 
 
 def parse_outcome(text: str) -> bool:
@@ -74,15 +77,43 @@ class ProbeLog:
             "outcome": "yes" if matched else "no",
             "step": str(int(max(last, len(self.probes) - bool(in_row))) + 1),
         }
-        cells |= {"logversion": str(VERSION if "step" in self._column else 1)} | ({} if in_row else {"u": u, "v": v})
+        cells |= {"logversion": str(3 if in_row and self._is_offer(in_row) else 2 if "step" in self._column else 1)}
+        cells |= {} if in_row else {"u": u, "v": v}
         for name in cells.keys() & self._column.keys():
             row[self._column[name]] = cells[name]
         if options is not None and options.differences(self.options):
             self._remember(options)
         write_csv(self._path, self._rows if in_row else [*self._rows, row], self._delimiter)
 
+    def add_round(
+        self, number: int, pairs: Sequence[tuple[str, str]], options: ReadOptions | None, matched: bool | None = None
+    ) -> None:
+        """Add a row for each offer. `pairs` are the cells to write."""
+        header = self._rows[self._header_row]
+        for name, heading in (("logversion", "log_version"), ("round", "round")):
+            if name not in self._column:
+                self._column[name] = max(map(len, self._rows))
+                header += [*[""] * (self._column[name] - len(header)), heading]
+        outcome = "" if matched is None else "yes" if matched else "no"
+        for u, v in pairs:
+            cells = {"u": u, "v": v, "outcome": outcome, "round": str(number), "logversion": str(VERSION)}
+            placed = {self._column[name]: cell for name, cell in cells.items()}
+            self._rows.append([placed.get(column, "") for column in range(max(self._column.values()) + 1)])
+        if options is not None and options.differences(self.options):
+            self._remember(options)
+        write_csv(self._path, self._rows, self._delimiter)
+
+    def reopen(self, probe: Probe) -> None:
+        """Make its outcome blank again."""
+        self._rows[probe.row - 1][self._column["outcome"]] = ""
+        write_csv(self._path, self._rows, self._delimiter)
+
     def remove(self, probe: Probe) -> None:
         write_csv(self._path, self._rows[: probe.row - 1] + self._rows[probe.row :], self._delimiter)
+
+    def _is_offer(self, number: int) -> bool:
+        row, column = self._rows[number - 1], self._column.get("logversion")
+        return column is not None and without_zero_decimals(row[column].strip()) == "3"
 
     def _remember(self, options: ReadOptions) -> None:
         header = self._rows[self._header_row]
@@ -119,7 +150,7 @@ class ProbeLog:
 def _find_columns(header: list[str], ends: tuple[str, str], number: int) -> dict[str, int]:
     keys = ["" if _holds_options(name) else vocabulary.key(name) for name in header]
     wanted = [vocabulary.key(end) for end in ends]
-    found = {name: keys.index(name) for name in ("logversion", "step") if name in keys and name not in wanted}
+    found = {name: keys.index(name) for name in ("logversion", "step", "round") if name in keys and name not in wanted}
     ids = [keys.index(key) for key in wanted] if wanted[0] != wanted[1] and set(wanted) <= set(keys) else []
     others = [column for column, key in enumerate(keys) if key and column not in (*ids, *found.values())]
     # The user's own "accepted" or "result" must not take the place of our "outcome".
@@ -135,7 +166,9 @@ def _find_columns(header: list[str], ends: tuple[str, str], number: int) -> dict
 
 
 def _read_probe(number: int, cells: dict[str, str], outcome_heading: str) -> Probe:
-    version, step = (without_zero_decimals(cells.get(name, "").strip()) for name in ("logversion", "step"))
+    version, step, turn = (
+        without_zero_decimals(cells.get(name, "").strip()) for name in ("logversion", "step", "round")
+    )
     if version not in ("", *map(str, range(1, VERSION + 1))):
         raise InstanceError(
             f"row {number}: the log's version is {shown(version)}, and this StochMatch reads up to {VERSION}"
@@ -146,10 +179,10 @@ def _read_probe(number: int, cells: dict[str, str], outcome_heading: str) -> Pro
         raise InstanceError(
             f"row {number}, column {shown(outcome_heading)}: {error}; leave it empty if it is not known"
         ) from None
-    order = (
-        float(step) if step.isascii() and step.isdecimal() and len(step) < 10 else math.inf
-    )  # added by hand, so later
-    return Probe(number, read_label(cells["u"]), read_label(cells["v"]), matched, order)
+    order, round_number = (int(cell) if re.fullmatch(r"[0-9]{1,9}", cell) else None for cell in (step, turn))
+    later = math.inf  # a row without a step was added by hand
+    ids = read_label(cells["u"]), read_label(cells["v"])
+    return Probe(number, *ids, matched, later if order is None else order, round_number)
 
 
 def _holds_options(heading: str) -> bool:
@@ -159,8 +192,8 @@ def _holds_options(heading: str) -> bool:
 def _as_plain_values(options: ReadOptions, folder: Path) -> dict[str, Any]:
     """Files are named from the log's folder, so that the command may be run from anywhere."""
     values = {name: getattr(options, name) for name in options.given}
-    if "patience" in values:
-        values["patience"] = [None if math.isinf(limit) else int(limit) for limit in options.patiences]
+    for name in values.keys() & LIMITS:
+        values[name] = [None if math.isinf(limit) else int(limit) for limit in options.limits(name)]
     if "weights" in values:
         values["weights"] = options.rank_weights
     for name, file in (("vertices", options.vertices), ("prob", options.prob_matrix)):

@@ -98,7 +98,7 @@ def graph_of_choices(choices: Sequence[Choice], weights: Sequence[float], notes:
     for choice in choices:
         best.setdefault((choice.person, choice.chosen), choice)
     if repeats := len(choices) - len(best):
-        notes.guess(f"{counted(repeats, 'choice')} stood twice in one answer, and count at the better rank.")
+        notes.guess(f"A choice that stands twice in one answer counts at its better rank: {counted(repeats, 'case')}.")
     kept = [choice for choice in best.values() if weights[choice.rank]]
     number = {
         label: vertex for vertex, label in enumerate(dict.fromkeys(label for choice in kept for label in choice[:2]))

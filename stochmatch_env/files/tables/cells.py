@@ -148,13 +148,13 @@ class NumberReader:
         digits, _, exponent = text.lower().partition("e")
         return float(f"{digits}e{int(exponent or 0) - 2 * percent}")  # 12.3% must equal 0.123 to the last bit
 
-    def patience(self, cell: str) -> float:
-        """NaN for an empty cell."""
+    def limit(self, cell: str, name: str = "patience") -> float:
+        """A patience or a capacity. NaN for an empty cell."""
         if not cell.strip():
             return math.nan
         value = math.inf if cell.strip().lower() in UNLIMITED else self.number(cell)
         if value < 0 or not (math.isinf(value) or value.is_integer()):
-            raise CellError(f"a patience is a whole number from 0 up, or unlimited, not {shown(cell)}")
+            raise CellError(f"a {name} is a whole number from 0 up, or unlimited, not {shown(cell)}")
         return value
 
     def _with_decimal_point(self, text: str) -> str:

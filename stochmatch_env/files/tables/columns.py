@@ -12,7 +12,9 @@ from stochmatch_env.files.tables.cells import AmbiguousNumberError, NumberReader
 from stochmatch_env.files.tables.delimited import Row
 from stochmatch_env.files.tables.table import Table
 
-ROLES = ("u", "v", "weight", "prob", "patience_u", "patience_v")
+LIMIT_ROLES = ("patience_u", "patience_v", "capacity_u", "capacity_v")
+ROLES = ("u", "v", "weight", "prob", *LIMIT_ROLES, "deadline", "outcome")
+DEADLINE_HEADING = "deadline_in_rounds"  # a plain "deadline" is more often a date
 MATRIX_HINT = "--layout matrix or ranking if a row is not one pair"
 CHANCES = ("success", "failure")  # in place of prob, they overrule its heading
 
@@ -84,8 +86,10 @@ def _by_heading(table: Table, header: Row, index: dict[str, int], options: ReadO
         leaves_ids = len(_unused(header, index, bool)) - len(hinted) >= len({"u", "v"} - index.keys())
         if role not in index and leaves_ids and (options.prob if role == "prob" else options.weights) is None:
             index |= _pick(role, hinted, table)
+    for column in _unused(header, index, lambda name: vocabulary.key(name) == vocabulary.key(DEADLINE_HEADING)):
+        index.setdefault("deadline", column)
     ids = _find_ids(table, header, index)
-    _find_patience(table, header, index, options)
+    _find_limits(table, header, index, options, notes)
     if any(vocabulary.key(header[index[role]]) != role for role in ("weight", "prob") if role in index) or ids is None:
         notes.append(
             "Columns: " + ", ".join(f"{role} is {header[index[role]]!r}" for role in ROLES if role in index) + "."
@@ -183,7 +187,9 @@ def _find_ids(table: Table, header: Row, index: dict[str, int]) -> str | None:
             return "shared"
         return "separate" if first != second and {first, second} <= vocabulary.ROLES else None
 
-    free = _unused(header, index, lambda name: name and not vocabulary.is_patience(name))
+    free = _unused(
+        header, index, lambda name: name and not (vocabulary.is_patience(name) or vocabulary.is_capacity(name))
+    )
     pairs = list(itertools.product(*([index[end]] if end in index else free for end in ("u", "v"))))
     in_order = [(u, v) for u, v in pairs if u < v or (u != v and ("u" in index or "v" in index))]
     named = [pair for pair in pairs if kind(*pair) == "shared"] + [
@@ -200,19 +206,23 @@ def _find_ids(table: Table, header: Row, index: dict[str, int]) -> str | None:
     return kind(*candidates[0])
 
 
-def _find_patience(table: Table, header: Row, index: dict[str, int], options: ReadOptions) -> None:
-    for column in _unused(header, index, vocabulary.is_patience):
-        whose = vocabulary.key(header[column]).replace("patience", "")
-        for end, number in (("u", "1"), ("v", "2")):
-            if whose in (end, number, vocabulary.key(header[index[end]])) and f"patience_{end}" not in index:
-                index[f"patience_{end}"] = column
-                break
-        else:
-            if options.patience is None and options.vertices is None:
-                raise InstanceError(
-                    f"row {len(table.above)}: cannot tell whose patience {table.column_name(column)} holds; "
-                    "give --columns patience_u=NAME or patience_v=NAME"
-                )
+def _find_limits(table: Table, header: Row, index: dict[str, int], options: ReadOptions, notes: Notes) -> None:
+    for name, matches in (("patience", vocabulary.is_patience), ("capacity", vocabulary.is_capacity)):
+        for column in _unused(header, index, matches):
+            whose = vocabulary.key(header[column]).replace(name, "")
+            for end, number in (("u", "1"), ("v", "2")):
+                if whose in (end, number, vocabulary.key(header[index[end]])) and f"{name}_{end}" not in index:
+                    index[f"{name}_{end}"] = column
+                    break
+            else:
+                if getattr(options, name) is None and options.vertices is None:
+                    doubt = (
+                        f"cannot tell whose {name} {table.column_name(column)} holds; "
+                        f"give --columns {name}_u=NAME or {name}_v=NAME"
+                    )
+                    if name == "patience":
+                        raise InstanceError(f"row {len(table.above)}: {doubt}")
+                    notes.guess(f"A column is not used: {doubt}.")  # in a network it is often that of the edge
 
 
 def _by_position(table: Table, options: ReadOptions) -> dict[str, int]:

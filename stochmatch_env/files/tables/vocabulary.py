@@ -161,6 +161,10 @@ def is_patience(heading: str) -> bool:
     return "patience" in key(heading)
 
 
+def is_capacity(heading: str) -> bool:
+    return "capacity" in key(heading)
+
+
 def says_percent(heading: str) -> bool:
     return "%" in heading or bool(re.search(r"percent|pct", heading, re.IGNORECASE))
 

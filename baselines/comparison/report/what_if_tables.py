@@ -1,0 +1,70 @@
+"""The answers of what_if.py as tables of text, for the terminal and the page alike."""
+
+from typing import NamedTuple
+
+from baselines.comparison.results import InstanceResult
+
+
+class TextTable(NamedTuple):
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+
+
+def what_if_tables(result: InstanceResult) -> list[TextTable]:
+    makers = (
+        (result.deadlines, _deadlines),
+        (result.backtest, _backtest),
+        (result.calibration, _calibration),
+        (result.misjudged, _misjudged),
+    )
+    return [make(result) for rows, make in makers if rows]
+
+
+def _deadlines(result: InstanceResult) -> TextTable:
+    unhurried = result.deadlines[-1]["mean"]
+    rows = [
+        [
+            str(row["deadline"] or "none"),
+            f"{row['mean']:.5g}" + f" ± {row['margin']:.2g}" * (row["margin"] > 0),
+            f"{row['mean'] / unhurried:.1%}" if unhurried else "",
+            f"{row['bound']:.5g}",
+        ]
+        for row in result.deadlines
+    ]
+    title = f"What another round is worth, for {result.deadlines[0]['policy']}"
+    return TextTable(title, ["deadline", "mean ± 95%", "of no deadline", "bound"], rows)
+
+
+def _backtest(result: InstanceResult) -> TextTable:
+    rows = [[row["policy"], f"{row['earned']:.5g}", f"{row['expected']:.5g}"] for row in result.backtest]
+    return TextTable("On the real outcomes, which are one draw of luck", ["policy", "earned", "expected"], rows)
+
+
+def _calibration(result: InstanceResult) -> TextTable:
+    rows = [
+        [
+            f"{row['least_prob']:.2g} to {row['most_prob']:.2g}" if number else "all",
+            f"{row['pairs']:,}",
+            f"{row['mean_prob']:.3f}",
+            f"{row['matched']:.3f}",
+        ]
+        for number, row in enumerate(result.calibration)
+    ]
+    return TextTable(
+        "How well the probabilities were calibrated", ["probs", "pairs", "mean prob", "share that matched"], rows
+    )
+
+
+def _misjudged(result: InstanceResult) -> TextTable:
+    rows = [
+        [
+            row["policy"],
+            f"{row['mean']:.5g}",
+            f"{row['mean_if_known']:.5g}",
+            f"{row['mean_if_known'] - row['mean']:.2g} ± {row['loss_margin']:.2g}",
+        ]
+        for row in result.misjudged
+    ]
+    title = f"If the true probabilities are {result.misjudged[0]['factor']:g} times those given"
+    return TextTable(title, ["policy", "mean", "mean if that were known", "loss ± 95%"], rows)

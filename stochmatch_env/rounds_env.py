@@ -1,0 +1,48 @@
+"""`StochMatchRounds-v0`, single and as a native vector environment."""
+
+from gymnasium import spaces
+
+from stochmatch_env.env import StochMatchEnv
+from stochmatch_env.rounds_episode import RoundsEpisode, rounds_boxes
+from stochmatch_env.simulation.rounds_batch import RoundsBatch
+from stochmatch_env.vector_env import StochMatchVectorEnv
+
+
+class StochMatchRoundsEnv(StochMatchEnv):
+    """Send offers in rounds, before a deadline, to vertices that may have several places.
+
+    Description:
+        A round is a set of edges that are probed together. At a vertex it holds no more of them than the places
+        left, nor than the patience left. Every probe costs patience, even one that succeeds.
+
+    Actions:
+        `Discrete(E + 1)`. Action e adds edge e to this round. The last action sends the round, and is always legal.
+        An edge that does not fit in this round is illegal: it changes nothing and pays 0.
+
+    Observations:
+        Those of `StochMatch-v0`, where `patience` changes when a round is sent and is 0 once a vertex is full.
+        `offered`: int8 (E,), 1 for each edge of this round.
+        `capacity`: int32 (V,), places left.
+        `rounds_left`: int32 (1,), this one included. With no deadline it starts at the number of edges plus 1.
+
+    Rewards:
+        On sending a round, the weight of its edges that exist. Otherwise 0.
+
+    End:
+        Terminated after the last round, when no edge is free, or when an empty round is sent.
+        Truncated after E + 1 illegal actions.
+
+    Start, info and arguments:
+        As for `StochMatch-v0`.
+    """
+
+    _episode_class = RoundsEpisode
+
+    def _spaces(self) -> tuple[spaces.Dict, spaces.Discrete]:
+        return spaces.Dict(rounds_boxes(self.room)), spaces.Discrete(self.room.edges + 1)
+
+
+class StochMatchRoundsVectorEnv(StochMatchVectorEnv):
+    """What `gym.make_vec("StochMatchRounds-v0", num_envs)` returns."""
+
+    _batch_class = RoundsBatch

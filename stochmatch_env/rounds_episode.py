@@ -1,0 +1,121 @@
+"""The state of an episode that is played in rounds, and how an agent sees it."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from stochmatch_env import dynamics
+from stochmatch_env.episode import Episode, Observation, PaddedSize, observation_boxes, read_state
+from stochmatch_env.errors import StochMatchError
+from stochmatch_env.instance import Instance
+from stochmatch_env.runtime.compiled import Bools, Ints
+from stochmatch_env.utils.arguments import require
+
+
+def rounds_boxes(size: PaddedSize) -> dict[str, spaces.Space[Any]]:
+    return observation_boxes(size) | {
+        "offered": spaces.Box(0, 1, (size.edges,), np.int8),
+        "capacity": spaces.Box(0, dynamics.MAX_PATIENCE, (size.vertices,), np.int32),
+        "rounds_left": spaces.Box(0, dynamics.MAX_PATIENCE, (1,), np.int32),
+    }
+
+
+class RoundsEpisode(Episode):
+    """With no deadline, `rounds_left` starts at the number of edges plus 1, which no episode can use up."""
+
+    plays_rounds = True
+
+    def __init__(self, instance: Instance, room: PaddedSize | None = None) -> None:
+        super().__init__(instance, room)
+        self.places, self.slots = np.zeros((2, len(self.left)), np.int32)
+        self.offered = np.zeros(len(self.status), np.int8)
+        self.rounds_left = np.array([instance.deadline or instance.num_edges + 1], np.int32)
+        dynamics.start(self._edges, instance.num_edges, instance.capacity, self.status, self.places)
+        self.left[self.places == 0] = 0
+        dynamics.open_round(self.left, self.places, self.rounds_left.item(), self.slots)
+        dynamics.write_mask(self._edges, self.status, self.slots, self.mask)
+
+    def offer(self, edge: int) -> None:
+        """Add an edge to this round."""
+        if not (0 <= edge < len(self.status) and self.mask[edge]):
+            raise StochMatchError(f"edge {edge} cannot be offered: {self.why_blocked(edge)}")
+        self.take(edge, np.zeros(len(self.status), np.bool_), pay_expected=False)
+
+    def send(self, matched: list[int]) -> None:
+        """End this round. Its other offers have failed."""
+        active = np.zeros(len(self.status), np.bool_)
+        active[matched] = True
+        self.take(len(self.status), active, pay_expected=False)
+
+    def probe(self, edge: int, exists: bool) -> None:
+        """A round of one offer."""
+        require(not self.offered.any(), "a round is being put together; send it first")
+        self.offer(edge)
+        self.send([edge] if exists else [])
+
+    def take(self, action: int, active: Bools, pay_expected: bool) -> tuple[float, bool, bool, bool]:
+        if not 0 <= action < len(self.mask) or len(active) < self.instance.num_edges:
+            raise StochMatchError(f"action {action} is out of range, or `active` is shorter than the list of edges")
+        reward, illegal, terminated, truncated = dynamics.take_round_action(
+            edges=self._edges,
+            weight=self.instance.weight,
+            prob=self.instance.prob,
+            active=active,
+            status=self.status,
+            left=self.left,
+            places=self.places,
+            slots=self.slots,
+            rounds_left=self.rounds_left,
+            offered=self.offered,
+            mask=self.mask,
+            action=action,
+            pay_expected=pay_expected,
+            illegal_so_far=self._illegal_actions,
+        )
+        self._illegal_actions += illegal
+        return reward, illegal, terminated, truncated
+
+    def why_blocked(self, edge: int) -> str:
+        if not 0 <= edge < self.instance.num_edges:
+            return super().why_blocked(edge)
+        if self.status[edge] != dynamics.UNPROBED:
+            return "the pair was already offered"
+        if not self.rounds_left.item():
+            return "no round is left"
+        causes = ("has no place left", "has no patience left", "can take no more offers in this round")
+        return next(
+            f"{self.instance.vertex_name(end)} {cause}"
+            for limit, cause in zip((self.places, self.left, self.slots), causes, strict=True)
+            for end in self._edges[edge]
+            if limit[end] == 0
+        )
+
+    def observe(self) -> Observation:
+        rounds: Observation = {"offered": self.offered, "capacity": self.places, "rounds_left": self.rounds_left}
+        return super().observe() | {key: array.copy() for key, array in rounds.items()}
+
+
+def start_episode(instance: Instance) -> Episode:
+    """Under the rules that the instance asks for."""
+    return RoundsEpisode(instance) if instance.has_rounds else Episode(instance)
+
+
+def remaining_instance(instance: Instance, obs: Observation) -> Instance:
+    """What is left to play between two rounds. The edges keep their numbers, and those out of play have prob 0."""
+    mask, left = read_state(instance, obs, rounds=True)
+    count, capacity, deadline = instance.num_vertices, None, None
+    if "offered" in obs:
+        require(not obs["offered"].any(), "this needs the observation at the start of a round, before its first offer")
+        places = np.where(left[:count] > 0, obs["capacity"][:count], 1)
+        capacity = None if (places == 1).all() else places.astype(np.float64)
+        deadline = instance.deadline and max(int(obs["rounds_left"][0]), 1)
+    else:
+        instance.require_no_rounds("this observation is not from StochMatchRounds-v0")
+    prob, patience = instance.prob * (mask[: instance.num_edges] != 0), left[:count].astype(np.float64)
+    return Instance.unchecked(instance.edges, instance.weight, prob, patience, capacity=capacity, deadline=deadline)
+
+
+def round_slots(instance: Instance) -> Ints:
+    """How many offers each vertex can take in the first round."""
+    return np.asarray(np.minimum(np.minimum(instance.patience, instance.capacity), instance.degree), np.int64)
