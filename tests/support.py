@@ -50,6 +50,14 @@ def instances(draw, max_edges=9, weights=WEIGHTS, probs=PROBS, patience=(1, 2, 3
     )
 
 
+@st.composite
+def instances_in_rounds(draw, max_edges=6, capacity=(1, 1, 2, 3, math.inf, 0)):
+    plain = draw(instances(max_edges))
+    places = [draw(st.sampled_from(capacity)) for _ in range(plain.num_vertices)]
+    is_plain = set(places) == {1}
+    return plain.replace(capacity=places, deadline=draw(st.sampled_from([1, 2, 3, *[None] * (not is_plain)])))
+
+
 class Page(HTMLParser):
     """A page's tags, its text, and the text of each table row."""
 

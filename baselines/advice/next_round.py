@@ -1,5 +1,6 @@
 """From the offers made so far to advice: the next round, and what is still to come."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from stochmatch_env.runtime.compiled import Ints
 from stochmatch_env.utils.arguments import require
 
 SIMULATED_EDGES, EPISODES = 20_000, (4, 50)
+ENUMERATED_OFFERS = 6
 
 
 class Offer(NamedTuple):
@@ -78,7 +80,11 @@ def choose_round(rest: Instance, policy: PolicyLike | None, fallback: PolicyLike
     return np.flatnonzero(episode.offered)
 
 
-def describe(instance: Instance, offers: Sequence[Offer], policy: PolicyLike) -> RoundAdvice:
+def describe(
+    instance: Instance, offers: Sequence[Offer], policy: PolicyLike | None, fallback: PolicyLike
+) -> RoundAdvice:
+    """The two policies are those of `choose_round`."""
+
     def candidates(matched: bool | None) -> list[Candidate]:
         edges = (offer.edge for offer in offers if offer.matched is matched)
         return [Candidate(*instance.edge_labels(e), instance.weight.item(e), instance.prob.item(e)) for e in edges]
@@ -88,7 +94,9 @@ def describe(instance: Instance, offers: Sequence[Offer], policy: PolicyLike) ->
     bound = from_open + best_bound(after_offers(instance, offers, hold_open=False), effort=0).value
     if waiting:
         bound = min(bound, best_bound(_before_open_offers(instance, offers), effort=0).value)
-    later = _value_of_later_rounds(instance, offers, policy)
+    later = (None if policy else _optimum_of_later_rounds(instance, offers)) or _value_of_later_rounds(
+        instance, offers, policy or fallback
+    )
     return RoundAdvice(
         round=max((offer.round for offer in offers), default=0),
         deadline=instance.deadline,
@@ -108,6 +116,21 @@ def _before_open_offers(instance: Instance, offers: Sequence[Offer]) -> Instance
     answered = [offer._replace(round=0) for offer in offers if offer.matched is not None]
     rest = after_offers(instance, answered, hold_open=False)
     return rest.replace(deadline=instance.deadline and instance.deadline - rounds_over)
+
+
+def _optimum_of_later_rounds(instance: Instance, offers: Sequence[Offer]) -> Estimate | None:
+    """Over all outcomes of the open offers. None where that is not quick."""
+    waiting, answered = [o for o in offers if o.matched is None], [o for o in offers if o.matched is not None]
+    if len(waiting) > ENUMERATED_OFFERS:
+        return None
+    total, prob = 0.0, instance.prob[[offer.edge for offer in waiting]]
+    for outcomes in itertools.product((False, True), repeat=len(waiting)):
+        settled = [offer._replace(matched=matched) for offer, matched in zip(waiting, outcomes, strict=True)]
+        bound = best_bound(after_offers(instance, answered + settled, hold_open=False), effort=0)
+        if bound.kind != "optimum":
+            return None
+        total += float(np.where(outcomes, prob, 1 - prob).prod()) * bound.value
+    return Estimate(total, 0.0)
 
 
 def _value_of_later_rounds(instance: Instance, offers: Sequence[Offer], policy: PolicyLike) -> Estimate:

@@ -53,7 +53,7 @@ class RoundsAdvisor:
                 if log and edges:
                     log.add_round(number, list(map(self._names.cells, edges)), self._options)
                 self._offers |= {edge: Offer(edge, number, None) for edge in edges}
-        return describe(self.instance, list(self._offers.values()), self._policy)
+        return describe(self.instance, list(self._offers.values()), self._chosen, self._policy)
 
     def open_pairs(self) -> list[tuple[str, str]]:
         return [self.instance.edge_labels(edge) for edge, offer in self._offers.items() if offer.matched is None]

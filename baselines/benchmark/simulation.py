@@ -30,6 +30,9 @@ def vector_env() -> Iterator[Measurement]:
     ours, cartpole, *jumanji = (total / time for time in race(_play_many("random", steps), *rivals))
     yield Measurement(work, ours, "steps/s", "vector CartPole", cartpole, at_least=0.33)
     yield Measurement(work, ours, "steps/s", "Jumanji Knapsack-v1", jumanji[0] if jumanji else None, at_least=3)
+    in_rounds = _play_many("random:capacity=2,deadline=3", steps, "StochMatchRounds-v0")
+    rounds, plain = (total / time for time in race(in_rounds, _play_many("random", steps)))
+    yield Measurement(f"{work}, in rounds", rounds, "steps/s", "StochMatch-v0", plain, at_least=0.5)
     for name, scenario in (("600 edges", TENFOLD), ("kidney", "kidney"), ("ride-hailing", "ride-hailing")):
         yield Measurement(f"{work}, {name}", total / race(_play_many(scenario, steps), rounds=3)[0], "steps/s")
 
@@ -71,8 +74,8 @@ def _play(scenario: str, steps: int) -> peers.Work:
     return work
 
 
-def _play_many(scenario: str, steps: int) -> peers.Work:
-    envs = gymnasium.make_vec("StochMatch-v0", NUM_ENVS, generator=scenario)
+def _play_many(scenario: str, steps: int, env_id: str = "StochMatch-v0") -> peers.Work:
+    envs = gymnasium.make_vec(env_id, NUM_ENVS, generator=scenario)
     envs.reset(seed=0)
 
     def work() -> None:

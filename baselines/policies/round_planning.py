@@ -22,7 +22,7 @@ from stochmatch_env.runtime.compiled import Floats, Ints, kernel
 
 EXACT_STATES = 1_500_000
 ITERATIONS = 300
-# Undiscounted, waiting looks free until the deadline presses. Both were set on generated instances.
+# Undiscounted, waiting looks free until the deadline presses. Both were checked on generated instances.
 STAR_DISCOUNT, LP_DISCOUNT = 0.95, 0.9
 
 
