@@ -88,7 +88,7 @@ def test_a_log_kept_by_hand_loses_nothing(offers, log):
         ("8,1,no", "row 2: there is no worker '8'; if a spreadsheet changed it"),
         ("O'Neil Jr,1,no", "row 2: .*not a candidate pair"),
         ("007,1,maybe", "row 2, column 'outcome': .*yes or no"),
-        ("007,1,no,3", "row 2: the log's version is '3'"),
+        ("007,1,no,4", "row 2: the log's version is '4'"),
     ],
 )
 def test_an_impossible_log_is_refused_by_row(offers, log, rows, message):
