@@ -15,8 +15,10 @@ from stochmatch_env.runtime.draws import subkey, uniform
 
 DRAWS = 64
 
-row_kernel = compiler(_nrt=False, fastmath=True, forceinline=True)
-block_kernel = compiler(_nrt=False, fastmath=True)
+# With full fast-math, freshly compiled and cached code round differently, and the same seed gives two bounds.
+KEEPS_ROUNDING = {"nnan", "ninf", "nsz"}
+row_kernel = compiler(_nrt=False, fastmath=KEEPS_ROUNDING, forceinline=True)
+block_kernel = compiler(_nrt=False, fastmath=KEEPS_ROUNDING)
 
 
 class Scratch(NamedTuple):
@@ -30,6 +32,7 @@ class Scratch(NamedTuple):
     miss: Floats  # 1 - prob
     fallbacks: Ints
     subsets: Ints
+    products: Floats  # by draw
 
 
 def make_scratch(model: Model) -> Scratch:
@@ -46,6 +49,7 @@ def make_scratch(model: Model) -> Scratch:
         miss=np.zeros(degree, np.float32),
         fallbacks=np.zeros(degree, np.int64),
         subsets=np.zeros(int(model.states.max(initial=0)), np.int64),
+        products=np.zeros(DRAWS, np.float32),
     )
 
 
@@ -116,6 +120,15 @@ def _fill_shares(model: Model, coefficients: Floats, star: int, scratch: Scratch
 def _add_row(target: Floats, source: Floats) -> None:
     for draw in range(DRAWS):
         target[draw] += source[draw]
+
+
+@row_kernel
+def _sum_row(row: Floats) -> float:
+    """In eight lanes, which is a fixed order that vector instructions can follow. It overwrites the first eight."""
+    for start in range(8, DRAWS, 8):
+        for lane in range(8):
+            row[lane] += row[start + lane]
+    return ((row[0] + row[4]) + (row[2] + row[6])) + ((row[1] + row[5]) + (row[3] + row[7]))  # type: ignore[no-any-return]
 
 
 @block_kernel
@@ -196,9 +209,9 @@ def _add_slope(model: Model, star: int, fallbacks: int, scratch: Scratch, slope:
                 state = model.after[first + state, choice]
             reach *= scratch.miss[choice]
     for entry in range(model.first_entry[star], model.first_entry[star + 1]):
-        row, total = model.entry_row[entry], np.float32(0)
+        row = model.entry_row[entry]
         if has_flow[row]:
             a, b, c = model.entry_factors[entry, 0], model.entry_factors[entry, 1], model.entry_factors[entry, 2]
             for draw in range(DRAWS):
-                total += flow[row, draw] * scratch.z[a, draw] * scratch.z[b, draw] * scratch.z[c, draw]
-            slope[model.entry_coefficient[entry]] += model.entry_scale[entry] * total
+                scratch.products[draw] = flow[row, draw] * scratch.z[a, draw] * scratch.z[b, draw] * scratch.z[c, draw]
+            slope[model.entry_coefficient[entry]] += model.entry_scale[entry] * _sum_row(scratch.products)
