@@ -10,6 +10,7 @@ from operator import itemgetter
 import numpy as np
 
 from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.formats.probe_log import parse_outcome
 from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.safety.bad_rows import BadRows
@@ -24,7 +25,6 @@ from stochmatch_env.files.tables.cells import (
     read_each,
     read_label,
     shown,
-    without_zero_decimals,
 )
 from stochmatch_env.files.tables.columns import LIMIT_ROLES, Columns, find_columns, is_in_percent
 from stochmatch_env.files.tables.delimited import Row
@@ -70,10 +70,10 @@ def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedG
 
 
 def _outcome(cell: str) -> float:
-    word = without_zero_decimals(cell.strip().lower())
-    if word not in vocabulary.YES | vocabulary.NO:
-        raise CellError(f"the outcome is yes or no, not {shown(cell)}")
-    return float(word in vocabulary.YES)
+    try:
+        return float(parse_outcome(cell))
+    except InstanceError as error:
+        raise CellError(str(error)) from None
 
 
 class _Reader:
