@@ -8,6 +8,7 @@ from baselines.bounds.hindsight import hindsight_value
 from baselines.bounds.informed.bound import InformedBound, informed_bound
 from baselines.bounds.lp import LPSolution, solve_lp
 from baselines.bounds.star import StarBound, star_bound
+from baselines.bounds.star_lp.solve import StarLPSolution, solve_star_lp
 from baselines.estimation.control_variate import steadied_returns
 from baselines.estimation.estimate import Estimate
 from baselines.rounding import dependent_round
@@ -21,6 +22,7 @@ __all__ = [
     "LPSolution",
     "RoundsAdvisor",
     "StarBound",
+    "StarLPSolution",
     "TooLargeError",
     "best_bound",
     "dependent_round",
@@ -29,6 +31,7 @@ __all__ = [
     "informed_bound",
     "solve_exact",
     "solve_lp",
+    "solve_star_lp",
     "star_bound",
     "steadied_returns",
 ]

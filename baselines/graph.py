@@ -59,3 +59,18 @@ def components(edges: Ints, num_vertices: int) -> tuple[Ints, Ints]:
 def closes_odd_cycle(edges: Ints, side: Ints) -> Bools:
     """With `side` from `components`: no edge is marked if and only if the graph is bipartite."""
     return np.asarray(side[edges[:, 0]] == side[edges[:, 1]])
+
+
+def why_not_bipartite(instance: Instance) -> str | None:
+    """None if the usable edges form a bipartite graph."""
+    usable = np.flatnonzero(instance.usable)
+    edges = instance.edges[usable]
+    _, side = components(edges, instance.num_vertices)
+    for edge in usable[closes_odd_cycle(edges, side)][:1]:
+        return f"the graph is not bipartite: {instance.edge_name(edge)} lies on an odd cycle"
+    return None
+
+
+def binding_patience(instance: Instance) -> Floats:
+    """The patience of each vertex where it is below the degree. Elsewhere it never binds, and counts as unlimited."""
+    return np.where(instance.patience < usable_degree(instance), instance.patience, np.inf)

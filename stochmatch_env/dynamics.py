@@ -103,19 +103,29 @@ def take_action(
 
 @inline_kernel
 def play_order(
-    edges: Ints, prob: Floats, payoffs: Floats, status: Ints, left: Ints, order: Ints, key: int, probe_counts: Ints
+    edges: Ints,
+    prob: Floats,
+    payoffs: Floats,
+    status: Ints,
+    left: Ints,
+    order: Ints,
+    skips: Ints,
+    key: int,
+    probe_counts: Ints,
 ) -> float:
-    """Probe each edge of `order` that is free at its turn, up to the first -1. Returns the sum of
-    `payoffs[edge, exists]` over the probes."""
-    total = 0.0
-    for edge in order:
-        if edge < 0:
-            break
+    """Probe each edge of `order` that is free at its turn, up to the first -1. If it is not, pass over `skips[turn]`
+    more; `skips` may be empty. Returns the sum of `payoffs[edge, exists]` over the probes."""
+    total, turn = 0.0, 0
+    while turn < len(order) and order[turn] >= 0:
+        edge = order[turn]
         if is_free(edges, status, left, edge):
             exists = edge_exists(key, edge, prob[edge])
             probe(edges, status, left, edge, exists)
             probe_counts[edge] += 1
             total += payoffs[edge, int(exists)]
+        elif len(skips):
+            turn += skips[turn]
+        turn += 1
     return total
 
 

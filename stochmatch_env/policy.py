@@ -67,30 +67,36 @@ class FixedOrderPolicy(Policy):
         A policy that is not random may return one row for all.
         """
 
+    def orders_and_skips(self, keys: Ints) -> tuple[Ints, Ints | None]:
+        """`orders`, and for each of their places how many more edges to pass over if that one is not free."""
+        return self.orders(keys), None
+
     def draw_keys(self, rng: np.random.Generator, count: int) -> Ints:
         return rng.integers(KEY_LIMIT, size=count) if self.is_random else np.zeros(count, np.int64)
 
     def reset(self, instance: Instance, rng: np.random.Generator) -> None:
         super().reset(instance, rng)
-        order = checked_orders(self, self.draw_keys(rng, 1))[0]
-        self._order = order[np.logical_and.accumulate(order >= 0)]
+        (order,), (self._skips,) = checked_orders(self, self.draw_keys(rng, 1))
+        self._order, self._turn = order[np.logical_and.accumulate(order >= 0)], 0
 
     def act(self, obs: Observation) -> int:
         if self.accepts_any_order and "arriving_edge" in obs:
             return int(obs["arriving_edge"][0] in self._order)
-        mask, _ = read_state(self.instance, obs, rounds="offered" in obs)
+        mask, _ = read_state(self.instance, obs, rounds="offered" in obs and not len(self._skips))
         if "offered" in obs:  # an edge that does not fit in this round may fit in the next
             fitting = self._order[mask[self._order] != 0]
             return int(fitting[0]) if len(fitting) else stop_action(obs)
         # An edge that is not free never becomes free again, so the first free one is the next in turn.
-        self._order = self._order[mask[self._order] != 0]
-        return int(self._order[0]) if len(self._order) else stop_action(obs)
+        while self._turn < len(self._order) and not mask[self._order[self._turn]]:
+            self._turn += 1 + self._skips[self._turn : self._turn + 1].sum()
+        self._skips[self._turn : self._turn + 1] = 0  # it was free at its turn, though it will not be once probed
+        return int(self._order[self._turn]) if self._turn < len(self._order) else stop_action(obs)
 
 
-def checked_orders(policy: FixedOrderPolicy, keys: Ints) -> Ints:
-    """`policy.orders`, in the form that compiled code may index."""
+def checked_orders(policy: FixedOrderPolicy, keys: Ints) -> tuple[Ints, Ints]:
+    """`policy.orders_and_skips`, in the form that compiled code may index. With no skips, their rows are empty."""
     method, count = f"{type(policy).__name__}.orders", policy.instance.num_edges
-    rows = policy.orders(keys)
+    rows, skips = policy.orders_and_skips(keys)
     try:
         orders = np.asarray(rows)
     except ValueError:
@@ -104,4 +110,11 @@ def checked_orders(policy: FixedOrderPolicy, keys: Ints) -> Ints:
         raise StochMatchError(f"{method} must return whole numbers")
     if orders.size and orders.max() >= count:
         raise StochMatchError(f"{method} names edge {orders.max()}, but the instance has {count} edges")
-    return np.ascontiguousarray(orders if orders.dtype == np.int32 else np.where(orders < 0, -1, orders), np.int32)
+    orders = np.ascontiguousarray(orders if orders.dtype == np.int32 else np.where(orders < 0, -1, orders), np.int32)
+    if skips is None:
+        return orders, np.zeros((len(orders), 0), np.int32)
+    skips = np.array(skips, np.int32, order="C")
+    if skips.shape != orders.shape or skips.min(initial=0) < 0:
+        raise StochMatchError(f"{method}_and_skips must return a skip of 0 or more for each place of the orders")
+    policy.instance.require_no_rounds("an order with skips is defined for neither")
+    return orders, skips

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from baselines import dependent_round, solve_exact, solve_lp, star_bound
+from baselines import dependent_round, solve_exact, solve_lp, solve_star_lp, star_bound
 from baselines.benchmark import peers
 from baselines.benchmark.measurement import Measurement, race, seconds
 from stochmatch_env import Instance, evaluate, load_instance, make_policy
@@ -71,6 +71,10 @@ def bounds() -> Iterator[Measurement]:
         instances = [random_instance(edges, number=number) for number in range(21 if edges == 60 else 3)]
         median = statistics.median(seconds(partial(star_bound, instance)) for instance in instances)
         yield Measurement(f"star bound with its LP, {edges:,} edges", median, at_most=limit_or_none)
+    solve_star_lp(random_instance(60))
+    pools = [numbered_instance("kidney:pairs=200,patience=2", 0, number) for number in range(3)]
+    median = statistics.median(seconds(partial(solve_star_lp, pool)) for pool in pools)
+    yield Measurement(f"star LP, kidney pools of about {round(pools[0].num_edges, -2):,} edges", median, at_most=2)
 
 
 def decisions() -> Iterator[Measurement]:

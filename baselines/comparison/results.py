@@ -37,6 +37,7 @@ class PolicyResult:
     edge_guarantee: float | None = None
     probe_rate: list[float] = field(default_factory=list)
     method: str | None = None
+    star_guarantee: float | None = None
 
 
 class DeadlineRow(TypedDict):
@@ -90,6 +91,7 @@ class InstanceResult:
     backtest: list[BacktestRow] = field(default_factory=list)
     calibration: list[CalibrationRow] = field(default_factory=list)
     misjudged: list[MisjudgedRow] = field(default_factory=list)
+    star_lp: float | None = None
 
 
 def versions() -> dict[str, str]:

@@ -12,10 +12,12 @@ from baselines.bounds.best import best_bound
 from baselines.bounds.hindsight import hindsight_value
 from baselines.bounds.lp import solve_lp
 from baselines.bounds.star import star_bound
+from baselines.bounds.star_lp.solve import solve_star_lp
 from baselines.comparison.results import InstanceResult, PolicyResult
 from baselines.comparison.statistics import add_standings, score
 from baselines.estimation.policy_value import adaptive_episodes, value_policy
 from baselines.policies.lp_based import LPBasedPolicy
+from baselines.policies.vertex_arrival import OneSideArrives
 from stochmatch_env import Instance, NotApplicableError, Policy, make_policy
 from stochmatch_env.render.summary import summarize
 from stochmatch_env.runtime.compiled import Floats
@@ -31,6 +33,7 @@ DEFAULT_POLICIES = (
     "planner",
     "learned",
 )
+STAR_LP_POLICIES = ("gamlath", "derakhshan", "fu")
 ROUNDS_POLICIES = ("matching", "unit-patience-star", "greedy-weight", "greedy-expected", "random", "planner")
 
 MAX_DETAILED_EDGES = 300
@@ -86,8 +89,8 @@ def compare(instance: Instance, plan: Plan | None = None, show: Show = lambda *_
     lp = solve_lp(instance)
     thorough = any(entry.policy == "optimal" for entry in plan.entries)
     bound = best_bound(instance, thorough, effort=plan.bound_effort, seed=plan.seed)
-    defaults = ROUNDS_POLICIES if instance.has_rounds else DEFAULT_POLICIES
-    entries = plan.all_entries(*defaults, *["optimal"] * (bound.kind == "optimum"))
+    first, last = (ROUNDS_POLICIES, ()) if instance.has_rounds else (DEFAULT_POLICIES, STAR_LP_POLICIES)
+    entries = plan.all_entries(*first, *["optimal"] * (bound.kind == "optimum"), *last)
 
     detailed = _edges_to_detail(lp.y, MAX_DETAILED_EDGES if plan.edge_details else 0)
     rows, values = [], {}
@@ -113,6 +116,7 @@ def compare(instance: Instance, plan: Plan | None = None, show: Show = lambda *_
                 seconds=time.perf_counter() - started,
                 edge_guarantee=policy.edge_guarantee(instance) if isinstance(policy, LPBasedPolicy) else None,
                 probe_rate=value.probe_rate[detailed].tolist(),
+                star_guarantee=policy.star_guarantee(instance) if isinstance(policy, OneSideArrives) else None,
             )
         )
 
@@ -133,6 +137,7 @@ def compare(instance: Instance, plan: Plan | None = None, show: Show = lambda *_
         edge_names=list(map(instance.edge_name, detailed)),
         y=lp.y[detailed].tolist(),
         proven_bound=star_bound(instance).value if bound.kind == "informed bound" else bound.value,
+        star_lp=solve_star_lp(instance).value if any(row.star_guarantee for row in rows) else None,
     )
 
 

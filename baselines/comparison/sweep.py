@@ -6,7 +6,7 @@ from functools import partial
 
 from baselines.comparison.keeping import KeptResults
 from baselines.comparison.results import InstanceResult, load_results, to_json
-from baselines.comparison.run import DEFAULT_POLICIES, Plan, Show, compare
+from baselines.comparison.run import DEFAULT_POLICIES, ROUNDS_POLICIES, STAR_LP_POLICIES, Plan, Show, compare
 from baselines.comparison.workers import map_unordered
 from stochmatch_env import Instance
 
@@ -31,7 +31,7 @@ def compare_many(
     kept = KeptResults[InstanceResult](
         keep,
         plan,
-        plan.all_entries(*DEFAULT_POLICIES),
+        plan.all_entries(*dict.fromkeys(DEFAULT_POLICIES + ROUNDS_POLICIES + STAR_LP_POLICIES)),
         [keep and (instance.digest, instance.name) for instance in instances],
         lambda result: to_json([result], plan.seed),
         lambda file: load_results(file)[0],

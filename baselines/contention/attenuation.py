@@ -19,6 +19,7 @@ WITH_PATIENCE = (13 - 41 * math.exp(-4)) / 32  # the integral of (1 + x)² exp(-
 WITHOUT_PATIENCE = (1 - math.exp(-2)) / 2
 ONE_MINUS_1_OVER_E = 1 - 1 / math.e
 UNATTENUATED = 0.31
+VERTEX_ARRIVAL = (19 - 67 * math.exp(-3)) / 27  # the integral of exp(-x)·Pr[Poisson(2x) < 3] over [0, 1]
 
 
 def exponential(z: Floats, alpha: float = BEST_ALPHA) -> Floats:

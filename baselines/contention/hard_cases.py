@@ -37,6 +37,26 @@ def _star(prob: Sequence[float], y: Sequence[float], patience: float, first_weig
     return HardCase(Instance(edges, weight, prob, [patience] + [1] * len(y)), np.array(y, np.float64))
 
 
+def _busy_star(certain: int, patience: int) -> HardCase:
+    """The centre's `certain` edges share one match. Worthless edges that never exist take up its other probes."""
+    prob, y = np.repeat([[1, TINY], [1 / certain, (patience - 1) / SPOKES]], [certain, SPOKES], axis=1)
+    star = _star(prob.tolist(), (y * (1 - 3 * TINY)).tolist(), patience)
+    return HardCase(star.instance.replace(weight=prob == 1), star.y)
+
+
+def _rare_prize() -> HardCase:
+    """A heavy and rare edge between the centres of two stars. The star LP probes it first, and then their spokes."""
+    rare, prob = 1e-3, 0.02
+    stars = _double_star(math.inf, [(SPOKES, prob, 1)]).instance
+    instance = stars.replace(weight=[1e9] + [1] * 2 * SPOKES, prob=[rare] + [prob] * 2 * SPOKES)
+    return HardCase(instance, np.array([1, *np.tile((1 - rare) * (1 - prob) ** np.arange(SPOKES), 2)]))
+
+
+def _clique(size: int) -> HardCase:
+    edges = np.column_stack(np.triu_indices(size, 1))
+    return HardCase(Instance(edges, 1, 1), np.full(len(edges), 1 / (size - 1)))
+
+
 def _complete_bipartite(size: int, prob: float) -> HardCase:
     edges = [(u, size + v) for u in range(size) for v in range(size)]
     return HardCase(Instance(edges, 1, prob, 1), np.full(len(edges), 1 / size))
@@ -64,6 +84,14 @@ HARD_CASES: dict[str, Callable[[], HardCase]] = {
     "two-triangles": lambda: _always_probed([(0, 1), (0, 2), (0, 3), (1, 2), (1, 3)], 1, [TINY] + [(1 - TINY) / 2] * 4),
     "greedy-path": lambda: HardCase(Instance([(0, 1), (1, 2), (2, 3)], [1, 1 + TINY, 1], 1), np.array([1.0, 0, 1])),
     "sparse-clique": lambda: _always_probed(np.column_stack(np.triu_indices(401, 1)), 1, 1 / 400),
+    "busy-star": lambda: _busy_star(SPOKES, 3),
+    "heavy-busy-star": lambda: _busy_star(1, 3),
+    "certain-star": lambda: _star([1] * SPOKES, [1 / SPOKES] * SPOKES, math.inf),
+    "certain-clique": lambda: _clique(30),
+    "rare-prize": _rare_prize,
+    "unweighted-path": lambda: HardCase(
+        Instance([(0, 1), (1, 2), (2, 3)], 1, [1 - TINY, 1, 1 - TINY]), np.array([1.0, 0, 1])
+    ),
 }
 
 

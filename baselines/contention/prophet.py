@@ -1,25 +1,28 @@
-"""Prophet secretary under edge arrivals earns at least 0.432 of the prophet's value (Corollary 3).
+"""Prophet inequalities under edge arrivals: 0.432 of the prophet's value in uniformly random order (Corollary 3),
+and 0.337 in any order (Ezra et al.).
 
-Each edge has an independent weight from a known discrete distribution. The edges arrive in uniformly
-random order and show their weights, and each is matched at once or lost. The prophet sees all beforehand.
+Each edge has an independent weight from a known discrete distribution. The edges arrive one by one and show their
+weights, and each is matched at once or lost. The prophet sees all beforehand.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.bounds.hindsight import heaviest_matching
 from baselines.bounds.packing import dual_bound, maximize
-from baselines.contention.schemes import MatchingScheme, Seed
+from baselines.contention.any_order import AnyOrderScheme, checked_order
+from baselines.contention.schemes import MatchingScheme, Scheme, Seed
 from baselines.estimation.estimate import Estimate
 from baselines.graph import vertex_sums
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.runtime.compiled import Floats, Ints
 
 
 class ProphetSecretary:
-    """
+    """The edges arrive in uniformly random order.
+
     Args:
         edges: Pairs of vertex numbers, or of text labels.
         distributions: For each edge, `{weight: probability}`. Any probability left over is on weight 0.
@@ -30,6 +33,7 @@ class ProphetSecretary:
     """
 
     guarantee = MatchingScheme.guarantee
+    _scheme_type: type[Scheme] = MatchingScheme
 
     def __init__(self, edges: ArrayLike, distributions: Sequence[Mapping[float, float]], rng: Seed = None) -> None:
         from scipy.sparse import csc_array
@@ -51,7 +55,7 @@ class ProphetSecretary:
 
         self._activation = {atom[:2]: x / atom[2] for atom, x in zip(atoms, taken, strict=True) if x > 0}
         self._rng = np.random.default_rng(rng)
-        self._scheme = MatchingScheme(edges, np.minimum(np.bincount(owner, taken, graph.num_edges), 1), self._rng)
+        self._scheme = self._scheme_type(edges, np.minimum(np.bincount(owner, taken, graph.num_edges), 1), self._rng)
 
     @property
     def matching(self) -> list[int]:
@@ -69,22 +73,36 @@ class ProphetSecretary:
 
     def simulate(self, rounds: int = 10_000, seed: int = 0) -> Estimate:
         """The algorithm's expected weight. `seed` draws the weights and the orders."""
-        rng, totals = np.random.default_rng(seed), np.zeros(rounds)
-        for number, weights in enumerate(self._draw_weights(rng, rounds).tolist()):
-            self.reset()
-            order = rng.permutation(len(weights)).tolist()
-            totals[number] = sum(weights[edge] for edge in order if self.offer(edge, weights[edge]))
-        self.reset()
-        return Estimate.of(totals)
+        return self._simulate(rounds, seed, lambda rng: rng.permutation(self._graph.num_edges))
 
     def prophet_value(self, rounds: int = 10_000, seed: int = 0) -> Estimate:
         """The expected heaviest matching, on the weights that `simulate` draws under this seed."""
         draws = self._draw_weights(np.random.default_rng(seed), rounds)
         return Estimate.of(np.array([heaviest_matching(self._graph.edges, weights) for weights in draws]))
 
+    def _simulate(self, rounds: int, seed: int, draw_order: Callable[[np.random.Generator], Ints]) -> Estimate:
+        rng, totals = np.random.default_rng(seed), np.zeros(rounds)
+        for number, weights in enumerate(self._draw_weights(rng, rounds).tolist()):
+            self.reset()
+            totals[number] = sum(weights[edge] for edge in draw_order(rng).tolist() if self.offer(edge, weights[edge]))
+        self.reset()
+        return Estimate.of(totals)
+
     def _draw_weights(self, rng: np.random.Generator, rounds: int) -> Floats:
         columns = [rng.choice(list(given), rounds, p=list(given.values())) for given in self._distributions]
         return np.array(columns, np.float64).reshape(-1, rounds).T
+
+
+class ProphetInequality(ProphetSecretary):
+    """The edges arrive in any order that does not depend on their weights. Offer those of weight 0 too."""
+
+    guarantee = AnyOrderScheme.guarantee
+    _scheme_type = AnyOrderScheme
+
+    def simulate(self, rounds: int = 10_000, seed: int = 0, order: ArrayLike | None = None) -> Estimate:
+        """The algorithm's expected weight when the edges arrive in `order`, by default as they are listed."""
+        turns = checked_order(order, self._graph.num_edges)
+        return self._simulate(rounds, seed, lambda _: turns)
 
 
 def _checked(name: str, distribution: Mapping[float, float]) -> dict[float, float]:

@@ -89,8 +89,11 @@ class Scheme(abc.ABC):
     def _graph_to_play(self, load: Floats) -> Instance:
         return self.graph
 
+    def _keep_chance(self, edge: int, time: float) -> float:
+        return float(self.acceptance(self._played.prob[edge], time))
+
     def _consider(self, edge: int, time: float) -> bool:
-        if not self._episode.mask[edge] or self._rng.random() >= self.acceptance(self._played.prob[edge], time):
+        if not self._episode.mask[edge] or self._rng.random() >= self._keep_chance(edge, time):
             return False
         self._episode.probe(edge, True)
         return True

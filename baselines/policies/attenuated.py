@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from baselines.contention import attenuation as functions
 from baselines.contention.attenuation import BEST_ALPHA, Attenuation
-from baselines.graph import usable_degree
+from baselines.graph import binding_patience, usable_degree
 from baselines.policies.lp_based import LPBasedPolicy
 from baselines.policies.random_order import thinned_random_orders
 from stochmatch_env import Instance
@@ -82,7 +82,7 @@ class Unattenuated(Attenuated):
 
 
 def _least_binding_patience(instance: Instance) -> float:
-    return float(instance.patience[instance.patience < usable_degree(instance)].min(initial=np.inf))
+    return float(binding_patience(instance).min(initial=np.inf))
 
 
 def _is_patient_star_forest(instance: Instance) -> bool:

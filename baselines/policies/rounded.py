@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.graph import closes_odd_cycle, components
+from baselines.graph import why_not_bipartite
 from baselines.policies.lp_based import LPBasedPolicy
 from baselines.rounding import Rounder
 from stochmatch_env import Instance, NotApplicableError
@@ -14,12 +14,7 @@ class RoundingPolicy(LPBasedPolicy):
 
     def obstacle(self, instance: Instance) -> str | None:
         """Why the policy does not apply to this instance, or None."""
-        usable = np.flatnonzero(instance.usable)
-        edges = instance.edges[usable]
-        _, side = components(edges, instance.num_vertices)
-        for edge in usable[closes_odd_cycle(edges, side)][:1]:
-            return f"the graph is not bipartite: {instance.edge_name(edge)} lies on an odd cycle"
-        return None
+        return why_not_bipartite(instance)
 
     def prepare(self, instance: Instance) -> None:
         if obstacle := self.obstacle(instance):

@@ -1,16 +1,24 @@
-"""Each claim of the paper, with the constant as the paper gives it and the measurement that tests it."""
+"""Each claim of the paper and of those that it cites, with its published constant and the measurement that tests it."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from math import e, inf
 from typing import NamedTuple
 
-from baselines.contention import MatchingScheme, PaddedScheme, RankOneScheme, TimedScheme
+from baselines.contention import (
+    MatchingScheme,
+    PaddedScheme,
+    ProphetInequality,
+    ProphetSecretary,
+    RankOneScheme,
+    TimedScheme,
+)
 from baselines.estimation.estimate import Estimate
 from baselines.policies.attenuated import Attenuated, Unattenuated
 from baselines.policies.bansal import Bansal
 from baselines.policies.unit_patience import UnitPatienceStar
-from baselines.verification import measure
+from baselines.policies.vertex_arrival import Derakhshan, Fu, Gamlath
+from baselines.verification import measure, search
 from baselines.verification.check import Check, Relation
 
 
@@ -37,6 +45,7 @@ _unattenuated = partial(measure.first_edge_share, Unattenuated)
 _rank_one = partial(measure.selection_rate, lambda _, z: RankOneScheme(z))
 _timed = partial(measure.selection_rate, lambda _, z: TimedScheme(z))
 _PLAIN, _HEAVY = "double-star-no-patience", "heavy-double-star-no-patience"
+_SEARCH = "the worst of a search"
 _STARS: dict[str, Relation] = {"star": "tight", "heavy-star": "tight"}
 
 CLAIMS = [
@@ -68,7 +77,7 @@ CLAIMS = [
         {"closing-example": "at least", "star": "tight", "unit-patience-clique": "at least"},
     ),
     *_on("Bansal et al.", 1 / 3, partial(measure.first_edge_rate, Bansal), {"heavy-path": "tight"}),
-    Claim("prophet secretary", "a rare prize", "at least", 0.43233, measure.prophet_share),
+    Claim("prophet secretary", "a rare prize", "at least", 0.43233, partial(measure.prophet_share, ProphetSecretary)),
     Claim("pricing", "12 buyers, one item", "at least", 1 - 1 / e, measure.pricing_share),
     Claim("greedy over hindsight", "greedy-path", "tight", 0.5, measure.greedy_over_hindsight),
     Claim("hindsight over the LP", "sparse-clique", "about", 0.544, measure.hindsight_over_lp),
@@ -79,6 +88,32 @@ CLAIMS = [
     _integral(3, 48, 0.384),
     _integral(48, 48, 0.392),
     _integral(inf, inf, 0.43233),
+    *_on(
+        "Derakhshan et al.",
+        0.58016,
+        partial(measure.arrival_share, Derakhshan),
+        {"busy-star": "tight", "heavy-busy-star": "tight"},
+    ),
+    Claim(
+        "Derakhshan et al.",
+        _SEARCH,
+        "at least",
+        0.58016,
+        partial(search.least_star_rate, Derakhshan(), (1, 2, 3, 4, 7, inf)),
+    ),
+    *_on("Gamlath et al.", 1 - 1 / e, partial(measure.arrival_share, Gamlath), {"certain-star": "tight"}),
+    Claim("Gamlath et al.", _SEARCH, "at least", 1 - 1 / e, partial(search.least_star_rate, Gamlath(), (inf,))),
+    *_on("Fu et al., at full loads", 8 / 15, partial(measure.arrival_share, Fu), {"certain-clique": "at least"}),
+    *_on("our fu falls below 8/15", 4 / e - 1, partial(measure.star_lp_share, Fu), {"rare-prize": "about"}),
+    *_on(
+        "any-order scheme",
+        0.337,
+        measure.any_order_rate,
+        dict.fromkeys([_PLAIN, "heavy-path", "two-triangles"], "tight"),
+    ),
+    Claim("prophet, any order", "a rare prize", "at least", 0.337, partial(measure.prophet_share, ProphetInequality)),
+    Claim("Adamczyk, over the optimum", "unweighted-path", "tight", 0.5, measure.greedy_over_optimum),
+    Claim("Adamczyk, over the optimum", _SEARCH, "at least", 0.5, search.least_greedy_share),
 ]
 
 

@@ -5,17 +5,21 @@ from collections.abc import Callable
 
 import numpy as np
 
+from baselines.bounds.exact import solve_exact
 from baselines.bounds.hindsight import hindsight_value
 from baselines.bounds.lp import solve_lp
-from baselines.contention import Option, ProphetSecretary, Scheme, hard_case, solve_pricing
+from baselines.bounds.star_lp.probe_lists import probe_lists
+from baselines.bounds.star_lp.solve import StarLPSolution, solve_star_lp
+from baselines.contention import AnyOrderScheme, Option, ProphetSecretary, Scheme, hard_case, solve_pricing
 from baselines.estimation.estimate import Estimate
 from baselines.policies.attenuated import Attenuated
-from baselines.policies.greedy import GreedyWeight
+from baselines.policies.greedy import GreedyExpected, GreedyWeight
 from baselines.policies.lp_based import LPBasedPolicy
-from stochmatch_env import Instance, evaluate
-from stochmatch_env.runtime.compiled import Floats, Ints
+from baselines.policies.vertex_arrival import VertexArrival
+from stochmatch_env import Instance, evaluate, exact_value
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints
 
-EPISODES = 400_000
+EPISODES, RUNS = 400_000, 100_000
 
 
 def _rate(rate: float, trials: int, scale: float = 1.0) -> Estimate:
@@ -56,6 +60,37 @@ def total_share(policy_type: type[LPBasedPolicy], case_name: str, seed: int) -> 
     return _share(Estimate.of(result.returns), float(case.instance.weight * case.instance.prob @ case.y))
 
 
+def arrival_share(policy_type: type[VertexArrival], case_name: str, seed: int) -> Estimate:
+    """The expected weight over the value of the case's y. On a star the centre is made to wait: the hard way round."""
+    case = hard_case(case_name)
+    instance, value = case.instance, float(case.instance.weight * case.instance.prob @ case.y)
+    solution = StarLPSolution(value, value, case.y, np.zeros(0), probe_lists(instance, case.y, {}))
+
+    class OnThisCase(policy_type):  # type: ignore[valid-type,misc]
+        def solution(self, instance: Instance) -> StarLPSolution:
+            return solution
+
+        def waiting(self, instance: Instance) -> Bools:
+            return np.asarray(instance.degree == instance.num_edges)
+
+    return _share(Estimate.of(evaluate(OnThisCase(), instance, EPISODES // 4, seed, reward="expected").returns), value)
+
+
+def star_lp_share(policy_type: type[VertexArrival], case_name: str, seed: int) -> Estimate:
+    """The expected weight of the policy as it ships, over the star LP."""
+    instance = hard_case(case_name).instance
+    result = evaluate(policy_type(), instance, EPISODES // 8, seed, reward="expected")
+    return _share(Estimate.of(result.returns), solve_star_lp(instance).value)
+
+
+def any_order_rate(case_name: str, seed: int) -> Estimate:
+    """The chance that edge 0 is kept if it is active, when it comes last."""
+    case, rounds = hard_case(case_name), EPISODES // 10
+    scheme = AnyOrderScheme(case.instance.edges, case.instance.prob * case.y, seed, RUNS)
+    rate = _rate(scheme.selection_rates(rounds, seed, np.arange(case.instance.num_edges)[::-1])[0], rounds)
+    return Estimate(rate.value, math.hypot(rate.stderr, 0.5 / math.sqrt(RUNS)))
+
+
 def selection_rate(build: Callable[[Ints, Floats], Scheme], case_name: str, seed: int) -> Estimate:
     """The least chance that an active edge is kept. In a large case only edge 0 counts: the least of many
     noisy rates would be biased."""
@@ -73,15 +108,20 @@ def greedy_over_hindsight(seed: int) -> Estimate:
     )
 
 
+def greedy_over_optimum(seed: int) -> Estimate:
+    instance = hard_case("unweighted-path").instance
+    return Estimate(exact_value(GreedyExpected(), instance) / solve_exact(instance).value, 0.0)
+
+
 def hindsight_over_lp(seed: int) -> Estimate:
     instance = hard_case("sparse-clique").instance
     return _share(hindsight_value(instance, 150, seed), solve_lp(instance).value)
 
 
-def prophet_share(seed: int) -> Estimate:
+def prophet_share(gambler_type: type[ProphetSecretary], seed: int) -> Estimate:
     """A rare prize between two small certainties, against the ex-ante LP, which bounds the prophet."""
-    secretary = ProphetSecretary([(0, 1), (1, 2), (2, 3)], [{1: 1}, {200: 0.1}, {1: 1}], seed)
-    return _share(secretary.simulate(30_000, seed + 1), secretary.ex_ante_value)
+    gambler = gambler_type([(0, 1), (1, 2), (2, 3)], [{1: 1}, {200: 0.1}, {1: 1}], seed)
+    return _share(gambler.simulate(30_000, seed + 1), gambler.ex_ante_value)
 
 
 def pricing_share(seed: int) -> Estimate:

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from baselines.bounds.informed.bound import require_effort
 from baselines.comparison import Entry, Plan, compare_many, what_if
 from baselines.comparison.report.page import write_results_page
+from baselines.comparison.report.short_list import short_list
 from baselines.comparison.report.spreadsheet import write_results_csv
 from baselines.comparison.report.table import print_results
 from baselines.comparison.results import to_json
@@ -61,6 +62,9 @@ def compare(
     prob_factor: Annotated[
         float | None, Option(help="Also show what is lost if the true probabilities are this many times those given.")
     ] = None,
+    show_all: Annotated[
+        bool, Option("--all", help="Also show the policies whose guarantees are not the best.")
+    ] = False,
 ) -> None:
     """Compare policies with each other and with proven bounds."""
     sources = [*(files or []), *(scenario or [])]
@@ -87,6 +91,8 @@ def compare(
         tell_unused("--instances", "it counts the draws of a scenario, and none is given")
     if suite and bound_effort is not None:
         tell_unused("--bound-effort", "a suite's bounds are stored")
+    if show_all and (suite or policy):
+        tell_unused("--all", "with --suite or --policy, every policy that is played is shown")
     if workers and scheduler:
         tell_unused("--workers", "the Dask cluster has its own")
     where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "keep": keep}
@@ -111,15 +117,18 @@ def compare(
                 misjudged=what_if.misjudge(instance, plan, result, prob_factor) if prob_factor else [],
             )
     results = [dataclasses.replace(result, notes=notes.get(index, [])) for index, result in enumerate(results)]
+    shown, left_out = (results, 0) if show_all else short_list(results, policy or ())
     # Files come first: printing ends the command if its reader has gone, as after `| head`.
     if html:
-        write_results_page(results, seed, html)
+        write_results_page(shown, seed, html)
     if csv:
         write_results_csv(results, csv)
     if json:
         print(to_json(results, seed, summary=list(map(dataclasses.asdict, summarize_results(results)))))
     else:
-        print_results(results, terminal())
+        print_results(shown, terminal())
+        if left_out:
+            terminal().print(f"--all shows {left_out} more, whose guarantees are no better.", style="dim")
 
 
 def _compare_on_suite(name: str, plan: Plan, json: bool, html: Path | None, csv: Path | None, **where: Any) -> None:

@@ -171,6 +171,7 @@ def _play_compiled(
         probe_counts = np.zeros(instance.num_edges, np.int64)
         for first in firsts:
             rows = slice(first, first + block)
+            orders, skips = checked_orders(policy, policy_keys[rows])
             _play_orders(
                 edges=instance.edges,
                 prob=instance.prob,
@@ -178,7 +179,8 @@ def _play_compiled(
                 first_left=start.left,
                 first_places=places,
                 rounds=rounds,
-                orders=checked_orders(policy, policy_keys[rows]),
+                orders=orders,
+                skips=skips,
                 run_key=run_key,
                 first_episode=first,
                 returns=returns[rows],
@@ -211,6 +213,7 @@ def _play_orders(
     first_places: Ints,
     rounds: int,  # 0 for one probe at a time
     orders: Ints,
+    skips: Ints,
     run_key: int,
     first_episode: int,
     returns: Floats,
@@ -222,7 +225,8 @@ def _play_orders(
         status[:] = dynamics.UNPROBED
         for vertex in range(len(left)):
             left[vertex] = first_left[vertex]
-        order, key = orders[min(row, len(orders) - 1)], subkey(run_key, first_episode + row)
+        own = min(row, len(orders) - 1)
+        order, key = orders[own], subkey(run_key, first_episode + row)
         if rounds:
             for vertex in range(len(left)):
                 places[vertex] = first_places[vertex]
@@ -230,4 +234,4 @@ def _play_orders(
                 edges, prob, payoffs, status, left, places, slots, rounds, order, key, probe_counts
             )
         else:
-            returns[row] = dynamics.play_order(edges, prob, payoffs, status, left, order, key, probe_counts)
+            returns[row] = dynamics.play_order(edges, prob, payoffs, status, left, order, skips[own], key, probe_counts)

@@ -91,3 +91,36 @@ def test_csv_keeps_the_columns_of_version_1(cli, tmp_path, sample, source):
     )
     assert list(now)[: len(then)] == list(then)
     assert (now["instance"], float(now["bound"])) == (then["instance"], pytest.approx(float(then["bound"])))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "shown", "not_shown"),
+    [
+        ("dating:left=4,right=4,patience=2", {"derakhshan"}, {"unattenuated", "bansal", "gamlath", "fu"}),
+        ("dating:left=4,right=4,patience=4", {"gamlath"}, {"unattenuated", "bansal", "derakhshan", "fu"}),
+        ("random:vertices=6,edges=14,patience=1", {"unattenuated"}, {"bansal", "derakhshan", "gamlath", "fu"}),
+        ("random:vertices=6,edges=14,patience=5", set(), {"unattenuated", "bansal", "derakhshan", "gamlath", "fu"}),
+    ],
+)
+def test_the_table_is_short_unless_all_is_asked_for(cli, tmp_path, scenario, shown, not_shown):
+    arguments, page = ("compare", scenario, "--episodes", 50, "--keep", tmp_path / "kept"), tmp_path / "page.html"
+
+    def named(text):
+        return {line.split()[0] for line in text.splitlines() if line.strip()}
+
+    short = named(cli(*arguments, "--html", page).out)
+    assert short >= shown | {"attenuated", "unit-patience-star", "planner", "learned", "greedy-weight"}
+    assert not not_shown & (short | named("\n".join(Page(page).rows)))
+    assert named(cli(*arguments, "--all").out) >= shown | not_shown
+    rows = json.loads(cli(*arguments, "--json").out)["instances"][0]["policies"]
+    released = "attenuated unit-patience-star unattenuated bansal greedy-weight greedy-expected random planner learned"
+    assert [row["name"] for row in rows] == [*released.split(), "optimal", "gamlath", "derakhshan", "fu"]
+
+
+def test_a_share_of_the_star_lp_is_shown_as_that_and_stored_as_a_share_of_the_lp(cli):
+    arguments = ("compare", "dating", "--policy", "derakhshan", "--bound-effort", 0)
+    (result,) = json.loads(cli(*arguments, "--json").out)["instances"]
+    (row,) = result["policies"]
+    assert row["guarantee"] * result["lp"] == pytest.approx(row["star_guarantee"] * result["star_lp"])
+    assert 0.58 * result["star_lp"] < row["guarantee"] * result["lp"] < row["mean"]
+    assert f"{int(1000 * row['star_guarantee']) / 10}% of star LP" in cli(*arguments).out

@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from baselines.contention import attenuation
-from baselines.policies import rounded
+from baselines.contention import AnyOrderScheme, attenuation
+from baselines.contention.arrival_rates import Coins
+from baselines.policies import rounded, vertex_arrival
 from baselines.verification import claims
 from stochmatch_env.runtime.draws import uniform_table
 
@@ -15,6 +16,10 @@ class IndependentRounder:
 
     def draw(self, keys):
         return uniform_table(keys, len(self.y)) < self.y
+
+
+def no_attenuation(self, y, prob, patience):
+    return Coins(np.ones(len(y)), np.zeros(len(y)))
 
 
 def test_every_claim_holds(cli):
@@ -28,6 +33,9 @@ def test_every_claim_holds(cli):
     [
         (attenuation, "exponential", lambda z, alpha=0: np.ones_like(z), {"heavy-double-star"}),
         (attenuation, "star", np.ones_like, {"heavy-star"}),
+        (vertex_arrival.Derakhshan, "coins", no_attenuation, {"heavy-busy-star", "the worst of a search"}),
+        (vertex_arrival.Gamlath, "coins", no_attenuation, {"the worst of a search"}),
+        (AnyOrderScheme, "_chance_at", lambda *_: 0.337, {"heavy-path", "two-triangles"}),
         (rounded, "Rounder", IndependentRounder, {"closing-example", "unit-patience-clique"}),
     ],
 )

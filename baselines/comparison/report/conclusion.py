@@ -4,12 +4,12 @@ Its figures are shares of the best bound, or differences of such shares in perce
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from baselines.comparison.report.wording import ceil_points, floor_percent, ranked_rows
-from baselines.comparison.results import InstanceResult
+from baselines.comparison.results import InstanceResult, PolicyResult
 from baselines.comparison.summary import Summary
 
 NOTHING_TO_GAIN = "There is nothing to gain: every pair has weight 0, probability 0, or an end with patience 0."
@@ -19,7 +19,10 @@ class Contender(NamedTuple):
     name: str
     behind: float
     is_tie: bool
-    has_guarantee: bool
+    guarantee: float | None
+
+
+Proven = TypeVar("Proven", Contender, PolicyResult)
 
 
 def conclude(result: InstanceResult) -> str:
@@ -29,7 +32,7 @@ def conclude(result: InstanceResult) -> str:
     if not rows:
         return "None of these policies applies."
     contenders = [
-        Contender(row.name, -(row.difference or 0) / result.bound, row.standing != "behind", row.guarantee is not None)
+        Contender(row.name, -(row.difference or 0) / result.bound, row.standing != "behind", row.guarantee)
         for row in rows
     ]
     return _sentence("it earns", rows[0].at_least or 0.0, contenders, "that is within the noise")
@@ -40,21 +43,26 @@ def conclude_over(results: Sequence[InstanceResult], summaries: Sequence[Summary
     if not complete:
         return "No policy applies to every instance."
     played = [row for result in results if result.bound for row in result.policies]
-    unproven = {row.name for row in played if row.guarantee is None}
+    least = {row.name: row.guarantee for row in sorted(played, key=lambda row: -(row.guarantee or 0))}
     contenders = [
-        Contender(row.policy, -(row.difference or 0), row.standing != "behind", row.policy not in unproven)
-        for row in complete
+        Contender(row.policy, -(row.difference or 0), row.standing != "behind", least[row.policy]) for row in complete
     ]
     at_least = float(np.mean([row.at_least or 0.0 for row in played if row.name == complete[0].policy]))
     verb = f"over these {complete[0].instances:,} instances it averages"
     return _sentence(verb, at_least, contenders, "on others it may not lead")
 
 
+def strongest(rows: Sequence[Proven]) -> Proven | None:
+    """The one with the best guarantee, and of equal ones the first."""
+    proven = [row for row in rows if row.guarantee is not None]
+    return max(proven, key=lambda row: round(row.guarantee or 0, 9), default=None)
+
+
 def _sentence(verb: str, at_least: float, contenders: Sequence[Contender], doubt: str) -> str:
     best, is_optimal = contenders[0], floor_percent(at_least) == "100.0%"
     rivals = {
         "the best greedy policy": next((each for each in contenders if each.name.startswith("greedy")), None),
-        "the best with a guarantee": next((each for each in contenders if each.has_guarantee), None),
+        "the best guarantee": strongest(contenders),
     }
     own_roles = " and ".join(role for role, rival in rivals.items() if rival is best)
     share = "the optimum" if is_optimal else f"at least {floor_percent(at_least)} of the optimum"

@@ -26,6 +26,7 @@ def write_results_csv(results: Sequence[InstanceResult], path: Path) -> None:
             # Columns are only ever added at the end, so that a spreadsheet's references stay right.
             last = {"format_version": VERSION, "method": fields.pop("method"), "proven_bound": result.proven_bound}
             last |= {"hindsight": result.hindsight, "hindsight_stderr": result.hindsight_stderr}
+            last |= {"star_guarantee": fields.pop("star_guarantee"), "star_lp": result.star_lp}
             records.append(first | fields | last)
     write_records(path, records)
 

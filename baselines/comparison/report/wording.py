@@ -11,7 +11,7 @@ MEANINGS = {
     "of optimum": "a lower limit on the share of the best possible, at 97.5% confidence where anything was simulated",
     "mean ± 95%": "the weight matched on average",
     "of LP": "the mean over the LP, a loose bound",
-    "proven": "the share of the LP that a theorem guarantees here",
+    "proven": "the share of the LP, or of the tighter star LP, that is guaranteed here",
     "vs best": "the difference of the means, or a tie if its 95% interval reaches 0",
 }
 SUMMARY_COLUMNS = ("policy", "instances", "mean", "95% interval", "vs best", "worst", "worst instance")
@@ -51,6 +51,8 @@ def bounds_line(result: InstanceResult) -> str:
     gap = f" (within {result.lp_gap:.2%})" if result.lp_gap > 1e-6 else ""
     kind = BOUND_NAMES.get(result.bound_kind, f"the {result.bound_kind}")
     line = f"No policy can average more than {result.bound:.6g} ({kind}). The LP is {result.lp:.8g}{gap}."
+    if any(row.star_guarantee for row in result.policies):
+        line += f" The star LP is {result.star_lp:.6g}."
     if result.hindsight is not None:
         estimate = with_margin(result.hindsight, 1.96 * (result.hindsight_stderr or 0))
         line += f" Hindsight {estimate}: an estimate that ignores patience."
@@ -66,11 +68,17 @@ def cells(row: PolicyResult) -> tuple[str, ...]:
         f"at least {floor_percent(row.at_least or 0)}",
         with_margin(mean, (row.high or 0) - mean),
         f"{row.share_of_lp:.1%}",
-        "none" if row.guarantee is None else floor_percent(row.guarantee),
+        _proven(row),
         behind if row.standing == "behind" else str(row.standing),
         "exact" if is_exact else f"{row.episodes:,}",
         f"{row.seconds:.1f} s",
     )
+
+
+def _proven(row: PolicyResult) -> str:
+    if row.star_guarantee is not None:
+        return f"{floor_percent(row.star_guarantee)} of star LP"
+    return "none" if row.guarantee is None else floor_percent(row.guarantee)
 
 
 def summary_cells(row: Summary) -> tuple[str, ...]:

@@ -45,7 +45,7 @@ RESULT = InstanceResult(
 def test_the_sentence():
     assert conclude(RESULT) == (
         "Use learned: it earns at least 94.0% of the optimum, 1.0 points more than greedy-expected (the best greedy "
-        "policy; that is within the noise), 25.0 points more than unattenuated (the best with a guarantee), and no "
+        "policy; that is within the noise), 25.0 points more than unattenuated (the best guarantee), and no "
         "policy can add more than 6.0 points."
     )
     assert conclude(dataclasses.replace(RESULT, policies=[row("greedy-weight", 10, standing="best")])) == (

@@ -1,0 +1,132 @@
+"""The star LP over the lists and cuts found so far, kept in HiGHS so that each solve starts from the last basis.
+
+Each edge has one row: its two ends probe it with the same chance. The dual of that row moves the split away from
+`base`. A vertex whose patience binds mixes lists, a column each. A patient vertex would need very many long lists, so
+it has a column for each half instead, under cuts: no set of its edges is matched more often than one of them exists.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+
+TOLERANCE = 1e-9
+PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1  # new columns leave a basis feasible, and new rows leave it optimal
+# Work is counted in simplex steps times the size of the matrix.
+STEPS_TO_START, STEPS_PER_INTERIOR_STEP = 20, 60
+WORK_BEFORE_INTERIOR, SOLVES_BEFORE_INTERIOR = 4e7, 40
+
+
+class Answer(NamedTuple):
+    split: Floats  # by half
+    chance: Floats  # by half: how often its vertex probes it
+    list_number: Ints  # by entry of the lists in use
+    list_half: Ints
+    list_chance: Floats  # how often the entry's list is drawn
+
+
+class Master:
+    """`base` is a split, and `is_patient` tells of each half whether it belongs to a patient vertex."""
+
+    def __init__(self, owner: Ints, prob: Floats, base: Floats, is_patient: Bools) -> None:
+        import highspy
+
+        self._owner, self._prob, self._base = owner, np.repeat(prob, 2), base
+        self._weight = np.repeat(base.reshape(-1, 2).sum(axis=1), 2)
+        self._scale = (self._weight * self._prob).max()
+        self._sign, self._num_edges = np.tile([1.0, -1.0], len(prob)), len(prob)
+        self._patient = np.flatnonzero(is_patient)
+        self._column_of = len(owner) + np.cumsum(is_patient) - 1
+        self._seen: set[float] = set()
+        self._salt = np.random.default_rng(0).random(len(owner))
+        self._entries: list[tuple[Ints, Ints, Floats]] = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
+        self._num_lists = self._num_cuts = self._solves = self._work = 0
+        self._method = PRIMAL_SIMPLEX
+        self._solver: Any = highspy.Highs()
+        self._set(output_flag=False, presolve="off", ipm_optimality_tolerance=TOLERANCE)
+        self._set(dual_feasibility_tolerance=TOLERANCE, primal_feasibility_tolerance=TOLERANCE)
+
+        count = int(owner.max()) + 1
+        lower, upper = np.repeat([[0, -np.inf], [0, 1]], [len(prob), count], axis=1)
+        self._solver.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), [], [])
+        # First, for each half, a column that takes back what its end probes more often than the other end.
+        halves, patient = np.arange(len(owner)), self._patient
+        self._add_columns(-base * self._prob, np.inf, halves, halves // 2, -self._sign)
+        self._add_columns((base * self._prob)[patient], 1, halves[: len(patient)], patient // 2, self._sign[patient])
+
+    def add_lists(self, halves: Ints, chance: Floats) -> int:
+        """A list for each of several vertices, in rising order of the vertices. Returns how many were new."""
+        is_new = self._unseen(halves, chance)
+        halves, chance = halves[is_new], chance[is_new]
+        vertices, starts, number = np.unique(self._owner[halves], return_index=True, return_inverse=True)
+        rows = np.insert(halves // 2, starts, self._num_edges + vertices)
+        gain = np.bincount(number, chance * self._base[halves] * self._prob[halves]).astype(np.float64)
+        values = np.insert(chance * self._sign[halves], starts, 1)
+        self._add_columns(gain, np.inf, starts + np.arange(len(starts)), rows, values)
+        self._entries.append((self._num_lists + number, halves, chance))
+        self._num_lists += len(starts)
+        return len(starts)
+
+    def add_cuts(self, halves: Ints) -> int:
+        """A set of halves for each of several patient vertices, as in `add_lists`."""
+        halves = halves[self._unseen(halves, 1.0)]
+        _, starts = np.unique(self._owner[halves], return_index=True)
+        if count := len(starts):
+            with np.errstate(divide="ignore"):
+                one_exists = -np.expm1(np.add.reduceat(np.log1p(-self._prob[halves]), starts))
+            values = self._prob[halves] / np.repeat(one_exists, np.diff(starts, append=len(halves)))
+            entries = len(halves), starts.astype(np.int32), self._column_of[halves].astype(np.int32), values
+            self._solver.addRows(count, np.full(count, -np.inf), np.ones(count), *entries)
+            self._num_cuts, self._method = self._num_cuts + count, DUAL_SIMPLEX
+        return count
+
+    def solve(self, max_work: float) -> Answer | None:
+        """None once the work of all its solves would pass the limit."""
+        if not self._run(max_work):
+            return None
+        solution, first_list = self._solver.getSolution(), len(self._owner) + len(self._patient)
+        values, duals = np.maximum(solution.col_value, 0), np.array(solution.row_dual)[: self._num_edges]
+        with np.errstate(over="ignore"):
+            shift = self._sign * np.repeat(duals, 2) * self._scale / self._prob
+        number, halves, chance = map(np.concatenate, zip(*self._entries, strict=True))
+        drawn = values[first_list + number]
+        probed = np.bincount(halves, chance * drawn, len(self._owner)).astype(np.float64)
+        probed[self._patient] = values[len(self._owner) : first_list]
+        used = drawn > 0
+        return Answer(np.clip(self._base + shift, 0, self._weight), probed, number[used], halves[used], drawn[used])
+
+    def _run(self, max_work: float) -> bool:
+        import highspy
+
+        size = self._solver.getNumNz()
+        steps = int(min(max(max_work - self._work, 0) // size, 2**30))
+        self._set(simplex_strategy=self._method, simplex_iteration_limit=steps)
+        # Among equal edges the simplex method finds one violated set after another. An interior point treats them
+        # alike, and violates few.
+        if self._num_cuts > self._num_lists and (
+            self._work > WORK_BEFORE_INTERIOR or self._solves > SOLVES_BEFORE_INTERIOR
+        ):
+            self._set(solver="ipx", run_crossover="off", ipm_iteration_limit=steps // STEPS_PER_INTERIOR_STEP)
+        self._solver.run()
+        self._solver.resetGlobalScheduler(True)  # as in `packing.maximize`
+        info, self._method = self._solver.getInfo(), PRIMAL_SIMPLEX
+        steps = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0) * STEPS_PER_INTERIOR_STEP
+        self._solves += 1
+        self._work += size * (steps + STEPS_TO_START)
+        return bool(self._solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+    def _unseen(self, halves: Ints, values: Floats | float) -> Bools:
+        """Marks the halves of each vertex whose entries are not in the master yet."""
+        signature = np.bincount(self._owner[halves], values * self._salt[halves]).tolist()
+        is_new = np.array([each not in self._seen for each in signature], np.bool_)
+        self._seen.update(signature)
+        return is_new[self._owner[halves]]
+
+    def _add_columns(self, gain: Floats, ceiling: float, starts: Ints, rows: Ints, values: Floats) -> None:
+        count, entries = len(gain), (len(rows), starts.astype(np.int32), rows.astype(np.int32), values)
+        self._solver.addCols(count, -gain / self._scale, np.zeros(count), np.full(count, float(ceiling)), *entries)
+
+    def _set(self, **options: object) -> None:
+        for option, value in options.items():
+            self._solver.setOptionValue(option, value)

@@ -1,0 +1,117 @@
+"""The star LP by column generation. It is the dual of the least star bound, so the two have one value.
+
+The master's duals are a split. Under it each vertex solves its star, which gives both a bound and its next list.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from baselines.bounds.exact_search import TooLargeError
+from baselines.bounds.lp import MAX_GAP
+from baselines.bounds.split import make_stars, move_split, solve_stars
+from baselines.bounds.star import star_bound
+from baselines.bounds.star_lp.master import Answer, Master
+from baselines.bounds.star_lp.patient_star import overloads
+from baselines.bounds.star_lp.probe_lists import Mixture, ProbeLists, probe_lists
+from stochmatch_env import Instance
+from stochmatch_env.episode import Episode
+from stochmatch_env.instance import per_instance
+from stochmatch_env.runtime.compiled import Floats, Ints
+
+MAX_EDGES, MAX_WORK = 20_000, 5e8  # that work takes 5 to 20 seconds
+GAP = 1e-7
+WARM_STEPS, WARM_STEP = 20, 0.004
+LEAST_CHANCE = 1e-9  # a list ends where it is this unlikely to get
+
+
+@dataclass(frozen=True, eq=False)
+class StarLPSolution:
+    """
+    Attributes:
+        value: An upper bound on the star LP, and so on every policy. `split` is its certificate.
+        y: A feasible point: for each edge, the chance with which the `lists` of both its ends bring it up.
+        primal_value: What `y` is worth.
+    """
+
+    value: float
+    primal_value: float
+    y: Floats = field(repr=False)
+    split: Floats = field(repr=False)
+    lists: ProbeLists = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        """The optimum of the star LP lies within this fraction below `value`."""
+        return max(0.0, 1 - self.primal_value / self.value) if self.value else 0.0
+
+
+def solve_star_lp(instance: Instance) -> StarLPSolution:
+    """Solve it to a `gap` of 1e-7, or of 1e-3 if the budget runs out. The answer is kept with the instance.
+
+    Raises `TooLargeError` if the instance is out of reach: past 20,000 edges, or past the budget at a wider gap.
+    """
+    instance.require_no_rounds("the star LP is defined for neither; star_bound is")
+    if isinstance(outcome := _solution_or_refusal(instance), str):
+        raise TooLargeError(f"the star LP is out of reach: {outcome}; star_bound comes close to its value at any size")
+    return outcome
+
+
+@per_instance
+def _solution_or_refusal(instance: Instance) -> StarLPSolution | str:
+    kept = np.flatnonzero(instance.useful)
+    if len(kept) > MAX_EDGES:
+        return f"{len(kept):,} edges are past its limit of {MAX_EDGES:,}"
+    split, y, value = star_bound(instance).split.copy(), np.zeros(instance.num_edges), 0.0
+    mixtures: dict[int, Mixture] = {}
+    if len(kept):
+        value, split[kept], y[kept], answer = _generate_columns(instance, kept, split[kept].ravel())
+        mixtures = _mixtures(instance, kept, answer) if answer else {}
+    split.setflags(write=False)
+    y.setflags(write=False)
+    primal_value = float(instance.weight * instance.prob @ y)
+    solution = StarLPSolution(max(value, primal_value), primal_value, y, split, probe_lists(instance, y, mixtures))
+    return solution if solution.gap <= MAX_GAP else f"its budget ran out at a gap of {solution.gap:.1%}"
+
+
+def _generate_columns(instance: Instance, kept: Ints, base: Floats) -> tuple[float, Floats, Floats, Answer | None]:
+    """The least bound with its split, and the best y with the master's answer that it came from."""
+    weight, prob, owner = instance.weight[kept], instance.prob[kept], instance.edges[kept].ravel()
+    stars = make_stars(instance.edges[kept], weight, prob, Episode(instance).left, base)
+    is_patient = (stars.left >= stars.stop - stars.first)[owner]
+    master, patient = Master(owner, prob, base, is_patient), stars.slot_half[is_patient[stars.slot_half]]
+    bound, best_split, gain = np.inf, base.copy(), weight * prob
+
+    def add_best_lists(split: Floats) -> int:
+        nonlocal bound
+        stars.share[:] = split
+        if (total := solve_stars(stars)) < bound:
+            bound, best_split[:] = total, stars.share
+        halves = stars.slot_half[(stars.chance[stars.slot_half] > LEAST_CHANCE) & ~is_patient[stars.slot_half]]
+        return master.add_lists(halves, stars.chance[halves])
+
+    # Near the best split the descent already meets most of the lists that the optimum mixes.
+    for _ in range(WARM_STEPS):
+        add_best_lists(stars.share)
+        move_split(stars, WARM_STEP)
+    master.add_cuts(patient)
+    best_y, best_answer, added = np.zeros(len(kept)), None, 1
+    while added and gain @ best_y < bound * (1 - GAP) and (answer := master.solve(MAX_WORK)):
+        cuts, excess = overloads(patient, owner, prob, answer.chance)
+        y = np.minimum((answer.chance / excess).reshape(-1, 2).min(axis=1), 1)
+        if gain @ y > gain @ best_y:
+            best_y, best_answer = y, answer
+        # The duals jump about, so a split halfway to the best one is priced too (Wentges' smoothing).
+        halfway = (best_split + answer.split) / 2
+        added = add_best_lists(answer.split) + add_best_lists(halfway) + master.add_cuts(cuts)
+    return bound, best_split.reshape(-1, 2), best_y, best_answer
+
+
+def _mixtures(instance: Instance, kept: Ints, answer: Answer) -> dict[int, Mixture]:
+    halves = 2 * kept[answer.list_half // 2] + answer.list_half % 2
+    _, starts = np.unique(answer.list_number, return_index=True)
+    mixtures = defaultdict(list)
+    for chance, entries in zip(answer.list_chance[starts].tolist(), np.split(halves, starts)[1:], strict=True):
+        mixtures[instance.edges.item(entries[0])].append((chance, entries))
+    return dict(mixtures)
