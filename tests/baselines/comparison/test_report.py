@@ -11,7 +11,7 @@ from scipy import stats
 from baselines.comparison import Entry, InstanceResult, Plan, PolicyResult, compare, load_results
 from baselines.comparison.report.conclusion import conclude
 from baselines.comparison.report.page import write_results_page
-from baselines.comparison.run import DEFAULT_POLICIES
+from baselines.comparison.run import DEFAULT_POLICIES, STAR_LP_POLICIES
 from baselines.estimation.policy_value import value_policy
 from stochmatch_env import make_policy
 from tests.support import SAMPLES, Page, generated
@@ -45,7 +45,7 @@ RESULT = InstanceResult(
 def test_the_sentence():
     assert conclude(RESULT) == (
         "Use learned: it earns at least 94.0% of the optimum, 1.0 points more than greedy-expected (the best greedy "
-        "policy; that is within the noise), 25.0 points more than unattenuated (the best guarantee), and no "
+        "policy; that is within the noise), 35.0 points more than attenuated (the best guarantee), and no "
         "policy can add more than 6.0 points."
     )
     assert conclude(dataclasses.replace(RESULT, policies=[row("greedy-weight", 10, standing="best")])) == (
@@ -68,9 +68,10 @@ def test_the_chart_has_the_scale_of_the_sentence(tmp_path):
 
 def test_the_table_runs_from_best_to_worst_and_the_json_keeps_its_order(cli):
     (result,) = json.loads(cli("compare", "ride-hailing", *QUICK, "--json").out)["instances"]
-    assert [row["name"] for row in result["policies"]] == list(DEFAULT_POLICIES)
-    lines = cli("compare", "ride-hailing", *QUICK).out.splitlines()
-    by_mean = sorted(result["policies"], key=lambda row: -min(row["mean"], result["bound"]))
+    assert [row["name"] for row in result["policies"]] == [*DEFAULT_POLICIES, *STAR_LP_POLICIES]
+    lines = cli("compare", "ride-hailing", *QUICK, "--all").out.splitlines()
+    played = [row for row in result["policies"] if not row["reason"]]
+    by_mean = sorted(played, key=lambda row: -min(row["mean"], result["bound"]))
     assert [line.split()[0] for line in lines if " at least " in line and line[0] == " "] == [
         row["name"] for row in by_mean
     ]
