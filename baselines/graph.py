@@ -74,3 +74,11 @@ def why_not_bipartite(instance: Instance) -> str | None:
 def binding_patience(instance: Instance) -> Floats:
     """The patience of each vertex where it is below the degree. Elsewhere it never binds, and counts as unlimited."""
     return np.where(instance.patience < usable_degree(instance), instance.patience, np.inf)
+
+
+def with_patience(instance: Instance, vertex: int) -> str:
+    """For a message, as in: worker 'Ann' has patience 2."""
+    side = "vertex" if instance.side is None else instance.side_names[instance.side[vertex]]
+    patience = instance.patience[vertex]
+    amount = "unlimited patience" if np.isinf(patience) else f"patience {patience:.0f}"
+    return f"{side}{' vertex' * (side in ('left', 'right'))} {instance.labels[vertex]!r} has {amount}"

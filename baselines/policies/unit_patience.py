@@ -8,7 +8,7 @@ so the guarantee holds under a deadline too, but not for a capacity above 1.
 import numpy as np
 
 from baselines.contention.attenuation import ONE_MINUS_1_OVER_E
-from baselines.graph import components, usable_degree
+from baselines.graph import components, usable_degree, with_patience
 from baselines.policies.rounded import RoundingPolicy
 from stochmatch_env import Instance
 
@@ -25,16 +25,9 @@ class UnitPatienceStar(RoundingPolicy):
         example = np.full((instance.num_vertices, 2), -1)
         example[component[patient[::-1]], side[patient[::-1]]] = patient[::-1]
         for pair in example[(example >= 0).all(axis=1)][:1]:
-            first, second = (_with_patience(instance, vertex) for vertex in pair)
+            first, second = (with_patience(instance, vertex) for vertex in pair)
             return f"it needs patience 1 on one whole side, but {first}, and on the other side {second}"
         return None
 
     def proven_share(self, instance: Instance) -> float | None:
         return None if self.obstacle(instance) or (instance.capacity > 1).any() else ONE_MINUS_1_OVER_E
-
-
-def _with_patience(instance: Instance, vertex: int) -> str:
-    side = "vertex" if instance.side is None else instance.side_names[instance.side[vertex]]
-    patience = instance.patience[vertex]
-    amount = "unlimited patience" if np.isinf(patience) else f"patience {patience:.0f}"
-    return f"{side}{' vertex' * (side in ('left', 'right'))} {instance.labels[vertex]!r} has {amount}"

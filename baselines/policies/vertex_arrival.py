@@ -22,7 +22,7 @@ from baselines.bounds.star_lp.probe_lists import ProbeLists, draw_list
 from baselines.bounds.star_lp.solve import StarLPSolution, solve_star_lp
 from baselines.contention import attenuation
 from baselines.contention.arrival_rates import TIME_WEIGHTS, TIMES, Coins, star_rates
-from baselines.graph import binding_patience, components, why_not_bipartite
+from baselines.graph import binding_patience, components, why_not_bipartite, with_patience
 from stochmatch_env import FixedOrderPolicy, Instance, NotApplicableError
 from stochmatch_env.runtime.compiled import Bools, Floats, Ints, tight_kernel
 from stochmatch_env.runtime.draws import shuffle, subkey, uniform
@@ -54,8 +54,7 @@ class VertexArrival(FixedOrderPolicy):
 
     def obstacle(self, instance: Instance) -> str | None:
         for vertex in np.flatnonzero(np.isfinite(binding_patience(instance)) & self.needs_patient_vertices)[:1]:
-            name, patience = instance.vertex_name(vertex), instance.patience[vertex]
-            return f"it needs that no patience binds, but vertex {name!r} has patience {patience:.0f} and more edges"
+            return f"it needs that no patience binds, but {with_patience(instance, vertex)} and more edges than that"
         return None
 
     def waiting(self, instance: Instance) -> Bools:

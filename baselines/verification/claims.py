@@ -104,7 +104,7 @@ CLAIMS = [
     *_on("Gamlath et al.", 1 - 1 / e, partial(measure.arrival_share, Gamlath), {"certain-star": "tight"}),
     Claim("Gamlath et al.", _SEARCH, "at least", 1 - 1 / e, partial(search.least_star_rate, Gamlath(), (inf,))),
     *_on("Fu et al., at full loads", 8 / 15, partial(measure.arrival_share, Fu), {"certain-clique": "at least"}),
-    *_on("our fu falls below 8/15", 4 / e - 1, partial(measure.star_lp_share, Fu), {"rare-prize": "about"}),
+    *_on("our fu misses Fu et al.", 8 / 15, partial(measure.star_lp_share, Fu), {"rare-prize": "below"}),
     *_on(
         "any-order scheme",
         0.337,
