@@ -5,10 +5,11 @@ rescaling changes nothing. That rules out the LP's prices as a start: a degenera
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.architecture import Architecture
 from baselines.bounds.probe_cost import probe_cost
 from baselines.bounds.split import (
     Stars,
@@ -49,18 +50,18 @@ def in_standard_units(instance: Instance) -> Instance:
 class SplitView:
     """Follows one episode. `bound` is the star bound at the last `look`, in standard units."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, architecture: Architecture) -> None:
         self.instance = in_standard_units(instance)
-        self._stars = copy_stars(_first_stars(instance))
+        self._stars = copy_stars((_first_stars if architecture.sees_cycles else _first_stars_of_version_1)(instance))
         self.bound = math.nan
 
     def look(self, mask: Ints, left: Ints) -> SplitFeatures:
         stars = self._stars
         restrict(stars, mask, left)
-        self.bound = _optimize(stars)
-        live = live_edges(stars)
+        live, scale = live_edges(stars), step_scale(stars)
+        self.bound = _optimize(stars, scale)
         values, shown = np.empty((len(live), 2, FEATURES_PER_END), np.float32), np.ones(len(live), np.bool_)
-        seen = star_statistics(stars, _scaled(SAMPLES, len(live)), LAST_STEP * step_scale(stars))
+        seen = star_statistics(stars, _scaled(SAMPLES, len(live)), LAST_STEP * scale)
         _tabulate(live, stars.weight, self.instance.prob, stars.share, seen.chance, seen.regret, seen.missed, values)
         if len(live) <= SHOW_ALL_EDGES:
             return SplitFeatures(live.copy(), values)
@@ -76,15 +77,25 @@ def _scaled(count: int, num_edges: int) -> int:
     return math.ceil(count * min(1, FULL_EFFORT_EDGES / max(num_edges, 1)))
 
 
-def _optimize(stars: Stars) -> float:
-    scale = step_scale(stars)
+def _optimize(stars: Stars, scale: float = 0.0) -> float:
+    scale = scale or step_scale(stars)
     return descend(stars, _scaled(ITERATIONS, stars.live_count.item()), FIRST_STEP * scale, LAST_STEP * scale)
 
 
 @per_instance
 def _first_stars(instance: Instance) -> Stars:
+    return _descend_from_halves(instance)
+
+
+@per_instance
+def _first_stars_of_version_1(instance: Instance) -> Stars:
+    """Those checkpoints keep the inputs that they were trained on."""
+    return _descend_from_halves(instance, slope_memory=0.9, slope_floor=0.05)
+
+
+def _descend_from_halves(instance: Instance, **constants: Any) -> Stars:
     standard = in_standard_units(instance)
-    stars = starting_stars(standard, np.repeat(standard.weight / 2, 2))
+    stars = starting_stars(standard, np.repeat(standard.weight / 2, 2))._replace(**constants)
     iterations = min(40 + instance.num_edges // 2, 600, 20 + 10_000_000 // max(instance.num_edges, 1))
     descend(stars, iterations, COLD_STEP, LAST_STEP * step_scale(stars))
     return stars

@@ -15,9 +15,8 @@ from stochmatch_env import Instance
 from stochmatch_env.episode import Episode
 from stochmatch_env.runtime.compiled import Floats, Ints, tight_kernel
 
-MOMENTUM = 0.8
-SLOPE_MEMORY = 0.9
-SLOPE_FLOOR = 0.05
+# These and the steps in star.py gave the least gap to the star LP on generated instances, from cold and warm starts.
+MOMENTUM, SLOPE_MEMORY, SLOPE_FLOOR = 0.8, 0.8, 0.2
 SPARSE_DEGREE, LEAST_STEP_SCALE = 4, 0.15
 NO_SPLIT = np.empty(0)
 
@@ -41,6 +40,8 @@ class Stars(NamedTuple):
     slot_scratch: Floats
     needs: Ints
     best: Floats
+    slope_memory: float = SLOPE_MEMORY
+    slope_floor: float = SLOPE_FLOOR
 
 
 def make_stars(edges: Ints, weight: Floats, prob: Floats, left: Ints, share: Floats) -> Stars:
@@ -77,7 +78,7 @@ def starting_stars(instance: Instance, split: Floats) -> Stars:
 
 
 def copy_stars(stars: Stars) -> Stars:
-    return Stars._make([array.copy() for array in stars])
+    return Stars._make([part.copy() if isinstance(part, np.ndarray) else part for part in stars])
 
 
 def live_edges(stars: Stars) -> Ints:
@@ -87,8 +88,15 @@ def live_edges(stars: Stars) -> Ints:
 def step_scale(stars: Stars) -> float:
     """A factor for the steps between probes. In a dense graph a probe moves the best split less, and noise
     costs more, because each star picks the luckiest of many edges."""
-    mean_degree = 2 * stars.live_count.item() / max(int(np.count_nonzero(stars.stop > stars.first)), 1)
-    return float(max(SPARSE_DEGREE / max(mean_degree, SPARSE_DEGREE), LEAST_STEP_SCALE))
+    return _step_scale(stars.live_count.item(), stars.first, stars.stop)
+
+
+@tight_kernel
+def _step_scale(num_edges: int, first: Ints, stop: Ints) -> float:
+    num_vertices = 0
+    for vertex in range(len(first)):
+        num_vertices += stop[vertex] > first[vertex]
+    return max(SPARSE_DEGREE / max(2 * num_edges / max(num_vertices, 1), SPARSE_DEGREE), LEAST_STEP_SCALE)
 
 
 @tight_kernel
@@ -138,8 +146,8 @@ def move_split(stars: Stars, step: float) -> None:
         slope = stars.chance[2 * edge] - stars.chance[2 * edge + 1]
         if slope == 0 and abs(stars.velocity[edge]) < 1e-3:  # in a dense graph most edges are at rest
             continue
-        stars.slope_size[edge] += (1 - SLOPE_MEMORY) * (slope * slope - stars.slope_size[edge])
-        slope /= np.sqrt(stars.slope_size[edge]) + SLOPE_FLOOR
+        stars.slope_size[edge] += (1 - stars.slope_memory) * (slope * slope - stars.slope_size[edge])
+        slope /= np.sqrt(stars.slope_size[edge]) + stars.slope_floor
         stars.velocity[edge] += (1 - MOMENTUM) * (slope - stars.velocity[edge])
         weight = stars.weight[edge]
         shift = step * weight * stars.velocity[edge]

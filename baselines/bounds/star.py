@@ -17,7 +17,7 @@ from stochmatch_env.instance import per_instance
 from stochmatch_env.rounds_episode import remaining_instance, start_episode
 from stochmatch_env.runtime.compiled import Floats
 
-COLD_STEP, WARM_STEP, LAST_STEP = 0.3, 0.05, 0.002
+COLD_STEP, WARM_STEP, LAST_STEP = 0.3, 0.2, 0.0005
 PRICED_COST = 8  # a step takes about this many times longer if stars have several places
 
 
