@@ -5,20 +5,37 @@ Stable-Baselines3 pickles an `Architecture` into its zip files by this path, so 
 
 from dataclasses import dataclass
 
-PLAIN_INPUTS, SPLIT_INPUTS = 14, 8  # for each end of an edge; `network.features` defines them
+from stochmatch_env.utils.arguments import require
+
+# For each end of an edge. `network.features` and `network.round_view` define them.
+PLAIN_INPUTS, SPLIT_INPUTS, STAR_INPUTS, CYCLE_INPUTS, ROUND_INPUTS = 14, 8, 6, 6, 20
 
 
 @dataclass(frozen=True)
 class Architecture:
-    """A network that `sees_split` also gets the star split as an input, and is shown fewer edges of large graphs."""
+    """
+    Args:
+        rounds: Of message passing.
+        sees_split: It also gets the star split as an input, and is shown fewer edges of large graphs.
+        sees_cycles: With the split, it gets each star's totals and the short cycles through each edge.
+        plays_rounds: It scores edges for a whole round, from inputs of its own, and not for the next probe.
+    """
 
     width: int = 32
     rounds: int = 4
     sees_split: bool = False
+    sees_cycles: bool = False
+    plays_rounds: bool = False
+
+    def __post_init__(self) -> None:
+        require(self.sees_split or not self.sees_cycles, "sees_cycles needs sees_split")
+        require(not (self.plays_rounds and self.sees_split), "a network that plays rounds does not see the split")
 
     @property
     def inputs(self) -> int:
-        return PLAIN_INPUTS + SPLIT_INPUTS * self.sees_split
+        if self.plays_rounds:
+            return PLAIN_INPUTS + ROUND_INPUTS + CYCLE_INPUTS
+        return PLAIN_INPUTS + SPLIT_INPUTS * self.sees_split + (STAR_INPUTS + CYCLE_INPUTS) * self.sees_cycles
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The tensors that score edges, in the order in which `inference` takes them."""

@@ -1,6 +1,6 @@
-"""The policy `learned`: a graph network scores the free edges, and the best one is probed.
+"""The policy `learned`: a graph network scores the free edges, and the best one is probed, or the best set offered.
 
-The network alone chooses. There is no exact solver and no rollout at play time.
+The scores alone decide. There is no exact solver and no rollout at play time.
 """
 
 import functools
@@ -9,16 +9,21 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.network.checkpoint import Checkpoint, check_tensors, load_checkpoint
+from agents.network.checkpoint import Checkpoint, load_checkpoint
 from agents.network.features import Graph, describe
-from agents.network.inference import score_edges
+from agents.network.inference import Scorer
+from agents.network.round_view import Remainder, last_offers, view_round
 from agents.network.split_view import SplitView
 from baselines.policies.ranking import RankingPolicy
+from baselines.policies.rounds import RoundPlayer
 from stochmatch_env import Instance
 from stochmatch_env.episode import Observation, read_state
+from stochmatch_env.policy import stop_action
+from stochmatch_env.rounds_episode import remaining_instance
 from stochmatch_env.runtime.compiled import Floats, Ints
 
 PRETRAINED = Path(__file__).with_name("pretrained")
+EDGES_PER_EXTRA_PROBE = 450
 
 
 @functools.cache
@@ -34,26 +39,54 @@ class Learned(RankingPolicy):
     def __init__(self, checkpoint: Checkpoint | str | os.PathLike[str] | None = None) -> None:
         given = checkpoint or shipped_checkpoint()
         self.checkpoint = given if isinstance(given, Checkpoint) else load_checkpoint(given)
-        check_tensors(self.checkpoint, shapes := self.checkpoint.architecture.shapes())
-        self._tensors = tuple(np.ascontiguousarray(self.checkpoint.tensors[name]) for name in shapes)
+        networks = self.checkpoint.network(plays_rounds=False), self.checkpoint.network(plays_rounds=True)
+        self._for_probes, self._for_rounds = (Scorer(network) if network else None for network in networks)
+        if self._for_probes and self._for_probes.architecture.sees_cycles:  # earlier checkpoints play as they did
+            self.edges_per_extra_probe = EDGES_PER_EXTRA_PROBE
+
+    def prepare(self, instance: Instance) -> None:
+        if not self._for_rounds:
+            instance.require_no_rounds("this checkpoint was trained on neither; use learned or planner")
+        self._player = RoundPlayer(instance, self._choose_round)
 
     def reset(self, instance: Instance, rng: np.random.Generator) -> None:
-        instance.require_no_rounds("the learned agent plays neither; use planner")
         super().reset(instance, rng)
-        self.view = SplitView(instance) if self.checkpoint.architecture.sees_split else None
+        network = None if instance.has_rounds else self._for_probes
+        self.view = SplitView(instance, network.architecture) if network and network.architecture.sees_split else None
+
+    def act(self, obs: Observation) -> int:
+        if "offered" not in obs:
+            return super().act(obs)
+        if self.instance.has_rounds:
+            return self._player.act(obs, self._queue)
+        # With single places and no deadline, rounds of one offer lose nothing.
+        return (
+            stop_action(obs) if obs["offered"].any() else super().act({k: v for k, v in obs.items() if k != "offered"})
+        )
 
     def perceive(self, obs: Observation) -> tuple[Ints, Graph]:
         """The edges that the network is shown, and its inputs."""
+        assert self._for_probes
         mask, left = read_state(self.instance, obs)
         instance = self.view.instance if self.view else self.instance
         shown, split_features = self.view.look(mask, left) if self.view else (np.flatnonzero(mask[:-1]), None)
-        return shown, describe(
-            instance.edges.take(shown, axis=0), instance.weight[shown], instance.prob[shown], left, split_features
-        )
+        edges, cycles = instance.edges.take(shown, axis=0), self._for_probes.architecture.sees_cycles
+        return shown, describe(edges, instance.weight[shown], instance.prob[shown], left, split_features, cycles)
 
     def score(self, graph: Graph) -> Floats:
-        return score_edges(graph.ends, graph.inputs, graph.num_vertices, self._tensors)
+        assert self._for_probes
+        return self._for_probes(graph)
 
     def rank(self, obs: Observation) -> Ints:
+        if not self._for_probes:
+            return self._choose_round(remaining_instance(self.instance, obs))
         shown, graph = self.perceive(obs)
         return shown[(-self.score(graph)).argsort(kind="stable")] if len(shown) else shown
+
+    def _choose_round(self, rest: Instance) -> Ints:
+        assert self._for_rounds
+        useful, state = np.flatnonzero(rest.useful), Remainder.of(rest)
+        if state.rounds == 1 or not len(useful):
+            return useful[last_offers(state)]
+        view = view_round(state)
+        return useful[view.shown[view.offers(self._for_rounds(view.graph))]]

@@ -16,7 +16,7 @@ from stochmatch_env.utils.arguments import require, require_choice
 Observation = dict[str, NDArray[Any]]
 Reward = Literal["realized", "expected"]
 
-ONE_AT_A_TIME = "this plays one probe at a time; StochMatchRounds-v0 and the policy planner play rounds"
+ONE_AT_A_TIME = "this plays one probe at a time; StochMatchRounds-v0 and the policies learned and planner play rounds"
 
 
 class PaddedSize(NamedTuple):
@@ -166,9 +166,8 @@ def read_state(instance: Instance, obs: Observation, rounds: bool = False) -> tu
     if ("offered" in obs or instance.has_rounds) and not rounds:
         raise NotApplicableError(f"there are rounds here, and {ONE_AT_A_TIME}")
     require(mask.ndim == left.ndim == 1, "this is a batch of observations; give one row of it")
-    u, v = (
-        np.ascontiguousarray(obs[key], np.int32).ravel() if key in obs else _NO_ENDS for key in ("edge_u", "edge_v")
-    )
+    u = np.ascontiguousarray(obs.get("edge_u", _NO_ENDS), np.int32).ravel()
+    v = np.ascontiguousarray(obs.get("edge_v", _NO_ENDS), np.int32).ravel()
     if not _is_state_of(instance.edges, instance.num_vertices, u, v, mask, left):
         raise StochMatchError(
             "the observation is not a state of this instance; call reset(instance, rng) for each episode, "

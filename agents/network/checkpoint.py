@@ -18,7 +18,9 @@ from stochmatch_env.files.safety.atomic import write_atomically
 from stochmatch_env.runtime.compiled import Floats
 
 FORMAT = "stochmatch-checkpoint"
-VERSION = 1
+VERSION = 2
+SINCE_VERSION_2 = ("sees_cycles", "plays_rounds")
+PARTNER = "partner."  # before the names of its tensors
 INDEX = "checkpoint.json"
 WEIGHTS = re.compile(r"weights-[0-9a-f]{12}\.safetensors")
 
@@ -29,27 +31,41 @@ class CheckpointError(StochMatchError):
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """A network, and the record of how it was trained."""
+    """A network, and the record of how it was trained. An agent that plays both one probe at a time and in rounds has a
+    network for each, and the second is the `partner`."""
 
     architecture: Architecture
     tensors: dict[str, Floats] = field(repr=False)
     training: dict[str, Any] = field(default_factory=dict, repr=False)
+    partner: "Checkpoint | None" = field(default=None, repr=False)
+
+    def network(self, plays_rounds: bool) -> "Checkpoint | None":
+        """Its network for that kind of play, alone."""
+        networks = dataclasses.replace(self, partner=None), self.partner
+        return next((each for each in networks if each and each.architecture.plays_rounds == plays_rounds), None)
 
 
 def save_checkpoint(checkpoint: Checkpoint, folder: str | os.PathLike[str]) -> None:
     """The weights get a new name and the index is replaced last, so a kill leaves a whole checkpoint."""
-    folder = Path(folder)
-    content = safetensors.numpy.save(checkpoint.tensors)
+    folder, partner = Path(folder), checkpoint.partner
+    tensors = checkpoint.tensors | {
+        PARTNER + name: tensor for name, tensor in (partner.tensors if partner else {}).items()
+    }
+    content = safetensors.numpy.save(tensors)
     digest = hashlib.sha256(content).hexdigest()
     weights = f"weights-{digest[:12]}.safetensors"
+    # What needs nothing of version 2 is written as version 1, so that earlier releases read it too.
+    shape = {key: value for key, value in vars(checkpoint.architecture).items() if value or key not in SINCE_VERSION_2}
     index = {
         "format": FORMAT,
-        "version": VERSION,
-        "architecture": dataclasses.asdict(checkpoint.architecture),
+        "version": VERSION if partner or shape.keys() & SINCE_VERSION_2 else 1,
+        "architecture": shape,
         "weights": weights,
         "sha256": digest,
         "training": checkpoint.training,
     }
+    if partner:
+        index["partner"] = {"architecture": dataclasses.asdict(partner.architecture), "training": partner.training}
     write_atomically(folder / weights, content)
     write_atomically(folder / INDEX, json.dumps(index, indent=1) + "\n")
     for file in folder.iterdir():
@@ -78,15 +94,21 @@ def _read(index_path: Path) -> Checkpoint:
     index = json.loads(index_path.read_bytes())
     if not isinstance(index, dict) or index.get("format") != FORMAT:
         raise CheckpointError("this is not a StochMatch checkpoint")
-    if index["version"] != VERSION:
-        raise CheckpointError(f"the format version is {index['version']!r}, and this StochMatch reads {VERSION}")
+    if index["version"] not in (1, VERSION):
+        raise CheckpointError(f"the format version is {index['version']!r}, and this StochMatch reads 1 and {VERSION}")
     if not WEIGHTS.fullmatch(index["weights"]):
         raise ValueError(f"{index['weights']!r} is not the name of a weights file")
     content = index_path.with_name(index["weights"]).read_bytes()
     if hashlib.sha256(content).hexdigest() != index["sha256"]:
         raise ValueError(f"{index['weights']} does not match its checksum")
     tensors = dict(sorted(safetensors.numpy.load(content).items()))  # they come in a random order
-    checkpoint = Checkpoint(Architecture(**index["architecture"]), tensors, dict(index["training"]))
+    own = {name: tensor for name, tensor in tensors.items() if not name.startswith(PARTNER)}
+    others = {name.removeprefix(PARTNER): tensor for name, tensor in tensors.items() if name not in own}
+    return _network(index, own, _network(index["partner"], others) if "partner" in index else None)
+
+
+def _network(entry: dict[str, Any], tensors: dict[str, Floats], partner: Checkpoint | None = None) -> Checkpoint:
+    checkpoint = Checkpoint(Architecture(**entry["architecture"]), tensors, dict(entry["training"]), partner)
     check_tensors(checkpoint, checkpoint.architecture.shapes() | checkpoint.architecture.critic_shapes())
     return checkpoint
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.architecture import PLAIN_INPUTS, SPLIT_INPUTS
+from agents.architecture import CYCLE_INPUTS, PLAIN_INPUTS, SPLIT_INPUTS, STAR_INPUTS
+from agents.network.cycles import describe_cycles
 from stochmatch_env.runtime.compiled import Floats, Ints, tight_kernel
 
 
@@ -41,21 +42,29 @@ class GraphBatch(NamedTuple):
         return cls(shifted, np.concatenate(inputs), edge_state, vertex_state, np.array(scales, np.float32))
 
 
-def describe(edges: Ints, weight: Floats, prob: Floats, left: Ints, split_features: Floats | None = None) -> Graph:
+def describe(
+    edges: Ints, weight: Floats, prob: Floats, left: Ints, split_features: Floats | None = None, cycles: bool = False
+) -> Graph:
     """One state, given the edges to show. `split_features` comes from a `SplitView`."""
     count, most_vertices = len(edges), min(len(left), 2 * len(edges))
+    width = PLAIN_INPUTS + SPLIT_INPUTS * (split_features is not None) + (STAR_INPUTS + CYCLE_INPUTS) * cycles
     ends, number = np.empty((count, 2), np.int64), np.zeros(len(left), np.int64)
-    inputs = np.empty((count, 2, PLAIN_INPUTS + (0 if split_features is None else SPLIT_INPUTS)), np.float32)
-    num_vertices, scale = _describe(edges, weight, prob, left, ends, number, np.zeros((4, most_vertices)), inputs)
+    inputs, totals = np.empty((count, 2, width), np.float32), np.zeros((7, most_vertices))
+    num_vertices, scale = describe_edges(edges, weight, prob, left, ends, number, totals, inputs)
     if split_features is not None:
         _describe_split(weight, prob, split_features, scale, inputs)
+    if split_features is not None and cycles:
+        use = np.empty(count)
+        _describe_stars(ends, weight, prob, split_features, scale, totals[4:], use, inputs)
+        describe_cycles(ends, num_vertices, use, prob, inputs)
     return Graph(ends, inputs, num_vertices, scale)
 
 
 @tight_kernel
-def _describe(
+def describe_edges(
     edges: Ints, weight: Floats, prob: Floats, left: Ints, ends: Ints, number: Ints, totals: Floats, inputs: Floats
 ) -> tuple[int, float]:
+    """Write `ends` and the first inputs. `number` and `totals` are zeros to work in."""
     degree, load, top_weight, top_gain = totals[0], totals[1], totals[2], totals[3]
     count = 0
     for edge in range(len(edges)):
@@ -111,3 +120,35 @@ def _describe_split(weight: Floats, prob: Floats, split_features: Floats, scale:
             row[5] = 3 * np.sqrt(min(regret * gain, 1.0))
             row[6] = 3 * np.sqrt(missed)
             row[7] = 3 * missed * gain
+
+
+@tight_kernel
+def _describe_stars(
+    ends: Ints,
+    weight: Floats,
+    prob: Floats,
+    split_features: Floats,
+    scale: float,
+    totals: Floats,
+    use: Floats,
+    inputs: Floats,
+) -> None:
+    """What each star's plan adds up to. Also writes `use`: the mean of the two chances that an edge is probed."""
+    value, matches, probes = totals[0], totals[1], totals[2]
+    for edge in range(len(weight)):
+        for end in range(2):
+            vertex, share, chance = ends[edge, end], split_features[edge, end, 0], split_features[edge, end, 1]
+            value[vertex] += chance * prob[edge] * share * weight[edge] / scale
+            matches[vertex] += chance * prob[edge]
+            probes[vertex] += chance
+        use[edge] = min((split_features[edge, 0, 1] + split_features[edge, 1, 1]) / 2, 1.0)
+    for edge in range(len(weight)):
+        for end in range(2):
+            vertex, row = ends[edge, end], inputs[edge, end, PLAIN_INPUTS + SPLIT_INPUTS :]
+            own, worth = split_features[edge, end, 0] * weight[edge] / scale, value[vertex] + 1e-12
+            row[0] = 2 * min(np.log1p(np.float32(worth)), 3.0)
+            row[1] = 4 * matches[vertex] - 2
+            row[2] = 2 * probes[vertex] * inputs[edge, end, 6] - 1
+            row[3] = 2 * (own - worth) / (own + worth)
+            row[4] = 2 * worth / (worth + weight[edge] / scale)
+            row[5] = 4 * np.sqrt(use[edge] * (1 - use[edge]))

@@ -2,11 +2,25 @@
 
 import numpy as np
 
+from agents.network.checkpoint import Checkpoint, check_tensors
+from agents.network.features import Graph
 from stochmatch_env.runtime.compiled import Floats, Ints, compiler
 
 vector_kernel = compiler(fastmath=True)
 
 BLOCK_CELLS = 2**18  # BLAS multiplies blocks of this size on the calling thread
+
+
+class Scorer:
+    """Calling it gives one score for each edge of a graph."""
+
+    def __init__(self, network: Checkpoint) -> None:
+        self.architecture = network.architecture
+        check_tensors(network, shapes := network.architecture.shapes())
+        self._tensors = tuple(np.ascontiguousarray(network.tensors[name]) for name in shapes)
+
+    def __call__(self, graph: Graph) -> Floats:
+        return score_edges(graph.ends, graph.inputs, graph.num_vertices, self._tensors)
 
 
 @vector_kernel
@@ -24,11 +38,15 @@ def score_edges(ends: Ints, inputs: Floats, num_vertices: int, tensors: tuple[Fl
             for unit in range(state.shape[1]):
                 hidden[half, unit] += message[vertex, unit]
         _activate(hidden, vertex_bias[step])
-        own, shared = _multiply(hidden, to_half[step]), _multiply(_join_halves(hidden), to_edge[step])
+        joined = _join_halves(hidden)
+        if step == len(from_half) - 1:  # only the sum of an edge's halves is read after this, which is half the work
+            state = _join_halves(state) + _multiply(joined, to_half[step] + np.float32(2) * to_edge[step])
+            break
+        own, shared = _multiply(hidden, to_half[step]), _multiply(joined, to_edge[step])
         for half in range(len(owner)):
             for unit in range(state.shape[1]):
                 state[half, unit] += own[half, unit] + shared[half >> 1, unit]
-    hidden = _multiply(_join_halves(state), head)
+    hidden = _multiply(state if len(from_half) else _join_halves(state), head)
     _activate(hidden, head_bias)
     return _multiply(hidden, score).ravel()
 

@@ -5,15 +5,19 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from agents.training.mix import Mix
+from agents.training.mix import Mix, RoundsMix
 from agents.training.settings import Settings
 from baselines import star_bound, steadied_returns
+from baselines.estimation.control_variate import corrected_payoffs
 from stochmatch_env import Instance, StochMatchError, evaluate, make_generator
 from stochmatch_env.episode import PaddedSize
 from stochmatch_env.policy import PolicyLike
+from stochmatch_env.simulation.evaluation import simulate
 
 VALIDATION_STREAM = 0xC0FFEE
 CONTROL_VARIATE_EDGES = 1000
+ROUNDS_EPISODES = 8  # on each instance, for the little that the control variate can do in rounds
+MIXES = {"mix": Mix, "rounds-mix": RoundsMix}
 VALIDATION_EDGES = 200  # an instance larger than this gets fewer episodes
 
 
@@ -27,13 +31,22 @@ class Curriculum:
         for instance in instances:
             if not instance.useful.any():
                 raise StochMatchError(f"{instance.name}: no probe can earn anything, so there is nothing to learn")
+        kinds = {instance.has_rounds: instance.name for instance in instances}
         for name in settings.scenarios or ([] if instances else ["random"]):
-            if name.partition(":")[0] == "mix":
+            if name.partition(":")[0] in MIXES:
                 self._generators.append(mix := _parse_mix(name))
+                kinds[isinstance(mix, RoundsMix)] = name
                 sizes.append(PaddedSize(mix.most_edges, mix.most_edges + 10))
             else:
                 self._generators.append(generator := make_generator(name))
                 sizes.append(generator.room)
+                kinds[generator.has_rounds] = name
+        if len(kinds) > 1:
+            raise StochMatchError(
+                f"{kinds[True]} is played in rounds and {kinds[False]} is not. Each kind has its own network, so train "
+                "on one kind, and then on the other with --from"
+            )
+        self.in_rounds = True in kinds
         self.padded_size = PaddedSize(*np.max(sizes, axis=0).tolist())
         self._validation = self._draw_validation(settings.validation_episodes)
 
@@ -45,7 +58,10 @@ class Curriculum:
         """The mean share of the star bound, always on the same instances and existing edges."""
         shares = []
         for number, instance in enumerate(self._validation):
-            if instance.num_edges <= CONTROL_VARIATE_EDGES:
+            if self.in_rounds:
+                payoffs = corrected_payoffs(instance)
+                earned = simulate(policy, instance, payoffs, ROUNDS_EPISODES, VALIDATION_STREAM + number).mean
+            elif instance.num_edges <= CONTROL_VARIATE_EDGES:
                 earned = steadied_returns(policy, instance, 1, VALIDATION_STREAM + number)[0]
             else:
                 earned = evaluate(policy, instance, 1, VALIDATION_STREAM + number).mean
@@ -64,11 +80,13 @@ class Curriculum:
                 spent += max(1, instance.num_edges / VALIDATION_EDGES)
         if not instances:
             raise StochMatchError("no probe in this scenario can earn anything, so there is nothing to learn")
+        if all(instance.deadline == 1 for instance in instances):
+            raise StochMatchError("with a deadline of 1 there is nothing to learn: the policy 'matching' is optimal")
         return instances
 
 
 def _parse_mix(name: str) -> Mix:
-    found = re.fullmatch(r"mix(?::(\d{1,5})\.\.(\d{1,5}))?", name)
-    if not found or not 6 <= int(found[1] or 10) <= int(found[2] or 200):
+    found = re.fullmatch(r"([a-z-]+)(?::(\d{1,5})\.\.(\d{1,5}))?", name)
+    if not found or not 6 <= int(found[2] or 10) <= int(found[3] or 200):
         raise StochMatchError(f"write the mix with a range of edges from 6 up, as in mix:10..200, not {name!r}")
-    return Mix(int(found[1] or 10), int(found[2] or 200))
+    return MIXES[found[1]](int(found[2] or 10), int(found[3] or 200))

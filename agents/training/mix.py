@@ -12,6 +12,7 @@ from stochmatch_env.generators.random_graph import FAMILIES
 PATIENCES = [(1, 3), (1, 3), (1, 3), (2, 4), (2, 4), (1, 2), 2, 2, 3, 3, (1, 5), math.inf]
 PROBS = [(0.05, 0.95)] * 5 + [(0.05, 0.5), (0.05, 0.3), (0.4, 1.0)]
 SHARES = {"random": 0.54, "kidney": 0.14, "dating": 0.14, "crowdsourcing": 0.08, "ride-hailing": 0.08, "hiring": 0.02}
+DEADLINES = (2, 2, 2, 2, 3, 3, 3, 3, 3, 3, 4, 4, 6)
 
 
 @dataclass(frozen=True)
@@ -51,3 +52,44 @@ class Mix:
         }
         name = str(rng.choice(list(SHARES), p=list(SHARES.values())))
         return make_generator(name, **parameters[name], **({} if name == "random" else {"max_edges": edges}))(rng)
+
+
+@dataclass(frozen=True)
+class RoundsMix(Mix):
+    """The same with a deadline, and half the time with capacities. Some have the few levels of a sheet of ratings."""
+
+    def __call__(self, rng: np.random.Generator) -> Instance:
+        instance, kind = super().__call__(rng), rng.random()
+        capacity, count = np.ones(instance.num_vertices), instance.num_vertices
+        if kind < 0.15:
+            instance = self._admissions(instance.num_edges, rng)
+            capacity = instance.capacity.astype(np.float64)
+        elif kind < 0.3:
+            instance = self._dates(instance.num_edges, rng)
+            capacity = instance.capacity.astype(np.float64)
+        elif kind < 0.55:
+            is_raised = rng.random(count) < rng.uniform(0.3, 1.3) if instance.side is None else instance.side == 1
+            capacity[is_raised] = rng.choice([[2], [2], [3], [1, 2, 3], [2, 3, 4]][rng.integers(5)], is_raised.sum())
+            instance = instance.replace(patience=instance.patience + (capacity - 1) * rng.integers(3))
+        if rng.random() < 0.15:
+            levels = rng.choice([2, 3, 5, 10])
+            instance = instance.replace(prob=np.ceil(instance.prob * levels) / levels)
+        return instance.replace(capacity=capacity, deadline=rng.choice(DEADLINES))
+
+    def _admissions(self, edges: int, rng: np.random.Generator) -> Instance:
+        programmes = int(rng.integers(2, 3 + math.isqrt(edges) // 2))
+        density = rng.uniform(min(2 / programmes, 0.8), 0.9)
+        students = max(round(edges / (programmes * density)), 3)
+        sizes = {"students": students, "programmes": programmes, "density": density, "max_edges": self.most_edges}
+        instance = make_generator("admissions", offers=[1, 2, 2, 3, math.inf][rng.integers(5)], **sizes)(rng)
+        places = np.ceil(students / programmes * rng.uniform(0.3, 1.2) * rng.uniform(0.6, 1.4, programmes))
+        return instance.replace(capacity=np.append(np.ones(students), places))
+
+    def _dates(self, edges: int, rng: np.random.Generator) -> Instance:
+        """Dense and two-sided, where people differ widely in how often they say yes."""
+        left = max(round(math.sqrt(edges) * rng.uniform(0.8, 1)), 2)
+        patience = PATIENCES[rng.integers(len(PATIENCES))] if rng.random() < 0.5 else 3
+        instance = make_generator("dating", left=left, right=max(edges // left, 2), patience=patience)(rng)
+        keenness = rng.lognormal(0, rng.uniform(0.1, 0.4), instance.num_vertices)[instance.edges].prod(axis=1)
+        chemistry = rng.lognormal(0, rng.uniform(0, 0.5), instance.num_edges)
+        return instance.replace(prob=np.minimum(instance.prob * keenness * chemistry * rng.uniform(0.8, 2), 1))

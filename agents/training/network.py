@@ -1,10 +1,13 @@
 """The graph network, in torch. Its weights are shared by all edges, so it plays any size."""
 
+import functools
+
 import torch
 from torch import Tensor, nn
 
 from agents.architecture import Architecture
 from agents.network.features import GraphBatch
+from agents.training import pooling
 from stochmatch_env.runtime.compiled import Floats
 
 STARTS_SMALL = ("to_half", "to_edge", "score", "value")  # so that every round starts near the identity
@@ -31,15 +34,12 @@ class GraphNetwork(nn.Module):
         layer, width = self.tensors, self.architecture.width
         ends, inputs, _, vertex_state, scale = (torch.as_tensor(part, device=self.device) for part in batch)
         owner = ends.flatten()
-        share = 1 / torch.bincount(owner, minlength=len(vertex_state)).unsqueeze(1)
-
-        def pool(state: Tensor) -> Tensor:
-            blank = state.new_zeros(len(vertex_state), width)
-            most = blank.scatter_reduce(0, owner.unsqueeze(1).expand_as(state), state, "amax")
-            return torch.cat([blank.index_add(0, owner, state) * share, most], dim=1)
+        pool = functools.partial(
+            pooling.pool, owner=owner, share=1 / torch.bincount(owner, minlength=len(vertex_state))
+        )
 
         def join_halves(state: Tensor) -> Tensor:
-            return state.view(-1, 2, width).sum(dim=1)
+            return torch.add(*state.view(-1, 2, width).unbind(dim=1))
 
         state = torch.addmm(layer["embed_bias"], inputs.flatten(0, 1), layer["embed"]).relu_()
         for step in range(self.architecture.rounds):

@@ -1,16 +1,22 @@
-"""Reinforcement learning with sb3-contrib's MaskablePPO."""
+"""Reinforcement learning with PPO: sb3-contrib's masked form for single probes, and Stable-Baselines3's for rounds."""
 
 import math
+from typing import Any
 
 import numpy as np
 from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import configure
+from stable_baselines3.common.vec_env import DummyVecEnv
 
+from agents.training.round_env import WholeRounds
+from agents.training.round_policy import RoundPolicy
 from agents.training.run import Run
 from agents.training.sb3_policy import GraphPolicy
 from agents.training.split_env import WithSplit
 from agents.training.vec_env import StochMatchVecEnv
+from stochmatch_env.rounds_env import StochMatchRoundsEnv
 
 ROLLOUT, MINIBATCHES = 32, 8
 OBSERVED_EDGES = 30_000  # over all environments; fewer of them run on large graphs
@@ -20,20 +26,24 @@ def reinforce(run: Run) -> None:
     settings, (edges, vertices) = run.settings, run.curriculum.padded_size
     per_round = math.ceil(settings.steps / settings.rounds)
     num_envs = int(np.clip(min(OBSERVED_EDGES // edges, per_round // ROLLOUT), 1, 64))
-    envs = StochMatchVecEnv(num_envs, generator=run.curriculum, max_edges=edges, max_vertices=vertices)
-    model = MaskablePPO(
-        GraphPolicy,
-        WithSplit(envs),
-        learning_rate=lambda _: settings.learning_rate * (1 - run.round / settings.rounds),
-        n_steps=ROLLOUT,
-        batch_size=num_envs * ROLLOUT // MINIBATCHES,
-        n_epochs=2,
-        gamma=1.0,
-        gae_lambda=0.6,
-        vf_coef=5.0,
-        policy_kwargs={"network": run.network},
-        device=run.network.device,
-    )
+    options: dict[str, Any] = {
+        "learning_rate": lambda _: settings.learning_rate * (1 - run.round / settings.rounds),
+        "n_steps": ROLLOUT,
+        "batch_size": num_envs * ROLLOUT // MINIBATCHES,
+        "n_epochs": 2,
+        "gamma": 1.0,
+        "gae_lambda": 0.6,
+        "policy_kwargs": {"network": run.network},
+        "device": run.network.device,
+    }
+    source: dict[str, Any] = {"generator": run.curriculum, "max_edges": edges, "max_vertices": vertices}
+    model: PPO | MaskablePPO
+    if run.curriculum.in_rounds:
+        envs = DummyVecEnv([lambda: WholeRounds(StochMatchRoundsEnv(**source))] * num_envs)
+        model = PPO(RoundPolicy, envs, vf_coef=0.5, **options)
+    else:
+        with_split = WithSplit(StochMatchVecEnv(num_envs, **source), run.network.architecture)
+        model = MaskablePPO(GraphPolicy, with_split, vf_coef=5.0, **options)
     run.adopt(model.policy.optimizer)
     model.set_logger(configure(str(run.out / "tensorboard" / "ppo"), ["tensorboard"]))
 

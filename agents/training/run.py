@@ -23,7 +23,9 @@ from agents.training.network import GraphNetwork
 from agents.training.settings import Settings
 from stochmatch_env import StochMatchError, make_policy
 
+ROUNDS_BASELINES = ("planner", "matching", "greedy-expected", "greedy-weight")
 BASELINES = ("planner", "greedy-expected", "greedy-weight", "attenuated")
+DEFAULTS_SINCE_RELEASE = {"keeps_last": False, "width": 32}
 MOMENTS = ("step", "exp_avg", "exp_avg_sq")
 
 
@@ -48,13 +50,19 @@ class Run:
         }
         self.record: dict[str, Any] = json.loads(json.dumps(plan))
         self._saved = load_checkpoint(self.out / "last") if (self.out / "last" / INDEX).exists() else None
+        if self._saved:  # a setting that its release did not have stood at the default
+            self._saved.training["settings"] = DEFAULTS_SINCE_RELEASE | self._saved.training.get("settings", {})
         is_other = any(self._saved.training.get(key) != self.record[key] for key in plan) if self._saved else False
         if is_other or (not self._saved and (self.out / INDEX).exists()):
             raise StochMatchError(f"{self.out} holds another run; repeat its command to resume it, or change --out")
         torch.manual_seed(self.settings.seed)
         torch.set_num_threads(1)  # the batches are too small to gain from more, and sums keep one order
-        origin = self._saved or self.start
-        self.network = GraphNetwork(origin.architecture if origin else Architecture(sees_split=True))
+        in_rounds, whole = self.curriculum.in_rounds, self._saved or self.start
+        origin, self._partner = (whole.network(kind) if whole else None for kind in (in_rounds, not in_rounds))
+        fresh = Architecture(
+            self.settings.width, sees_split=not in_rounds, sees_cycles=not in_rounds, plays_rounds=in_rounds
+        )
+        self.network = GraphNetwork(origin.architecture if origin else fresh)
         if origin:
             self.network.restore(origin.tensors)
         self.network.to(_checked_device(self.device))
@@ -64,7 +72,10 @@ class Run:
             self._publish()
         else:
             self.report("validating the baselines", 0)
-            self.record["baselines"] = {name: self.curriculum.validate(make_policy(name)) for name in BASELINES}
+            self.record["baselines"] = {
+                name: self.curriculum.validate(make_policy(name))
+                for name in (ROUNDS_BASELINES if in_rounds else BASELINES)
+            }
             self.record["validation"] = []
             self.finish_round()
 
@@ -74,7 +85,7 @@ class Run:
         return len(self.record["validation"]) - 1
 
     def agent(self) -> Checkpoint:
-        return Checkpoint(self.network.architecture, self.network.export(), self.record)
+        return Checkpoint(self.network.architecture, self.network.export(), self.record, self._partner)
 
     def scratch(self, name: str) -> Path:
         return self.out / "last" / name
@@ -84,17 +95,14 @@ class Run:
         self.report(f"{what}; best {best:.2%} of the star bound", (self.round + done_of_round) / self.settings.rounds)
 
     def adopt(self, optimizer: torch.optim.Optimizer) -> torch.optim.Optimizer:
-        """Save this Adam optimiser with each round, and give it the state that was saved last."""
+        """Save this optimiser with each round, and give it the state that was saved last."""
         self._optimizer = optimizer
         tensors = self._saved.tensors if self._saved else {}
         for name, parameter in self.network.tensors.items():
-            if f"step.{name}" in tensors:
-                optimizer.state[parameter] = {
-                    moment: torch.tensor(
-                        tensors[f"{moment}.{name}"], device="cpu" if moment == "step" else parameter.device
-                    )
-                    for moment in MOMENTS
-                }
+            for moment in MOMENTS:
+                if (saved := tensors.get(f"{moment}.{name}")) is not None:
+                    device = "cpu" if moment == "step" else parameter.device
+                    optimizer.state[parameter][moment] = torch.tensor(saved, device=device)
         return optimizer
 
     def finish_round(self) -> None:
@@ -113,7 +121,7 @@ class Run:
     def _publish(self) -> None:
         """It is repeated on resuming, in case the run was killed just before."""
         scores, steps_per_round = self.record["validation"], self.settings.steps / self.settings.rounds
-        if scores[-1] == max(scores):
+        if scores[-1] == max(scores) or self.settings.keeps_last:
             save_checkpoint(self.agent(), self.out)
         with SummaryWriter(self.out / "tensorboard" / "validation") as writer:
             writer.add_scalar("validation/share_of_star_bound", scores[-1], round(self.round * steps_per_round))

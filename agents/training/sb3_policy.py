@@ -92,7 +92,12 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         left, cuts = seen["patience"].astype(np.int32), np.searchsorted(state, np.arange(len(shown) + 1)).tolist()
         graphs = [
             describe(
-                edges[own], weight[own], prob[own], left[row], None if split_features is None else split_features[own]
+                edges[own],
+                weight[own],
+                prob[own],
+                left[row],
+                None if split_features is None else split_features[own],
+                self.network.architecture.sees_cycles,
             )
             for row, own in enumerate(map(slice, cuts, cuts[1:]))
         ]

@@ -4,22 +4,26 @@ from dataclasses import dataclass
 
 from stochmatch_env import StochMatchError
 
-METHODS = {"ppo": (60_000, 1e-3), "imitation": (20_000, 3e-3)}  # the default steps and learning rate
+# The default steps and learning rate.
+METHODS = {"ppo": (60_000, 1e-3), "imitation": (20_000, 3e-3), "policy-iteration": (5000, 3e-3)}
 
 
 @dataclass(frozen=True)
 class Settings:
     """
     Args:
-        method: "ppo" or "imitation".
-        scenarios: Names with parameters, or "mix:LEAST..MOST" for the wide mix within a range of edges.
-            The default, unless instances are given, is "random".
+        method: "ppo", "imitation" or "policy-iteration". In rounds the last two are the same.
+        scenarios: Names with parameters, or "mix:LEAST..MOST" for the wide mix within a range of edges, and
+            "rounds-mix:LEAST..MOST" for that in rounds. The default, unless instances are given, is "random".
         steps: The states to learn from. 0 takes the method's default, and so does a learning rate of 0.
         rounds: After each, the agent is validated and the run saved. Imitation also gathers new states.
         epochs: Imitation: in each round, as many states are drawn from all so far as this many times the new ones.
         exact_edges: Imitation: components up to this size are taught by exact Q-values.
-        planner_share: Imitation: the share of larger states that the planner teaches. The rest are skipped.
+        planner_share: The share of larger states that are taught: in imitation by the planner, and in policy
+            iteration by rollouts. The rest are skipped.
         validation_episodes: Spread over instances that training never sees, or over the given ones.
+        keeps_last: Keep the last agent, not the best by validation. Late in a long run, its noise exceeds the gains.
+        width: Of a network that starts from scratch.
     """
 
     method: str = "ppo"
@@ -32,6 +36,8 @@ class Settings:
     exact_edges: int = 18
     planner_share: float = 1.0
     validation_episodes: int = 120
+    keeps_last: bool = False
+    width: int = 32
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -42,16 +48,38 @@ class Settings:
             object.__setattr__(self, name, getattr(self, name) or default)
 
 
-# The stages behind the shipped weights. Each starts from the best agent of the one before.
+# The stages behind the shipped weights: one for each network, from scratch.
 RECIPE: tuple[Settings, ...] = (
     Settings(
         "imitation",
-        ("mix:10..20", "mix:14..20", "mix:20..60"),
-        1,
-        150_000,
-        epochs=24,
-        exact_edges=20,
+        (
+            *("mix:10..16", "mix:12..18", "mix:12..18", "mix:18..40"),
+            *("long-shots:vertices=10,edges=18", "long-shots:vertices=8,edges=15", "unweighted:vertices=10,edges=18"),
+            "random:vertices=9,edges=16",
+        ),
+        seed=1,
+        steps=360_000,
+        learning_rate=4e-3,
+        rounds=12,
+        epochs=20,
         planner_share=0,
-        validation_episodes=600,
+        validation_episodes=300,
+        keeps_last=True,
+        width=48,
+    ),
+    Settings(
+        "policy-iteration",
+        tuple(
+            f"rounds-mix:{edges}"
+            for edges in ("8..14", "10..16", "10..16", "14..40", "30..120", "80..400", "200..1200")
+        ),
+        seed=1,
+        steps=72_000,
+        learning_rate=3e-3,
+        rounds=12,
+        epochs=12,
+        validation_episodes=120,
+        keeps_last=True,
+        width=48,
     ),
 )

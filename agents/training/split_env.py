@@ -5,6 +5,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
+from agents.architecture import Architecture
 from agents.network.split_view import FEATURES_PER_END, SplitView
 from agents.training.vec_env import StochMatchVecEnv
 from stochmatch_env.episode import Observation
@@ -17,7 +18,8 @@ class WithSplit(VecEnvWrapper):
     return less the first bound, on average, so the best policy is the same.
     """
 
-    def __init__(self, venv: StochMatchVecEnv) -> None:
+    def __init__(self, venv: StochMatchVecEnv, architecture: Architecture | None = None) -> None:
+        self._architecture = architecture or Architecture(sees_split=True)
         assert isinstance(venv.observation_space, spaces.Dict)
         self._batch, edges = venv.batch, venv.batch.padded_size.edges
         self._views: dict[int, SplitView] = {}
@@ -53,7 +55,7 @@ class WithSplit(VecEnvWrapper):
         split_features = np.zeros((*shown.shape, 2, FEATURES_PER_END), np.float32)
         for row in range(self.num_envs):
             if restarted[row]:
-                self._views[row] = SplitView(self._batch.instance(row))
+                self._views[row] = SplitView(self._batch.instance(row), self._architecture)
             view = self._views[row]
             edges, split_features[row, edges] = view.look(obs["action_mask"][row], obs["patience"][row])
             shown[row, edges], weight[row, : view.instance.num_edges] = 1, view.instance.weight

@@ -1,5 +1,6 @@
 """`train`: one run, or the whole recipe behind the shipped weights."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -31,16 +32,16 @@ def train(
     """
     settings = settings or Settings()
     run = Run(Path(out), settings, Curriculum(settings, instances), start, device, workers, scheduler, show)
-    {"imitation": imitate, "ppo": reinforce}[settings.method](run)
+    (reinforce if settings.method == "ppo" else imitate)(run)
     return load_checkpoint(out)
 
 
 def follow_recipe(out: Path, **options: Any) -> Checkpoint:
-    """Each stage is a run in a folder of its own, and `out` gets the result. `options` go to `train`."""
+    """Each stage is a run in a folder of its own, and `out` gets both networks. `options` go to `train`."""
     if (out / INDEX).exists() and not (out / "stage-1").exists():
         raise StochMatchError(f"{out} holds another run; change --out")
-    agent = train(out / "stage-1", RECIPE[0], **options)
-    for number, settings in enumerate(RECIPE[1:], 2):
-        agent = train(out / f"stage-{number}", settings, start=agent, **options)
-    save_checkpoint(agent, out)
+    for_probes, for_rounds = (
+        train(out / f"stage-{number}", stage, **options) for number, stage in enumerate(RECIPE, 1)
+    )
+    save_checkpoint(agent := dataclasses.replace(for_probes, partner=for_rounds), out)
     return agent

@@ -4,6 +4,7 @@ import itertools
 import os
 from pathlib import Path
 
+from baselines.advice.advisor import DEFAULT_POLICY
 from baselines.advice.names import Names
 from baselines.advice.next_round import Offer, RoundAdvice, after_offers, choose_round, describe
 from stochmatch_env import Instance, StochMatchError, make_policy
@@ -19,7 +20,7 @@ class RoundsAdvisor:
     """As `Advisor`, for an instance with capacities or a deadline.
 
     Args:
-        policy: Who chooses the rounds. By default they are optimal where that is quick, and otherwise the planner's.
+        policy: Who chooses the rounds. By default they are optimal where that is quick, and otherwise `learned`.
     """
 
     def __init__(
@@ -32,7 +33,7 @@ class RoundsAdvisor:
     ) -> None:
         self.instance, self.log = instance, None if log is None else Path(log)
         self._chosen = make_policy(policy) if isinstance(policy, str) else policy
-        self._policy = self._chosen or make_policy("planner")
+        self._policy = self._chosen or make_policy(DEFAULT_POLICY)
         self._names, self._options = Names(instance), options
         self.end_names, self.notes = self._names.ends, list[str]()
         self._offers: dict[int, Offer] = {}

@@ -34,7 +34,7 @@ DEFAULT_POLICIES = (
     "learned",
 )
 STAR_LP_POLICIES = ("gamlath", "derakhshan", "fu")
-ROUNDS_POLICIES = ("matching", "unit-patience-star", "greedy-weight", "greedy-expected", "random", "planner")
+ROUNDS_POLICIES = ("matching", "unit-patience-star", "greedy-weight", "greedy-expected", "random", "planner", "learned")
 
 MAX_DETAILED_EDGES = 300
 

@@ -18,6 +18,8 @@ class RankingPolicy(Policy):
     In a large graph one probe changes little, so one ranking serves for several edges that share no vertex.
     """
 
+    edges_per_extra_probe = EDGES_PER_EXTRA_PROBE
+
     @abc.abstractmethod
     def rank(self, obs: Observation) -> Ints:
         """The free edges that are worth considering, best first."""
@@ -34,7 +36,7 @@ class RankingPolicy(Policy):
         ranked = self.rank(obs)
         if not len(ranked):
             return stop_action(obs)
-        if extra := np.count_nonzero(mask) // EDGES_PER_EXTRA_PROBE:
+        if extra := np.count_nonzero(mask) // self.edges_per_extra_probe:
             taken = set(self.instance.edges[ranked[0]].tolist())
             runners_up = ranked[1 : 20 * extra]
             for edge, ends in zip(runners_up.tolist(), self.instance.edges[runners_up].tolist(), strict=True):

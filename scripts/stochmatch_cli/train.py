@@ -21,8 +21,10 @@ def train(
     read: ReadOptions,
     files: Annotated[list[Path] | None, Argument(help="Your own instances to learn from.")] = None,
     out: Annotated[Path, Option(help="The run's folder. Repeat the command to resume it.")] = Path("runs/agent"),
-    method: Annotated[str, Option(help="ppo or imitation.")] = "ppo",
-    scenario: Annotated[list[str] | None, Option(help="A scenario, or mix:10..200. Repeat it for several.")] = None,
+    method: Annotated[str, Option(help="ppo, imitation or policy-iteration.")] = "ppo",
+    scenario: Annotated[
+        list[str] | None, Option(help="A scenario, mix:10..200 or rounds-mix:10..200. Repeat it for several.")
+    ] = None,
     start: Annotated[Path | None, Option("--from", help="A checkpoint to start from, or 'learned'.")] = None,
     steps: Annotated[int, Option(min=0, help="States to learn from. 0 takes the method's default.")] = 0,
     learning_rate: Annotated[float, Option(help="0 takes the method's default.")] = 0.0,
@@ -41,7 +43,7 @@ def train(
         tell_unused(flag(name), "it applies to files; a scenario takes parameters, as in kidney:patience=3")
     for name in ["--workers"] * bool(workers) + ["--scheduler"] * bool(scheduler):
         if method == "ppo" and not recipe:
-            tell_unused(name, "only --method imitation gathers examples")
+            tell_unused(name, "PPO gathers no examples")
         elif name == "--workers" and scheduler:
             tell_unused(name, "the Dask cluster has its own")
     require_extra("training")

@@ -58,6 +58,16 @@ def test_a_run_records_its_flags_resumes_and_plays(train, cli, method, flags, sc
     assert json.loads(cli("advise", "mine.csv", "--agent", "run", "--json").out)["next"]
 
 
+@pytest.mark.parametrize("method", ["ppo", "imitation", "policy-iteration"])
+@pytest.mark.parametrize("flags", [["mine.csv", "--capacity", 2, "--deadline", 2], ["--scenario", "rounds-mix:8..20"]])
+def test_a_run_in_rounds_plays_and_advises(train, cli, method, flags):
+    result = train("--method", method, *flags)
+    assert (result.code, "matching" in result.err) == (0, True), result.err
+    problem = "mine.csv", "--capacity", 2, "--deadline", 2, "--agent", "run", "--json"
+    assert json.loads(cli("compare", *problem, "--policy", "random").out)["instances"][0]["policies"][1]["mean"] > 0
+    assert json.loads(cli("advise", *problem).out)["open"]
+
+
 @pytest.mark.parametrize(("flag", "value"), [("--patience", 2), ("--workers", 2), ("--scheduler", "tcp://127.0.0.1:1")])
 def test_a_flag_that_changes_nothing_gets_a_warning(train, flag, value):
     result = train("--scenario", SMALL, flag, value)
@@ -70,6 +80,8 @@ def test_a_flag_that_changes_nothing_gets_a_warning(train, flag, value):
         ["--device", "abacus"],
         ["--method", "magic"],
         ["--scenario", "mix:1..2"],
+        ["--scenario", "kidney", "--scenario", "admissions"],
+        ["--scenario", "kidney:deadline=1"],
         ["--recipe"],
         ["--from", "x"],
         ["x.csv"],

@@ -1,4 +1,4 @@
-"""Imitation of exact Q-values on small states, and of the planner on large ones."""
+"""Imitation and policy iteration: gather what a teacher says of the agent's own states, fit it, and repeat."""
 
 import math
 from functools import partial
@@ -9,7 +9,10 @@ import torch
 from torch import Tensor
 
 from agents.network.features import GraphBatch
-from agents.training.imitation.teacher import Example, gather, load_examples, save_examples
+from agents.training.imitation.examples import Example, load_examples, save_examples
+from agents.training.imitation.round_teacher import gather_rounds
+from agents.training.imitation.teacher import gather
+from agents.training.muon import Muon
 from agents.training.network import GraphNetwork
 from agents.training.run import Run
 from baselines.comparison.workers import map_unordered
@@ -18,24 +21,26 @@ from stochmatch_env import StochMatchError
 BATCH_EDGES = 1600
 TASK_STATES = 500
 TEMPERATURE = 0.015  # a regret of this much, as a share of a typical edge's gain, makes a probe e times less likely
+ROUND_TEMPERATURE, NEAR_THE_BEST, REGRET_WEIGHT = 0.04, 0.3, 3.0
 GATHERING = 0.5  # its share of a round, for the progress bar
 
 
 def imitate(run: Run) -> None:
     settings, network = run.settings, run.network
-    optimizer = run.adopt(torch.optim.AdamW(network.parameters(), weight_decay=0.02))
+    optimizer = run.adopt(Muon(network.tensors))
+    loss_of = round_loss if run.curriculum.in_rounds else imitation_loss
     earlier = range(run.round if run.round < settings.rounds else 0)  # a finished run has deleted its examples
     examples = [example for number in earlier for example in _examples(run, number)]
     for number in range(run.round, settings.rounds):
         examples += (fresh := _examples(run, number))
         rng = np.random.default_rng([settings.seed, number])
-        batch_size = math.ceil(BATCH_EDGES / np.mean([len(example.regret) for example in examples]))
+        batch_size = math.ceil(BATCH_EDGES / np.mean([len(example.graph.ends) for example in examples]))
         updates = math.ceil(settings.epochs * len(fresh) / batch_size)
         for update in range(updates):
             done = (number + update / updates) / settings.rounds
             for group in optimizer.param_groups:
                 group["lr"] = settings.learning_rate * min(1, 0.02 + 50 * done) * (1 - done)
-            loss = imitation_loss(network, [examples[index] for index in rng.integers(len(examples), size=batch_size)])
+            loss = loss_of(network, [examples[index] for index in rng.integers(len(examples), size=batch_size)])
             optimizer.zero_grad()
             loss.backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
@@ -64,15 +69,32 @@ def imitation_loss(network: GraphNetwork, examples: list[Example]) -> Tensor:
     return torch.mean(cross_entropy + 0.5 * expected_regret + 5 * error.nan_to_num().square())
 
 
+def round_loss(network: GraphNetwork, examples: list[Example]) -> Tensor:
+    """The scores of a round's offers should add up to its value, give or take one constant for each state. Where that
+    cannot hold for all rounds, the expected regret of choosing by them decides."""
+    batch = GraphBatch.of([example.graph for example in examples])
+    scores, _ = network(batch)
+    regret = scores.new_tensor(np.array([example.regret for example in examples]))
+    offers = scores.new_tensor(np.concatenate([e.offers for e in examples if e.offers is not None]))
+    state = torch.as_tensor(batch.edge_state, device=scores.device)
+    worth = torch.zeros_like(regret).index_add(0, state, offers * (1 + scores.unsqueeze(1)))
+    is_choice, regret = ~regret.isnan(), regret.nan_to_num()
+    weight = is_choice / (1 + regret / NEAR_THE_BEST)
+    error = worth + regret
+    error = error - (weight * error).sum(dim=1, keepdim=True) / weight.sum(dim=1, keepdim=True)
+    misfit = (weight * torch.nn.functional.smooth_l1_loss(error, 0 * error, reduction="none", beta=0.1)).sum(dim=1)
+    chosen = (worth / ROUND_TEMPERATURE).masked_fill(~is_choice, -torch.inf).softmax(dim=1)
+    return 10 * torch.mean(misfit + REGRET_WEIGHT * (chosen * regret).sum(dim=1))
+
+
 def _examples(run: Run, number: int) -> list[Example]:
     """Those of one round: from the disk if the run has been here before."""
     settings, path = run.settings, run.scratch(f"examples-{number}.safetensors")
     if number >= run.round:
         total = math.ceil(settings.steps / settings.rounds)
         tasks = math.ceil(total / TASK_STATES)
-        work = partial(
-            gather, count=math.ceil(total / tasks), agent=run.agent(), curriculum=run.curriculum, settings=settings
-        )
+        teacher = gather_rounds if run.curriculum.in_rounds else partial(gather, settings=settings)
+        work = partial(teacher, count=math.ceil(total / tasks), agent=run.agent(), curriculum=run.curriculum)
         results: dict[int, list[Example]] = {}
         seeds = [(settings.seed, number, task) for task in range(tasks)]
         for task, results[task] in map_unordered(work, seeds, run.workers, run.scheduler):  # noqa: B007

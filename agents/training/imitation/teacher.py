@@ -1,39 +1,28 @@
-"""Examples to imitate, on the states that the agent itself visits. It needs no torch, so any worker can run it."""
+"""Examples of single probes, on the states that the agent itself visits. Exact Q-values teach the small states, and
+the planner or rollouts the large ones. It needs no torch, so any worker can run it."""
 
-import os
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
-import safetensors.numpy
 
 from agents.learned import Learned
 from agents.network.checkpoint import Checkpoint
-from agents.network.features import Graph
 from agents.network.split_view import in_standard_units
 from agents.training.curriculum import Curriculum
+from agents.training.imitation.examples import Example
 from agents.training.settings import Settings
-from baselines import TooLargeError
+from baselines import TooLargeError, steadied_returns
 from baselines.bounds.exact import exact_q_values, split_into_components, useful_edges
 from baselines.policies.planner import Planner
 from stochmatch_env import Instance
-from stochmatch_env.episode import Episode, Observation
-from stochmatch_env.files.safety.atomic import write_atomically
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.episode import Episode, Observation, state_after
+from stochmatch_env.runtime.compiled import Floats, Ints
 
 MAX_STATES = 40_000
 EXPLORATION = 0.1
 LEAST_EDGES = 4  # smaller states teach nothing that larger ones do not
-PLANNER_REGRET = 0.1
-
-
-class Example(NamedTuple):
-    """In multiples of the graph's scale: what each probe loses against the best, and the state's value less its
-    star bound. The planner knows neither: all but its choice get one regret, and the gap is NaN."""
-
-    graph: Graph
-    regret: Floats
-    gap: float
+PLANNER_REGRET = 0.1  # for the probes that a teacher has passed over without valuing them
+CANDIDATES, ROLLOUTS = 3, 4
 
 
 def gather(
@@ -46,7 +35,7 @@ def gather(
             break
         episode = Episode(instance := curriculum(rng))
         student.reset(instance, rng)
-        if asks_planner := rng.random() < settings.planner_share:
+        if asks_planner := settings.method == "imitation" and rng.random() < settings.planner_share:
             planner.reset(instance, rng)
         while len(examples) < count:
             shown, graph = student.perceive(obs := episode.observe())
@@ -58,7 +47,12 @@ def gather(
                 gap = (q_values.max() - student.view.bound) / graph.scale if student.view else np.nan
                 examples.append(Example(graph, (q_values[shown].max() - q_values[shown]) / graph.scale, gap))
             elif asks_planner and (choice := planner.rank(obs)[:1]) in shown:
-                examples.append(Example(graph, PLANNER_REGRET * (shown != choice), np.nan))
+                examples.append(Example(graph, PLANNER_REGRET * (shown != choice)))
+            elif settings.method == "policy-iteration" and rng.random() < settings.planner_share:
+                order, regret = np.argsort(-scores), np.full(len(shown), PLANNER_REGRET)
+                losses = _rollout_regrets(agent, episode, shown[order], int(rng.integers(2**31)))
+                regret[order[:CANDIDATES]] = losses / graph.scale
+                examples.append(Example(graph, regret))
             edge = rng.choice(shown) if rng.random() < EXPLORATION else shown[scores.argmax()]
             episode.probe(edge, rng.random() < instance.prob.item(edge))
     return examples
@@ -72,23 +66,13 @@ def _q_values_if_small(instance: Instance, obs: Observation, exact_edges: int) -
     return None
 
 
-def save_examples(examples: list[Example], path: str | os.PathLike[str]) -> None:
-    tensors = {
-        "ends": np.concatenate([example.graph.ends for example in examples]),
-        "inputs": np.concatenate([example.graph.inputs for example in examples]),
-        "regret": np.concatenate([example.regret for example in examples]),
-        "states": np.array([(len(regret), *graph[2:], gap) for graph, regret, gap in examples]),
-    }
-    write_atomically(path, safetensors.numpy.save(tensors))
-
-
-def load_examples(path: str | os.PathLike[str]) -> list[Example]:
-    tensors = safetensors.numpy.load_file(path)
-    cuts = np.cumsum(tensors["states"][:-1, 0]).astype(np.int64)
-    parts = zip(
-        *(np.split(tensors[name], cuts) for name in ("ends", "inputs", "regret")), tensors["states"], strict=True
-    )
-    return [
-        Example(Graph(ends, inputs, int(count), scale), regret, gap)
-        for ends, inputs, regret, (_, count, scale, gap) in parts
-    ]
+def _rollout_regrets(agent: Checkpoint, episode: Episode, ranked: Ints, seed: int) -> Floats:
+    """Of the agent's favourites, if it plays on by itself. All its episodes meet the same edges."""
+    instance, values = in_standard_units(episode.instance), np.zeros(CANDIDATES)
+    for index, edge in enumerate(ranked[:CANDIDATES].tolist()):
+        for exists, chance in ((True, instance.prob[edge]), (False, 1 - instance.prob[edge])):
+            mask, left = state_after(instance, episode.mask, episode.left, edge, exists)
+            rest = Instance.unchecked(instance.edges, instance.weight, instance.prob * mask[:-1], left.astype(float))
+            later = steadied_returns(Learned(agent), rest, ROLLOUTS, seed).mean()
+            values[index] += chance * (exists * instance.weight[edge] + later)
+    return np.asarray(values.max() - values)

@@ -39,7 +39,7 @@ def test_saving_again_replaces_the_weights(folder):
         (lambda folder: weights(folder).unlink(), "cannot read"),
         (lambda folder: (folder / "checkpoint.json").write_text("{"), "damaged"),
         (lambda folder: (folder / "checkpoint.json").write_text("[]"), "not a StochMatch checkpoint"),
-        (lambda folder: edit_index(folder, version=2), "version is 2"),
+        (lambda folder: edit_index(folder, version=3), "version is 3"),
         (lambda folder: edit_index(folder, architecture={"width": 5}), "does not fit"),
         (lambda folder: edit_index(folder, weights="../other"), "not the name"),
         (shutil.rmtree, "cannot read"),
@@ -49,3 +49,19 @@ def test_damage_gets_a_clear_error(folder, damage, message):
     damage(folder)
     with pytest.raises(CheckpointError, match=f"agent.*{message}"):
         load_checkpoint(folder)
+
+
+def test_both_networks_survive_a_save(tmp_path):
+    stored = load_checkpoint(SAMPLES / "checkpoint-v2")
+    save_checkpoint(stored, tmp_path)
+    for plays_rounds in (False, True):
+        before, after = (each.network(plays_rounds) for each in (stored, load_checkpoint(tmp_path)))
+        assert (after.architecture, after.training) == (before.architecture, before.training)
+        assert after.architecture.plays_rounds == plays_rounds
+        assert all(np.array_equal(after.tensors[name], tensor) for name, tensor in before.tensors.items())
+
+
+def test_a_released_checkpoint_is_saved_as_it_was(folder):
+    before = json.loads((folder / "checkpoint.json").read_text())
+    save_checkpoint(load_checkpoint(folder), folder)
+    assert json.loads((folder / "checkpoint.json").read_text()) == before

@@ -6,22 +6,31 @@ import pytest
 
 from agents import load_checkpoint
 from agents.learned import shipped_checkpoint
+from agents.network.round_view import Remainder, view_round
 from agents.training import trainer
 from agents.training.curriculum import Curriculum
-from agents.training.imitation.teacher import gather
+from agents.training.imitation.round_teacher import gather_rounds
+from agents.training.imitation.teacher import PLANNER_REGRET, gather
+from agents.training.round_env import WholeRounds
 from agents.training.settings import RECIPE, Settings
 from agents.training.split_env import WithSplit
 from agents.training.vec_env import StochMatchVecEnv
 from baselines import solve_exact
+from baselines.advice.next_round import Offer, after_offers
 from stochmatch_env import StochMatchError, evaluate, exact_value, make_policy, save_instance
+from stochmatch_env.rounds_env import StochMatchRoundsEnv
 from stochmatch_env.simulation.evaluation import standard_error
+from tests.reference import outcomes
 from tests.support import SIGMAS, generated
 
 SMALL = "uniform:vertices=7,edges=11"
 
 
-def tiny(method):
-    return Settings(method, (SMALL,), steps=192, rounds=3, exact_edges=7, validation_episodes=4)
+IN_ROUNDS = f"{SMALL},deadline=3"
+
+
+def tiny(method, scenario=SMALL):
+    return Settings(method, (scenario,), steps=192, rounds=3, exact_edges=7, validation_episodes=4)
 
 
 @pytest.mark.parametrize(("method", "steps"), [("ppo", 4096), ("imitation", 600)])
@@ -34,22 +43,36 @@ def test_learning_beats_random_play(tmp_path, method, steps):
     assert list(tmp_path.glob("tensorboard/*/events.*"))
 
 
-@pytest.mark.parametrize("method", ["ppo", "imitation"])
-def test_an_interrupted_run_resumes_to_the_same_weights(tmp_path, method):
+@pytest.mark.parametrize(("method", "steps"), [("ppo", 12_000), ("policy-iteration", 600)])
+def test_learning_in_rounds_beats_matching(tmp_path, method, steps):
+    trainer.train(
+        tmp_path,
+        Settings(method, (IN_ROUNDS,), steps=steps, rounds=2, validation_episodes=4, keeps_last=True),
+        workers=1,
+    )
+    policies = make_policy("learned", checkpoint=tmp_path), make_policy("matching")
+    gains = np.array([np.subtract(*(exact_value(p, generated(IN_ROUNDS, s)) for p in policies)) for s in range(40)])
+    assert gains.mean() > 3 * standard_error(gains)
+
+
+@pytest.mark.parametrize(
+    ("method", "scenario"), [("ppo", SMALL), ("imitation", SMALL), ("ppo", IN_ROUNDS), ("policy-iteration", IN_ROUNDS)]
+)
+def test_an_interrupted_run_resumes_to_the_same_weights(tmp_path, method, scenario):
     def interrupt(_, done):
         if done > 0.5:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        trainer.train(tmp_path / "broken", tiny(method), show=interrupt)
+        trainer.train(tmp_path / "broken", tiny(method, scenario), show=interrupt)
     assert len(load_checkpoint(tmp_path / "broken" / "last").training["validation"]) == 2
     for name in ("broken", "whole"):
-        best = trainer.train(tmp_path / name, tiny(method))
+        best = trainer.train(tmp_path / name, tiny(method, scenario))
     broken, whole = (load_checkpoint(tmp_path / name / "last") for name in ("broken", "whole"))
     assert all(np.array_equal(broken.tensors[name], whole.tensors[name]) for name in whole.tensors)
     assert best.training["validation"][-1] == max(whole.training["validation"])
     with pytest.raises(StochMatchError, match="holds another run"):
-        trainer.train(tmp_path / "whole", dataclasses.replace(tiny(method), seed=1))
+        trainer.train(tmp_path / "whole", dataclasses.replace(tiny(method, scenario), seed=1))
 
 
 def test_the_teacher_gives_exact_regrets():
@@ -57,6 +80,57 @@ def test_the_teacher_gives_exact_regrets():
     (example,) = gather((0,), 1, shipped_checkpoint(), Curriculum(settings, [instance]), settings)
     q_values = solve_exact(instance).q_values()[:-1] / instance.weight.max()
     assert example.regret * example.graph.scale == pytest.approx(q_values.max() - q_values, abs=1e-6)
+
+
+def test_the_teacher_of_rounds_gives_exact_regrets_where_one_round_follows():
+    instance = generated("uniform:vertices=6,edges=9,deadline=2").replace(capacity={0: 2})
+    curriculum = Curriculum(Settings(validation_episodes=1), [instance])
+    (example,) = gather_rounds((0,), 1, shipped_checkpoint().partner, curriculum)
+    values = []
+    for sent in (np.flatnonzero(column) for column in example.offers.T if column.any()):
+        values.append(instance.weight[sent] @ instance.prob[sent])
+        for exists, chance in outcomes(instance.prob[sent]):
+            offers = [Offer(edge, 1, bool(matched)) for edge, matched in zip(sent, exists, strict=True)]
+            values[-1] += chance * solve_exact(after_offers(instance, offers, hold_open=False)).value
+    regrets = example.regret[: len(values)] * example.graph.scale * instance.weight.max()
+    assert len(values) > 5
+    assert regrets == pytest.approx(max(values) - np.array(values), abs=1e-6)
+
+
+def test_rollouts_on_single_probes_come_near_the_exact_regrets():
+    instance, settings = generated(SMALL), Settings("policy-iteration", exact_edges=0, validation_episodes=1)
+    (example,) = gather((0,), 1, shipped_checkpoint(), Curriculum(settings, [instance]), settings)
+    valued = example.regret != PLANNER_REGRET
+    q_values = solve_exact(instance).q_values()[:-1][valued] / instance.weight.max()
+    assert valued.sum() == 3
+    assert example.regret[valued] * example.graph.scale == pytest.approx(q_values.max() - q_values, abs=0.03)
+
+
+def test_rewards_of_whole_rounds_add_up_to_the_return_less_the_first_plan():
+    instance, totals = generated("uniform:vertices=8,edges=14,deadline=3"), np.zeros(600)
+    env = WholeRounds(StochMatchRoundsEnv(instance))
+    for seed in range(len(totals)):
+        env.reset(seed=seed)
+        ended = False
+        while not ended:
+            _, reward, ended, _, _ = env.step(np.zeros(14))  # with no scores, the offers are those of `matching`
+            totals[seed] += reward
+    first = view_round(Remainder.of(instance))
+    totals = (totals * first.graph.scale + first.value) * instance.weight.max()
+    assert totals.mean() == pytest.approx(
+        exact_value(make_policy("matching"), instance), abs=SIGMAS * standard_error(totals)
+    )
+
+
+def test_training_one_network_keeps_the_other(cli, tmp_path):
+    save_instance(generated(IN_ROUNDS), tmp_path / "mine.json")
+    options = "--from", "learned", "--steps", 64, "--rounds", 1, "--out", tmp_path / "run"
+    assert cli("train", tmp_path / "mine.json", *options).code == 0
+    for plays_rounds in (False, True):
+        before, after = (
+            each.network(plays_rounds) for each in (shipped_checkpoint(), load_checkpoint(tmp_path / "run" / "last"))
+        )
+        assert np.array_equal(before.tensors["head"], after.tensors["head"]) != plays_rounds
 
 
 def test_shaped_rewards_add_up_to_the_return_less_the_bound():
@@ -82,14 +156,14 @@ def test_the_command_fine_tunes_on_a_users_file(cli, tmp_path):
     assert [row["standing"] for row in json.loads(compared.out)["instances"][0]["policies"]] == ["behind", "best"]
 
 
-def test_the_recipe_chains_its_stages_and_made_the_shipped_weights(tmp_path, monkeypatch):
-    def stages(record):
-        return [*stages(record["started_from"]), record["settings"]] if record else []
+def test_the_recipe_trains_both_networks_and_made_the_shipped_weights(tmp_path, monkeypatch):
+    def stages(agent):
+        return [agent.network(plays_rounds).training["settings"] for plays_rounds in (False, True)]
 
     def as_recorded(recipe):
         return json.loads(json.dumps([dataclasses.asdict(stage) for stage in recipe]))
 
-    assert stages(shipped_checkpoint().training) == as_recorded(RECIPE)
-    monkeypatch.setattr(trainer, "RECIPE", (tiny("imitation"), tiny("ppo")))
+    assert stages(shipped_checkpoint()) == as_recorded(RECIPE)
+    monkeypatch.setattr(trainer, "RECIPE", (tiny("imitation"), tiny("policy-iteration", IN_ROUNDS)))
     trainer.follow_recipe(tmp_path)
-    assert stages(load_checkpoint(tmp_path).training) == as_recorded(trainer.RECIPE)
+    assert stages(load_checkpoint(tmp_path)) == as_recorded(trainer.RECIPE)

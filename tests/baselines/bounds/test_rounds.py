@@ -19,7 +19,16 @@ from stochmatch_env.simulation.evaluation import active_edges
 from tests.support import SAMPLES, SIGMAS, generated, instances_in_rounds, play_in
 
 KNOWN = json.loads((SAMPLES / "known-answers-rounds.json").read_text())
-PLAYERS = ("matching", "planner", "optimal", "greedy-weight", "greedy-expected", "random", "unit-patience-star")
+PLAYERS = (
+    "matching",
+    "learned",
+    "planner",
+    "optimal",
+    "greedy-weight",
+    "greedy-expected",
+    "random",
+    "unit-patience-star",
+)
 
 
 def instance_of(answer):
