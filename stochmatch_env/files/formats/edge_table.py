@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from operator import itemgetter
 
 import numpy as np
@@ -28,6 +28,7 @@ from stochmatch_env.files.tables.cells import (
 )
 from stochmatch_env.files.tables.columns import LIMIT_ROLES, Columns, find_columns, is_in_percent
 from stochmatch_env.files.tables.delimited import Row
+from stochmatch_env.files.tables.plain_rows import read_plain_rows
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.instance import checked_deadline
 from stochmatch_env.runtime.compiled import Ints
@@ -96,10 +97,11 @@ class _Reader:
 
     def read_all(self) -> dict[str, np.ndarray]:
         """An array for each role, and for "number", the row's."""
-        table, first = self._table, len(self._table.above) + 1
+        table, (count, rest) = self._table, self._read_plain_rows()
+        first = len(table.above) + count + 1
         numbers: list[int] = []
         rows: list[Row] = []
-        while chunk := list(itertools.islice(table.rows, CHUNK_ROWS)):
+        while chunk := list(itertools.islice(rest, CHUNK_ROWS)):
             numbers += range(first, first + len(chunk))
             rows, first = rows + chunk, first + len(chunk)
             while rows and table.skips(rows[-1]):
@@ -116,6 +118,22 @@ class _Reader:
     def place(self, number: int, column: int | None) -> str:
         row = f"{self._table.unit} {number}"
         return row if column is None else f"{row}, {self._table.column_name(column)}"
+
+    def _read_plain_rows(self) -> tuple[int, Iterator[Row]]:
+        """How many rows that reads, and the others."""
+        table, roles = self._table, [role for role in self.index if role not in ("u", "v")]
+        if self._percent or not self._numbers.reads_points or not set(roles) <= {"weight", "prob"}:
+            return 0, table.rows
+        plain = read_plain_rows(table, self._ids, [self.index[role] for role in roles], CLOSING_ROWS, self._notes)
+        if plain is None:
+            return 0, table.rows
+        numbers = np.arange(len(plain.ids), dtype=np.int32) + len(table.above) + 1
+        for role, column in zip(("number", "u", "v", *roles), (numbers, *plain.ids.T, *plain.numbers.T), strict=True):
+            self._parts[role].append(column)
+        self.spelling = defaultdict(
+            itertools.count(len(plain.spellings)).__next__, zip(plain.spellings, itertools.count())
+        )
+        return len(numbers), plain.rest
 
     def _add(self, numbers: list[int], rows: list[Row]) -> None:
         if not self._are_regular(rows):

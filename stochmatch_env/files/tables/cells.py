@@ -126,6 +126,11 @@ class NumberReader:
         self._marks = {mark} if mark else {_clear_mark(cell) for cell in cells} - {None}
         self._points_are_decimal = self._marks == {"."} or not (self._marks or expect_commas)
 
+    @property
+    def reads_points(self) -> bool:
+        """Whether digits with a point mean what they mean to `float`."""
+        return self._points_are_decimal
+
     def column(self, cells: Sequence[str], percent: bool = False) -> tuple[Floats, dict[int, str]]:
         """The numbers, and for each cell that is none, by its index, why."""
         if not percent:

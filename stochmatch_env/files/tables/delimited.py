@@ -18,10 +18,11 @@ COMMENT_STARTS = ("#", "%", "//")
 BLOCK_LINES, MAX_CELL_LINES = 500, 1000
 
 
-def split_lines(lines: Iterable[str], delimiter: str, notes: Notes) -> Iterator[Row]:
+def split_lines(lines: Iterable[str], delimiter: str, notes: Notes, done: int = 0) -> Iterator[Row]:
+    """`done` rows came before these lines."""
     if delimiter == SPACES:
         return map(_split_on_spaces, lines)
-    return itertools.chain.from_iterable(_blocks(iter(lines), delimiter, notes))
+    return itertools.chain.from_iterable(_blocks(iter(lines), delimiter, notes, done))
 
 
 def _split_on_spaces(line: str) -> Row:
@@ -33,8 +34,8 @@ def _split_on_spaces(line: str) -> Row:
     return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
 
 
-def _blocks(lines: Iterator[str], delimiter: str, notes: Notes) -> Iterator[list[list[str]]]:
-    done, repaired = 0, 0
+def _blocks(lines: Iterator[str], delimiter: str, notes: Notes, done: int) -> Iterator[list[list[str]]]:
+    repaired = 0
     while block := list(itertools.islice(lines, BLOCK_LINES)):
         try:
             rows = _parse([*block, "\n"], delimiter)[:-1]

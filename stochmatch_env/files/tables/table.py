@@ -39,6 +39,7 @@ class Table:
         rows: All rows of data, which can be read once. The first has the number `len(above) + 1`.
         delimiter: Empty for a workbook.
         doubt: What was guessed about the header. It concerns only a reader that relies on the header.
+        utf8_path: Its file, if that is valid UTF-8 with one character between cells.
     """
 
     header: Row | None
@@ -48,6 +49,7 @@ class Table:
     delimiter: str = ","
     unit: str = "row"
     doubt: str | None = None
+    utf8_path: Path | None = None
 
     @functools.cached_property
     def width(self) -> int:
@@ -112,7 +114,10 @@ def open_table(
         head = list(itertools.islice(file, 4 * HEADER_ROWS))
         delimiter = _choose_delimiter(head, knows)
         rows = split_lines(itertools.chain(head, file), delimiter, notes)
-        yield _split_off_header(rows, knows, delimiter, options.header)
+        table = _split_off_header(rows, knows, delimiter, options.header)
+        is_utf8 = encoding in ("utf-8", "utf-8-sig") and not mend_bytes
+        table.utf8_path = path if is_utf8 and delimiter != SPACES else None
+        yield table
 
 
 def _choose_delimiter(head: list[str], knows: Knows) -> str:
