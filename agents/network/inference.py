@@ -38,15 +38,11 @@ def score_edges(ends: Ints, inputs: Floats, num_vertices: int, tensors: tuple[Fl
             for unit in range(state.shape[1]):
                 hidden[half, unit] += message[vertex, unit]
         _activate(hidden, vertex_bias[step])
-        joined = _join_halves(hidden)
-        if step == len(from_half) - 1:  # only the sum of an edge's halves is read after this, which is half the work
-            state = _join_halves(state) + _multiply(joined, to_half[step] + np.float32(2) * to_edge[step])
-            break
-        own, shared = _multiply(hidden, to_half[step]), _multiply(joined, to_edge[step])
+        own, shared = _multiply(hidden, to_half[step]), _multiply(_join_halves(hidden), to_edge[step])
         for half in range(len(owner)):
             for unit in range(state.shape[1]):
                 state[half, unit] += own[half, unit] + shared[half >> 1, unit]
-    hidden = _multiply(state if len(from_half) else _join_halves(state), head)
+    hidden = _multiply(_join_halves(state), head)
     _activate(hidden, head_bias)
     return _multiply(hidden, score).ravel()
 

@@ -13,6 +13,7 @@ from stochmatch_env.runtime.compiled import Bools, Floats, Ints, inline_kernel, 
 
 STEPS, DAMPING = 12, 0.4
 SHARE_PER_PASS = 0.1  # of the slots that are left
+FEW_SLOTS = 48  # up to here, keeping the best in order is quicker than sorting all
 MAX_SCANNED = 2000  # an exchange looks at no more of a vertex's edges than this
 
 
@@ -63,7 +64,7 @@ def _offer_greedily(
         steps_now = steps
 
 
-@tight_kernel
+@kernel
 def _pass_messages(
     first: Ints, stop: Ints, halves: Ints, score: Floats, slots: Ints, given_up: Floats, fresh: Floats, best: Floats
 ) -> None:
@@ -71,14 +72,20 @@ def _pass_messages(
         last = min(slots[vertex], stop[vertex] - first[vertex])
         if not last:
             continue
+        count = stop[vertex] - first[vertex]
         for rank in range(last + 1):
             best[rank] = 0.0
         for place in range(first[vertex], stop[vertex]):
             worth, rank = score[halves[place] >> 1] - given_up[halves[place] ^ 1], last
-            if worth > best[last]:
+            if last > FEW_SLOTS:
+                best[place - first[vertex]] = -max(worth, 0.0)
+            elif worth > best[last]:
                 while rank and best[rank - 1] < worth:
                     best[rank], rank = best[rank - 1], rank - 1
                 best[rank] = worth
+        if last > FEW_SLOTS:
+            falling = np.sort(best[: max(count, last + 1)])
+            best[last - 1], best[last] = -falling[last - 1], -falling[last]
         for place in range(first[vertex], stop[vertex]):
             worth = score[halves[place] >> 1] - given_up[halves[place] ^ 1]
             fresh[halves[place]] = best[last] if worth >= best[last - 1] else best[last - 1]

@@ -69,15 +69,12 @@ RECIPE: tuple[Settings, ...] = (
     ),
     Settings(
         "policy-iteration",
-        tuple(
-            f"rounds-mix:{edges}"
-            for edges in ("8..14", "10..16", "10..16", "14..40", "30..120", "80..400", "200..1200")
-        ),
+        tuple(f"rounds-mix:{edges}" for edges in ("8..14", "10..16", "10..16", "14..40", "30..100", "80..400")),
         seed=1,
-        steps=72_000,
+        steps=66_000,
         learning_rate=3e-3,
         rounds=12,
-        epochs=12,
+        epochs=14,
         validation_episodes=120,
         keeps_last=True,
         width=48,

@@ -36,11 +36,16 @@ class RankingPolicy(Policy):
         ranked = self.rank(obs)
         if not len(ranked):
             return stop_action(obs)
-        if extra := np.count_nonzero(mask) // self.edges_per_extra_probe:
-            taken = set(self.instance.edges[ranked[0]].tolist())
-            runners_up = ranked[1 : 20 * extra]
-            for edge, ends in zip(runners_up.tolist(), self.instance.edges[runners_up].tolist(), strict=True):
-                if len(self._queue) < extra and taken.isdisjoint(ends):
-                    self._queue.append(edge)
-                    taken.update(ends)
+        if extra := int(np.count_nonzero(mask)) // self.edges_per_extra_probe:
+            self._queue = disjoint_edges(self.instance, ranked[: 20 * extra], extra + 1)[1:].tolist()
         return int(ranked[0])
+
+
+def disjoint_edges(instance: Instance, ranked: Ints, most: int) -> Ints:
+    """The first few of these edges that share no vertex with an earlier one."""
+    chosen, taken = list[int](), set[int]()
+    for edge, ends in zip(ranked.tolist(), instance.edges[ranked].tolist(), strict=True):
+        if len(chosen) < most and taken.isdisjoint(ends):
+            chosen.append(edge)
+            taken.update(ends)
+    return np.array(chosen, np.int64)
