@@ -27,7 +27,7 @@ SHORT_RUN = {
     "compare": ["--episodes", "4", "--workers", "1", "--bound-effort", "0"],
     "train": ["--steps", "64", "--rounds", "1"],
 }
-SHORT_VALUE = {"--instances": "2", "--suite": "v1-quick"}
+SHORT_VALUE = {"--instances": "2", "--suite": "v2-quick"}
 
 
 def shortened(args):

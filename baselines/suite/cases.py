@@ -1,15 +1,19 @@
-"""The stored instances. Each line of a suite's file is one case, with its instance in the native format."""
+"""The stored instances. Each line of a suite's file is one case, with its instance in the native format or, if
+it is one of v1, by its name."""
 
 import hashlib
 import json
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.files.formats import instance_json
 
 # A released suite never changes. New instances go into a new version.
-CHECKSUMS = {"v1": "2c713f7de9cbff31e2c5d7ed60facd848b8ea30ecde62f9ef67b07a9e15cb569"}
+CHECKSUMS = {
+    "v1": "2c713f7de9cbff31e2c5d7ed60facd848b8ea30ecde62f9ef67b07a9e15cb569",
+    "v2": "2e470bbce9cf8579782717047e78af2a0ba5166bcbd3bca3453a3acfd7364bca",
+}
 SUITES = tuple(name + tier for name in CHECKSUMS for tier in ("", "-quick"))
 
 
@@ -29,10 +33,13 @@ def load_suite(name: str = "v1") -> list[Case]:
     content = path.read_bytes()
     if hashlib.sha256(content).hexdigest() != CHECKSUMS[version]:
         raise StochMatchError(f"{path} does not match its checksum; install StochMatch again")
+    cases = [case for case in map(json.loads, content.splitlines()) if case["quick"] or name == version]
+    earlier = {} if version == "v1" else {case.instance.name: case.instance for case in load_suite("v1")}
+
+    def instance(stored: Any) -> Instance:
+        return earlier[stored] if isinstance(stored, str) else instance_json.from_document(stored)
+
     return [
-        Case(
-            case["tier"], case["kind"], instance_json.from_document(case["instance"]), case["bound"], case["bound_kind"]
-        )
-        for case in map(json.loads, content.splitlines())
-        if case["quick"] or name == version
+        Case(case["tier"], case["kind"], instance(case["instance"]), case["bound"], case["bound_kind"])
+        for case in cases
     ]

@@ -18,7 +18,7 @@ from stochmatch_env.utils.text import counted, printable
 FORMAT, VERSION = "stochmatch-suite-result", 1
 COLUMNS = ("group", *SUMMARY_COLUMNS)
 LEGEND = (
-    "Shares of the exact optimum where it is known (all small instances), and otherwise of the star bound. "
+    "Shares of the exact optimum where it is known (all small instances), and otherwise of the stored bound. "
     "Intervals are bootstrapped over instances. vs best is paired, and a tie where its interval reaches 0."
 )
 

@@ -15,14 +15,17 @@ from baselines.comparison.results import stored_document
 from baselines.comparison.run import Entry, Plan, Show
 from baselines.comparison.summary import Summary, summarize_shares
 from baselines.comparison.workers import map_unordered
-from baselines.estimation.control_variate import steadied_returns
+from baselines.estimation.control_variate import corrected_payoffs, steadied_returns
 from baselines.policies.optimal import Optimal
 from baselines.suite.cases import Case, load_suite
 from stochmatch_env import FixedOrderPolicy, NotApplicableError, Policy, evaluate, exact_value
 from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.simulation.evaluation import simulate
 
 DEFAULT_POLICIES = ("attenuated", "greedy-weight", "greedy-expected", "planner", "learned")
+IN_ROUNDS_ONLY = Entry("matching")  # a further default, for the cases in rounds
 EPISODES = {"small": 200, "medium": 40, "large": 8, "hard": 20}
+EPISODES |= {"small-rounds": 200, "medium-rounds": 100, "large-rounds": 20}
 MAX_ENUMERATED_EDGES = 18
 FIXED_ORDER_EPISODES, RESAMPLES = 20_000, 10_000
 KEPT_FORMAT, KEPT_VERSION = "stochmatch-suite-case", 1
@@ -74,7 +77,8 @@ def run_suite(
 ) -> SuiteResult:
     """`workers`, `scheduler` and `keep` are as for `compare_many`."""
     plan, cases = plan or Plan(), load_suite(name)
-    entries = plan.all_entries(*DEFAULT_POLICIES)
+    any_rounds = any(case.instance.has_rounds for case in cases)
+    entries = plan.all_entries(*DEFAULT_POLICIES, *[IN_ROUNDS_ONLY.policy] * any_rounds)
     tasks = [(name, number) for number in range(len(cases))]
     kept = KeptResults[Outcomes](keep, plan, entries, tasks, _outcomes_as_json, _load_outcomes)
     show(f"suite {name}", len(kept.results) / len(cases))
@@ -126,6 +130,8 @@ def _score_case(numbered: tuple[int, Case], entries: Sequence[Entry], plan: Plan
     outcomes: Outcomes = []
     for entry in entries:
         try:
+            if entry == IN_ROUNDS_ONLY and entry not in plan.entries and not case.instance.has_rounds:
+                raise NotApplicableError("without rounds it is played only if --policy names it")
             outcomes.append(_value(entry.build(), case, plan.episodes, seed=plan.seed * 10_000 + number) / case.bound)
         except NotApplicableError as error:
             outcomes.append(str(error))
@@ -141,7 +147,10 @@ def _value(policy: Policy, case: Case, episodes: int | None, seed: int) -> float
             return exact_value(policy, case.instance)
     if isinstance(policy, FixedOrderPolicy):
         return evaluate(policy, case.instance, episodes or FIXED_ORDER_EPISODES, seed).mean
-    return float(steadied_returns(policy, case.instance, episodes or EPISODES[case.tier], seed).mean())
+    episodes = episodes or EPISODES[case.tier]
+    if case.instance.has_rounds:
+        return simulate(policy, case.instance, corrected_payoffs(case.instance), episodes, seed).mean
+    return float(steadied_returns(policy, case.instance, episodes, seed).mean())
 
 
 def _summarize(groups: list[str], cases: list[Case], entries: Sequence[Entry], shares: Floats) -> list[Summary]:

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from baselines import solve_exact, star_bound
+from baselines import informed_bound, solve_exact, star_bound
 from baselines.comparison import Entry, Plan
 from baselines.suite import cases, load_suite, run_suite
-from stochmatch_env import StochMatchError, exact_value, make_policy
+from stochmatch_env import StochMatchError, evaluate, exact_value, make_policy
 from stochmatch_env.generators import SCENARIOS
-from tests.support import SAMPLES
+from tests.support import SAMPLES, SIGMAS
 
 
 def test_it_covers_every_scenario_at_three_sizes():
@@ -27,6 +27,38 @@ def test_the_stored_bounds_are_right():
             assert case.bound == pytest.approx(solve_exact(case.instance).value)
         else:
             assert case.bound == pytest.approx(star_bound(case.instance).value, rel=0.003)
+
+
+def test_v2_holds_v1_under_bounds_that_are_no_looser_and_tiers_in_rounds():
+    first, second = load_suite("v1"), load_suite("v2")
+    for old, new in zip(first, second, strict=False):
+        assert (new.instance, new.tier, new.kind) == (old.instance, old.tier, old.kind)
+        assert 0.9 * old.bound < new.bound <= old.bound
+    added = second[len(first) :]
+    assert len({case.instance for case in added}) == len(added) == 162
+    for tier, edges in (("small-rounds", 12), ("medium-rounds", 60), ("large-rounds", 400)):
+        own = [case.instance for case in added if case.tier == tier]
+        assert {(each.num_edges, each.deadline) for each in own} == {(edges, 2), (edges, 3)}
+        assert {each.capacity.max() > 1 for each in own} == {False, True}
+
+
+def test_the_bounds_that_v2_adds_are_right():
+    for case in load_suite("v2")[342::7]:
+        if case.bound_kind == "optimum":
+            assert case.bound == pytest.approx(solve_exact(case.instance, 20_000_000).value)
+        else:
+            assert 0.9 < case.bound / star_bound(case.instance).value < 1.003
+    case = next(case for case in load_suite("v2") if case.bound_kind == "informed bound")
+    assert case.bound == pytest.approx(informed_bound(case.instance, seed=1).value, rel=0.004)
+
+
+def test_v2_scores_rounds_against_plain_simulation():
+    entries, in_rounds = [Entry("greedy-expected"), Entry("attenuated")], load_suite("v2-quick")[-1]
+    result = run_suite("v2-quick", Plan(entries, False, 60), workers=1)
+    greedy, attenuated = (score.share for score in result.scores if score.instance == in_rounds.instance.name)
+    plain = evaluate(make_policy("greedy-expected"), in_rounds.instance, 60, 1)
+    assert greedy * in_rounds.bound == pytest.approx(plain.mean, abs=SIGMAS * 2**0.5 * plain.stderr)
+    assert attenuated is None
 
 
 def test_a_changed_file_is_refused(monkeypatch):
