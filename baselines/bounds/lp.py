@@ -5,20 +5,24 @@ the sum of prob·y is at most the capacity, and the sum of y is at most the pati
 """
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.bounds.packing import dual_bound, maximize
+from baselines.bounds.packing import GrowingProgram, dual_bound, maximize
 from baselines.graph import vertex_sums
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.instance import per_instance
-from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.runtime.compiled import Floats, Ints, kernel
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 GRID = 2.0**40  # multiples of 1 / GRID add up exactly, in any order
 MAX_EXACT_EDGES, MAX_GAP = 50_000, 1e-3
 MAX_SIMPLEX_VERTICES = 1000  # with so few rows the simplex method wins, however dense the graph
+DENSE_DEGREE, LEAST_PRICED_EDGES, PRICED_IN = 24, 5000, 4  # that many edges come in at each vertex
 TOLERANCE = 1e-6  # what a given y may exceed its constraints by, as solvers' answers do
 
 
@@ -103,13 +107,45 @@ def _solve(instance: Instance, **options: Any) -> LPSolution:
 
     program = (gain[kept], matrix, capacity[can_bind], ones)
     rough_y, price = np.zeros(instance.num_edges), np.zeros(2 * count)
-    rough_y[kept], price[can_bind] = maximize(*program, **options)
+    if not options and len(kept) > max(DENSE_DEGREE * np.count_nonzero(instance.degree) / 2, LEAST_PRICED_EDGES):
+        rough_y[kept], price[can_bind] = _price_edges_in(edges, *program)
+    else:
+        rough_y[kept], price[can_bind] = maximize(*program, **options)
     y = _shrink_to_fit(instance, rough_y)
     y.setflags(write=False)
     price.setflags(write=False)
     primal_value = float(gain @ y)
     value = max(dual_bound(*program, price[can_bind]), primal_value)
     return LPSolution(value, primal_value, y, price[:count], price[count:])
+
+
+def _price_edges_in(
+    edges: Ints, gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats
+) -> tuple[Floats, Floats]:
+    """A dense graph's LP uses few edges. Solve over a few, add each vertex's best at those prices, and repeat."""
+    price: Floats = np.zeros(len(capacity))
+    y, is_in = np.zeros(len(gain)), np.zeros(len(gain), np.bool_)
+    program, columns = GrowingProgram(capacity, gain.max()), np.zeros(0, np.int64)
+    shuffled = np.random.default_rng(0).permutation(len(gain))  # or equal edges would all go to the same few vertices
+    while True:
+        surplus = gain - matrix.T @ price
+        wanted = shuffled[((surplus > 1e-10 * gain.max()) & ~is_in)[shuffled]]
+        if not len(wanted):
+            return y, price
+        added = _best_at_each_vertex(edges, wanted[np.argsort(-surplus[wanted], kind="stable")], int(edges.max()) + 1)
+        is_in[added], columns = True, np.append(columns, added)
+        y[columns], price = program.add_and_solve(gain[added], matrix[:, added], ceiling[added])
+
+
+@kernel
+def _best_at_each_vertex(edges: Ints, ranked: Ints, num_vertices: int) -> Ints:
+    seen, count = np.zeros(num_vertices, np.int64), 0
+    for edge in ranked:
+        u, v = edges[edge, 0], edges[edge, 1]
+        if min(seen[u], seen[v]) < PRICED_IN:
+            ranked[count], count = edge, count + 1
+            seen[u], seen[v] = seen[u] + 1, seen[v] + 1
+    return ranked[:count]
 
 
 def _shrink_to_fit(instance: Instance, y: Floats) -> Floats:

@@ -15,15 +15,10 @@ def maximize(
 ) -> tuple[Floats, Floats]:
     """Returns x, feasible within the solver's tolerance, and a price of 0 or more for each row. An `integral` x has
     no prices."""
-    import highspy
-
     scale = gain.max(initial=0)
     if scale <= 0 or not len(capacity):
         return np.where(gain > 0, ceiling, 0.0), np.zeros(len(capacity))
-    solver: Any = highspy.Highs()
-    settings = {"output_flag": False, "dual_feasibility_tolerance": 1e-10, "presolve": "off"}
-    for option, value in (settings | options).items():
-        solver.setOptionValue(option, value)
+    solver = new_solver(**options)
     rows, columns = matrix.shape
     column_wise, minimise = 1, 1
     solver.passModel(
@@ -33,8 +28,42 @@ def maximize(
         matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
         np.full(columns, integral, np.int32),
     )  # fmt: skip
+    return _solution(solver, ceiling, scale, integral)
+
+
+class GrowingProgram:
+    """For column generation: each solve starts from the last basis. `scale` is about the largest gain."""
+
+    def __init__(self, capacity: Floats, scale: float) -> None:
+        self._solver, self._scale, self._ceiling = new_solver(), scale, np.zeros(0)
+        count = len(capacity)
+        self._solver.addRows(count, np.full(count, -np.inf), capacity, 0, np.zeros(count, np.int32), [], [])
+
+    def add_and_solve(self, gain: Floats, matrix: "csc_array", ceiling: Floats) -> tuple[Floats, Floats]:
+        """As `maximize`, over all columns so far."""
+        entries = matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+        self._solver.addCols(len(gain), -gain / self._scale, np.zeros(len(gain)), ceiling, *entries)
+        self._ceiling = np.append(self._ceiling, ceiling)
+        return _solution(self._solver, self._ceiling, self._scale)
+
+
+def new_solver(**options: Any) -> Any:
+    import highspy
+
+    solver: Any = highspy.Highs()
+    settings = {"output_flag": False, "dual_feasibility_tolerance": 1e-10, "presolve": "off"}
+    for option, value in (settings | options).items():
+        solver.setOptionValue(option, value)
+    return solver
+
+
+def run(solver: Any) -> None:
     solver.run()
     solver.resetGlobalScheduler(True)  # a forked child would wait for HiGHS's threads, which it does not inherit
+
+
+def _solution(solver: Any, ceiling: Floats, scale: float, integral: bool = False) -> tuple[Floats, Floats]:
+    run(solver)
     solution = solver.getSolution()
     if not (solution.value_valid and (integral or solution.dual_valid)):
         raise RuntimeError(f"HiGHS found no solution: {solver.modelStatusToString(solver.getModelStatus())}")

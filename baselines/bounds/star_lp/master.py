@@ -5,10 +5,11 @@ Each edge has one row: its two ends probe it with the same chance. The dual of t
 it has a column for each half instead, under cuts: no set of its edges is matched more often than one of them exists.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from baselines.bounds.packing import new_solver, run
 from stochmatch_env.runtime.compiled import Bools, Floats, Ints
 
 TOLERANCE = 1e-9
@@ -30,8 +31,6 @@ class Master:
     """`base` is a split, and `is_patient` tells of each half whether it belongs to a patient vertex."""
 
     def __init__(self, owner: Ints, prob: Floats, base: Floats, is_patient: Bools) -> None:
-        import highspy
-
         self._owner, self._prob, self._base = owner, np.repeat(prob, 2), base
         self._weight = np.repeat(base.reshape(-1, 2).sum(axis=1), 2)
         self._scale = (self._weight * self._prob).max()
@@ -43,9 +42,8 @@ class Master:
         self._entries: list[tuple[Ints, Ints, Floats]] = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
         self._num_lists = self._num_cuts = self._solves = self._work = 0
         self._method = PRIMAL_SIMPLEX
-        self._solver: Any = highspy.Highs()
-        self._set(output_flag=False, presolve="off", ipm_optimality_tolerance=TOLERANCE)
-        self._set(dual_feasibility_tolerance=TOLERANCE, primal_feasibility_tolerance=TOLERANCE)
+        tolerances = ("dual_feasibility_tolerance", "primal_feasibility_tolerance", "ipm_optimality_tolerance")
+        self._solver = new_solver(**dict.fromkeys(tolerances, TOLERANCE))
 
         count = int(owner.max()) + 1
         lower, upper = np.repeat([[0, -np.inf], [0, 1]], [len(prob), count], axis=1)
@@ -108,8 +106,7 @@ class Master:
             self._work > WORK_BEFORE_INTERIOR or self._solves > SOLVES_BEFORE_INTERIOR
         ):
             self._set(solver="ipx", run_crossover="off", ipm_iteration_limit=steps // STEPS_PER_INTERIOR_STEP)
-        self._solver.run()
-        self._solver.resetGlobalScheduler(True)  # as in `packing.maximize`
+        run(self._solver)
         info, self._method = self._solver.getInfo(), PRIMAL_SIMPLEX
         steps = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0) * STEPS_PER_INTERIOR_STEP
         self._solves += 1

@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from baselines import solve_lp
+from baselines.benchmark.peers import scipy_interior_point
+from baselines.bounds import lp
 from stochmatch_env import Instance
 from tests.support import KNOWN, generated, instances, known_instance
 
@@ -46,3 +48,16 @@ def test_is_solved_once_and_without_edges():
     instance = Instance([], [], [], [1])
     assert solve_lp(instance) is solve_lp(instance)
     assert solve_lp(instance).value == 0
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    ["dating:left=75,right=80", "unweighted:vertices=120,edges=6000", "crowdsourcing:workers=20,tasks=400,density=0.8"],
+)
+def test_pricing_the_edges_of_a_dense_graph_in_reaches_the_optimum(scenario):
+    instance = generated(scenario)
+    solution = solve_lp(instance)
+    assert instance.num_edges > lp.LEAST_PRICED_EDGES
+    assert solution.primal_value == pytest.approx(-scipy_interior_point(instance)().fun, rel=1e-7)
+    assert solution.gap < 1e-8
+    assert_exactly_feasible(instance, solution.y)
