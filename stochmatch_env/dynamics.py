@@ -77,6 +77,15 @@ def advance(edges: Ints, status: Ints, left: Ints, mask: Ints, edge: int, exists
 
 
 @inline_kernel
+def advance_all(edges: Ints, status: Ints, left: Ints, mask: Ints, order: Ints, active: Bools) -> None:
+    for edge in order:
+        if mask[edge] and is_free(edges, status, left, edge):
+            probe(edges, status, left, edge, active[edge])
+    for edge in range(len(status)):
+        mask[edge] &= is_free(edges, status, left, edge)
+
+
+@inline_kernel
 def take_action(
     edges: Ints,
     weight: Floats,

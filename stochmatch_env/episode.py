@@ -105,6 +105,13 @@ class Episode:
             raise StochMatchError(f"edge {edge} cannot be probed: {self.why_blocked(edge)}")
         dynamics.advance(self._edges, self.status, self.left, self.mask, int(edge), bool(exists))
 
+    def probe_all(self, edges: Ints, active: Bools) -> None:
+        """Probe those of these edges that are free at their turn. The mask is brought up to date once."""
+        edges = np.asarray(edges, np.int64)
+        fits = ((edges >= 0) & (edges < min(len(active), len(self.status)))).all()
+        require(bool(fits) and not self.plays_rounds, "these are not edges of an episode without rounds")
+        dynamics.advance_all(self._edges, self.status, self.left, self.mask, edges, active)
+
     def give_up(self, edge: int) -> None:
         """Lose an edge without probing it. It costs no patience."""
         self.mask[edge] = 0

@@ -1,7 +1,7 @@
 """The record of a real process, in the user's own labels."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,9 +54,20 @@ class Advisor:
             (edge, probe.matched) for edge, probe in self._replay().rows.items() if probe.matched is not None
         ]
 
-    def advise(self, runners_up: int = 3) -> Advice:
-        """The same probes always give the same advice."""
-        return give_advice(self._replay().episode, self._policy, runners_up)
+    def advise(
+        self,
+        runners_up: int = 3,
+        *,
+        early: Callable[[Advice], object] = lambda _: None,
+        progress: Callable[[float], object] = lambda _: None,
+    ) -> Advice:
+        """The same probes always give the same advice.
+
+        Args:
+            early: Gets the advice as soon as its pairs are known. Its `expected`, `stderr` and `bound` are still NaN.
+            progress: Is then told which fraction of that estimate is done.
+        """
+        return give_advice(self._replay().episode, self._policy, runners_up, early, progress)
 
     def outcomes(self) -> bytes:
         """Changes whenever a probe is recorded or taken back, by anyone."""

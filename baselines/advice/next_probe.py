@@ -1,21 +1,20 @@
 """From the state of a process to advice: what to try, and what is still to come."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from baselines.bounds.best import best_bound
+from baselines.advice.outlook import outlook
+from baselines.bounds.best import quick_optimum
 from baselines.bounds.exact import solve_exact, useful_edges
-from baselines.estimation.control_variate import steadied_returns
 from baselines.estimation.estimate import Estimate
-from baselines.policies.greedy import GreedyExpected
 from baselines.policies.ranking import RankingPolicy
-from stochmatch_env import Instance, dynamics, evaluate
+from stochmatch_env import Instance, dynamics
 from stochmatch_env.episode import Episode
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.compiled import Ints
-
-CONTROL_VARIATE_EDGES, SIMULATED_EDGES = 600, 50_000
 
 
 @dataclass(frozen=True)
@@ -31,8 +30,8 @@ class Advice:
     """
     Attributes:
         next: The pair to try, or None if nothing is left to gain.
-        expected, stderr: The weight still to come by following the advice. Past 50,000 free pairs it is that of
-            the greedy policy, which is quick to simulate.
+        expected, stderr: The weight still to come by following the advice. On a large graph it is simulated
+            more coarsely, which errs on the low side.
         bound: No policy can expect more.
         is_optimal: The advice is exactly optimal, and `expected` has no error.
     """
@@ -48,32 +47,43 @@ class Advice:
     matched_weight: float
 
 
-def give_advice(episode: Episode, policy: PolicyLike, runners_up: int) -> Advice:
+def give_advice(
+    episode: Episode,
+    policy: PolicyLike,
+    runners_up: int,
+    early: Callable[[Advice], object],
+    progress: Callable[[float], object],
+) -> Advice:
+    """`early` and `progress` are those of `Advisor.advise`."""
     instance = episode.instance
     free = useful_edges(instance, episode.observe())
-    rest = Instance(instance.edges[free], instance.weight[free], instance.prob[free], episode.left)
-    bound = best_bound(rest, effort=0)  # someone is waiting, and the informed bound takes seconds
-    if is_optimal := bound.kind == "optimum":
-        regret = np.round(1 - solve_exact(rest).q_values()[:-1] / (bound.value or 1), 12)
-        ranked, estimate = np.lexsort((-rest.weight * rest.prob, regret)), Estimate(bound.value, 0.0)
+    rest = Instance.unchecked(
+        instance.edges[free], instance.weight[free], instance.prob[free], episode.left.astype(float)
+    )
+    if (optimum := quick_optimum(rest)) is None:
+        ranked = _rank(policy, rest, runners_up + 1)
     else:
-        ranked, estimate = _rank(policy, rest, runners_up + 1), _still_to_come(policy, rest)
+        regret = np.round(1 - solve_exact(rest).q_values()[:-1] / (optimum or 1), 12)
+        ranked = np.lexsort((-rest.weight * rest.prob, regret))
 
     def candidates(edges: Ints) -> list[Candidate]:
         return [Candidate(*instance.edge_labels(e), instance.weight.item(e), instance.prob.item(e)) for e in edges]
 
     best = candidates(free[ranked[: runners_up + 1]])
-    return Advice(
+    advice = Advice(
         next=best[0] if best else None,
         runners_up=best[1:],
-        expected=min(estimate.value, bound.value),
-        stderr=estimate.stderr,
-        bound=bound.value,
-        is_optimal=is_optimal,
+        expected=math.nan,
+        stderr=math.nan,
+        bound=math.nan,
+        is_optimal=optimum is not None,
         probes=int(np.count_nonzero(episode.status != dynamics.UNPROBED)),
         matches=candidates(np.flatnonzero(episode.status == dynamics.MATCHED)),
         matched_weight=episode.matched_weight,
     )
+    early(advice)
+    estimate, bound = outlook(policy, rest, progress) if optimum is None else (Estimate(optimum, 0.0), optimum)
+    return replace(advice, expected=min(estimate.value, bound), stderr=estimate.stderr, bound=bound)
 
 
 def _rank(policy: PolicyLike, rest: Instance, count: int) -> Ints:
@@ -89,10 +99,3 @@ def _rank(policy: PolicyLike, rest: Instance, count: int) -> Ints:
         ranked.append(edge)
         obs["action_mask"][edge] = 0  # a runner-up is what it would choose without the better ones
     return np.array(ranked, np.int64)
-
-
-def _still_to_come(policy: PolicyLike, rest: Instance) -> Estimate:
-    """About a second of simulation for all but the largest graphs."""
-    if rest.num_edges <= CONTROL_VARIATE_EDGES:
-        return Estimate.of(steadied_returns(policy, rest, int(np.clip(2000 // rest.num_edges, 5, 40))))
-    return Estimate.of(evaluate(policy if rest.num_edges <= SIMULATED_EDGES else GreedyExpected(), rest, 5).returns)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.advice.next_probe import Candidate
-from baselines.bounds.best import best_bound
+from baselines.bounds.best import best_bound, quick_optimum
 from baselines.bounds.exact import best_round
 from baselines.estimation.estimate import Estimate
 from stochmatch_env import Instance, evaluate
@@ -69,7 +69,7 @@ def after_offers(instance: Instance, offers: Sequence[Offer], hold_open: bool) -
 
 def choose_round(rest: Instance, policy: PolicyLike | None, fallback: PolicyLike) -> Ints:
     """By `policy`. Without one, exactly where that is quick, and otherwise by `fallback`."""
-    if policy is None and best_bound(rest, effort=0).kind == "optimum":
+    if policy is None and quick_optimum(rest) is not None:
         return np.sort(best_round(rest)[1])
     player, episode = policy or fallback, RoundsEpisode(rest)
     episode.mask[:-1] &= rest.useful
@@ -126,10 +126,9 @@ def _optimum_of_later_rounds(instance: Instance, offers: Sequence[Offer]) -> Est
     total, prob = 0.0, instance.prob[[offer.edge for offer in waiting]]
     for outcomes in itertools.product((False, True), repeat=len(waiting)):
         settled = [offer._replace(matched=matched) for offer, matched in zip(waiting, outcomes, strict=True)]
-        bound = best_bound(after_offers(instance, answered + settled, hold_open=False), effort=0)
-        if bound.kind != "optimum":
+        if (optimum := quick_optimum(after_offers(instance, answered + settled, hold_open=False))) is None:
             return None
-        total += float(np.where(outcomes, prob, 1 - prob).prod()) * bound.value
+        total += float(np.where(outcomes, prob, 1 - prob).prod()) * optimum
     return Estimate(total, 0.0)
 
 

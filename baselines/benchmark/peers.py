@@ -2,12 +2,16 @@
 
 import random
 from collections.abc import Callable
+from functools import partial
+from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
 
+from baselines.bounds.packing import maximize
 from stochmatch_env import Instance
 from stochmatch_env.runtime.compiled import Floats
 
@@ -62,6 +66,11 @@ def knapsack(num_envs: int, steps: int) -> Work | None:
     return work
 
 
+def read_csv(path: Path) -> Work | None:
+    """With text ids. None if pandas is not installed."""
+    return partial(import_module("pandas").read_csv, path, dtype={"u": str, "v": str}) if find_spec("pandas") else None
+
+
 def plain_algorithm_1(instance: Instance, probe_chance: Floats, episodes: int) -> Callable[[], float]:
     """The loop that one would write by hand, with lists and `random`. The work returns the mean reward."""
     columns = instance.edges.tolist(), instance.weight.tolist(), instance.prob.tolist(), probe_chance.tolist()
@@ -87,14 +96,23 @@ def plain_algorithm_1(instance: Instance, probe_chance: Floats, episodes: int) -
 
 def scipy_interior_point(instance: Instance) -> Callable[[], Any]:
     """The work returns scipy's result."""
-    from scipy import optimize, sparse
+    from scipy import optimize
+
+    gain, matrix, limits = _whole_lp(instance)
+    return lambda: optimize.linprog(-gain, matrix, limits, bounds=(0, 1), method="highs-ipm")
+
+
+def simplex_over_all_edges(instance: Instance) -> Work:
+    gain, matrix, limits = _whole_lp(instance)
+    return lambda: maximize(gain, matrix.tocsc(), limits, np.ones(len(gain)))
+
+
+def _whole_lp(instance: Instance) -> tuple[Floats, Any, Floats]:
+    from scipy import sparse
 
     columns, count = np.repeat(np.arange(instance.num_edges), 2), instance.num_vertices
     incidence = sparse.csr_array(
         (np.ones(len(columns)), (instance.edges.ravel(), columns)), (count, instance.num_edges)
     )
-    matrix, limits = (
-        sparse.vstack([incidence * instance.prob, incidence]),
-        np.concatenate([np.ones(count), instance.patience]),
-    )
-    return lambda: optimize.linprog(-instance.weight * instance.prob, matrix, limits, bounds=(0, 1), method="highs-ipm")
+    matrix = sparse.vstack([incidence * instance.prob, incidence])
+    return instance.weight * instance.prob, matrix, np.concatenate([np.ones(count), instance.patience])

@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from baselines.benchmark import simulation, solvers
+from baselines.benchmark import commands, simulation, solvers
 from baselines.benchmark.measurement import Measurement
 
 Case = Callable[[], Iterator[Measurement]]
@@ -23,6 +23,9 @@ _PLAIN: dict[str, Case] = {
     "bounds": solvers.bounds,
     "decisions": solvers.decisions,
     "lp": solvers.lp,
+    "dense-lp": solvers.dense_lp,
+    "load": solvers.loading,
+    "advise": commands.advice,
 }
 _FROM_FILE = {"100k": 100_000, "million": 1_000_000}
 CASES = (*_PLAIN, *_FROM_FILE)

@@ -1,6 +1,7 @@
 """The speed of bounds, rounding and adaptive policies, and of the whole path on large files."""
 
 import statistics
+import tempfile
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -40,18 +41,34 @@ def lp() -> Iterator[Measurement]:
     yield Measurement("its certified gap", solve_lp(instance).gap, "", at_most=1e-3)
 
 
+def dense_lp() -> Iterator[Measurement]:
+    instance = numbered_instance("dating:left=300,right=300", 0, 1)
+    ours, theirs = race(lambda: solve_lp(instance.replace()), peers.simplex_over_all_edges(instance), rounds=3)
+    yield Measurement("LP, dense 300 x 300", 60 / ours, "solves/min", "simplex over all edges", 60 / theirs, at_least=5)
+
+
 def whole_path(edges: int, folder: Path) -> Iterator[Measurement]:
     """Reads the table that `write_table` left in the folder."""
     started = time.perf_counter()
     instance = load_instance(folder / "edges.csv", patience=3)
-    loading = time.perf_counter() - started
+    reading = time.perf_counter() - started
     solving = seconds(lambda: solve_lp(instance))
     playing = seconds(lambda: evaluate(make_policy("attenuated"), instance, 1000))
     is_million = edges == 1_000_000
-    yield Measurement(f"{edges:,} edges: load CSV", loading, at_most=5 if is_million else None)
+    yield Measurement(f"{edges:,} edges: load CSV", reading, at_most=5 if is_million else None)
     yield Measurement(f"{edges:,} edges: LP", solving)
     yield Measurement(f"{edges:,} edges: 1,000 episodes", playing)
-    yield Measurement(f"{edges:,} edges: all three", loading + solving + playing, at_most=90 if is_million else None)
+    yield Measurement(f"{edges:,} edges: all three", reading + solving + playing, at_most=90 if is_million else None)
+
+
+def loading() -> Iterator[Measurement]:
+    with tempfile.TemporaryDirectory() as folder:
+        write_table(1_000_000, Path(folder))
+        path = Path(folder, "edges.csv")
+        ours, *theirs = race(lambda: load_instance(path, patience=3), *filter(None, [peers.read_csv(path)]), rounds=5)
+    yield Measurement(
+        "load a CSV file, 1,000,000 rows", ours, "s", "pandas.read_csv", next(iter(theirs), None), at_most=1.5
+    )
 
 
 def write_table(edges: int, folder: Path) -> None:

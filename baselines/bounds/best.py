@@ -31,6 +31,13 @@ def best_bound(instance: Instance, thorough: bool = False, *, effort: float = 1.
         effort, seed: For the informed bound, which holds at 97.5% confidence. With effort 0 the answer is proven.
     """
     require_effort(effort)
+    if (optimum := quick_optimum(instance, thorough)) is not None:
+        return Bound(optimum, "optimum")
+    value = informed_bound(instance, seed, effort).value
+    return Bound(value, "informed bound" if value < star_bound(instance).value else "star bound")
+
+
+def quick_optimum(instance: Instance, thorough: bool = False) -> float | None:
     edges = instance.edges[instance.useful]
     component = components(edges, instance.num_vertices)[0][edges[:, 0]]
     degree = np.bincount(edges.ravel(), minlength=instance.num_vertices)
@@ -40,6 +47,5 @@ def best_bound(instance: Instance, thorough: bool = False, *, effort: float = 1.
         quick = QUICK_ROUND_STATES if instance.has_rounds else QUICK_STATES
         budget = MAX_STATES if thorough else quick // max(1, int((sizes > TRIVIAL_EDGES).sum()))
         with suppress(TooLargeError):
-            return Bound(solve_exact(instance, budget).value, "optimum")
-    value = informed_bound(instance, seed, effort).value
-    return Bound(value, "informed bound" if value < star_bound(instance).value else "star bound")
+            return solve_exact(instance, budget).value
+    return None

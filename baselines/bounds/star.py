@@ -18,6 +18,7 @@ from stochmatch_env.rounds_episode import remaining_instance, start_episode
 from stochmatch_env.runtime.compiled import Floats
 
 COLD_STEP, WARM_STEP, LAST_STEP = 0.3, 0.2, 0.0005
+QUICK_LP_EDGES, SPARSE_DEGREE, LEAST_QUICK_STEPS = 2000, 16, 40
 PRICED_COST = 8  # a step takes about this many times longer if stars have several places
 
 
@@ -42,6 +43,15 @@ def star_bound(
     if obs is None and split is None and iterations is None:
         return _default_bound(instance)
     return _descend_from(instance, obs, split, iterations)
+
+
+def quick_star_bound(instance: Instance, work: int) -> StarBound:
+    """For about this many edges times steps. A large sparse graph's LP is slow, and halves are a fair start there."""
+    count = max(instance.num_edges, 1)
+    iterations = int(np.clip(work // count, LEAST_QUICK_STEPS, _default_iterations(count)))
+    is_sparse = 2 * count <= SPARSE_DEGREE * np.count_nonzero(instance.degree)
+    halves = np.column_stack([instance.weight / 2] * 2) if is_sparse and count > QUICK_LP_EDGES else None
+    return _descend_from(instance, None, halves, iterations)
 
 
 def _descend_from(

@@ -29,16 +29,26 @@ LATE_PROBES = 0.7  # most probes come when less is left at their ends than at th
 def corrected_payoffs(instance: Instance) -> Floats:
     """For `simulate`, at no cost in time. A success ends what its two stars could still earn, and a failure does not.
     So that much is added on a success and taken off on a failure, in amounts that cancel on average."""
+    if not instance.has_rounds:
+        return payoffs_under(instance, star_bound(instance).split)
+    # What a place is worth in the LP, in the share of probes that a later round can make up for.
+    worth = vertex_sums(
+        instance.edges, solve_lp(instance).y * instance.weight * instance.prob / 2, instance.num_vertices
+    )
+    not_last = 1 - 1 / (instance.deadline or np.inf)
+    return _corrected(
+        instance, LATE_PROBES * not_last * (worth / np.maximum(instance.capacity, 1))[instance.edges].sum(axis=1)
+    )
+
+
+def payoffs_under(instance: Instance, split: Floats) -> Floats:
+    """`corrected_payoffs` without rounds, from any split."""
+    stars = starting_stars(instance, split)
+    return _corrected(instance, LATE_PROBES * values_after_failure(stars).reshape(-1, 2).sum(axis=1))
+
+
+def _corrected(instance: Instance, at_stake: Floats) -> Floats:
     expected, prob = instance.weight * instance.prob, instance.prob
-    if (
-        instance.has_rounds
-    ):  # what a place is worth in the LP, in the share of probes that a later round can make up for
-        worth = vertex_sums(instance.edges, solve_lp(instance).y * expected / 2, instance.num_vertices)
-        not_last = 1 - 1 / (instance.deadline or np.inf)
-        at_stake = LATE_PROBES * not_last * (worth / np.maximum(instance.capacity, 1))[instance.edges].sum(axis=1)
-    else:
-        stars = starting_stars(instance, star_bound(instance).split)
-        at_stake = LATE_PROBES * values_after_failure(stars).reshape(-1, 2).sum(axis=1)
     return np.column_stack([expected - at_stake * prob, expected + at_stake * (1 - prob)])
 
 

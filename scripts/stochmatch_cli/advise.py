@@ -73,8 +73,7 @@ def advise(
     if json:
         print(dumps(dataclasses.asdict(advisor.advise(runners_up)), indent=1))
     elif record or undo:
-        print_advice(advisor, advice := advisor.advise(runners_up))
-        if advice.next is None:
+        if (advice := print_advice(advisor, runners_up)).next is None:
             print_matches(advisor, advice)
     else:
         converse(advisor, runners_up)

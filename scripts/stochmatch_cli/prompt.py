@@ -1,13 +1,16 @@
 """The prompt of `stochmatch advise`."""
 
 import shlex
+import sys
+from contextlib import ExitStack
 
 from baselines.advice import Advice, Advisor, Candidate, RoundAdvice, RoundsAdvisor
-from stochmatch_cli.console import tell
+from stochmatch_cli.console import progress_bar, tell
 from stochmatch_env import StochMatchError
 from stochmatch_env.files.formats.probe_log import parse_outcome
 from stochmatch_env.utils.text import counted, printable
 
+ESTIMATING = "estimating what is still to come"
 HELP = """\
   yes, no       the suggested pair worked out, or did not
   A B yes       the outcome of another pair, by its two ids; put an id with spaces in "quotes"
@@ -16,7 +19,26 @@ HELP = """\
   quit          stop for now"""
 
 
-def print_advice(advisor: Advisor, advice: Advice) -> None:
+def print_advice(advisor: Advisor, runners_up: int) -> Advice:
+    """The pairs come first, and then the estimate, which takes longer."""
+    with ExitStack() as stack:
+        bars = []
+
+        def announce(advice: Advice) -> None:
+            _print_pairs(advisor, advice)
+            sys.stdout.flush()
+            if not advice.is_optimal:
+                bars.append(stack.enter_context(progress_bar()))
+                bars[0](ESTIMATING, 0.0)
+
+        advice = advisor.advise(runners_up, early=announce, progress=lambda done: bars[0](ESTIMATING, done))
+    if advice.next:
+        limit = f"give or take {2 * advice.stderr:.2g}. No way of choosing can expect more than {advice.bound:.5g}"
+        print(f"Expected still to come: {advice.expected:.5g}, {'the most possible' if advice.is_optimal else limit}.")
+    return advice
+
+
+def _print_pairs(advisor: Advisor, advice: Advice) -> None:
     matches = counted(len(advice.matches), "match", "matches")
     print(f"\nSo far: {counted(advice.probes, 'pair')} tried, {matches}, worth {advice.matched_weight:.6g}.")
     if advice.next is None:
@@ -25,8 +47,6 @@ def print_advice(advisor: Advisor, advice: Advice) -> None:
     print(f"Try next: {with_numbers(advisor, advice.next)}")
     for pair in advice.runners_up:
         print(f"  runner-up: {with_numbers(advisor, pair)}")
-    limit = f"give or take {2 * advice.stderr:.2g}. No way of choosing can expect more than {advice.bound:.5g}"
-    print(f"Expected still to come: {advice.expected:.5g}, {'the most possible' if advice.is_optimal else limit}.")
 
 
 def print_matches(advisor: Advisor | RoundsAdvisor, advice: Advice | RoundAdvice) -> None:
@@ -39,8 +59,7 @@ def converse(advisor: Advisor, runners_up: int) -> None:
     """Advise and take outcomes, until the user quits or the input ends."""
     tell("Answer yes or no, or type help." + ("" if advisor.log else " Without --log, nothing is saved."))
     while True:
-        seen, advice = advisor.outcomes(), advisor.advise(runners_up)
-        print_advice(advisor, advice)
+        seen, advice = advisor.outcomes(), print_advice(advisor, runners_up)
         if not _take_answer(advisor, advice.next, seen):
             print_matches(advisor, advice if advisor.outcomes() == seen else advisor.advise(0))
             return

@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import shutil
 import subprocess
 import sys
@@ -7,9 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from baselines import Advisor, solve_exact
+from baselines import Advisor, solve_exact, solve_star_lp, steadied_returns
 from stochmatch_env import Instance, InstanceError, StochMatchError, exact_value, load_instance, make_policy
 from stochmatch_env.files import save_table
+from stochmatch_env.simulation.evaluation import standard_error
 from tests.reference import brute_force
 from tests.support import SAMPLES, SIGMAS, generated
 
@@ -171,3 +173,22 @@ def test_flags_that_do_not_go_together(cli, offers, log):
     )
     for flags in (["--undo"], ["--log", log, "--undo", "--record", "007", "1", "no"], ["--vec-normalize", offers]):
         assert (cli("advise", offers, *flags).code, log.exists()) == (2, False)
+
+
+@pytest.mark.parametrize("policy", ["learned", "planner", "greedy-expected"])
+def test_on_a_large_graph_the_pairs_come_first_and_the_estimate_is_close(policy):
+    instance, events = generated("random:vertices=70,edges=250"), []
+    advice = Advisor(instance, policy=policy).advise(early=events.append, progress=events.append)
+    first, *fractions = events
+    assert (first.next, first.runners_up, math.isnan(first.expected)) == (advice.next, advice.runners_up, True)
+    assert max(fractions) == 1
+    played = steadied_returns(make_policy(policy), instance, 12)
+    noise = SIGMAS * math.hypot(advice.stderr, standard_error(played))
+    assert 0.98 * played.mean() - noise < advice.expected < played.mean() + noise
+    assert advice.bound == pytest.approx(solve_star_lp(instance).value, rel=0.002)
+
+
+@pytest.mark.parametrize("scenario", ["random:vertices=700,edges=2800", "crowdsourcing:workers=50,tasks=150"])
+def test_the_quick_bound_stays_near_the_least(scenario):
+    instance = generated(scenario)
+    assert 1 - 1e-6 < Advisor(instance).advise().bound / solve_star_lp(instance).value < 1.005

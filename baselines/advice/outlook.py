@@ -1,0 +1,64 @@
+"""What is still to come by following the advice, and a bound on it, for a fixed amount of work.
+
+The work follows from the size and never from a clock, so that the same probes give the same figures.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.bounds.star import quick_star_bound
+from baselines.estimation.control_variate import payoffs_under, steadied_returns
+from baselines.estimation.estimate import Estimate
+from baselines.policies.greedy import GreedyExpected
+from baselines.policies.ranking import RankingPolicy, disjoint_edges
+from stochmatch_env import Instance
+from stochmatch_env.episode import Episode
+from stochmatch_env.policy import PolicyLike
+from stochmatch_env.runtime.compiled import Bools, Floats
+from stochmatch_env.simulation.evaluation import runs_compiled, simulate, step_episodes
+
+BOUND_WORK = 2_000_000  # edges times steps of the descent
+STEPPED_EDGES, STEPPED_WORK = 100, 600  # up to here the policy is played as it is
+SIMULATED_WORK, EPISODES = 12_000, (4, 40)  # edges times episodes
+MAX_RANKED_EDGES, MAX_OTHER_EDGES = 100_000, 2000  # past these, the estimate is that of the greedy policy
+SHARE_PER_RANKING, LEAST_PER_RANKING = 0.12, 2  # of the vertices in play, so many edges are probed
+
+
+def outlook(policy: PolicyLike, rest: Instance, progress: Callable[[float], object]) -> tuple[Estimate, float]:
+    bound, count, done = quick_star_bound(rest, BOUND_WORK), rest.num_edges, 0
+    if count <= STEPPED_EDGES and not runs_compiled(policy):
+        return Estimate.of(steadied_returns(policy, rest, int(np.clip(STEPPED_WORK // count, 5, 40)))), bound.value
+    episodes = int(np.clip(SIMULATED_WORK // count, *EPISODES))
+    if not runs_compiled(policy) and count > (
+        MAX_RANKED_EDGES if isinstance(policy, RankingPolicy) else MAX_OTHER_EDGES
+    ):
+        policy = GreedyExpected()
+
+    def advance(finished: int) -> None:
+        nonlocal done
+        progress((done := done + finished) / episodes)
+
+    payoffs = payoffs_under(rest, bound.split)
+    if isinstance(policy, RankingPolicy):
+        result = step_episodes(policy, rest, functools.partial(_play_in_batches, payoffs=payoffs), episodes, 0, advance)
+    else:
+        result = simulate(policy, rest, payoffs, episodes, 0, advance)
+    return Estimate.of(result.returns), bound.value
+
+
+def _play_in_batches(
+    policy: PolicyLike, episode: Episode, active: Bools, rng: np.random.Generator, payoffs: Floats
+) -> float:
+    """Each ranking serves for many edges that share no vertex. That earns a little less than ranking after each."""
+    assert isinstance(policy, RankingPolicy)
+    instance, total = episode.instance, 0.0
+    policy.reset(instance, rng)
+    while episode.any_free and len(ranked := policy.rank(episode.observe())):
+        in_play = np.count_nonzero(np.bincount(instance.edges[ranked].ravel()))
+        wanted = max(int(SHARE_PER_RANKING * in_play), LEAST_PER_RANKING)
+        probed = disjoint_edges(instance, ranked[: 2 * wanted], wanted)
+        episode.probe_all(probed, active)
+        total += payoffs[probed, active[probed].astype(np.int64)].sum()
+    return float(total)
