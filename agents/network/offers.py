@@ -9,7 +9,7 @@ exchanges offers where that raises the score.
 import numpy as np
 
 from baselines.graph import adjacency
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, inline_kernel, kernel, tight_kernel
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints, inline_kernel, kernel
 
 STEPS, DAMPING = 12, 0.4
 SHARE_PER_PASS = 0.1  # of the slots that are left

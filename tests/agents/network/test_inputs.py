@@ -67,7 +67,15 @@ def test_any_state_gives_finite_inputs_and_a_round_that_fits(instance):
 
 
 @pytest.mark.parametrize(
-    "scenario", ["random:vertices=7,edges=9", "random:capacity=2", "dating", "kidney:pairs=60", "admissions", "admissions:students=200,programmes=3,capacity=60"]
+    "scenario",
+    [
+        "random:vertices=7,edges=9",
+        "random:capacity=2",
+        "dating",
+        "kidney:pairs=60",
+        "admissions",
+        "admissions:students=200,programmes=3,capacity=60",
+    ],
 )
 def test_the_offers_are_nearly_the_heaviest(scenario):
     shares = []
