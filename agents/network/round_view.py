@@ -61,9 +61,12 @@ def view_round(state: Remainder) -> RoundView:
 
 
 def last_offers(state: Remainder) -> Ints:
-    """No later round is left to score."""
-    slots = np.minimum(state.left, state.places)
-    return choose_offers(state.edges.astype(np.int64), state.weight * state.prob, slots, STEPS)
+    """No later round is left to score. In a small graph one wrong offer costs much, so each is also tried without."""
+    edges, gain, slots = state.edges.astype(np.int64), state.weight * state.prob, np.minimum(state.left, state.places)
+    tries = [choose_offers(edges, gain, slots, STEPS)]
+    for edge in tries[0] if 2 < len(edges) <= SHOW_ALL_EDGES else ():
+        tries.append(choose_offers(edges, gain * (np.arange(len(gain)) != edge), slots, STEPS))
+    return max(tries, key=lambda offers: gain[offers].sum())
 
 
 @kernel

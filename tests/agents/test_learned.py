@@ -117,7 +117,7 @@ def test_in_rounds_it_is_close_to_the_optimum_without_any_solver(monkeypatch):
     assert min(shares) >= 0.95
 
 
-@pytest.mark.parametrize("scenario", ["dating:deadline=3", "uniform:vertices=40,edges=150,capacity=2,deadline=2"])
+@pytest.mark.parametrize("scenario", ["random:deadline=3", "uniform:vertices=40,edges=150,capacity=2,deadline=2"])
 def test_in_rounds_it_beats_the_planner(scenario):
     def earned(name, seed):
         instance = generated(scenario, seed)

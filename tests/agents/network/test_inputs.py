@@ -52,7 +52,7 @@ def test_the_fluid_plan_is_near_its_lp(scenario):
     gain = np.kron(DISCOUNT ** np.arange(state.rounds), state.weight * state.prob)
     y = plan_rounds(*state).y.T.ravel()
     assert gain @ y == pytest.approx(-linprog(-gain, np.vstack(rows), limits).fun, rel=0.05)
-    assert np.mean(np.maximum(np.vstack(rows) @ y / limits - 1, 0)) < 0.02
+    assert np.mean(np.maximum(np.vstack(rows) @ y - limits, 0) / np.maximum(limits, 1)) < 0.02
 
 
 @given(instances_in_rounds(max_edges=12))

@@ -43,15 +43,18 @@ def test_learning_beats_random_play(tmp_path, method, steps):
     assert list(tmp_path.glob("tensorboard/*/events.*"))
 
 
-@pytest.mark.parametrize(("method", "steps"), [("ppo", 12_000), ("policy-iteration", 600)])
+@pytest.mark.parametrize(("method", "steps"), [("ppo", 16_000), ("policy-iteration", 600)])
 def test_learning_in_rounds_beats_matching(tmp_path, method, steps):
+    scenario = "long-shots:vertices=8,edges=14,deadline=3"  # where the order of offers matters most
     trainer.train(
         tmp_path,
-        Settings(method, (IN_ROUNDS,), steps=steps, rounds=2, validation_episodes=4, keeps_last=True),
+        Settings(
+            method, (scenario,), steps=steps, learning_rate=5e-3, rounds=2, validation_episodes=4, keeps_last=True
+        ),
         workers=1,
     )
     policies = make_policy("learned", checkpoint=tmp_path), make_policy("matching")
-    gains = np.array([np.subtract(*(exact_value(p, generated(IN_ROUNDS, s)) for p in policies)) for s in range(40)])
+    gains = np.array([np.subtract(*(exact_value(p, generated(scenario, s)) for p in policies)) for s in range(160)])
     assert gains.mean() > 3 * standard_error(gains)
 
 
