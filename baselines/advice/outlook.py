@@ -22,6 +22,7 @@ from stochmatch_env.simulation.evaluation import runs_compiled, simulate, step_e
 BOUND_WORK = 2_000_000  # edges times steps of the descent
 STEPPED_EDGES, STEPPED_WORK = 100, 600  # up to here the policy is played as it is
 SIMULATED_WORK, EPISODES = 12_000, (4, 40)  # edges times episodes
+COMPILED_SPEED = 10  # a policy that fixes its order gets this many times the episodes
 MAX_RANKED_EDGES, MAX_OTHER_EDGES = 100_000, 2000  # past these, the estimate is that of the greedy policy
 SHARE_PER_RANKING, LEAST_PER_RANKING = 0.12, 2  # of the vertices in play, so many edges are probed
 
@@ -31,10 +32,10 @@ def outlook(policy: PolicyLike, rest: Instance, progress: Callable[[float], obje
     if count <= STEPPED_EDGES and not runs_compiled(policy):
         return Estimate.of(steadied_returns(policy, rest, int(np.clip(STEPPED_WORK // count, 5, 40)))), bound.value
     episodes = int(np.clip(SIMULATED_WORK // count, *EPISODES))
-    if not runs_compiled(policy) and count > (
-        MAX_RANKED_EDGES if isinstance(policy, RankingPolicy) else MAX_OTHER_EDGES
-    ):
+    most_edges = MAX_RANKED_EDGES if isinstance(policy, RankingPolicy) else MAX_OTHER_EDGES
+    if count > most_edges and not runs_compiled(policy):
         policy = GreedyExpected()
+    episodes *= COMPILED_SPEED if runs_compiled(policy) else 1
 
     def advance(finished: int) -> None:
         nonlocal done
@@ -55,7 +56,10 @@ def _play_in_batches(
     assert isinstance(policy, RankingPolicy)
     instance, total = episode.instance, 0.0
     policy.reset(instance, rng)
-    while episode.any_free and len(ranked := policy.rank(episode.observe())):
+    while episode.any_free:
+        ranked = np.asarray(policy.rank(episode.observe()), np.int64)
+        if not len(ranked := ranked[episode.mask[ranked] != 0]):
+            break
         in_play = np.count_nonzero(np.bincount(instance.edges[ranked].ravel()))
         wanted = max(int(SHARE_PER_RANKING * in_play), LEAST_PER_RANKING)
         probed = disjoint_edges(instance, ranked[: 2 * wanted], wanted)
