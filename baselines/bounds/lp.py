@@ -27,25 +27,31 @@ TOLERANCE = 1e-6  # what a given y may exceed its constraints by, as solvers' an
 
 
 @dataclass(frozen=True, eq=False)
-class LPSolution:
+class CertifiedSolution:
     """
     Attributes:
-        value: An upper bound on the LP, proven by the prices, and so on every policy.
-        y: A feasible point: it exceeds no constraint, not even by rounding.
+        value: An upper bound on the linear program, and so on every policy.
+        y: A feasible point.
         primal_value: What `y` is worth.
-        match_price, probe_price: The duals of each vertex's two constraints.
     """
 
     value: float
     primal_value: float
     y: Floats = field(repr=False)
-    match_price: Floats = field(repr=False)
-    probe_price: Floats = field(repr=False)
 
     @property
     def gap(self) -> float:
-        """The LP's optimum lies within this fraction below `value`."""
+        """The program's optimum lies within this fraction below `value`."""
         return max(0.0, 1 - self.primal_value / self.value) if self.value else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class LPSolution(CertifiedSolution):
+    """`y` exceeds no constraint, not even by rounding. The prices, the duals of each vertex's two constraints, prove
+    `value`."""
+
+    match_price: Floats = field(repr=False)
+    probe_price: Floats = field(repr=False)
 
 
 def solve_lp(instance: Instance, exact: bool = False) -> LPSolution:

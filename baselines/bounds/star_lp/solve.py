@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from baselines.bounds.exact_search import TooLargeError
-from baselines.bounds.lp import MAX_GAP
+from baselines.bounds.lp import MAX_GAP, CertifiedSolution
 from baselines.bounds.split import make_stars, move_split, solve_stars
 from baselines.bounds.star import star_bound
 from baselines.bounds.star_lp.master import Answer, Master
@@ -27,24 +27,11 @@ LEAST_CHANCE = 1e-9  # a list ends where it is this unlikely to get
 
 
 @dataclass(frozen=True, eq=False)
-class StarLPSolution:
-    """
-    Attributes:
-        value: An upper bound on the star LP, and so on every policy. `split` is its certificate.
-        y: A feasible point: for each edge, the chance with which the `lists` of both its ends bring it up.
-        primal_value: What `y` is worth.
-    """
+class StarLPSolution(CertifiedSolution):
+    """`split` proves `value`. `y` is the chance with which the `lists` of both its ends bring each edge up."""
 
-    value: float
-    primal_value: float
-    y: Floats = field(repr=False)
     split: Floats = field(repr=False)
     lists: ProbeLists = field(repr=False)
-
-    @property
-    def gap(self) -> float:
-        """The optimum of the star LP lies within this fraction below `value`."""
-        return max(0.0, 1 - self.primal_value / self.value) if self.value else 0.0
 
 
 def solve_star_lp(instance: Instance) -> StarLPSolution:
