@@ -2,6 +2,7 @@
 
 A state is two arrays: `status`, for each edge, and `left`, the probes that each vertex still tolerates.
 In rounds, each vertex also has `places`, its capacity left, and `slots`, the offers that still fit in this round.
+The rules look at the first `len(status)` edges only, so a caller may cut the padding off `status` to save time.
 """
 
 import numpy as np
@@ -58,7 +59,7 @@ def write_mask(edges: Ints, status: Ints, left: Ints, mask: Ints) -> None:
     """Mark the free edges, and the last action, stop."""
     for edge in range(len(status)):
         mask[edge] = is_free(edges, status, left, edge)
-    mask[len(status)] = 1
+    mask[len(mask) - 1] = 1
 
 
 @inline_kernel
@@ -99,12 +100,12 @@ def take_action(
     illegal_so_far: int,
 ) -> tuple[float, bool, bool, bool]:
     """One step of StochMatch-v0. Returns the reward, and whether it was illegal, terminal and truncating."""
-    stop, illegal, reward = len(status), not mask[action], 0.0
+    stop, illegal, reward = len(mask) - 1, not mask[action], 0.0
     if action != stop and not illegal:
         advance(edges, status, left, mask, action, active[action])
         reward = payoff(weight[action], prob[action], active[action], pay_expected)
     any_free = np.int8(0)
-    for edge in range(stop):
+    for edge in range(len(status)):
         any_free |= mask[edge]
     terminated = not any_free or action == stop
     return reward, illegal, terminated, not terminated and illegal_so_far + illegal > stop
@@ -181,7 +182,7 @@ def take_round_action(
     illegal_so_far: int,
 ) -> tuple[float, bool, bool, bool]:
     """One step of StochMatchRounds-v0, with the results of `take_action`."""
-    send, reward = len(status), 0.0
+    send, reward = len(mask) - 1, 0.0
     if action != send:
         if not mask[action]:
             return reward, True, False, illegal_so_far + 1 > send
@@ -189,7 +190,7 @@ def take_round_action(
         offered[action] = 1
         return reward, False, False, False
     any_sent = False
-    for edge in range(send):
+    for edge in range(len(status)):
         if offered[edge]:
             settle(edges, status, left, places, edge, active[edge])
             reward += payoff(weight[edge], prob[edge], active[edge], pay_expected)
@@ -198,7 +199,7 @@ def take_round_action(
     open_round(left, places, rounds_left[0], slots)
     write_mask(edges, status, slots, mask)
     any_free = np.int8(0)
-    for edge in range(send):
+    for edge in range(len(status)):
         any_free |= mask[edge]
     return reward, False, not any_free, False
 

@@ -29,7 +29,8 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
     `autoreset_mode` is any of Gymnasium's three, with the meaning that it has in `SyncVectorEnv`. The default
     is next-step: the step after an episode's last ignores its action, pays 0, and shows the new episode.
     `max_episode_steps` truncates as `TimeLimit` does. All environments draw from one random stream, so one seed
-    fixes them all.
+    fixes them all. With `copy=False`, observations and `info["action_mask"]` are read-only views that the next
+    step overwrites.
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -49,18 +50,20 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,
+        copy: bool = True,
     ) -> None:
         if render_mode is not None:
             raise StochMatchError("to render many environments, give vectorization_mode='sync'")
         require_choice(
             "autoreset_mode", getattr(autoreset_mode, "value", autoreset_mode), [mode.value for mode in AutoresetMode]
         )
+        require(isinstance(copy, bool | np.bool_), f"copy must be True or False, not {copy!r}")
         source = open_source(instance, generator, max_edges, max_vertices, self._batch_class.plays_rounds)
         time_limit = None if max_episode_steps == -1 else max_episode_steps  # as in gym.make
         self._batch = self._batch_class(
             source, num_envs, pays_expected(reward), raises_on_illegal(on_illegal), time_limit
         )
-        self.num_envs, self.autoreset_mode = num_envs, AutoresetMode(autoreset_mode)
+        self.num_envs, self.autoreset_mode, self.copy = num_envs, AutoresetMode(autoreset_mode), copy
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.single_observation_space = spaces.Dict(self._batch.boxes())
         self.single_action_space = spaces.Discrete(source.padded_size.edges + 1)
@@ -98,7 +101,8 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
         if given.get("active") is not None:
             self._batch.fix_active(np.flatnonzero(chosen), given["active"])
         self._ended[chosen], self._started = False, True
-        return self._batch.observe(), {"action_mask": state.mask * chosen[:, np.newaxis], "_action_mask": chosen}
+        info = {"action_mask": state.mask * chosen[:, np.newaxis], "_action_mask": chosen}
+        return self._batch.observe(self.copy), info
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, Info]:
         batch, mode = self._batch, self.autoreset_mode
@@ -114,8 +118,9 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
         else:
             restarting, self._ended = self._ended, terminated | truncated
         batch.restart(restarting.nonzero()[0], self.np_random)
-        obs = batch.observe()
-        info |= {"action_mask": batch.state.mask.copy(), "_action_mask": np.ones(self.num_envs, np.bool_)}
+        obs = batch.observe(self.copy)
+        mask = obs["action_mask"].copy() if self.copy else obs["action_mask"]
+        info |= {"action_mask": mask, "_action_mask": np.ones(self.num_envs, np.bool_)}
         info |= {"illegal_action": illegal, "_illegal_action": ~restarting}
         return obs, reward, terminated, truncated, info
 

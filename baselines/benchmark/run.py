@@ -17,6 +17,7 @@ Case = Callable[[], Iterator[Measurement]]
 _PLAIN: dict[str, Case] = {
     "env": simulation.single_env,
     "vector": simulation.vector_env,
+    "scenarios": simulation.scenarios,
     "evaluate": simulation.evaluation,
     "start-up": simulation.start_up,
     "rounding": solvers.rounding,

@@ -2,18 +2,19 @@
 
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import gymnasium
+import numpy as np
 
 from baselines.benchmark import peers
 from baselines.benchmark.measurement import Measurement, race
 from baselines.policies.attenuated import Attenuated
 from stochmatch_env import evaluate
-from stochmatch_env.generators import numbered_instance
+from stochmatch_env.generators import make_generator, numbered_instance
 
 TENFOLD = "random:vertices=200,edges=600"
-NUM_ENVS = 1024
+NUM_ENVS, VECTOR_STEPS = 1024, 300
 
 
 def single_env() -> Iterator[Measurement]:
@@ -24,17 +25,34 @@ def single_env() -> Iterator[Measurement]:
 
 
 def vector_env() -> Iterator[Measurement]:
-    steps = 300
-    work, total, knapsack = "1,024 environments", steps * NUM_ENVS, peers.knapsack(NUM_ENVS, steps)
-    rivals = [peers.vector_cartpole(NUM_ENVS, steps), *([knapsack] if knapsack else [])]
-    ours, cartpole, *jumanji = (total / time for time in race(_play_many("random", steps), *rivals))
+    work, knapsack = "1,024 environments", peers.knapsack(NUM_ENVS, VECTOR_STEPS)
+    ours, uncopied, rounds, large, cartpole, *jumanji = _speeds(
+        _play_many("random"),
+        _play_many("random", copy=False),
+        _play_many("random:capacity=2,deadline=3", "StochMatchRounds-v0"),
+        _play_many(TENFOLD),
+        peers.vector_cartpole(NUM_ENVS, VECTOR_STEPS),
+        *([knapsack] if knapsack else []),
+    )
     yield Measurement(work, ours, "steps/s", "vector CartPole", cartpole, at_least=0.33)
-    yield Measurement(work, ours, "steps/s", "Jumanji Knapsack-v1", jumanji[0] if jumanji else None, at_least=3)
-    in_rounds = _play_many("random:capacity=2,deadline=3", steps, "StochMatchRounds-v0")
-    rounds, plain = (total / time for time in race(in_rounds, _play_many("random", steps)))
-    yield Measurement(f"{work}, in rounds", rounds, "steps/s", "StochMatch-v0", plain, at_least=0.5)
-    for name, scenario in (("600 edges", TENFOLD), ("kidney", "kidney"), ("ride-hailing", "ride-hailing")):
-        yield Measurement(f"{work}, {name}", total / race(_play_many(scenario, steps), rounds=3)[0], "steps/s")
+    yield Measurement(work, ours, "steps/s", "Jumanji Knapsack-v1", jumanji[0] if jumanji else None, at_least=5)
+    yield Measurement(f"{work}, copy=False", uncopied, "steps/s", "the default", ours)
+    yield Measurement(f"{work}, in rounds", rounds, "steps/s", "the default", ours, at_least=0.5)
+    yield Measurement(f"{work}, 600 edges", large, "steps/s", "the default", ours)
+
+
+def scenarios() -> Iterator[Measurement]:
+    """Each scenario against the default one, and against its own limit."""
+    for name in ("random", "kidney", "ride-hailing"):
+        default, ours, uncopied, copying, drawing = _speeds(
+            _play_many("random"), _play_many(name), _play_many(name, copy=False), *_unavoidable_work(name)
+        )
+        work = f"1,024 environments, {name}"
+        if name != "random":
+            yield Measurement(work, ours, "steps/s", "the default", default, at_least=0.7)
+            yield Measurement(f"{work}, copy=False", uncopied, "steps/s", "the default", default, at_least=0.7)
+        yield Measurement(work, ours, "steps/s", "only copying observations", copying)
+        yield Measurement(work, ours, "steps/s", "only copying and drawing", 1 / (1 / copying + 1 / drawing))
 
 
 def evaluation() -> Iterator[Measurement]:
@@ -74,13 +92,38 @@ def _play(scenario: str, steps: int) -> peers.Work:
     return work
 
 
-def _play_many(scenario: str, steps: int, env_id: str = "StochMatch-v0") -> peers.Work:
-    envs = gymnasium.make_vec(env_id, NUM_ENVS, generator=scenario)
+def _speeds(*works: peers.Work) -> list[float]:
+    return [VECTOR_STEPS * NUM_ENVS / time for time in race(*works, rounds=11)]
+
+
+def _play_many(scenario: str, env_id: str = "StochMatch-v0", copy: bool = True) -> Callable[[], int]:
+    """The work returns how many episodes ended."""
+    envs = gymnasium.make_vec(env_id, NUM_ENVS, generator=scenario, copy=copy)
     envs.reset(seed=0)
 
-    def work() -> None:
+    def work() -> int:
         obs, _ = envs.reset()
-        for _ in range(steps):
-            obs = envs.step(obs["action_mask"].view(bool).argmax(axis=1))[0]
+        episodes = 0
+        for _ in range(VECTOR_STEPS):
+            obs, _, terminated, _, _ = envs.step(obs["action_mask"].view(bool).argmax(axis=1))
+            episodes += int(np.count_nonzero(terminated))
+        return episodes
 
     return work
+
+
+def _unavoidable_work(scenario: str) -> tuple[peers.Work, peers.Work]:
+    """What `_play_many` would cost if the rules were free: its copies of observations, and its new instances."""
+    generator, rng, episodes = make_generator(scenario), np.random.default_rng(0), _play_many(scenario)()
+    obs = gymnasium.make_vec("StochMatch-v0", NUM_ENVS, generator=scenario).reset(seed=0)[0]
+    state, *copies = np.ones((3, sum(array.nbytes for array in obs.values())), np.uint8)
+
+    def copy() -> None:
+        for step in range(VECTOR_STEPS):
+            copies[step % 2][:] = state  # the caller still holds the last one
+
+    def draw() -> None:
+        for _ in range(round(episodes / 500)):
+            generator.draw(rng, 500)
+
+    return copy, draw

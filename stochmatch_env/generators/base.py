@@ -10,7 +10,7 @@ import numpy as np
 from stochmatch_env.episode import PaddedSize
 from stochmatch_env.errors import EdgeError, InstanceError
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel
 from stochmatch_env.utils.arguments import require, require_count
 
 PatienceRange = float | tuple[int, int]
@@ -136,13 +136,27 @@ def pack(
 ) -> Batch:
     """A batch from candidate `pairs` and a (B, pairs) array of each property. Of too many edges, a random
     `max_edges` are kept."""
-    if (is_edge.sum(axis=1) > max_edges).any():
+    if max_edges < len(pairs) and (is_edge.sum(axis=1) > max_edges).any():
         lot = np.where(is_edge, rng.random(is_edge.shape), 2)
         is_edge = lot < np.minimum(np.partition(lot, max_edges, axis=1)[:, max_edges, np.newaxis], 1)
-    num_edges = is_edge.sum(axis=1)
-    used = np.arange(max_edges) < num_edges[:, np.newaxis]
-    batch = Batch.zeros(len(used), PaddedSize(max_edges, 0))._replace(patience=patience, num_edges=num_edges)
-    chosen = np.flatnonzero(is_edge) % max(len(pairs), 1)
-    batch.edges.reshape(-1, 2)[np.flatnonzero(used)] = pairs.take(chosen, axis=0)
-    batch.weight[used], batch.prob[used] = weight[is_edge], prob[is_edge]
-    return batch
+    shapes = {is_edge.shape, weight.shape, prob.shape, (len(is_edge), *pairs.shape[:1])}
+    require(len(shapes) == 1 and pairs.shape[1:] == (2,), "each property needs a column for each pair")
+    batch = Batch.zeros(len(is_edge), PaddedSize(max_edges, 0))
+    weight, prob = (np.require(column, np.float64, ["C", "W"]) for column in (weight, prob))
+    _gather(pairs.astype(np.int32, order="C"), np.require(is_edge, np.bool_, ["C", "W"]), weight, prob, batch)
+    return batch._replace(patience=patience)
+
+
+@kernel
+def _gather(pairs: Ints, is_edge: Bools, weight: Floats, prob: Floats, batch: Batch) -> None:
+    chosen = np.empty(len(pairs) + 1, np.uint32)
+    for row in range(len(is_edge)):
+        count = 0
+        for pair in range(len(pairs)):
+            chosen[count] = pair
+            count += is_edge[row, pair]  # a branch here would be mispredicted half the time
+        batch.num_edges[row] = count
+        for edge in range(count):
+            at = chosen[edge]
+            batch.edges[row, edge, 0], batch.edges[row, edge, 1] = pairs[at, 0], pairs[at, 1]
+            batch.weight[row, edge], batch.prob[row, edge] = weight[row, at], prob[row, at]

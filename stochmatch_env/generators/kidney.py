@@ -1,5 +1,6 @@
 """Kidney exchange pools after Saidman et al. (2006). A model for research, not for clinical use."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from stochmatch_env.generators.base import (
     pack,
     require_patience,
 )
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel, tight_kernel
 from stochmatch_env.utils.arguments import require_count
 
 # A blood type is its set of antigens, as bits: O, A, B, AB.
@@ -23,6 +25,7 @@ PATIENT, DONOR, LEVEL = np.indices((4, 4, 3)).reshape(3, -1)
 _INCOMPATIBLE = np.where(DONOR & ~PATIENT, 1, PRA[LEVEL])
 _ENTERING = BLOOD_SHARES[PATIENT] * BLOOD_SHARES[DONOR] * PRA_SHARES[LEVEL] * _INCOMPATIBLE
 POOL_SHARES = _ENTERING / _ENTERING.sum()
+_SHARES_UP_TO, _PASSES = POOL_SHARES.cumsum() / POOL_SHARES.cumsum()[-1], 1 - PRA[LEVEL]
 
 
 @dataclass(frozen=True)
@@ -48,11 +51,38 @@ class Kidney(Generator):
         return PaddedSize(possible if self.max_edges is None else min(possible, self.max_edges), self.pairs)
 
     def draw(self, rng: np.random.Generator, count: int) -> Batch:
-        kind = rng.choice(len(POOL_SHARES), (count, self.pairs), p=POOL_SHARES)
-        patient, donor, passes = PATIENT[kind].astype(np.int8), DONOR[kind].astype(np.int8), 1 - PRA[LEVEL[kind]]
-        u, v = np.triu_indices(self.pairs, 1)
-        allowed = (donor[:, u] & ~patient[:, v]) | (donor[:, v] & ~patient[:, u]) == 0
-        weight, patience = np.broadcast_to(2.0, allowed.shape), draw_patience(rng, self.patience, kind.shape)
-        return pack(
-            rng, np.column_stack([u, v]), allowed, weight, passes[:, u] * passes[:, v], patience, self.room.edges
-        )
+        kind = _kinds(rng.random((count, self.pairs)), _SHARES_UP_TO)
+        candidates = _all_pairs(self.pairs)
+        allowed, prob = np.empty((count, len(candidates)), np.bool_), np.empty((count, len(candidates)))
+        _swaps(PATIENT[kind], DONOR[kind], _PASSES[kind], allowed, prob)
+        patience = draw_patience(rng, self.patience, (count, self.pairs))
+        return pack(rng, candidates, allowed, np.full(prob.shape, 2.0), prob, patience, self.room.edges)
+
+
+@functools.lru_cache(1)
+def _all_pairs(vertices: int) -> Ints:
+    return np.column_stack(np.triu_indices(vertices, 1)).astype(np.int32)
+
+
+@kernel
+def _kinds(lots: Floats, shares_up_to: Floats) -> Ints:
+    """As `searchsorted`, whose branches cost more than the rest of a pool."""
+    kind = np.empty(lots.shape, np.int64)
+    for index in range(lots.size):
+        lot, passed = lots.flat[index], 0
+        for other in range(len(shares_up_to)):
+            passed += shares_up_to[other] <= lot
+        kind.flat[index] = passed
+    return kind
+
+
+@tight_kernel
+def _swaps(patient: Ints, donor: Ints, passes: Floats, allowed: Bools, prob: Floats) -> None:
+    for pool in range(len(patient)):
+        swap = np.uint64(0)
+        for u in range(patient.shape[1]):
+            gives, rejects, chance = donor[pool, u], ~patient[pool, u], passes[pool, u]
+            for v in range(np.uint64(u + 1), np.uint64(patient.shape[1])):
+                allowed[pool, swap] = (gives & ~patient[pool, v]) | (donor[pool, v] & rejects) == 0
+                prob[pool, swap] = chance * passes[pool, v]
+                swap += np.uint64(1)

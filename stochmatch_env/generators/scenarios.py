@@ -15,7 +15,7 @@ from stochmatch_env.generators.base import (
     pack,
     require_patience,
 )
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel
 from stochmatch_env.utils.arguments import require, require_count
 
 MAX_PAIRS = 20_000_000
@@ -86,10 +86,31 @@ class RideHailing(TwoSided):
         return (self.drivers, 1), (self.riders, self.patience)
 
     def pairs(self, rng: np.random.Generator, count: int) -> tuple[Bools, Floats, Floats]:
-        x, y = rng.random((2, count, self.drivers, 1)) - rng.random((2, count, 1, self.riders))
-        distance = np.minimum(np.sqrt(x * x + y * y) / self.radius, 1)
-        fare, keenness = rng.uniform(0.3, 1, (count, 1, self.riders)), rng.normal(0, 0.7, (count, self.drivers, 1))
-        return distance < 1, fare - 0.2 * distance, 1 / (1 + np.exp(3 * distance - 2 * fare - 0.5 - keenness))
+        drivers, riders = rng.random((2, count, self.drivers)), rng.random((2, count, self.riders))
+        fare, keenness = rng.uniform(0.3, 1, (count, self.riders)), rng.normal(0, 0.7, (count, self.drivers))
+        is_near, weight, odds_against = _pickups(drivers, riders, float(self.radius), fare, keenness)
+        np.exp(odds_against, out=odds_against)
+        odds_against += 1
+        return is_near, weight, np.divide(1, odds_against, out=odds_against)
+
+
+@kernel
+def _pickups(
+    drivers: Floats, riders: Floats, radius: float, fare: Floats, keenness: Floats
+) -> tuple[Bools, Floats, Floats]:
+    """For each pair: whether it is near enough, its weight, and the log-odds of a refusal."""
+    shape = (len(fare), keenness.shape[1], fare.shape[1])
+    is_near, weight, log_odds = np.empty(shape, np.bool_), np.empty(shape), np.empty(shape)
+    for row in range(shape[0]):
+        for driver in range(shape[1]):
+            at_x, at_y, keen = drivers[0, row, driver], drivers[1, row, driver], keenness[row, driver]
+            for rider in range(shape[2]):
+                x, y = at_x - riders[0, row, rider], at_y - riders[1, row, rider]
+                distance = min(np.sqrt(x * x + y * y) / radius, 1.0)
+                is_near[row, driver, rider] = distance < 1
+                weight[row, driver, rider] = fare[row, rider] - 0.2 * distance
+                log_odds[row, driver, rider] = 3 * distance - 2 * fare[row, rider] - 0.5 - keen
+    return is_near, weight, log_odds
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""How hot loops run: compiling, threads, and random draws that do not depend on either."""
+"""How hot loops run: compiling, threads, memory, and random draws that do not depend on any of them."""

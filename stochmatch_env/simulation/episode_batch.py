@@ -18,6 +18,8 @@ from stochmatch_env.simulation.instance_buffer import InstanceBuffer
 from stochmatch_env.simulation.snapshots import Snapshots
 from stochmatch_env.utils.arguments import as_booleans, require_count
 
+LANES = 32  # loops over a multiple of this many edges run on vector instructions to their end
+
 
 class State(NamedTuple):
     """A row for each episode, beside the batch of their instances."""
@@ -57,12 +59,13 @@ class EpisodeBatch:
         self.padded_size, self.num_envs = source.padded_size, num_envs
         self._source, self._pay_expected, self._raise_on_illegal = source, pay_expected, raise_on_illegal
         self._max_steps, self._steps = max_steps, np.zeros(num_envs, np.int64)
-        self._instances = Batch.zeros(num_envs, self.padded_size)
+        blank = Batch.zeros(num_envs, self.padded_size)  # a step scans the ends, so they take as few bytes as they can
+        self._instances = blank._replace(edges=blank.edges.astype(np.min_scalar_type(self.padded_size.vertices)))
         boxes = self.boxes().items()
         self._shown = Snapshots({key: ((num_envs, *(box.shape or ())), str(box.dtype)) for key, box in boxes})
         self.state = State(
             active=np.zeros((num_envs, self.padded_size.edges), np.bool_),
-            status=np.zeros((num_envs, self.padded_size.edges), np.int8),
+            status=np.full((num_envs, self.padded_size.edges), dynamics.PADDING, np.int8),
             illegal_actions=np.zeros(num_envs, np.int64),
             **self._observed_arrays(),
         )
@@ -117,6 +120,7 @@ class EpisodeBatch:
             actions=actions,
             skipped=skipped,
             pay_expected=self._pay_expected,
+            num_edges=instances.num_edges,
             edges=instances.edges,
             weight=instances.weight,
             prob=instances.prob,
@@ -140,9 +144,9 @@ class EpisodeBatch:
             raise StochMatchError(f"an action is outside Discrete({self.padded_size.edges + 1})")
         return checked
 
-    def observe(self) -> Observation:
-        """Fresh arrays, so that a stored observation never changes."""
-        return self._shown.take()
+    def observe(self, copy: bool = True) -> Observation:
+        """Fresh arrays, so that a stored observation never changes; or else read-only views of the state."""
+        return self._shown.take() if copy else self._shown.views.copy()
 
     def observe_each(self, rows: Ints) -> list[Observation]:
         obs = {key: array[rows] for key, array in self._shown.arrays.items()}
@@ -151,8 +155,8 @@ class EpisodeBatch:
     def instance(self, row: int) -> Instance:
         """What a row is playing. A generated instance has no labels here, and padding vertices of patience 0."""
         edges, weight, prob, patience, count = (array[row] for array in self._instances)
-        arrays = (array.copy() for array in (edges[:count], weight[:count], prob[:count], patience))
-        return self._source.instance or Instance.unchecked(*arrays)
+        arrays = (array.copy() for array in (weight[:count], prob[:count], patience))
+        return self._source.instance or Instance.unchecked(edges[:count].astype(np.int32), *arrays)
 
     def episode(self, row: int) -> Episode:
         """A snapshot."""
@@ -180,22 +184,30 @@ def _restart(rows: Ints, fresh: Batch, used: int, key: int, instances: Batch, st
         drawn, row_key = min(used + index, len(fresh.num_edges) - 1), subkey(key, index)
         count, before = fresh.num_edges[drawn], instances.num_edges[row]
         instances.num_edges[row] = count
-        # Short loops over one array each run on vector instructions.
-        ends, weight, prob = instances.edges[row], instances.weight[row], instances.prob[row]
-        _copy_padded(fresh.edges[drawn], ends, 2 * count, 2 * before)
-        _copy_padded(fresh.weight[drawn], weight, count, before)
-        _copy_padded(fresh.prob[drawn], prob, count, before)
-        _copy_padded(weight, state.weight[row], count, before)
-        _copy_padded(prob, state.prob[row], count, before)
-        edge_u, edge_v, active = state.edge_u[row], state.edge_v[row], state.active[row]
+        ends, weight, prob, active = instances.edges[row], instances.weight[row], instances.prob[row], state.active[row]
+        edge_u, edge_v, shown_weight, shown_prob = (
+            state.edge_u[row],
+            state.edge_v[row],
+            state.weight[row],
+            state.prob[row],
+        )
+        # One loop over all arrays waits for their memory once.
+        for edge in range(count):
+            ends[edge, 0] = edge_u[edge] = fresh.edges[drawn, edge, 0]
+            ends[edge, 1] = edge_v[edge] = fresh.edges[drawn, edge, 1]
+            weight[edge] = shown_weight[edge] = fresh.weight[drawn, edge]
+            prob[edge] = shown_prob[edge] = fresh.prob[drawn, edge]
+        for edge in range(np.uint64(count), np.uint64(before)):
+            ends[edge, 0] = ends[edge, 1] = edge_u[edge] = edge_v[edge] = 0
+            weight[edge] = prob[edge] = shown_weight[edge] = shown_prob[edge] = 0
         for edge in range(max(count, before)):
-            edge_u[edge], edge_v[edge] = ends[edge, 0], ends[edge, 1]
             active[edge] = edge_exists(row_key, edge, prob[edge])
         for vertex in range(fresh.patience.shape[1]):
             instances.patience[row, vertex] = fresh.patience[drawn, vertex]
         state.illegal_actions[row] = 0
-        dynamics.start(instances.edges[row], count, instances.patience[row], state.status[row], state.left[row])
-        dynamics.write_mask(instances.edges[row], state.status[row], state.left[row], state.mask[row])
+        status = state.status[row, : max(count, before)]
+        dynamics.start(ends, count, instances.patience[row], status, state.left[row])
+        dynamics.write_mask(ends, status, state.left[row], state.mask[row])
 
 
 @tight_kernel
@@ -203,6 +215,7 @@ def _step(
     actions: Ints,
     skipped: Bools,
     pay_expected: bool,
+    num_edges: Ints,
     edges: Ints,
     weight: Floats,
     prob: Floats,
@@ -223,7 +236,7 @@ def _step(
                 weight=weight[row],
                 prob=prob[row],
                 active=active[row],
-                status=status[row],
+                status=status[row, : (num_edges[row] + LANES - 1) // LANES * LANES],
                 left=left[row],
                 mask=mask[row],
                 action=actions[row],
@@ -231,11 +244,3 @@ def _step(
                 illegal_so_far=illegal_actions[row],
             )
             illegal_actions[row] += illegal[row]
-
-
-@tight_kernel
-def _copy_padded(source: np.ndarray, target: np.ndarray, count: int, used_before: int) -> None:
-    for index in range(count):
-        target.flat[index] = source.flat[index]
-    for index in range(count, used_before):
-        target.flat[index] = 0

@@ -1,6 +1,7 @@
 """Instances drawn ahead of need, on another core."""
 
-import threading
+import os
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from stochmatch_env.generators.base import Batch
 from stochmatch_env.generators.source import Source
 from stochmatch_env.runtime.draws import KEY_LIMIT
+from stochmatch_env.runtime.memory import keep_freed_memory
 from stochmatch_env.runtime.threads import core_count
 
 CELLS = 2**17
@@ -19,12 +21,15 @@ class InstanceBuffer:
     the helper thread, or the caller where there is none, as after a fork or a copy."""
 
     def __init__(self, source: Source, rng: np.random.Generator) -> None:
+        keep_freed_memory()
         self.rng, self._source = rng, source
         self._size = max(1, CELLS // (sum(source.padded_size) + 1)) if source.is_batched else 0
         self._batch, self._used = Batch.zeros(0, source.padded_size), 0
         self._next_seed = int(rng.integers(KEY_LIMIT))
-        self._helper: threading.Thread | None = None
-        self._ready: dict[int, Batch] = {}
+        # The thread lasts as long as the buffer, because starting one takes longer than a step.
+        self._helper: ThreadPoolExecutor | None = None
+        self._ahead: Future[Batch] | None = None
+        self._process = os.getpid()
 
     def take(self, wanted: int) -> tuple[Batch, int, int]:
         """A batch, the first row to use in it, and how many of the wanted instances it serves."""
@@ -36,22 +41,19 @@ class InstanceBuffer:
         return self._batch, first, self._used - first
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_helper": None, "_ready": {}}
+        return self.__dict__ | {"_helper": None, "_ahead": None}
 
     def _refill(self) -> None:
-        if self._helper:
-            self._helper.join()
-        if self._next_seed not in self._ready:
-            self._draw(self._next_seed)
-        self._batch, self._used = self._ready.pop(self._next_seed), 0
-        self._next_seed = int(self.rng.integers(KEY_LIMIT))
-        if core_count() > 1:
-            self._helper = threading.Thread(target=self._draw_ahead, args=[self._next_seed])
-            self._helper.start()
+        if self._process != os.getpid():
+            self._helper, self._ahead, self._process = None, None, os.getpid()
+        ahead, self._ahead = self._ahead, None
+        self._batch = ahead.result() if ahead else _draw(self._source, self._next_seed, self._size)
+        self._used, self._next_seed = 0, int(self.rng.integers(KEY_LIMIT))
+        if self._helper or core_count() > 1:
+            self._helper = self._helper or ThreadPoolExecutor(1)
+            with suppress(RuntimeError):  # Python takes no new work once its main thread has ended
+                self._ahead = self._helper.submit(_draw, self._source, self._next_seed, self._size)
 
-    def _draw_ahead(self, seed: int) -> None:
-        with suppress(Exception):  # the caller then draws the batch itself, and gets the error on its own thread
-            self._draw(seed)
 
-    def _draw(self, seed: int) -> None:
-        self._ready[seed] = self._source.draw(np.random.default_rng(seed), self._size)
+def _draw(source: Source, seed: int, count: int) -> Batch:
+    return source.draw(np.random.default_rng(seed), count)

@@ -115,7 +115,7 @@ def _step(
                 weight=instances.weight[row],
                 prob=instances.prob[row],
                 active=state.active[row],
-                status=state.status[row],
+                status=state.status[row, : instances.num_edges[row]],
                 left=state.left[row],
                 places=places[row],
                 slots=slots[row],

@@ -12,7 +12,7 @@ SPARE_BUFFERS = 3
 
 
 class Snapshots:
-    """`arrays` lie in one block, and `take` copies it.
+    """`arrays` lie in one block, and `take` copies it. `views` show the same memory, and cannot write to it.
 
     A large new array is faulted in page by page, which costs more than a step of the environments. So a
     copy's memory is used again, but only once nothing refers to any part of it.
@@ -44,6 +44,7 @@ class Snapshots:
         self.__dict__.update(fields, _lent=[])
         self._block: np.ndarray = fields["_block"]
         self.arrays = self._split(self._block)
+        self.views = self._split(np.frombuffer(self._block.data.toreadonly(), np.uint8))
 
     def _split(self, block: np.ndarray) -> dict[str, np.ndarray]:
         return {key: np.ndarray(shape, dtype, block, offset) for key, shape, dtype, offset in self._layout}

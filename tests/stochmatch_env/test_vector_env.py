@@ -12,6 +12,7 @@ from gymnasium.wrappers import vector as wrappers
 
 from baselines import solve_lp
 from stochmatch_env import StochMatchEnv, StochMatchError, evaluate, make_policy
+from stochmatch_env.episode import Episode
 from stochmatch_env.generators import SCENARIOS
 from stochmatch_env.vector_env import StochMatchVectorEnv
 from tests.support import SIGMAS, generated
@@ -180,3 +181,37 @@ def test_nothing_that_is_returned_shares_memory(mode):
 def test_wrong_arguments_of_its_own(arguments):
     with pytest.raises(StochMatchError, match=next(iter(arguments))):
         StochMatchVectorEnv(**arguments)
+
+
+@pytest.mark.parametrize("env_id", ["StochMatch-v0", "StochMatchRounds-v0"])
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_without_copies_the_same_is_seen_through_read_only_views(env_id, mode):
+    copied, viewed = (gym.make_vec(env_id, 5, generator="kidney", autoreset_mode=mode, copy=c) for c in (True, False))
+    first = viewed.reset(seed=0)[0]
+    assert data_equivalence(first, copied.reset(seed=0)[0], exact=True)
+    twin = pickle.loads(pickle.dumps(viewed))
+    for _ in range(60):
+        expected = play(copied, 1)
+        assert data_equivalence(play(viewed, 1), expected, exact=True)
+        assert data_equivalence(play(twin, 1), expected, exact=True)
+    assert data_equivalence(first, expected[0][0], exact=True)
+    with pytest.raises(ValueError, match="read-only"):
+        first["action_mask"][:] = 1
+
+
+@pytest.mark.parametrize("scenario", ["kidney", "ride-hailing", "hiring:positions=20", "random:vertices=256,edges=99"])
+def test_padded_rows_of_changing_size_follow_single_episodes(scenario):
+    envs, rng = gym.make_vec("StochMatch-v0", 3, generator=scenario), np.random.default_rng(0)
+    obs, restarted, terminated = envs.reset(seed=0)[0], np.ones(3, bool), np.zeros(3, bool)
+    episodes, room = {}, envs.get_attr("room")[0]
+    for _ in range(150):
+        for row in np.flatnonzero(restarted):
+            episodes[row] = Episode(envs.instance(row), room)
+        for row, episode in episodes.items():
+            assert data_equivalence({key: value[row] for key, value in obs.items()}, episode.observe(), exact=True)
+        actions = (obs["action_mask"] * rng.uniform(1, 2, obs["action_mask"].shape))[:, :-1].argmax(axis=1)
+        restarted = terminated
+        obs, reward, terminated, _, _ = envs.step(actions)
+        for row in np.flatnonzero(~restarted):
+            episodes[row].probe(actions[row], reward[row] > 0)
+            assert terminated[row] != episodes[row].any_free

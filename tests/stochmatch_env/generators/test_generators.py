@@ -82,3 +82,25 @@ def test_parameters_in_the_name():
 def test_a_bad_range_says_what_is_wrong_with_it(name, message):
     with pytest.raises(StochMatchError, match=message):
         make_generator(name)
+
+
+def test_a_kidney_pool_is_what_its_definition_draws():
+    kind = np.random.default_rng(3).choice(len(kidney.POOL_SHARES), 30, p=kidney.POOL_SHARES)
+    patient, donor, pra = kidney.PATIENT[kind], kidney.DONOR[kind], kidney.PRA[kidney.LEVEL[kind]]
+    gives = (donor[:, np.newaxis] | patient) == patient
+    u, v = np.nonzero(np.triu(gives & gives.T, 1))
+    pool = make_generator("kidney:pairs=30")(np.random.default_rng(3))
+    assert np.array_equal(pool.edges, np.column_stack([u, v]))
+    assert np.array_equal(pool.prob, (1 - pra[u]) * (1 - pra[v]))
+
+
+def test_rides_are_what_their_definition_draws():
+    rng = np.random.default_rng(3)
+    drivers, riders = rng.random((2, 20)).T, rng.random((2, 12)).T
+    fare, keenness = rng.uniform(0.3, 1, 12), rng.normal(0, 0.7, 20)
+    distance = np.linalg.norm(drivers[:, np.newaxis] - riders, axis=2) / 0.35
+    u, v = np.nonzero(distance < 1)
+    rides = make_generator("ride-hailing")(np.random.default_rng(3))
+    assert np.array_equal(rides.edges, np.column_stack([u, v + 20]))
+    assert rides.weight == pytest.approx(fare[v] - 0.2 * distance[u, v])
+    assert rides.prob == pytest.approx(1 / (1 + np.exp(3 * distance[u, v] - 2 * fare[v] - 0.5 - keenness[u])))
