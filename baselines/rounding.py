@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from baselines.graph import adjacency, closes_odd_cycle, components
 from stochmatch_env import StochMatchError
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel, tight_kernel
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel, part_kernel, tight_kernel
 from stochmatch_env.runtime.draws import KEY_LIMIT, uniform
 
 ONE = 2**40  # masses are whole multiples of 1 / ONE, so shifting them loses nothing
@@ -79,7 +79,7 @@ def _round_each(edges: Ints, first: Ints, halves: Ints, start_mass: Ints, keys: 
     return rounded
 
 
-@tight_kernel
+@part_kernel
 def _walk(
     ends: Ints, begin: Ints, end: Ints, halves: Ints, mass: Ints, key: int, path: Ints, via: Ints, place: Ints
 ) -> None:
@@ -119,7 +119,7 @@ def _walk(
                 top -= 1
 
 
-@tight_kernel
+@part_kernel
 def _next_half(
     ends: Ints, begin: Ints, end: Ints, halves: Ints, mass: Ints, place: Ints, vertex: int, came_by: int
 ) -> int:

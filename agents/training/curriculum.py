@@ -8,11 +8,9 @@ import numpy as np
 from agents.training.mix import Mix, RoundsMix
 from agents.training.settings import Settings
 from baselines import star_bound, steadied_returns
-from baselines.estimation.control_variate import corrected_payoffs
 from stochmatch_env import Instance, StochMatchError, evaluate, make_generator
 from stochmatch_env.episode import PaddedSize
 from stochmatch_env.policy import PolicyLike
-from stochmatch_env.simulation.evaluation import simulate
 
 VALIDATION_STREAM = 0xC0FFEE
 CONTROL_VARIATE_EDGES = 1000
@@ -58,11 +56,9 @@ class Curriculum:
         """The mean share of the star bound, always on the same instances and existing edges."""
         shares = []
         for number, instance in enumerate(self._validation):
-            if self.in_rounds:
-                payoffs = corrected_payoffs(instance)
-                earned = simulate(policy, instance, payoffs, ROUNDS_EPISODES, VALIDATION_STREAM + number).mean
-            elif instance.num_edges <= CONTROL_VARIATE_EDGES:
-                earned = steadied_returns(policy, instance, 1, VALIDATION_STREAM + number)[0]
+            if self.in_rounds or instance.num_edges <= CONTROL_VARIATE_EDGES:
+                episodes = ROUNDS_EPISODES if self.in_rounds else 1
+                earned = steadied_returns(policy, instance, episodes, VALIDATION_STREAM + number).mean()
             else:
                 earned = evaluate(policy, instance, 1, VALIDATION_STREAM + number).mean
             shares.append(earned / star_bound(instance).value)

@@ -1,35 +1,80 @@
 """How long someone waits for a command."""
 
+import json
+import os
+import statistics
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from baselines.advice import Advisor
 from baselines.benchmark import peers
-from baselines.benchmark.measurement import Measurement, race
+from baselines.benchmark.measurement import Measurement, race, seconds
 from baselines.benchmark.solvers import random_instance, write_table
+
+SIZES = (400, 4000, 40_000)
 
 
 def advice() -> Iterator[Measurement]:
     with tempfile.TemporaryDirectory() as folder:
-        small, middle, large = race(
-            *(_advise(edges, Path(folder, str(edges))) for edges in (400, 4000, 40_000)), rounds=3
-        )
-    yield Measurement("advise, 4,000 edges", middle, "s", "400 edges", small, at_most=3)
-    yield Measurement("advise, 40,000 edges", large, "s", "400 edges", small, at_most=3)
-    advisor = Advisor(random_instance(4000))
+        tables = [write_table(edges, Path(folder)) for edges in SIZES]
+        for work, flags in (("advise", []), ("advise in rounds", ["--deadline", "3"])):
+            small, *larger = race(*(partial(_advise, table, *flags) for table in tables), rounds=3)
+            for edges, time in zip(SIZES[1:], larger, strict=True):
+                yield Measurement(f"{work}, {edges:,} edges", time, "s", "400 edges", small, at_most=3)
+        yield from _answers(tables[1], Path(folder))
+
+
+def _answers(table: Path, folder: Path) -> Iterator[Measurement]:
+    instance = random_instance(4000)
+    advisor, log = Advisor(instance), folder / "log.csv"
 
     def answer() -> None:
         if pair := advisor.advise().next:
             advisor.record(pair.u, pair.v, matched=False)
 
-    yield Measurement("an answer at the prompt, 4,000 edges", race(answer)[0], at_most=1)
+    def record_in(table: Path, edges: int) -> peers.Work:
+        def record() -> None:
+            log.unlink(missing_ok=True)
+            _advise(table, "--log", str(log), "--record", *random_instance(edges).edge_labels(0), "no")
+
+        return record
+
+    # On the smallest table that needs the same kernels, nearly all of the time is start-up.
+    at_prompt, recording, start_up = race(
+        answer, record_in(table, 4000), record_in(write_table(60, folder), 60), rounds=5
+    )
+    yield Measurement("an answer at the prompt, 4,000 edges", at_prompt, at_most=1)
+    yield Measurement(
+        "--record, 4,000 edges", recording, "s", "60 edges + an answer", start_up + at_prompt, at_most=1.1
+    )
 
 
-def _advise(edges: int, folder: Path) -> peers.Work:
-    folder.mkdir()
-    write_table(edges, folder)
-    command = [sys.executable, "-m", "stochmatch_cli", "advise", str(folder / "edges.csv"), "--patience", "3", "--json"]
-    return lambda: subprocess.run(command, check=True, capture_output=True)
+def cores() -> Iterator[Measurement]:
+    """The instance has the shape of a wave of speed dating."""
+
+    def adaptive_seconds(threads: int) -> float:
+        output = _run("compare", "dating:left=19,right=15", "--json", STOCHMATCH_THREADS=str(threads))
+        rows = json.loads(output)["instances"][0]["policies"]
+        return float(sum(row["seconds"] for row in rows if row["name"] in ("planner", "learned")))
+
+    one, two = map(statistics.median, zip(*((adaptive_seconds(1), adaptive_seconds(2)) for _ in range(3)), strict=True))
+    yield Measurement("planner and learned in compare", 60 / two, "runs/min", "one core", 60 / one, at_least=1.7)
+
+
+def first_run() -> Iterator[Measurement]:
+    with tempfile.TemporaryDirectory() as kernels:
+        first, *later = (seconds(partial(_run, "compare", NUMBA_CACHE_DIR=kernels)) for _ in range(3))
+    yield Measurement("the first stochmatch compare", first, "s", "a later one", statistics.mean(later), at_most=1.7)
+
+
+def _advise(table: Path, *flags: str) -> None:
+    _run("advise", str(table), "--patience", "3", "--json", *flags)
+
+
+def _run(*arguments: str, **variables: str) -> bytes:
+    command = [sys.executable, "-m", "stochmatch_cli", *arguments]
+    return subprocess.run(command, check=True, capture_output=True, env=os.environ | variables).stdout

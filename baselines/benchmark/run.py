@@ -27,6 +27,8 @@ _PLAIN: dict[str, Case] = {
     "dense-lp": solvers.dense_lp,
     "load": solvers.loading,
     "advise": commands.advice,
+    "cores": commands.cores,
+    "first-run": commands.first_run,
 }
 _FROM_FILE = {"100k": 100_000, "million": 1_000_000}
 CASES = (*_PLAIN, *_FROM_FILE)

@@ -50,7 +50,7 @@ def dense_lp() -> Iterator[Measurement]:
 def whole_path(edges: int, folder: Path) -> Iterator[Measurement]:
     """Reads the table that `write_table` left in the folder."""
     started = time.perf_counter()
-    instance = load_instance(folder / "edges.csv", patience=3)
+    instance = load_instance(folder / f"{edges}.csv", patience=3)
     reading = time.perf_counter() - started
     solving = seconds(lambda: solve_lp(instance))
     playing = seconds(lambda: evaluate(make_policy("attenuated"), instance, 1000))
@@ -63,18 +63,18 @@ def whole_path(edges: int, folder: Path) -> Iterator[Measurement]:
 
 def loading() -> Iterator[Measurement]:
     with tempfile.TemporaryDirectory() as folder:
-        write_table(1_000_000, Path(folder))
-        path = Path(folder, "edges.csv")
+        path = write_table(1_000_000, Path(folder))
         ours, *theirs = race(lambda: load_instance(path, patience=3), *filter(None, [peers.read_csv(path)]), rounds=5)
     yield Measurement(
         "load a CSV file, 1,000,000 rows", ours, "s", "pandas.read_csv", next(iter(theirs), None), at_most=1.5
     )
 
 
-def write_table(edges: int, folder: Path) -> None:
-    instance = random_instance(edges)
+def write_table(edges: int, folder: Path) -> Path:
+    instance, path = random_instance(edges), folder / f"{edges}.csv"
     table = np.column_stack([instance.edges, instance.weight, instance.prob])
-    np.savetxt(folder / "edges.csv", table, "%d,%d,%.6f,%.6f", header="u,v,weight,prob", comments="")
+    np.savetxt(path, table, "%d,%d,%.6f,%.6f", header="u,v,weight,prob", comments="")
+    return path
 
 
 def bounds() -> Iterator[Measurement]:

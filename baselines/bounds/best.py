@@ -33,6 +33,10 @@ def best_bound(instance: Instance, thorough: bool = False, *, effort: float = 1.
     require_effort(effort)
     if (optimum := quick_optimum(instance, thorough)) is not None:
         return Bound(optimum, "optimum")
+    return relaxed_bound(instance, effort, seed)
+
+
+def relaxed_bound(instance: Instance, effort: float, seed: int) -> Bound:
     value = informed_bound(instance, seed, effort).value
     return Bound(value, "informed bound" if value < star_bound(instance).value else "star bound")
 

@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 from baselines.bounds.single_star import NO_EDGE, solve_star
 from stochmatch_env import NotApplicableError
-from stochmatch_env.runtime.compiled import Floats, Ints, tight_kernel
+from stochmatch_env.runtime.compiled import Floats, Ints, part_kernel, tight_kernel
 
 MAX_EDGES = 64
 OVER_BUDGET = -1.0
@@ -119,7 +119,7 @@ def _find(memo: Ints, free: int, patience: int) -> int:
     return row
 
 
-@tight_kernel
+@part_kernel
 def _patience_key(table: Ints, free: int) -> int:
     key = 0
     for vertex in range(table[COUNTERS, VERTICES]):
@@ -128,7 +128,7 @@ def _patience_key(table: Ints, free: int) -> int:
     return key
 
 
-@tight_kernel
+@part_kernel
 def _component(table: Ints, free: int) -> int:
     """The component of the lowest free edge."""
     found = fresh = free & -free
@@ -139,7 +139,7 @@ def _component(table: Ints, free: int) -> int:
     return found
 
 
-@tight_kernel
+@part_kernel
 def _star_value(table: Ints, numbers: Floats, free: int, centre: int) -> float:
     count = 0
     while free:

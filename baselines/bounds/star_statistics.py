@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.bounds.single_star import values_without
 from baselines.bounds.split import Stars, move_split, solve_stars
-from stochmatch_env.runtime.compiled import Floats, tight_kernel
+from stochmatch_env.runtime.compiled import Floats, part_kernel, tight_kernel
 
 STEPS_PER_SAMPLE = 3
 
@@ -41,7 +41,7 @@ def _add_up_statistics(stars: Stars, samples: int, step: float, chance: Floats, 
             _add_regrets(stars, regret, missed, portion)
 
 
-@tight_kernel
+@part_kernel
 def _add_regrets(stars: Stars, regret: Floats, missed: Floats, portion: float) -> None:
     for vertex in range(len(stars.left)):
         first, stop, left = stars.first[vertex], stars.stop[vertex], stars.left[vertex]

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.bounds.best import best_bound
+from baselines.bounds.best import Bound, quick_optimum, relaxed_bound
 from baselines.bounds.hindsight import hindsight_value
+from baselines.bounds.informed.bound import require_effort
 from baselines.bounds.lp import solve_lp
 from baselines.bounds.star import star_bound
 from baselines.bounds.star_lp.solve import solve_star_lp
@@ -21,6 +22,7 @@ from baselines.policies.vertex_arrival import OneSideArrives
 from stochmatch_env import Instance, NotApplicableError, Policy, make_policy
 from stochmatch_env.render.summary import summarize
 from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.runtime.helpers import Helpers
 
 DEFAULT_POLICIES = (
     "attenuated",
@@ -82,43 +84,65 @@ class Plan:
         return [*(Entry(name) for name in defaults if self.defaults and Entry(name) not in self.entries), *self.entries]
 
 
-def compare(instance: Instance, plan: Plan | None = None, show: Show = lambda *_: None) -> InstanceResult:
-    """`show(what, fraction_done)` is told of the progress."""
+def compare(
+    instance: Instance,
+    plan: Plan | None = None,
+    show: Show = lambda *_: None,
+    *,
+    helpers: Helpers | None = None,
+    backwards: bool = False,
+) -> InstanceResult:
+    """`show(what, fraction_done)` is told of the progress. The result does not depend on the last two arguments.
+
+    Args:
+        helpers: Processes that share the episodes of `planner` and `learned`.
+        backwards: Run the policies from last to first, and then the bound. On the first run after an install, two
+            workers that go opposite ways compile different kernels, and each finds the other's in the cache.
+    """
     plan = plan or Plan()
+    require_effort(plan.bound_effort)
     show("bounds", 0.0)
     lp = solve_lp(instance)
-    thorough = any(entry.policy == "optimal" for entry in plan.entries)
-    bound = best_bound(instance, thorough, effort=plan.bound_effort, seed=plan.seed)
+    optimum = quick_optimum(instance, thorough=any(entry.policy == "optimal" for entry in plan.entries))
+    bound = None if optimum is None else Bound(optimum, "optimum")
     first, last = (ROUNDS_POLICIES, ()) if instance.has_rounds else (DEFAULT_POLICIES, STAR_LP_POLICIES)
-    entries = plan.all_entries(*first, *["optimal"] * (bound.kind == "optimum"), *last)
+    entries = plan.all_entries(*first, *["optimal"] * (optimum is not None), *last)
+    if not backwards:
+        bound = bound or relaxed_bound(instance, plan.bound_effort, plan.seed)
 
     detailed = _edges_to_detail(lp.y, MAX_DETAILED_EDGES if plan.edge_details else 0)
-    rows, values = [], {}
-    for index, entry in enumerate(entries):
+    rows, values = [PolicyResult(entry.name) for entry in entries], {}
+    for turn, index in enumerate(range(len(entries))[:: -1 if backwards else 1]):
 
-        def progress(done: float, index: int = index) -> None:
-            show(entries[index].name, (index + done) / len(entries))
+        def progress(done: float, name: str = entries[index].name, turn: int = turn) -> None:
+            show(name, (turn + done) / len(entries))
 
         progress(0.0)
-        policy, started = entry.build(), time.perf_counter()
+        policy, started = entries[index].build(), time.perf_counter()
         try:
-            value = value_policy(
-                policy, instance, plan.episodes, plan.seed, probe_rates=bool(detailed), progress=progress
+            values[index] = value_policy(
+                policy,
+                instance,
+                plan.episodes,
+                plan.seed,
+                probe_rates=bool(detailed),
+                progress=progress,
+                helpers=helpers,
             )
         except NotApplicableError as error:
-            rows.append(PolicyResult(entry.name, reason=str(error)))
+            rows[index] = dataclasses.replace(rows[index], reason=str(error))
             continue
-        values[index] = value
-        rows.append(
-            dataclasses.replace(
-                score(entry.name, value, lp.value, bound.value),
-                guarantee=policy.guarantee(instance) if hasattr(policy, "guarantee") else None,
-                seconds=time.perf_counter() - started,
-                edge_guarantee=policy.edge_guarantee(instance) if isinstance(policy, LPBasedPolicy) else None,
-                probe_rate=value.probe_rate[detailed].tolist(),
-                star_guarantee=policy.star_guarantee(instance) if isinstance(policy, OneSideArrives) else None,
-            )
+        rows[index] = dataclasses.replace(
+            rows[index],
+            guarantee=policy.guarantee(instance) if hasattr(policy, "guarantee") else None,
+            seconds=time.perf_counter() - started,
+            edge_guarantee=policy.edge_guarantee(instance) if isinstance(policy, LPBasedPolicy) else None,
+            probe_rate=values[index].probe_rate[detailed].tolist(),
+            star_guarantee=policy.star_guarantee(instance) if isinstance(policy, OneSideArrives) else None,
         )
+    bound, values = bound or relaxed_bound(instance, plan.bound_effort, plan.seed), dict(sorted(values.items()))
+    for index, value in values.items():
+        rows[index] = score(rows[index], value, lp.value, bound.value)
 
     hindsight = None
     if plan.hindsight:

@@ -12,12 +12,12 @@ from baselines.estimation.policy_value import PolicyValue
 ROUNDING = 1e-9
 
 
-def score(name: str, value: PolicyValue, lp: float, bound: float) -> PolicyResult:
+def score(row: PolicyResult, value: PolicyValue, lp: float, bound: float) -> PolicyResult:
     """`at_least` holds at 97.5% even where `bound` is itself a 97.5% limit: the two errors are independent, and the
     sum of their margins is more than the margin of their sum."""
     low = value.mean - value.margin
-    return PolicyResult(
-        name,
+    return dataclasses.replace(
+        row,
         episodes=len(value.samples),
         mean=value.mean,
         stderr=value.stderr,

@@ -1,14 +1,23 @@
 """Compare on many instances: on local processes or on a Dask cluster, keeping each result as it arrives."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
+from baselines.bounds.best import QUICK_EDGES
 from baselines.comparison.keeping import KeptResults
 from baselines.comparison.results import InstanceResult, load_results, to_json
-from baselines.comparison.run import DEFAULT_POLICIES, ROUNDS_POLICIES, STAR_LP_POLICIES, Plan, Show, compare
-from baselines.comparison.workers import map_unordered
+from baselines.comparison.run import DEFAULT_POLICIES, ROUNDS_POLICIES, STAR_LP_POLICIES, Entry, Plan, Show, compare
+from baselines.comparison.workers import map_unordered, process_pool
+from baselines.estimation.control_variate import steadied_returns
+from baselines.estimation.policy_value import adaptive_episodes, is_followed
 from stochmatch_env import Instance
+from stochmatch_env.runtime.helpers import Helpers
+from stochmatch_env.runtime.threads import core_count
+
+SHARED_POLICIES = ("planner", "learned")
+LEAST_SHARED_WORK = 15_000  # episodes x edges: about three seconds
+MAX_HELPERS = 7  # each takes 200 MB, and the work is about 20 s
 
 
 def compare_many(
@@ -24,6 +33,7 @@ def compare_many(
 
     Args:
         workers: Local processes; by default one for each core. A script needs the `__main__` guard for them.
+            If the number is given, they also share the episodes of a single instance.
         scheduler: The address of a running Dask scheduler, to use in their place.
         keep: A folder for the finished results. A sweep that finds its own there does not repeat them.
     """
@@ -40,12 +50,38 @@ def compare_many(
     def report(what: str, done: float = 0.0) -> None:
         show(what, (len(kept.results) + done) / len(instances))
 
-    if scheduler is None and (workers == 1 or len(kept.todo) <= 1):
-        work = partial(compare, plan=plan, show=report)
+    todo = [instances[index] for index in kept.todo]
+    finished: Iterable[tuple[int, InstanceResult]]
+    if scheduler is None and (workers == 1 or len(todo) <= 1):
+        finished = enumerate(_compare_here(instance, plan, report, workers or 1) for instance in todo)
     else:
-        work = partial(compare, plan=plan)
         report("comparing")
-    for position, result in map_unordered(work, [instances[index] for index in kept.todo], workers, scheduler):
+        finished = map_unordered(partial(_compare_numbered, plan=plan), list(enumerate(todo)), workers, scheduler)
+    for position, result in finished:
         kept.add(kept.todo[position], result)
         report(f"{len(kept.results)} of {len(instances)} instances")
     return kept.in_order()
+
+
+def _compare_numbered(task: tuple[int, Instance], plan: Plan) -> InstanceResult:
+    number, instance = task
+    return compare(instance, plan, backwards=number % 2 == 0)
+
+
+def _compare_here(instance: Instance, plan: Plan, show: Show, workers: int) -> InstanceResult:
+    """In this process, with the other workers as helpers where there is enough work to pay for their start."""
+    size = min(workers, core_count(), MAX_HELPERS + 1) - 1
+    shared = [entry for entry in plan.all_entries(*SHARED_POLICIES) if entry.policy in SHARED_POLICIES]
+    if not (size and shared and is_followed(instance) and instance.num_edges > QUICK_EDGES):
+        return compare(instance, plan, show)
+    if (plan.episodes or adaptive_episodes(instance)) * instance.num_edges < LEAST_SHARED_WORK:
+        return compare(instance, plan, show)
+    with process_pool(size) as pool:
+        warm_ups = [pool.submit(_warm_up, shared, instance) for _ in range(size)]
+        return compare(instance, plan, show, helpers=Helpers(pool, size, warm_ups))
+
+
+def _warm_up(entries: Sequence[Entry], instance: Instance) -> None:
+    """Load or compile the kernels, while the first process works on the bounds."""
+    for entry in entries:
+        steadied_returns(entry.build(), instance, 1)

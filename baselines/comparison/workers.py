@@ -4,8 +4,9 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from contextlib import contextmanager
 from importlib.util import find_spec
 from multiprocessing.connection import Connection
 from typing import TypeVar
@@ -32,25 +33,30 @@ def map_unordered(
         yield from enumerate(map(work, tasks))
 
 
+@contextmanager
+def process_pool(workers: int) -> Iterator[Executor]:
+    """Its processes end with the block, even in the middle of a task."""
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    with lifeline, ProcessPoolExecutor(workers, context, _start_worker, (lifeline,)) as pool, held:
+        try:
+            yield pool
+        except BrokenExecutor:
+            raise StochMatchError("a worker process died, perhaps for lack of memory; try --workers 1") from None
+
+
 def _on_processes(
     work: Callable[[Task], Result], tasks: Sequence[Task], workers: int
 ) -> Generator[tuple[int, Result], None, None]:
-    context = multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
-    with lifeline, held, ProcessPoolExecutor(workers, context, _start_worker, (lifeline,)) as pool:
-        try:
-            index_of = {pool.submit(work, task): index for index, task in enumerate(tasks)}
-            for future in as_completed(index_of):
-                yield index_of.pop(future), future.result()
-        except BrokenExecutor:
-            raise StochMatchError("a worker process died, perhaps for lack of memory; try --workers 1") from None
-        except BaseException:
-            held.close()
-            raise
+    with process_pool(workers) as pool:
+        index_of = {pool.submit(work, task): index for index, task in enumerate(tasks)}
+        for future in as_completed(index_of):
+            yield index_of.pop(future), future.result()
+        pool.shutdown()  # in peace, so that what the workers printed is flushed
 
 
 def _start_worker(lifeline: Connection) -> None:
-    """A worker ends when the other end of its lifeline closes: on an error, Ctrl-C, or a kill of the parent."""
+    """A worker ends when the other end of its lifeline closes, as it also does when the parent is killed."""
 
     def watch() -> None:
         lifeline.poll(None)

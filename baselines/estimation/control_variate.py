@@ -19,7 +19,8 @@ from stochmatch_env.episode import Episode
 from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.compiled import Bools, Floats
-from stochmatch_env.simulation.evaluation import Progress, play_episode, step_episodes
+from stochmatch_env.runtime.helpers import Helpers
+from stochmatch_env.simulation.evaluation import Progress, play_episode, simulate, step_episodes
 
 ITERATIONS, FIRST_STEP, LAST_STEP = 20, 0.15, 0.02
 LATE_PROBES = 0.7  # most probes come when less is left at their ends than at the start
@@ -56,18 +57,26 @@ def steadied_returns(policy: PolicyLike, instance: Instance, episodes: int, seed
     """One unbiased estimate of the policy's value for each episode, with the star bound as a control variate.
 
     Each probe is charged what it costs the bound in expectation over both its outcomes. The charges telescope, so
-    the estimate is the first bound minus their sum. It pays off up to about 2,000 edges.
+    the estimate is the first bound minus their sum. It pays off up to about 2,000 edges. In rounds the probes are
+    paid by `corrected_payoffs` instead.
     """
+    if instance.has_rounds:
+        return simulate(policy, instance, corrected_payoffs(instance), episodes, seed).returns
     return evaluate_against_bound(policy, instance, episodes, seed).returns
 
 
 def evaluate_against_bound(
-    policy: PolicyLike, instance: Instance, episodes: int, seed: int, progress: Progress = lambda _: None
+    policy: PolicyLike,
+    instance: Instance,
+    episodes: int,
+    seed: int,
+    progress: Progress = lambda _: None,
+    helpers: Helpers | None = None,
 ) -> Evaluation:
-    """`steadied_returns`, with the probe rates."""
+    """`steadied_returns` without rounds, with the probe rates."""
     stars = starting_stars(instance, star_bound(instance).split)
     play = functools.partial(_estimate, start=Branch(stars, solve_stars(stars)))
-    return step_episodes(policy, instance, play, episodes, seed, progress)
+    return step_episodes(policy, instance, play, episodes, seed, progress, helpers)
 
 
 def _estimate(policy: PolicyLike, episode: Episode, active: Bools, rng: np.random.Generator, start: Branch) -> float:

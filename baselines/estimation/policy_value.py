@@ -17,6 +17,7 @@ from stochmatch_env import FixedOrderPolicy, Instance, NotApplicableError, evalu
 from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.runtime.helpers import Helpers
 from stochmatch_env.simulation.enumeration import MAX_OUTCOMES, exact_probe_rates, is_enumerable
 from stochmatch_env.simulation.evaluation import runs_compiled, simulate
 
@@ -48,6 +49,7 @@ def value_policy(
     *,
     probe_rates: bool = False,
     progress: Callable[[float], object] = lambda _: None,
+    helpers: Helpers | None = None,
 ) -> PolicyValue:
     """`episodes` applies where the value is not exact. Without `probe_rates`, they may be left at 0."""
     count = episodes or default_episodes(policy, instance)
@@ -68,13 +70,18 @@ def value_policy(
         done += finished
         progress(done / count)
 
-    if runs_compiled(policy) or instance.has_rounds or instance.num_edges > MAX_FOLLOWED_EDGES:
+    if runs_compiled(policy) or not is_followed(instance):
         result = simulate(policy, instance, corrected_payoffs(instance), count, seed, advance)
     else:
-        result = evaluate_against_bound(policy, instance, count, seed, advance)
+        result = evaluate_against_bound(policy, instance, count, seed, advance, helpers)
     # The samples cannot show an event that they never met, so allow for one that costs a whole vertex.
     half_width = math.hypot(margin(result.returns), UNSEEN / count * _largest_stake(instance))
     return PolicyValue("simulated", result.mean, result.stderr, half_width, result.returns, result.probe_rate)
+
+
+def is_followed(instance: Instance) -> bool:
+    """Whether the star bound follows an adaptive policy from probe to probe, as its control variate."""
+    return not instance.has_rounds and instance.num_edges <= MAX_FOLLOWED_EDGES
 
 
 def default_episodes(policy: PolicyLike, instance: Instance) -> int:

@@ -92,6 +92,8 @@ class Fu(VertexArrival):
 class OneSideArrives(VertexArrival):
     """In each component, the side waits that gives the better guarantee."""
 
+    _last_rates: tuple[Instance, Floats] | None = None
+
     def obstacle(self, instance: Instance) -> str | None:
         return why_not_bipartite(instance) or super().obstacle(instance)
 
@@ -120,7 +122,12 @@ class OneSideArrives(VertexArrival):
         return share * min(self.solution(instance).value / lp, 1)
 
     def _rates_by_half(self, instance: Instance) -> Floats:
-        """Its edge's rate over y, if its own vertex waits."""
+        """Its edge's rate over y, if its own vertex waits. Playing and both guarantees need them, so they are kept."""
+        if not self._last_rates or self._last_rates[0] is not instance:
+            self._last_rates = instance, self._compute_rates(instance)
+        return self._last_rates[1]
+
+    def _compute_rates(self, instance: Instance) -> Floats:
         y, coins, owner = self.solution(instance).y, self._coins_by_half(instance), instance.edges.ravel()
         halves = np.flatnonzero(np.repeat(y, 2))
         halves, rates = halves[np.argsort(owner[halves], kind="stable")], np.ones(len(owner))

@@ -15,12 +15,11 @@ from baselines.comparison.results import stored_document
 from baselines.comparison.run import Entry, Plan, Show
 from baselines.comparison.summary import Summary, summarize_shares
 from baselines.comparison.workers import map_unordered
-from baselines.estimation.control_variate import corrected_payoffs, steadied_returns
+from baselines.estimation.control_variate import steadied_returns
 from baselines.policies.optimal import Optimal
 from baselines.suite.cases import Case, load_suite
 from stochmatch_env import FixedOrderPolicy, NotApplicableError, Policy, evaluate, exact_value
 from stochmatch_env.runtime.compiled import Floats
-from stochmatch_env.simulation.evaluation import simulate
 
 DEFAULT_POLICIES = ("attenuated", "greedy-weight", "greedy-expected", "planner", "learned")
 IN_ROUNDS_ONLY = Entry("matching")  # a further default, for the cases in rounds
@@ -147,10 +146,7 @@ def _value(policy: Policy, case: Case, episodes: int | None, seed: int) -> float
             return exact_value(policy, case.instance)
     if isinstance(policy, FixedOrderPolicy):
         return evaluate(policy, case.instance, episodes or FIXED_ORDER_EPISODES, seed).mean
-    episodes = episodes or EPISODES[case.tier]
-    if case.instance.has_rounds:
-        return simulate(policy, case.instance, corrected_payoffs(case.instance), episodes, seed).mean
-    return float(steadied_returns(policy, case.instance, episodes, seed).mean())
+    return float(steadied_returns(policy, case.instance, episodes or EPISODES[case.tier], seed).mean())
 
 
 def _summarize(groups: list[str], cases: list[Case], entries: Sequence[Entry], shares: Floats) -> list[Summary]:

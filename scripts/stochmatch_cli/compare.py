@@ -25,6 +25,7 @@ from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.files import ReadOptions
 from stochmatch_env.files.outcomes import read_outcomes
 from stochmatch_env.files.safety.atomic import require_writable
+from stochmatch_env.runtime.threads import core_count
 
 
 @with_read_options
@@ -95,7 +96,7 @@ def compare(
         tell_unused("--all", "with --suite or --policy, every policy that is played is shown")
     if workers and scheduler:
         tell_unused("--workers", "the Dask cluster has its own")
-    where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "keep": keep}
+    where: dict[str, Any] = {"workers": workers or core_count(), "scheduler": scheduler, "keep": keep}
     if suite:
         _compare_on_suite(suite, plan, json, html, csv, **where)
         return

@@ -4,6 +4,7 @@ Kernels hold plain loops. Sorting, fancy indexing and orchestration stay in nump
 """
 
 import functools
+import gc
 import hashlib
 import inspect
 import sys
@@ -31,6 +32,7 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
 
     def compile_function(function: Function) -> Function:
         compiled = numba.njit(**options)(function)
+        compiled.compile = _without_garbage_collection(compiled.compile)
         with suppress(RuntimeError, OSError):  # with no source to read, or no folder to write, compile in memory
             digest = _source_digest(function.__module__)
             compiled.enable_caching()
@@ -40,6 +42,21 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
         return cast(Function, compiled)
 
     return compile_function
+
+
+def _without_garbage_collection(compile_signature: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """The compiler makes millions of objects, and looking for garbage among them takes a tenth of its time."""
+
+    def compile_quickly(signature: Any) -> Any:
+        if not gc.isenabled():
+            return compile_signature(signature)
+        gc.disable()
+        try:
+            return compile_signature(signature)
+        finally:
+            gc.enable()
+
+    return compile_quickly
 
 
 @functools.cache
@@ -64,3 +81,5 @@ kernel = compiler()
 tight_kernel = compiler(_nrt=False)
 # The same, for the few rules that run in the innermost loops, where a call would cost more than its work.
 inline_kernel = compiler(_nrt=False, forceinline=True)
+# The same, for a part of one other kernel. It is pasted in, and so compiled once and not twice.
+part_kernel = compiler(_nrt=False, inline="always")

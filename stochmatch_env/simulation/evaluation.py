@@ -1,6 +1,7 @@
 """`evaluate`: the expected reward of any policy, by simulation on common random numbers."""
 
 import copy
+import functools
 import math
 import threading
 from collections.abc import Callable
@@ -15,13 +16,17 @@ from stochmatch_env.policy import FixedOrderPolicy, PolicyLike, checked_orders
 from stochmatch_env.rounds_episode import RoundsEpisode, start_episode
 from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel
 from stochmatch_env.runtime.draws import draw_active, seed_key, subkey
+from stochmatch_env.runtime.helpers import Helpers
 from stochmatch_env.runtime.threads import core_count, thread_map
 from stochmatch_env.utils.arguments import require_count
 
 ORDER_CELLS = 2**18  # orders are drawn in blocks that stay in the processor's cache
 PARALLEL_EDGES = 150  # below this a decision is mostly Python, and threads only wait for each other
+MAX_BLOCK = 10  # episodes in one message to a helper
 
 Progress = Callable[[int], object]
+Play = Callable[[PolicyLike, Episode, Bools, np.random.Generator], float]
+Player = Callable[[range], tuple[list[float], Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,32 +101,56 @@ def simulate(
 def step_episodes(
     policy: PolicyLike,
     instance: Instance,
-    play: Callable[[PolicyLike, Episode, Bools, np.random.Generator], float],
+    play: Play,
     episodes: int,
     seed: int,
     progress: Progress,
+    helpers: Helpers | None = None,
 ) -> Evaluation:
-    """`play(policy, episode, active, rng)` plays one new episode, and returns its score."""
-    returns, rng, players = np.zeros(episodes), policy_rng(seed), [policy]
-    # The flag is not inherited: a subclass may keep state from one episode to the next.
-    if vars(type(policy)).get("plays_in_parallel") and instance.num_edges >= PARALLEL_EDGES:
-        policy.reset(instance, rng)
-        players += [copy.copy(policy) for _ in range(min(core_count(), episodes) - 1)]
-    numbers, is_stopped = iter(range(episodes)), threading.Event()
+    """`play(policy, episode, active, rng)` plays one new episode, and returns its score. `helpers` get a pickle."""
+    returns, rng, block = np.zeros(episodes), policy_rng(seed), 1
 
-    def play_some(player: PolicyLike) -> Floats:
+    def player_of(policy: PolicyLike) -> Player:
+        return functools.partial(_play_numbered, policy, instance, play, seed, rng)
+
+    players = [player_of(policy)]
+    # The flag is not inherited: a subclass may keep state from one episode to the next.
+    if vars(type(policy)).get("plays_in_parallel") and (helpers or instance.num_edges >= PARALLEL_EDGES):
+        policy.reset(instance, rng)
+        if helpers:
+            players += [helpers.stand_in(players[0])] * helpers.size
+            block = min(max(episodes // (25 * len(players)), 1), MAX_BLOCK)
+        else:
+            players += [player_of(copy.copy(policy)) for _ in range(min(core_count(), episodes) - 1)]
+    firsts, is_stopped = iter(range(0, episodes, block)), threading.Event()
+
+    def play_some(player: Player) -> Floats:
         probe_counts = np.zeros(instance.num_edges)
         try:
-            while not is_stopped.is_set() and (number := next(numbers, None)) is not None:
-                episode = start_episode(instance)
-                returns[number] = play(player, episode, active_edges(instance, seed, number), rng)
-                probe_counts += (episode.status == dynamics.FAILED) | (episode.status == dynamics.MATCHED)
-                progress(1)
+            if helpers and player is not players[0]:
+                helpers.wait_until_ready(unless=is_stopped)
+            while not is_stopped.is_set() and (first := next(firsts, None)) is not None:
+                numbers = range(episodes)[first : first + block]
+                returns[first : first + block], probes = player(numbers)
+                probe_counts += probes
+                progress(len(numbers))
         finally:
             is_stopped.set()  # after an error or Ctrl-C, the other threads must not play on
         return probe_counts
 
     return Evaluation(returns, np.sum(thread_map(play_some, players), axis=0) / max(episodes, 1))
+
+
+def _play_numbered(
+    policy: PolicyLike, instance: Instance, play: Play, seed: int, rng: np.random.Generator, numbers: range
+) -> tuple[list[float], Floats]:
+    """The score of each of these episodes, and how often each edge was probed."""
+    scores, probe_counts = [], np.zeros(instance.num_edges)
+    for number in numbers:
+        episode = start_episode(instance)
+        scores.append(play(policy, episode, active_edges(instance, seed, number), rng))
+        probe_counts += (episode.status == dynamics.FAILED) | (episode.status == dynamics.MATCHED)
+    return scores, probe_counts
 
 
 def policy_rng(seed: int) -> np.random.Generator:

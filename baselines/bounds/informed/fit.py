@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.bounds.informed.model import Model
-from baselines.bounds.informed.recursion import DRAWS, Scratch, block_kernel, draw_block, make_scratch, solve_block
+from baselines.bounds.informed.recursion import DRAWS, block_kernel, draw_block, make_scratch, solve_block
 from stochmatch_env.runtime.compiled import Floats
 from stochmatch_env.runtime.draws import subkey
 from stochmatch_env.runtime.threads import core_count, thread_map
@@ -35,7 +35,10 @@ def fit(model: Model, start: Floats, gain: Floats, rate: Floats, steps: int, key
     def run_stage(copy: int) -> Floats:
         (scratch, adam), first = copies[copy], (len(stages) - 1) * per_stage
         adam.coefficients[:] = stages[-1]
-        _descend(model, scratch, adam, scale, rate, sizes[first : first + per_stage], first, subkey(key, copy))
+        for step in range(first, first + per_stage):
+            draw_block(model, subkey(key, copy), step, scratch.z)
+            solve_block(model, adam.coefficients, scratch, adam.slope)
+            _update(adam, scale, rate, sizes[step], max(1 - SLOPE_MEMORY, 1 / (step + 1)))
         return adam.coefficients
 
     for _ in range(STAGES):
@@ -44,22 +47,17 @@ def fit(model: Model, start: Floats, gain: Floats, rate: Floats, steps: int, key
 
 
 @block_kernel
-def _descend(
-    model: Model, scratch: Scratch, adam: Adam, scale: Floats, rate: Floats, sizes: Floats, first: int, key: int
-) -> None:
+def _update(adam: Adam, scale: Floats, rate: Floats, step_size: float, forgotten: float) -> None:
     coefficients, slopes, velocity, slope_size = adam
-    for step in range(first, first + len(sizes)):
-        draw_block(model, key, step, scratch.z)
-        solve_block(model, coefficients, scratch, slopes)
-        size, forgetting = np.float32(sizes[step - first]), np.float32(max(1 - SLOPE_MEMORY, 1 / (step + 1)))
-        for index in range(len(slopes)):
-            # The tiny constant keeps the two averages out of the denormal numbers, on which processors crawl.
-            slope, slopes[index] = slopes[index] * scale[index] + np.float32(1e-12), 0
-            slope_size[index] += forgetting * (slope * slope - slope_size[index])
-            velocity[index] += np.float32(1 - MOMENTUM) * (slope - velocity[index])
-            coefficients[index] -= (
-                size * rate[index] * velocity[index] / (np.sqrt(slope_size[index]) + np.float32(SLOPE_FLOOR))
-            )
+    size, forgetting = np.float32(step_size), np.float32(forgotten)
+    for index in range(len(slopes)):
+        # The tiny constant keeps the two averages out of the denormal numbers, on which processors crawl.
+        slope, slopes[index] = slopes[index] * scale[index] + np.float32(1e-12), 0
+        slope_size[index] += forgetting * (slope * slope - slope_size[index])
+        velocity[index] += np.float32(1 - MOMENTUM) * (slope - velocity[index])
+        coefficients[index] -= (
+            size * rate[index] * velocity[index] / (np.sqrt(slope_size[index]) + np.float32(SLOPE_FLOOR))
+        )
 
 
 def sample(model: Model, coefficients: Floats, blocks: int, key: int) -> Floats:

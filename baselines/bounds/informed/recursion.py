@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.bounds.informed.model import FAILED, Model
 from baselines.bounds.informed.terms import MAX_FACTORS
-from stochmatch_env.runtime.compiled import Floats, Ints, compiler
+from stochmatch_env.runtime.compiled import Floats, Ints, compiler, part_kernel
 from stochmatch_env.runtime.draws import subkey, uniform
 
 DRAWS = 64
@@ -77,7 +77,7 @@ def solve_block(model: Model, coefficients: Floats, scratch: Scratch, slope: Flo
             _add_slope(model, star, fallbacks, scratch, slope)
 
 
-@block_kernel
+@part_kernel
 def _fill_shares(model: Model, coefficients: Floats, star: int, scratch: Scratch) -> int:
     """Fills the table with prob x share. Returns how many untracked edges can be the best one in some state."""
     share, z, gain, miss = scratch.share, scratch.z, scratch.gain, scratch.miss
@@ -131,7 +131,7 @@ def _sum_row(row: Floats) -> float:
     return ((row[0] + row[4]) + (row[2] + row[6])) + ((row[1] + row[5]) + (row[3] + row[7]))  # type: ignore[no-any-return]
 
 
-@block_kernel
+@part_kernel
 def _recurse(model: Model, star: int, fallbacks: int, scratch: Scratch) -> None:
     """Row `state * patience + left - 1` of `value` gets the star's value in that state with `left` probes."""
     share, value, gain, miss = scratch.share, scratch.value, scratch.gain, scratch.miss
@@ -162,7 +162,7 @@ def _recurse(model: Model, star: int, fallbacks: int, scratch: Scratch) -> None:
                     best[draw] = max(best[draw], plain + chance * later[draw])
 
 
-@block_kernel
+@part_kernel
 def _add_slope(model: Model, star: int, fallbacks: int, scratch: Scratch, slope: Floats) -> None:
     """Follow each draw's best sequence of probes. A share counts with the chance of reaching its edge."""
     share, value, flow, has_flow, subsets = (

@@ -164,7 +164,6 @@ def test_other_policies_decline_and_promise_nothing(name):
     "call",
     [
         lambda instance: baselines.solve_exact(instance).q_values(),
-        lambda instance: baselines.steadied_returns(make_policy("planner"), instance, 2),
         baselines.Advisor,
     ],
 )

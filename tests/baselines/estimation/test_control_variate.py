@@ -12,3 +12,9 @@ def test_steadied_returns_are_unbiased_and_less_noisy(name):
     returns = steadied_returns(policy, instance, 300)
     assert returns.mean() == pytest.approx(exact_value(policy, instance), abs=SIGMAS * standard_error(returns))
     assert standard_error(returns) < evaluate(policy, instance, 300).stderr / 3
+
+
+def test_steadied_returns_are_unbiased_in_rounds():
+    instance, policy = generated("random:vertices=7,edges=11,capacity=2,deadline=2"), make_policy("matching")
+    returns = steadied_returns(policy, instance, 1000)
+    assert returns.mean() == pytest.approx(exact_value(policy, instance), abs=SIGMAS * standard_error(returns))
