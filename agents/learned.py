@@ -35,6 +35,7 @@ class Learned(RankingPolicy):
     """Plays the shipped weights, or a checkpoint from `stochmatch train`, on an instance of any size."""
 
     plays_in_parallel = True  # it draws no coins, and `reset` replaces all that an episode changes
+    plays_whole_rounds = True
 
     def __init__(self, checkpoint: Checkpoint | str | os.PathLike[str] | None = None) -> None:
         given = checkpoint or shipped_checkpoint()
@@ -47,7 +48,7 @@ class Learned(RankingPolicy):
     def prepare(self, instance: Instance) -> None:
         if not self._for_rounds:
             instance.require_no_rounds("this checkpoint was trained on neither; use learned or planner")
-        self._player = RoundPlayer(instance, self._choose_round)
+        self._player = RoundPlayer(instance, self.choose_round)
 
     def reset(self, instance: Instance, rng: np.random.Generator) -> None:
         super().reset(instance, rng)
@@ -79,11 +80,11 @@ class Learned(RankingPolicy):
 
     def rank(self, obs: Observation) -> Ints:
         if not self._for_probes:
-            return self._choose_round(remaining_instance(self.instance, obs))
+            return self.choose_round(remaining_instance(self.instance, obs))
         shown, graph = self.perceive(obs)
         return shown[(-self.score(graph)).argsort(kind="stable")] if len(shown) else shown
 
-    def _choose_round(self, rest: Instance) -> Ints:
+    def choose_round(self, rest: Instance) -> Ints:
         assert self._for_rounds
         useful, state = np.flatnonzero(rest.useful), Remainder.of(rest)
         if state.rounds == 1 or not len(useful):

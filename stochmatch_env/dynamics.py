@@ -165,6 +165,20 @@ def offer(edges: Ints, status: Ints, slots: Ints, mask: Ints, edge: int) -> None
 
 
 @inline_kernel
+def offer_all(edges: Ints, status: Ints, slots: Ints, offered: Ints, mask: Ints, order: Ints) -> int:
+    """As `offer` for each, up to the first that does not fit. The mask is brought up to date once."""
+    count = 0
+    for edge in order:
+        if not (mask[edge] and is_free(edges, status, slots, edge)):
+            break
+        probe(edges, status, slots, edge, False)
+        status[edge], offered[edge], count = OFFERED, 1, count + 1
+    for edge in range(len(status)):
+        mask[edge] &= is_free(edges, status, slots, edge)
+    return count
+
+
+@inline_kernel
 def take_round_action(
     edges: Ints,
     weight: Floats,

@@ -151,6 +151,11 @@ class Instance:
         return self._capacity is not None or self.deadline is not None
 
     @property
+    def places(self) -> Ints:
+        """The most matches at each vertex: its capacity, and no more than its degree."""
+        return np.asarray(np.minimum(self.capacity, self.degree), np.int64)
+
+    @property
     def probe_limit(self) -> Floats:
         """The most probes at each vertex: its patience, and no more than its capacity in each round."""
         if not self.has_rounds:

@@ -42,6 +42,12 @@ class RoundsEpisode(Episode):
             raise StochMatchError(f"edge {edge} cannot be offered: {self.why_blocked(edge)}")
         self.take(edge, np.zeros(len(self.status), np.bool_), pay_expected=False)
 
+    def offer_all(self, edges: Ints) -> int:
+        """Add these edges in turn, up to the first that does not fit. Returns how many were added."""
+        edges = np.asarray(edges, np.int64)
+        require(bool(((edges >= 0) & (edges < len(self.status))).all()), "these are not edges of this episode")
+        return dynamics.offer_all(self._edges, self.status, self.slots, self.offered, self.mask, edges)
+
     def send(self, matched: list[int]) -> None:
         """End this round. Its other offers have failed."""
         active = np.zeros(len(self.status), np.bool_)
@@ -118,4 +124,4 @@ def remaining_instance(instance: Instance, obs: Observation) -> Instance:
 
 def round_slots(instance: Instance) -> Ints:
     """How many offers each vertex can take in the first round."""
-    return np.asarray(np.minimum(np.minimum(instance.patience, instance.capacity), instance.degree), np.int64)
+    return np.asarray(np.minimum(instance.patience, instance.places), np.int64)

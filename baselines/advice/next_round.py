@@ -1,23 +1,30 @@
 """From the offers made so far to advice: the next round, and what is still to come."""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from baselines.advice.next_probe import Candidate
-from baselines.bounds.best import best_bound, quick_optimum
+from baselines.advice.outlook import BOUND_WORK, MAX_OTHER_EDGES, MAX_RANKED_EDGES, affordable_episodes
+from baselines.bounds.best import quick_optimum
 from baselines.bounds.exact import best_round
+from baselines.bounds.star import quick_star_bound
 from baselines.estimation.estimate import Estimate
+from baselines.policies.greedy import GreedyExpected
+from baselines.policies.rounds import add_round, chooses_whole_rounds
 from stochmatch_env import Instance, evaluate
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.rounds_episode import RoundsEpisode
 from stochmatch_env.runtime.compiled import Ints
-from stochmatch_env.utils.arguments import require
+from stochmatch_env.runtime.threads import thread_map
+from stochmatch_env.simulation.evaluation import active_edges, runs_compiled
 
-SIMULATED_EDGES, EPISODES = 20_000, (4, 50)
+SIMULATED_WORK, MOST_EPISODES = 20_000, 50  # edges times episodes
+ROUND_WORK, LEAST_ROUNDS = 200_000, 5  # edges times episodes times rounds
 ENUMERATED_OFFERS = 6
 
 
@@ -36,6 +43,7 @@ class RoundAdvice:
         round: The number of the latest round that has been advised, or 0.
         open: The offers that have no outcome yet.
         expected, stderr: The weight still to come, open offers included, if each round waits for all answers.
+            On a large graph it is simulated more coarsely, which errs on the low side.
         bound: No policy can expect more, once the open offers are made.
     """
 
@@ -74,40 +82,53 @@ def choose_round(rest: Instance, policy: PolicyLike | None, fallback: PolicyLike
     player, episode = policy or fallback, RoundsEpisode(rest)
     episode.mask[:-1] &= rest.useful
     player.reset(rest, np.random.default_rng(0))
-    while (edge := int(player.act(episode.observe()))) != rest.num_edges:
-        require(0 <= edge < rest.num_edges and bool(episode.mask[edge]), f"the policy chose the illegal action {edge}")
-        episode.offer(edge)
+    add_round(player, episode)
     return np.flatnonzero(episode.offered)
 
 
 def describe(
-    instance: Instance, offers: Sequence[Offer], policy: PolicyLike | None, fallback: PolicyLike
+    instance: Instance,
+    offers: Sequence[Offer],
+    policy: PolicyLike | None,
+    fallback: PolicyLike,
+    early: Callable[[RoundAdvice], object],
+    progress: Callable[[float], object],
 ) -> RoundAdvice:
-    """The two policies are those of `choose_round`."""
+    """The two policies are those of `choose_round`. `early` and `progress` are those of `Advisor.advise`."""
 
     def candidates(matched: bool | None) -> list[Candidate]:
         edges = (offer.edge for offer in offers if offer.matched is matched)
         return [Candidate(*instance.edge_labels(e), instance.weight.item(e), instance.prob.item(e)) for e in edges]
 
     waiting, matches = candidates(None), candidates(True)
-    from_open = sum(pair.weight * pair.prob for pair in waiting)
-    bound = from_open + best_bound(after_offers(instance, offers, hold_open=False), effort=0).value
-    if waiting:
-        bound = min(bound, best_bound(_before_open_offers(instance, offers), effort=0).value)
-    later = (None if policy else _optimum_of_later_rounds(instance, offers)) or _value_of_later_rounds(
-        instance, offers, policy or fallback
-    )
-    return RoundAdvice(
+    advice = RoundAdvice(
         round=max((offer.round for offer in offers), default=0),
         deadline=instance.deadline,
         open=waiting,
-        expected=min(from_open + later.value, bound),
-        stderr=later.stderr,
-        bound=bound,
+        expected=math.nan,
+        stderr=math.nan,
+        bound=math.nan,
         probes=len(offers),
         matches=matches,
         matched_weight=sum(pair.weight for pair in matches) + 0.0,
     )
+    early(advice)
+    from_open = sum(pair.weight * pair.prob for pair in waiting)
+    states = [
+        after_offers(instance, offers, hold_open=False),
+        *([_before_open_offers(instance, offers)] if waiting else []),
+    ]
+    after_open, *before_open = thread_map(_quick_bound, states)
+    bound = min([from_open + after_open, *before_open])
+    later = (None if policy else _optimum_of_later_rounds(instance, offers)) or _value_of_later_rounds(
+        instance, offers, policy or fallback, progress
+    )
+    return replace(advice, expected=min(from_open + later.value, bound), stderr=later.stderr, bound=bound)
+
+
+def _quick_bound(rest: Instance) -> float:
+    optimum = quick_optimum(rest)
+    return quick_star_bound(rest, BOUND_WORK).value if optimum is None else optimum
 
 
 def _before_open_offers(instance: Instance, offers: Sequence[Offer]) -> Instance:
@@ -132,15 +153,40 @@ def _optimum_of_later_rounds(instance: Instance, offers: Sequence[Offer]) -> Est
     return Estimate(total, 0.0)
 
 
-def _value_of_later_rounds(instance: Instance, offers: Sequence[Offer], policy: PolicyLike) -> Estimate:
-    """Each draw settles the open offers, and plays one episode from there."""
+def _value_of_later_rounds(
+    instance: Instance, offers: Sequence[Offer], policy: PolicyLike, progress: Callable[[float], object]
+) -> Estimate:
+    """Each draw settles the open offers, and plays one episode from there.
+
+    With no deadline near, a policy may take a round for each offer. A large graph is then played to an earlier one.
+    """
     if not after_offers(instance, offers, hold_open=False).useful.any():
         return Estimate(0.0, 0.0)
-    rng, returns = np.random.default_rng(0), []
-    for seed in range(int(np.clip(SIMULATED_EDGES // instance.num_edges, *EPISODES))):
+    most_edges = MAX_RANKED_EDGES if chooses_whole_rounds(policy) else MAX_OTHER_EDGES
+    if instance.num_edges > most_edges and not runs_compiled(policy):
+        policy = GreedyExpected()
+    rng = np.random.default_rng(0)
+    returns = np.zeros(affordable_episodes(instance.num_edges, SIMULATED_WORK, MOST_EPISODES))
+    most_rounds = max(ROUND_WORK // (instance.num_edges * len(returns)), LEAST_ROUNDS)
+    for seed in range(len(returns)):
         drawn = [
             o._replace(matched=bool(rng.random() < instance.prob[o.edge])) if o.matched is None else o for o in offers
         ]
-        rest = after_offers(instance, drawn, hold_open=False)
-        returns.append(evaluate(policy, rest, 1, seed, reward="expected").mean if rest.useful.any() else 0.0)
-    return Estimate.of(np.array(returns))
+        if (rest := after_offers(instance, drawn, hold_open=False)).useful.any():
+            if (rest.deadline or rest.useful.sum()) > most_rounds and not runs_compiled(policy):
+                rest = rest.replace(deadline=most_rounds)
+            returns[seed] = _play_on(policy, rest, seed)
+        progress((seed + 1) / len(returns))
+    return Estimate.of(returns)
+
+
+def _play_on(policy: PolicyLike, rest: Instance, seed: int) -> float:
+    """As one episode of `evaluate` with expected rewards, but a round at a time where the policy allows it."""
+    if not (chooses_whole_rounds(policy) and rest.has_rounds):
+        return evaluate(policy, rest, 1, seed, reward="expected").mean
+    episode, active, total = RoundsEpisode(rest), active_edges(rest, seed, 0), 0.0
+    policy.reset(rest, np.random.default_rng(0))
+    while episode.any_free:
+        add_round(policy, episode)
+        total += episode.take(rest.num_edges, active, pay_expected=True)[0]
+    return total

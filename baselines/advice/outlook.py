@@ -21,7 +21,8 @@ from stochmatch_env.simulation.evaluation import runs_compiled, simulate, step_e
 
 BOUND_WORK = 2_000_000  # edges times steps of the descent
 STEPPED_EDGES, STEPPED_WORK = 100, 600  # up to here the policy is played as it is
-SIMULATED_WORK, EPISODES = 12_000, (4, 40)  # edges times episodes
+SIMULATED_WORK, MOST_EPISODES = 12_000, 40  # edges times episodes
+STEADY_EDGES = 20_000  # past this, episodes differ by less than the coarse play costs
 COMPILED_SPEED = 10  # a policy that fixes its order gets this many times the episodes
 MAX_RANKED_EDGES, MAX_OTHER_EDGES = 100_000, 2000  # past these, the estimate is that of the greedy policy
 SHARE_PER_RANKING, LEAST_PER_RANKING = 0.12, 2  # of the vertices in play, so many edges are probed
@@ -31,7 +32,7 @@ def outlook(policy: PolicyLike, rest: Instance, progress: Callable[[float], obje
     bound, count, done = quick_star_bound(rest, BOUND_WORK), rest.num_edges, 0
     if count <= STEPPED_EDGES and not runs_compiled(policy):
         return Estimate.of(steadied_returns(policy, rest, int(np.clip(STEPPED_WORK // count, 5, 40)))), bound.value
-    episodes = int(np.clip(SIMULATED_WORK // count, *EPISODES))
+    episodes = affordable_episodes(count, SIMULATED_WORK, MOST_EPISODES)
     most_edges = MAX_RANKED_EDGES if isinstance(policy, RankingPolicy) else MAX_OTHER_EDGES
     if count > most_edges and not runs_compiled(policy):
         policy = GreedyExpected()
@@ -47,6 +48,10 @@ def outlook(policy: PolicyLike, rest: Instance, progress: Callable[[float], obje
     else:
         result = simulate(policy, rest, payoffs, episodes, 0, advance)
     return Estimate.of(result.returns), bound.value
+
+
+def affordable_episodes(num_edges: int, work: int, most: int) -> int:
+    return int(np.clip(work // num_edges, 2 if num_edges > STEADY_EDGES else 4, most))
 
 
 def _play_in_batches(

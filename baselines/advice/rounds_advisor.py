@@ -2,7 +2,10 @@
 
 import itertools
 import os
+from collections.abc import Callable
 from pathlib import Path
+
+import numpy as np
 
 from baselines.advice.advisor import DEFAULT_POLICY
 from baselines.advice.names import Names
@@ -42,9 +45,15 @@ class RoundsAdvisor:
         # What this advisor may undo: the outcomes that it found, and its own.
         self._answered = [offer.edge for offer in self._offers.values() if offer.matched is not None]
 
-    def advise(self, without_waiting: bool = False) -> RoundAdvice:
+    def advise(
+        self,
+        without_waiting: bool = False,
+        *,
+        early: Callable[[RoundAdvice], object] = lambda _: None,
+        progress: Callable[[float], object] = lambda _: None,
+    ) -> RoundAdvice:
         """Once no offer is open, this adds the next round to the log. `without_waiting` adds it at once, and the
-        open offers hold their places."""
+        open offers hold their places. `early` and `progress` are those of `Advisor.advise`."""
         with locked(self.log):
             log, offers = self._read(), list(self._offers.values())
             if without_waiting or not self.open_pairs():
@@ -54,7 +63,7 @@ class RoundsAdvisor:
                 if log and edges:
                     log.add_round(number, list(map(self._names.cells, edges)), self._options)
                 self._offers |= {edge: Offer(edge, number, None) for edge in edges}
-        return describe(self.instance, list(self._offers.values()), self._chosen, self._policy)
+        return describe(self.instance, list(self._offers.values()), self._chosen, self._policy, early, progress)
 
     def open_pairs(self) -> list[tuple[str, str]]:
         return [self.instance.edge_labels(edge) for edge, offer in self._offers.items() if offer.matched is None]
@@ -112,11 +121,10 @@ class RoundsAdvisor:
         episode, deadline = RoundsEpisode(self.instance), self.instance.deadline
         for number, group in itertools.groupby(sorted(offers.values(), key=lambda o: o.round), lambda o: o.round):
             sent = list(group)
-            for offer in sent:
-                is_late = deadline is not None and number > deadline
-                if is_late or not episode.mask[offer.edge]:
-                    cause = f"the deadline is {deadline}" if is_late else episode.why_blocked(offer.edge)
-                    return offer.edge, f"{self.instance.edge_name(offer.edge)} cannot be in round {number}: {cause}"
-                episode.offer(offer.edge)
+            is_late = deadline is not None and number > deadline
+            fitting = 0 if is_late else episode.offer_all(np.array([offer.edge for offer in sent]))
+            for edge, _, _ in sent[fitting : fitting + 1]:
+                cause = f"the deadline is {deadline}" if is_late else episode.why_blocked(edge)
+                return edge, f"{self.instance.edge_name(edge)} cannot be in round {number}: {cause}"
             episode.send([offer.edge for offer in sent if offer.matched])
         return None

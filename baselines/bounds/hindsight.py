@@ -19,7 +19,7 @@ def hindsight_value(instance: Instance, episodes: int = 1000, seed: int = 0) -> 
         raise StochMatchError("episodes must be 1 or more")
     draws = (active_edges(instance, seed, episode) for episode in range(episodes))
     if instance.has_rounds:
-        places = np.minimum(instance.capacity, instance.degree).astype(np.int64)
+        places = instance.places
         matchings = (heaviest_b_matching(instance.edges, instance.weight * on, places) for on in draws)
         return Estimate.of(np.array([instance.weight[matching].sum() for matching in matchings]))
     return Estimate.of(np.array([heaviest_matching(instance.edges[on], instance.weight[on]) for on in draws]))

@@ -7,9 +7,9 @@ positive values of share - price / prob among its edges that exist. docs/rounds.
 import numpy as np
 
 from baselines.bounds.split import Stars, move_split, solve_stars
-from stochmatch_env.runtime.compiled import Floats, Ints, kernel
+from stochmatch_env.runtime.compiled import Floats, Ints, inline_kernel, kernel
 
-BISECTIONS = 24
+BISECTIONS, FEW_EDGES = 24, 15
 
 
 def descend_with_places(
@@ -29,43 +29,62 @@ def descend_with_places(
 
 @kernel
 def _solve_priced_stars(stars: Stars, places: Ints) -> float:
-    total = 0.0
+    total, scratch, order = 0.0, np.empty((6, len(stars.best))), np.empty(len(stars.best), np.int64)
     for vertex in range(len(places)):
         first, stop, patience = stars.first[vertex], stars.stop[vertex], stars.left[vertex]
         if places[vertex] <= 1 or first == stop:
             continue
-        share, prob = np.empty(stop - first), stars.slot_prob[first:stop]
-        low = high = 0.0
-        for index in range(stop - first):
-            share[index] = stars.share[stars.slot_half[first + index]]
+        count, prob = stop - first, stars.slot_prob[first:stop]
+        share, loss, filled = scratch[0, :count], scratch[1, :count], scratch[2, : min(places[vertex], count)]
+        chance, eager, sparing = scratch[3], scratch[4], scratch[5]
+        low = high = price = many = few = 0.0
+        for index in range(count):
+            share[index], sparing[index] = stars.share[stars.slot_half[first + index]], 0.0
             high = max(high, share[index] * prob[index])
-        least, eager, many = _at_price(share, prob, places[vertex], 0.0)
-        sparing, few = 0 * eager, 0.0
+        least = np.inf
         # The bound is convex in the price, and its slope is the patience less the expected number of probes.
-        for _ in range(BISECTIONS if many > patience else 0):
-            price = (low + high) / 2
-            value, chance, probes = _at_price(share, prob, places[vertex], price)
-            least = min(least, value + price * patience)
-            if probes > patience:
-                low, eager, many = price, chance, probes
+        for bisection in range(BISECTIONS + 1):
+            for index in range(count):
+                loss[index] = price / prob[index] - share[index] if prob[index] > 0 else np.inf
+            if count > FEW_EDGES:
+                value, probes = _at_price(loss, prob, np.argsort(loss), filled, chance)
             else:
-                high, sparing, few = price, chance, probes
+                _rank_few(loss, order)
+                value, probes = _at_price(loss, prob, order, filled, chance)
+            least = min(least, value + price * patience)
+            if probes > patience or not bisection:
+                low, many, eager, chance = price, probes, chance, eager
+            else:
+                high, few, sparing, chance = price, probes, chance, sparing
+            if many <= patience:
+                break
+            price = (low + high) / 2
         mix = (patience - few) / (many - few) if many > patience else 1.0
-        for index in range(stop - first):
+        for index in range(count):
             stars.chance[stars.slot_half[first + index]] = mix * eager[index] + (1 - mix) * sparing[index]
         total += least
     return total
 
 
-@kernel
-def _at_price(share: Floats, prob: Floats, places: int, price: float) -> tuple[float, Floats, float]:
-    """What the star earns net of the price, the chance that it probes each edge, and their sum."""
-    loss, chance = np.empty(len(share)), np.zeros(len(share))
-    for index in range(len(share)):
-        loss[index] = price / prob[index] - share[index] if prob[index] > 0 else np.inf
-    filled = np.zeros(min(places, len(share)))  # the chance of each number of matches that leaves a place
-    filled[0], has_place, value, probes = 1.0, 1.0, 0.0, 0.0
-    for index in np.argsort(loss):
+@inline_kernel
+def _rank_few(loss: Floats, order: Ints) -> None:
+    """As `argsort`, whose allocations cost several times more than sorting a small star."""
+    for index in range(len(loss)):
+        place = index
+        while place and loss[order[place - 1]] > loss[index]:
+            order[place], place = order[place - 1], place - 1
+        order[place] = index
+
+
+@inline_kernel
+def _at_price(loss: Floats, prob: Floats, ranked: Ints, filled: Floats, chance: Floats) -> tuple[float, float]:
+    """What the star earns net of the price, and its expected probes. `chance` gets that of probing each edge."""
+    for index in range(len(loss)):
+        chance[index] = 0.0
+    for count in range(len(filled)):  # the chance of each number of matches that leaves a place
+        filled[count] = count == 0
+    has_place, value, probes = 1.0, 0.0, 0.0
+    for index in ranked[: len(loss)]:
         if loss[index] >= 0:
             break
         chance[index], p = has_place, prob[index]
@@ -74,4 +93,4 @@ def _at_price(share: Floats, prob: Floats, places: int, price: float) -> tuple[f
         for count in range(len(filled) - 1, 0, -1):
             filled[count] += p * (filled[count - 1] - filled[count])
         filled[0] *= 1 - p
-    return value, chance, probes
+    return value, probes

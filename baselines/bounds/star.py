@@ -47,8 +47,9 @@ def star_bound(
 
 def quick_star_bound(instance: Instance, work: int) -> StarBound:
     """For about this many edges times steps. A large sparse graph's LP is slow, and halves are a fair start there."""
-    count = max(instance.num_edges, 1)
-    iterations = int(np.clip(work // count, LEAST_QUICK_STEPS, _default_iterations(count)))
+    count, is_priced = max(instance.num_edges, 1), bool((instance.places > 1).any())
+    cost = count * (PRICED_COST if is_priced else 1)
+    iterations = int(np.clip(work // cost, LEAST_QUICK_STEPS // (1 + is_priced), _default_iterations(cost)))
     is_sparse = 2 * count <= SPARSE_DEGREE * np.count_nonzero(instance.degree)
     halves = np.column_stack([instance.weight / 2] * 2) if is_sparse and count > QUICK_LP_EDGES else None
     return _descend_from(instance, None, halves, iterations)
@@ -66,7 +67,7 @@ def _descend_from(
         left = np.minimum(left, instance.probe_limit).astype(np.int32)
     stars = make_stars(instance.edges, instance.weight, instance.prob, left[: instance.num_vertices], share)
     restrict(stars, mask, left)
-    places = np.minimum(instance.capacity, instance.degree).astype(np.int64)
+    places = instance.places
     is_priced = bool((places > 1).any())
     if iterations is None:
         iterations = _default_iterations(int(stars.live_count[0]) * (PRICED_COST if is_priced else 1))

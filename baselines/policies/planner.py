@@ -5,7 +5,6 @@ much both their stars want to probe them first. It looks one probe ahead at the 
 is small, or a star, is played exactly. round_planning.py says how it plays rounds.
 """
 
-import functools
 import math
 
 import numpy as np
@@ -49,6 +48,7 @@ class Planner(RankingPolicy):
     """
 
     plays_in_parallel = True  # it draws no coins, and `reset` replaces all that an episode changes
+    plays_whole_rounds = True
 
     def __init__(self, candidates: int = 3, exact_edges: int = 14) -> None:
         if candidates < 1 or not 0 <= exact_edges <= 22:
@@ -56,7 +56,7 @@ class Planner(RankingPolicy):
         self._candidates, self._exact_edges = int(candidates), int(exact_edges)
 
     def prepare(self, instance: Instance) -> None:
-        self._player = RoundPlayer(instance, functools.partial(plan_round, exact_edges=self._exact_edges))
+        self._player = RoundPlayer(instance, self.choose_round)
         if not instance.has_rounds:
             self._first_stars = starting_stars(instance, star_bound(instance).split)
 
@@ -67,6 +67,9 @@ class Planner(RankingPolicy):
 
     def act(self, obs: Observation) -> int:
         return self._player.act(obs, self._queue) if "offered" in obs else super().act(obs)
+
+    def choose_round(self, rest: Instance) -> Ints:
+        return plan_round(rest, self._exact_edges)
 
     def rank(self, obs: Observation) -> Ints:
         mask, left = read_state(self.instance, obs)

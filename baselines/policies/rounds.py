@@ -2,15 +2,17 @@
 
 import hashlib
 from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
 from baselines.b_matching import heaviest_b_matching
 from stochmatch_env import Instance, Policy
 from stochmatch_env.episode import Observation
-from stochmatch_env.policy import stop_action
-from stochmatch_env.rounds_episode import remaining_instance, round_slots
+from stochmatch_env.policy import PolicyLike, stop_action
+from stochmatch_env.rounds_episode import RoundsEpisode, remaining_instance, round_slots
 from stochmatch_env.runtime.compiled import Ints
+from stochmatch_env.utils.arguments import require
 
 MAX_REMEMBERED_OFFERS = 1_000_000
 
@@ -40,6 +42,24 @@ class RoundPlayer:
         return offers.pop() if offers else stop_action(obs)
 
 
+def chooses_whole_rounds(policy: PolicyLike) -> bool:
+    """Whether it leaves its rounds to a `RoundPlayer`, with its method `choose_round`. The flag is not inherited: a
+    subclass may act otherwise."""
+    return bool(vars(type(policy)).get("plays_whole_rounds"))
+
+
+def add_round(policy: PolicyLike, episode: RoundsEpisode) -> None:
+    """Make the offers of the policy's next round, and do not send them."""
+    instance = episode.instance
+    if chooses_whole_rounds(policy) and instance.has_rounds:  # an observation for each offer takes quadratic time
+        episode.offer_all(cast(Any, policy).choose_round(remaining_instance(instance, episode.observe())))
+        return
+    while (edge := int(policy.act(episode.observe()))) != instance.num_edges:
+        is_legal = 0 <= edge < instance.num_edges and bool(episode.mask[edge])
+        require(is_legal, f"the policy chose the illegal action {edge}")
+        episode.offer(edge)
+
+
 def matching_round(instance: Instance) -> Ints:
     return heaviest_b_matching(instance.edges, instance.weight * instance.prob, round_slots(instance))
 
@@ -47,8 +67,13 @@ def matching_round(instance: Instance) -> Ints:
 class Matching(Policy):
     """Sends a heaviest b-matching by weight x prob in each round. It is optimal with a deadline of 1."""
 
+    plays_whole_rounds = True
+
     def prepare(self, instance: Instance) -> None:
-        self._player = RoundPlayer(instance, matching_round)
+        self._player = RoundPlayer(instance, self.choose_round)
+
+    def choose_round(self, rest: Instance) -> Ints:
+        return matching_round(rest)
 
     def reset(self, instance: Instance, rng: np.random.Generator) -> None:
         super().reset(instance, rng)

@@ -3,7 +3,7 @@
 import dataclasses
 from json import dumps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,7 +12,7 @@ from baselines.advice.advisor import DEFAULT_POLICY, undo_last
 from baselines.advice.names import Names
 from stochmatch_cli.agent_files import agent_entries
 from stochmatch_cli.console import tell, tell_unused
-from stochmatch_cli.prompt import converse, print_advice, print_matches
+from stochmatch_cli.prompt import converse, estimating, print_advice, print_matches
 from stochmatch_cli.read_options import load_and_tell, with_read_options
 from stochmatch_cli.rounds_prompt import converse_in_rounds, print_round
 from stochmatch_env import StochMatchError
@@ -71,7 +71,7 @@ def advise(
     if record:
         advisor.record(record[0], record[1], parse_outcome(record[2]))
     if json:
-        print(dumps(dataclasses.asdict(advisor.advise(runners_up)), indent=1))
+        _print_json(advisor, runners_up)
     elif record or undo:
         if (advice := print_advice(advisor, runners_up)).next is None:
             print_matches(advisor, advice)
@@ -89,11 +89,17 @@ def _advise_in_rounds(
     if record:
         advisor.record(record[0], record[1], parse_outcome(record[2]))
     if json:
-        print(dumps(dataclasses.asdict(advisor.advise(without_waiting)), indent=1))
+        _print_json(advisor, without_waiting)
     elif record or undo:
-        print_round(advisor, advisor.advise(without_waiting))
+        print_round(advisor, without_waiting)
     else:
         converse_in_rounds(advisor, without_waiting)
+
+
+def _print_json(advisor: Advisor | RoundsAdvisor, argument: Any) -> None:
+    with estimating() as hooks:
+        advice = advisor.advise(argument, **hooks)
+    print(dumps(dataclasses.asdict(advice), indent=1))
 
 
 def _with_remembered(given: ReadOptions, path: Path) -> ReadOptions:

@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.utils.text import printable
 
-BAD_INPUT = 2
+BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def terminal(stderr: bool = False) -> Console:
@@ -66,3 +66,10 @@ def run_command(command: Callable[..., Any], args: Sequence[str] | None = None, 
     except StochMatchError as error:
         tell(f"error: {error}")
         sys.exit(BAD_INPUT)
+    except SystemError as error:
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        if not isinstance(cause, KeyboardInterrupt):  # Ctrl-C arrives in this wrapping while a kernel returns arrays
+            raise
+        sys.exit(INTERRUPTED)

@@ -1,8 +1,11 @@
 """The prompt of `stochmatch advise`."""
 
+import functools
 import shlex
 import sys
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 from baselines.advice import Advice, Advisor, Candidate, RoundAdvice, RoundsAdvisor
 from stochmatch_cli.console import progress_bar, tell
@@ -19,19 +22,24 @@ HELP = """\
   quit          stop for now"""
 
 
-def print_advice(advisor: Advisor, runners_up: int) -> Advice:
-    """The pairs come first, and then the estimate, which takes longer."""
+@contextmanager
+def estimating(announce: Callable[[Any], object] = lambda _: None) -> Iterator[dict[str, Any]]:
+    """The arguments for `advise` that show its pairs at once, and then a bar while the estimate is made."""
     with ExitStack() as stack:
         bars = []
 
-        def announce(advice: Advice) -> None:
-            _print_pairs(advisor, advice)
+        def early(advice: Advice | RoundAdvice) -> None:
+            announce(advice)
             sys.stdout.flush()
-            if not advice.is_optimal:
-                bars.append(stack.enter_context(progress_bar()))
-                bars[0](ESTIMATING, 0.0)
+            bars.append(stack.enter_context(progress_bar()))
+            bars[0](ESTIMATING, 0.0)
 
-        advice = advisor.advise(runners_up, early=announce, progress=lambda done: bars[0](ESTIMATING, done))
+        yield {"early": early, "progress": lambda done: bars[0](ESTIMATING, done)}
+
+
+def print_advice(advisor: Advisor, runners_up: int) -> Advice:
+    with estimating(functools.partial(_print_pairs, advisor)) as hooks:
+        advice = advisor.advise(runners_up, **hooks)
     if advice.next:
         limit = f"give or take {2 * advice.stderr:.2g}. No way of choosing can expect more than {advice.bound:.5g}"
         print(f"Expected still to come: {advice.expected:.5g}, {'the most possible' if advice.is_optimal else limit}.")

@@ -2,15 +2,18 @@
 
 import csv
 import json
+import math
 import shutil
 from pathlib import Path
 
 import pytest
 
-from baselines import solve_lp
+from baselines import solve_lp, star_bound, steadied_returns
+from baselines.advice import RoundsAdvisor
 from baselines.comparison.results import load_results
-from stochmatch_env import load_instance
-from tests.support import DATA, SAMPLES, Page, needs_data
+from stochmatch_env import load_instance, make_policy
+from stochmatch_env.simulation.evaluation import standard_error
+from tests.support import DATA, SAMPLES, SIGMAS, Page, generated, needs_data
 
 OFFERS = """student,project,weight,prob,accepted
 Ann,X,9,0.5,no
@@ -142,3 +145,26 @@ def test_wpi(deadline, lp):
     files = {"prob": DATA / "wpi/student_preference.csv", "vertices": DATA / "wpi/project_capacity.csv"}
     instance = load_instance(DATA / "wpi/project_preference.csv", (2, None), deadline=deadline, **files)
     assert solve_lp(instance).value == pytest.approx(lp, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["learned", "planner", "matching"])
+@pytest.mark.parametrize("scenario", ["admissions", "random:deadline=3", "kidney:capacity=2"])
+def test_a_whole_round_is_what_the_policy_offers_one_by_one(name, scenario):
+    instance, policy = generated(scenario), make_policy(name)
+    stepped = make_policy(name)
+    stepped.__class__ = type("Stepped", (type(policy),), {})
+    whole, one_by_one = (RoundsAdvisor(instance, policy=each).advise() for each in (policy, stepped))
+    assert whole.open == one_by_one.open != []
+    assert whole.expected == pytest.approx(one_by_one.expected)
+
+
+@pytest.mark.parametrize("limits", ["deadline=3", "capacity=2"])
+def test_on_a_large_graph_the_offers_come_first_and_the_estimate_is_close(limits):
+    instance, events = generated(f"random:vertices=60,edges=240,{limits}"), []
+    advice = RoundsAdvisor(instance).advise(early=events.append, progress=events.append)
+    first, *fractions = events
+    assert (first.open, math.isnan(first.expected), fractions[-1]) == (advice.open, True, 1)
+    played = steadied_returns(make_policy("learned"), instance, 30)
+    noise = SIGMAS * math.hypot(advice.stderr, standard_error(played))
+    assert 0.98 * played.mean() - noise < advice.expected < played.mean() + noise
+    assert advice.bound == pytest.approx(star_bound(instance).value, rel=0.002)

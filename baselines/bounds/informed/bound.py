@@ -49,7 +49,7 @@ def informed_bound(instance: Instance, seed: int = 0, effort: float = 1.0) -> In
     star = star_bound(instance)
     unimproved = InformedBound(star.value, star.value, 0.0)
     if instance.has_rounds:
-        if (np.minimum(instance.capacity, instance.degree) > 1).any():
+        if not effort or (instance.places > 1).any():
             return unimproved
         # With one place each, every policy in rounds is also one that probes singly, within these limits.
         informed = informed_bound(
