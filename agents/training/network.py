@@ -44,7 +44,7 @@ class GraphNetwork(nn.Module):
         state = torch.addmm(layer["embed_bias"], inputs.flatten(0, 1), layer["embed"]).relu_()
         for step in range(self.architecture.rounds):
             message = torch.addmm(layer["vertex_bias"][step], pool(state), layer["from_vertex"][step])
-            hidden = torch.addmm(message.index_select(0, owner), state, layer["from_half"][step]).relu_()
+            hidden = message.index_select(0, owner).addmm_(state, layer["from_half"][step]).relu_()
             shared = join_halves(hidden) @ layer["to_edge"][step]
             state = torch.addmm(state, hidden, layer["to_half"][step]).view(-1, 2, width)
             state = (state + shared.unsqueeze(1)).flatten(0, 1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
-from stable_baselines3.common.callbacks import ConvertCallback
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import DummyVecEnv
 
@@ -47,15 +47,30 @@ def reinforce(run: Run) -> None:
     run.adopt(model.policy.optimizer)
     model.set_logger(configure(str(run.out / "tensorboard" / "ppo"), ["tensorboard"]))
 
-    def report(*_: object) -> bool:
-        run.show("PPO", min(1, model.num_timesteps / per_round - run.round))
-        return True
-
+    # Only acting calls the policy as a whole, and a step of the environments follows it.
+    model.policy.register_forward_hook(lambda *_: run.stopwatch.switch("environment"))
     for number in range(run.round, settings.rounds):
         # Each round starts from its own seed and fresh episodes, so a resumed run equals an unbroken one.
         model.set_random_seed(int(np.random.default_rng([settings.seed, number]).integers(2**31)))
         model.set_env(model.env, force_reset=True)  # type: ignore[arg-type]
         model.num_timesteps = number * per_round
-        model.learn(per_round, ConvertCallback(report), reset_num_timesteps=False)
-        run.finish_round()
+        model.learn(per_round, _Reporter(run, per_round), reset_num_timesteps=False)
+        run.finish_round(model.num_timesteps - number * per_round)
     model.logger.close()
+
+
+class _Reporter(BaseCallback):
+    def __init__(self, run: Run, steps_per_round: int) -> None:
+        super().__init__()
+        self._run, self._steps_per_round = run, steps_per_round
+
+    def _on_rollout_start(self) -> None:
+        self._run.stopwatch.switch("acting")
+
+    def _on_step(self) -> bool:
+        self._run.stopwatch.switch("acting")
+        self._run.show("PPO", min(1, self.num_timesteps / self._steps_per_round - self._run.round))
+        return True
+
+    def _on_rollout_end(self) -> None:
+        self._run.stopwatch.switch("updating")

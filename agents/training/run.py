@@ -21,7 +21,9 @@ from agents.training.curriculum import Curriculum
 from agents.training.curve import draw_curve
 from agents.training.network import GraphNetwork
 from agents.training.settings import Settings
+from agents.training.stopwatch import Stopwatch
 from stochmatch_env import StochMatchError, make_policy
+from stochmatch_env.runtime.memory import keep_freed_memory
 
 ROUNDS_BASELINES = ("planner", "matching", "greedy-expected", "greedy-weight")
 BASELINES = ("planner", "greedy-expected", "greedy-weight", "attenuated")
@@ -41,8 +43,10 @@ class Run:
     workers: int | None
     scheduler: str | None
     report: Callable[[str, float], object]
+    stopwatch: Stopwatch
 
     def __post_init__(self) -> None:
+        keep_freed_memory()
         plan = {
             "settings": dataclasses.asdict(self.settings),
             "instances": [{"name": instance.name, "digest": instance.digest} for instance in self.curriculum.instances],
@@ -72,12 +76,14 @@ class Run:
             self._publish()
         else:
             self.report("validating the baselines", 0)
+            self.stopwatch.switch("validating")
             self.record["baselines"] = {
                 name: self.curriculum.validate(make_policy(name))
                 for name in (ROUNDS_BASELINES if in_rounds else BASELINES)
             }
             self.record["validation"] = []
-            self.finish_round()
+            self.finish_round(0)
+        self.stopwatch.switch("starting")
 
     @property
     def round(self) -> int:
@@ -105,7 +111,9 @@ class Run:
                     optimizer.state[parameter][moment] = torch.tensor(saved, device=device)
         return optimizer
 
-    def finish_round(self) -> None:
+    def finish_round(self, steps: int) -> None:
+        self.stopwatch.switch("validating")
+        self.stopwatch.steps += steps
         agent = self.agent()
         if not all(parameter.isfinite().all() for parameter in self.network.parameters()):
             raise CheckpointError(f"training diverged; {self.out} keeps the best agent so far. Lower the learning rate")

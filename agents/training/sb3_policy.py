@@ -11,15 +11,17 @@ from torch import Tensor
 
 from agents.architecture import Architecture
 from agents.network.checkpoint import Checkpoint
-from agents.network.features import GraphBatch, describe
+from agents.network.features import Graph, GraphBatch, describe
 from agents.training.network import GraphNetwork
 from stochmatch_env import NotApplicableError, StochMatchError
 from stochmatch_env.dynamics import MAX_PATIENCE
 from stochmatch_env.episode import Observation
 from stochmatch_env.instance import MAX_WEIGHT
+from stochmatch_env.runtime.compiled import Floats, Ints
 from stochmatch_env.utils.arguments import require
 
 NEVER = -1e8
+MAX_KEPT_BYTES = 2**28
 BY_EDGE = ("edge_u", "edge_v", "weight", "prob")
 
 
@@ -43,6 +45,8 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         self.architecture = network.architecture if network else architecture or Architecture()
         super().__init__(observation_space, action_space, lr_schedule, **arguments)
         self.network = network or GraphNetwork(self.architecture)
+        self._graphs: dict[bytes, Graph] = {}
+        self._kept_bytes = 0
         self.optimizer = self.optimizer_class(self.parameters(), **{"lr": lr_schedule(1), **self.optimizer_kwargs})
 
     def checkpoint(self) -> Checkpoint:
@@ -74,6 +78,20 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"architecture": self.architecture}
 
+    def set_training_mode(self, mode: bool) -> None:
+        super().set_training_mode(mode)
+        if not mode:  # a rollout or a prediction begins
+            self._graphs, self._kept_bytes = {}, 0
+
+    def _describe(self, edges: Ints, weight: Floats, prob: Floats, left: Ints, split_features: Floats | None) -> Graph:
+        """Each epoch meets the states of the rollout again, so their graphs are kept until the next one."""
+        key = b"".join(array.tobytes() for array in (edges, weight, prob, left, split_features) if array is not None)
+        if (graph := self._graphs.get(key)) is None:
+            graph = describe(edges, weight, prob, left, split_features, self.network.architecture.sees_cycles)
+            if self._kept_bytes < MAX_KEPT_BYTES:
+                self._graphs[key], self._kept_bytes = graph, self._kept_bytes + len(key) + graph.inputs.nbytes
+        return graph
+
     def _judge(self, obs: dict[str, Tensor], action_masks: Any) -> tuple[MaskableDistribution, Tensor]:
         sees_split = self.network.architecture.sees_split
         if sees_split and "split_features" not in obs:
@@ -91,13 +109,8 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         split_features = seen["split_features"].reshape(*shown.shape, 2, -1)[state, action] if sees_split else None
         left, cuts = seen["patience"].astype(np.int32), np.searchsorted(state, np.arange(len(shown) + 1)).tolist()
         graphs = [
-            describe(
-                edges[own],
-                weight[own],
-                prob[own],
-                left[row],
-                None if split_features is None else split_features[own],
-                self.network.architecture.sees_cycles,
+            self._describe(
+                edges[own], weight[own], prob[own], left[row], None if split_features is None else split_features[own]
             )
             for row, own in enumerate(map(slice, cuts, cuts[1:]))
         ]

@@ -12,6 +12,7 @@ from agents.training.imitation.learner import imitate
 from agents.training.ppo import reinforce
 from agents.training.run import Run
 from agents.training.settings import RECIPE, Settings
+from agents.training.stopwatch import Stopwatch
 from stochmatch_env import Instance, StochMatchError
 
 
@@ -25,13 +26,15 @@ def train(
     workers: int | None = None,
     scheduler: str | None = None,
     show: Callable[[str, float], object] = lambda *_: None,
+    stopwatch: Stopwatch | None = None,
 ) -> Checkpoint:
     """Train, or resume the same run in `out`. Returns the best agent, which `out` also holds.
 
     `workers` or a Dask `scheduler` gather the examples for imitation; the result does not depend on them.
     """
     settings = settings or Settings()
-    run = Run(Path(out), settings, Curriculum(settings, instances), start, device, workers, scheduler, show)
+    stopwatch = stopwatch or Stopwatch()
+    run = Run(Path(out), settings, Curriculum(settings, instances), start, device, workers, scheduler, show, stopwatch)
     (reinforce if settings.method == "ppo" else imitate)(run)
     return load_checkpoint(out)
 

@@ -2,12 +2,14 @@
 
 import json
 import os
+import re
 import statistics
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 from baselines.advice import Advisor
@@ -58,7 +60,7 @@ def cores() -> Iterator[Measurement]:
 
     def adaptive_seconds(threads: int) -> float:
         output = _run("compare", "dating:left=19,right=15", "--json", STOCHMATCH_THREADS=str(threads))
-        rows = json.loads(output)["instances"][0]["policies"]
+        rows = json.loads(output.stdout)["instances"][0]["policies"]
         return float(sum(row["seconds"] for row in rows if row["name"] in ("planner", "learned")))
 
     one, two = map(statistics.median, zip(*((adaptive_seconds(1), adaptive_seconds(2)) for _ in range(3)), strict=True))
@@ -71,10 +73,23 @@ def first_run() -> Iterator[Measurement]:
     yield Measurement("the first stochmatch compare", first, "s", "a later one", statistics.mean(later), at_most=1.7)
 
 
+def training() -> Iterator[Measurement]:
+    """The default run, as the command reports it. It needs the train extra."""
+    if not find_spec("sb3_contrib"):
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        _run("train", "--out", f"{folder}/warm-up", "--steps", "64", "--rounds", "1")
+        told = _run("train", "--out", f"{folder}/run").stderr
+    speed, parts = re.findall(r"([\d,]+) a second: (.*)", told)[0]
+    yield Measurement("stochmatch train", float(speed.replace(",", "")), "steps/s")
+    for part, share in re.findall(r"(\w+) (\d+)%", parts):
+        yield Measurement(f"its time: {part}", float(share), "%")
+
+
 def _advise(table: Path, *flags: str) -> None:
     _run("advise", str(table), "--patience", "3", "--json", *flags)
 
 
-def _run(*arguments: str, **variables: str) -> bytes:
+def _run(*arguments: str, **variables: str) -> subprocess.CompletedProcess[str]:
     command = [sys.executable, "-m", "stochmatch_cli", *arguments]
-    return subprocess.run(command, check=True, capture_output=True, env=os.environ | variables).stdout
+    return subprocess.run(command, check=True, capture_output=True, text=True, env=os.environ | variables)

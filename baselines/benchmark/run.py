@@ -28,6 +28,7 @@ _PLAIN: dict[str, Case] = {
     "load": solvers.loading,
     "advise": commands.advice,
     "cores": commands.cores,
+    "train": commands.training,
     "first-run": commands.first_run,
 }
 _FROM_FILE = {"100k": 100_000, "million": 1_000_000}

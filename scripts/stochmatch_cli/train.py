@@ -9,6 +9,7 @@ from agents import load_checkpoint
 from agents.learned import PRETRAINED
 from agents.training import require_extra
 from agents.training.settings import Settings
+from agents.training.stopwatch import Stopwatch
 from stochmatch_cli.console import progress_bar, tell, tell_unused
 from stochmatch_cli.read_options import load_and_tell, with_read_options
 from stochmatch_env import StochMatchError
@@ -49,11 +50,13 @@ def train(
     require_extra("training")
     instances = [load_and_tell(file, read).instance for file in files or []]
     origin = load_checkpoint(PRETRAINED if str(start) == "learned" else start) if start else None
+    stopwatch = Stopwatch()
     from agents.training import trainer
 
     try:
         with progress_bar() as show:
-            options: dict[str, Any] = {"device": device, "workers": workers, "scheduler": scheduler, "show": show}
+            options: dict[str, Any] = {"device": device, "workers": workers, "scheduler": scheduler}
+            options |= {"show": show, "stopwatch": stopwatch}
             best = (
                 trainer.follow_recipe(out, **options)
                 if recipe
@@ -62,6 +65,8 @@ def train(
     except KeyboardInterrupt:
         tell(f"Interrupted. {out} keeps the finished rounds; repeat the command to resume.")
         raise Exit(130) from None
+    if stopwatch.steps:
+        tell(stopwatch.summary())
     scores = {"the agent": best.training["validation"][-1], **best.training["baselines"]}
     tell("Share of the star bound on validation: " + ", ".join(f"{name} {score:.1%}" for name, score in scores.items()))
     tell(f"Saved. Try: stochmatch compare --agent {out}")

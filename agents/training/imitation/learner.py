@@ -32,7 +32,9 @@ def imitate(run: Run) -> None:
     earlier = range(run.round if run.round < settings.rounds else 0)  # a finished run has deleted its examples
     examples = [example for number in earlier for example in _examples(run, number)]
     for number in range(run.round, settings.rounds):
+        run.stopwatch.switch("teaching")
         examples += (fresh := _examples(run, number))
+        run.stopwatch.switch("updating")
         rng = np.random.default_rng([settings.seed, number])
         batch_size = math.ceil(BATCH_EDGES / np.mean([len(example.graph.ends) for example in examples]))
         updates = math.ceil(settings.epochs * len(fresh) / batch_size)
@@ -46,7 +48,7 @@ def imitate(run: Run) -> None:
             torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
             optimizer.step()
             run.show("imitating", GATHERING + (1 - GATHERING) * update / updates)
-        run.finish_round()
+        run.finish_round(len(fresh))
     for number in range(settings.rounds):
         run.scratch(f"examples-{number}.safetensors").unlink(missing_ok=True)
 

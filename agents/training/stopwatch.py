@@ -1,0 +1,23 @@
+"""Where the time of training goes. It stays out of checkpoints, which a rerun must equal."""
+
+import time
+from collections import defaultdict
+
+
+class Stopwatch:
+    """Time counts towards the part that was last switched to."""
+
+    def __init__(self) -> None:
+        self.steps, self.seconds = 0, defaultdict[str, float](float)
+        self._part, self._since = "starting", time.perf_counter()
+
+    def switch(self, part: str) -> None:
+        now = time.perf_counter()
+        self.seconds[self._part] += now - self._since
+        self._part, self._since = part, now
+
+    def summary(self) -> str:
+        self.switch(self._part)
+        total, parts = sum(self.seconds.values()), sorted(self.seconds.items(), key=lambda part: -part[1])
+        shares = ", ".join(f"{part} {seconds / total:.0%}" for part, seconds in parts)
+        return f"{self.steps:,} steps in {total:,.0f} s, {self.steps / total:,.0f} a second: {shares}."
