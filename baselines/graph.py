@@ -13,7 +13,12 @@ def vertex_sums(edges: Ints, values: Floats, num_vertices: int) -> Floats:
 
 def usable_degree(instance: Instance) -> Ints:
     """Degrees without the edges that a patience of 0 rules out."""
-    return np.bincount(instance.edges[instance.usable].ravel(), minlength=instance.num_vertices)
+    usable = instance.usable
+    return (
+        instance.degree
+        if usable.all()
+        else np.bincount(instance.edges[usable].ravel(), minlength=instance.num_vertices)
+    )
 
 
 @kernel

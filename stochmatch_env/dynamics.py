@@ -9,11 +9,13 @@ import numpy as np
 
 from stochmatch_env.runtime.compiled import Bools, Floats, Ints, inline_kernel
 from stochmatch_env.runtime.draws import edge_exists
+from stochmatch_env.runtime.prefetch import AHEAD, prefetch
 
 UNPROBED, FAILED, MATCHED, PADDING, OFFERED = range(5)
 HIDDEN = (UNPROBED, OFFERED)  # whether such an edge exists has not been shown
 
 MAX_PATIENCE = 2**24  # trainers turn observations into float32, which counts exactly up to here
+CACHED_EDGES = 30_000  # past this, playing an order is mostly waiting for memory
 
 
 @inline_kernel
@@ -128,6 +130,15 @@ def play_order(
     total, turn = 0.0, 0
     while turn < len(order) and order[turn] >= 0:
         edge = order[turn]
+        if len(edges) > CACHED_EDGES and turn + AHEAD < len(order):
+            later, sooner = order[turn + AHEAD], max(order[turn + AHEAD // 2], 0)
+            prefetch(edges, later)
+            prefetch(status, later)
+            prefetch(prob, later)
+            prefetch(payoffs, later)
+            prefetch(probe_counts, later)
+            prefetch(left, edges[sooner, 0])
+            prefetch(left, edges[sooner, 1])
         if is_free(edges, status, left, edge):
             exists = edge_exists(key, edge, prob[edge])
             probe(edges, status, left, edge, exists)

@@ -170,7 +170,12 @@ class Instance:
     @property
     def usable(self) -> Bools:
         """The edges that can ever be probed: neither end has patience or capacity 0."""
-        return cast(Bools, (self.probe_limit[self.edges] > 0).all(axis=1))
+        is_open = self.probe_limit > 0
+        return (
+            np.ones(self.num_edges, np.bool_)
+            if is_open.all()
+            else is_open[self.edges[:, 0]] & is_open[self.edges[:, 1]]
+        )
 
     @property
     def useful(self) -> Bools:

@@ -32,14 +32,31 @@ _PLAIN: dict[str, Case] = {
     "first-run": commands.first_run,
 }
 _FROM_FILE = {"100k": 100_000, "million": 1_000_000}
-CASES = (*_PLAIN, *_FROM_FILE)
+CASES = (*_PLAIN, *_FROM_FILE, "ten-million")
 
 
 def run_case(name: str) -> list[Measurement]:
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        if name in _FROM_FILE:
-            solvers.write_table(_FROM_FILE[name], Path(folder))
-        case = _PLAIN.get(name) or partial(solvers.whole_path, _FROM_FILE[name], Path(folder))
+    if name == "ten-million":
+        return _ten_million()
+    return _from_file(_FROM_FILE[name], 1000) if name in _FROM_FILE else _in_new_process(_PLAIN[name])
+
+
+def _ten_million() -> list[Measurement]:
+    _from_file(200_000, 2)  # compiles what the others need
+    *small, million = _from_file(1_000_000, 100)
+    *large, whole = _from_file(10_000_000, 100)
+    ratio = dataclasses.replace(whole, peer="1,000,000 edges", theirs=million.ours, at_most=12)
+    memory = [Measurement("its peak memory", whole.peak_mib / 1024, "GiB", at_most=6)] if whole.peak_mib else []
+    return [*small, million, *large, ratio, *memory]
+
+
+def _from_file(edges: int, episodes: int) -> list[Measurement]:
+    with tempfile.TemporaryDirectory() as folder:
+        return _in_new_process(partial(solvers.whole_path, edges, episodes, solvers.write_table(edges, Path(folder))))
+
+
+def _in_new_process(case: Case) -> list[Measurement]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measure, case).result()
 
 

@@ -47,17 +47,16 @@ def dense_lp() -> Iterator[Measurement]:
     yield Measurement("LP, dense 300 x 300", 60 / ours, "solves/min", "simplex over all edges", 60 / theirs, at_least=5)
 
 
-def whole_path(edges: int, folder: Path) -> Iterator[Measurement]:
-    """Reads the table that `write_table` left in the folder."""
+def whole_path(edges: int, episodes: int, table: Path) -> Iterator[Measurement]:
     started = time.perf_counter()
-    instance = load_instance(folder / f"{edges}.csv", patience=3)
+    instance = load_instance(table, patience=3)
     reading = time.perf_counter() - started
     solving = seconds(lambda: solve_lp(instance))
-    playing = seconds(lambda: evaluate(make_policy("attenuated"), instance, 1000))
+    playing = seconds(lambda: evaluate(make_policy("attenuated"), instance, episodes))
     is_million = edges == 1_000_000
     yield Measurement(f"{edges:,} edges: load CSV", reading, at_most=5 if is_million else None)
     yield Measurement(f"{edges:,} edges: LP", solving)
-    yield Measurement(f"{edges:,} edges: 1,000 episodes", playing)
+    yield Measurement(f"{edges:,} edges: {episodes:,} episodes", playing)
     yield Measurement(f"{edges:,} edges: all three", reading + solving + playing, at_most=90 if is_million else None)
 
 

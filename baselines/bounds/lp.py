@@ -5,12 +5,13 @@ the sum of prob·y is at most the capacity, and the sum of y is at most the pati
 """
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.bounds.packing import GrowingProgram, dual_bound, maximize
+from baselines.bounds.first_order import approximate
+from baselines.bounds.packing import GrowingProgram, maximize
 from baselines.graph import vertex_sums
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.instance import per_instance
@@ -23,6 +24,8 @@ GRID = 2.0**40  # multiples of 1 / GRID add up exactly, in any order
 MAX_EXACT_EDGES, MAX_GAP = 50_000, 1e-3
 MAX_SIMPLEX_VERTICES = 1000  # with so few rows the simplex method wins, however dense the graph
 DENSE_DEGREE, LEAST_PRICED_EDGES, PRICED_IN = 24, 5000, 4  # that many edges come in at each vertex
+FIRST_PRICED_IN, WARM_STEPS = 9, 200  # and that many at first, by their y after so many first-order steps
+MAX_STEPS = 20_000  # of the first-order method, which takes 300 or so
 TOLERANCE = 1e-6  # what a given y may exceed its constraints by, as solvers' answers do
 
 
@@ -80,75 +83,95 @@ def feasible_y(instance: Instance, y: ArrayLike) -> Floats:
 
 
 @per_instance
-def _solve_exactly(instance: Instance) -> LPSolution:
-    return _solve(instance)
-
-
-@per_instance
 def _solve_roughly(instance: Instance) -> LPSolution:
-    if instance.num_vertices > MAX_SIMPLEX_VERTICES:
-        for tolerance in (3e-4, 3e-5, 1e-6):
-            solution = _solve(instance, solver="hipdlp", kkt_tolerance=tolerance, dual_feasibility_tolerance=tolerance)
-            if solution.gap <= MAX_GAP:
-                return solution
+    if instance.num_vertices > MAX_SIMPLEX_VERTICES and instance.useful.any():
+        solution = _certified(instance, *_approximate(instance, MAX_STEPS))
+        if solution.gap <= MAX_GAP:
+            return solution
     return _solve_exactly(instance)
 
 
-def _solve(instance: Instance, **options: Any) -> LPSolution:
+def _approximate(instance: Instance, most_steps: int) -> tuple[Floats, Floats]:
+    kept, y = instance.useful, np.zeros(instance.num_edges)
+    prob = instance.prob[kept]
+    # A limit that cannot bind may as well be finite, and one of 0 has no useful edge.
+    limit = np.minimum(_limits(instance), instance.degree[:, np.newaxis] + 1)
+    limit[limit == 0] = 1
+    y[kept], price = approximate(
+        instance.edges[kept], instance.weight[kept] * prob, prob, limit, 0.99 * MAX_GAP, most_steps
+    )
+    return y, np.where(limit == _limits(instance), price, 0)
+
+
+@per_instance
+def _solve_exactly(instance: Instance) -> LPSolution:
     from scipy.sparse import csc_array
 
     count = instance.num_vertices
-    gain = instance.weight * instance.prob
     kept = np.flatnonzero(instance.useful)
     edges, prob, ones = instance.edges[kept], instance.prob[kept], np.ones(len(kept))
 
     rows = np.hstack([edges, edges + count]).ravel()
     entries = np.column_stack([prob, prob, ones, ones]).ravel()
-    capacity = np.concatenate([instance.capacity, instance.probe_limit])
+    capacity = _limits(instance).T.ravel()
     can_bind = np.bincount(rows, entries, 2 * count) > capacity
     used = can_bind[rows]
     starts = np.concatenate([[0], np.cumsum(used)[3::4]])
     row_number: Ints = np.cumsum(can_bind) - 1
     matrix = csc_array((entries[used], row_number[rows[used]], starts), (can_bind.sum(), len(kept)))
 
-    program = (gain[kept], matrix, capacity[can_bind], ones)
-    rough_y, price = np.zeros(instance.num_edges), np.zeros(2 * count)
-    if not options and len(kept) > max(DENSE_DEGREE * np.count_nonzero(instance.degree) / 2, LEAST_PRICED_EDGES):
-        rough_y[kept], price[can_bind] = _price_edges_in(edges, *program)
+    program = (instance.weight[kept] * prob, matrix, capacity[can_bind], ones)
+    y, price = np.zeros(instance.num_edges), np.zeros(2 * count)
+    if len(kept) > max(DENSE_DEGREE * np.count_nonzero(instance.degree) / 2, LEAST_PRICED_EDGES):
+        y[kept], price[can_bind] = _price_edges_in(edges, _approximate(instance, WARM_STEPS)[0][kept], *program)
     else:
-        rough_y[kept], price[can_bind] = maximize(*program, **options)
-    y = _shrink_to_fit(instance, rough_y)
-    y.setflags(write=False)
-    price.setflags(write=False)
+        y[kept], price[can_bind] = maximize(*program)
+    return _certified(instance, y, price.reshape(2, -1).T)
+
+
+def _limits(instance: Instance) -> Floats:
+    return np.column_stack([instance.capacity, instance.probe_limit])
+
+
+def _certified(instance: Instance, rough_y: Floats, price: Floats) -> LPSolution:
+    """Any y can be shrunk to fit, and by weak duality any prices of 0 or more prove a bound."""
+    y, (match_price, probe_price) = _shrink_to_fit(instance, rough_y), price.T.copy()
+    gain = instance.weight * instance.prob * instance.useful
+    at_ends = price.take(instance.edges[:, 0], axis=0) + price.take(instance.edges[:, 1], axis=0)
+    surplus = gain - instance.prob * at_ends[:, 0] - at_ends[:, 1]
+    bound = _limits(instance)[price > 0] @ price[price > 0] + np.maximum(surplus, 0).sum()
+    for array in (y, match_price, probe_price):
+        array.setflags(write=False)
     primal_value = float(gain @ y)
-    value = max(dual_bound(*program, price[can_bind]), primal_value)
-    return LPSolution(value, primal_value, y, price[:count], price[count:])
+    return LPSolution(max(float(bound), primal_value), primal_value, y, match_price, probe_price)
 
 
 def _price_edges_in(
-    edges: Ints, gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats
+    edges: Ints, rough_y: Floats, gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats
 ) -> tuple[Floats, Floats]:
-    """A dense graph's LP uses few edges. Solve over a few, add each vertex's best at those prices, and repeat."""
+    """A dense graph's LP uses few edges. Solve over those that a rough solution uses most, add each vertex's best at
+    the prices found, and repeat."""
     price: Floats = np.zeros(len(capacity))
     y, is_in = np.zeros(len(gain)), np.zeros(len(gain), np.bool_)
     program, columns = GrowingProgram(capacity, gain.max()), np.zeros(0, np.int64)
     shuffled = np.random.default_rng(0).permutation(len(gain))  # or equal edges would all go to the same few vertices
-    while True:
-        surplus = gain - matrix.T @ price
-        wanted = shuffled[((surplus > 1e-10 * gain.max()) & ~is_in)[shuffled]]
-        if not len(wanted):
-            return y, price
-        added = _best_at_each_vertex(edges, wanted[np.argsort(-surplus[wanted], kind="stable")], int(edges.max()) + 1)
+    merit, is_wanted, most = rough_y, rough_y >= min(rough_y.max(), 1e-9), FIRST_PRICED_IN
+    while len(wanted := shuffled[is_wanted[shuffled]]):
+        ranked = wanted[np.argsort(-merit[wanted], kind="stable")]
+        added = _best_at_each_vertex(edges, ranked, int(edges.max()) + 1, most)
         is_in[added], columns = True, np.append(columns, added)
         y[columns], price = program.add_and_solve(gain[added], matrix[:, added], ceiling[added])
+        merit, most = gain - matrix.T @ price, PRICED_IN
+        is_wanted = (merit > 1e-10 * gain.max()) & ~is_in
+    return y, price
 
 
 @kernel
-def _best_at_each_vertex(edges: Ints, ranked: Ints, num_vertices: int) -> Ints:
+def _best_at_each_vertex(edges: Ints, ranked: Ints, num_vertices: int, most: int) -> Ints:
     seen, count = np.zeros(num_vertices, np.int64), 0
     for edge in ranked:
         u, v = edges[edge, 0], edges[edge, 1]
-        if min(seen[u], seen[v]) < PRICED_IN:
+        if min(seen[u], seen[v]) < most:
             ranked[count], count = edge, count + 1
             seen[u], seen[v] = seen[u] + 1, seen[v] + 1
     return ranked[:count]
@@ -163,7 +186,6 @@ def _shrink_to_fit(instance: Instance, y: Floats) -> Floats:
     load = vertex_sums(edges, instance.prob * y, count) * (1 + 4 * np.finfo(float).eps * further_terms)
     factor = np.ones(count)
     np.divide(instance.probe_limit, probes, out=factor, where=probes > instance.probe_limit)
-    factor = np.minimum(factor, np.divide(instance.capacity, load, out=np.ones(count), where=load > instance.capacity))[
-        edges
-    ].min(axis=1)
+    factor = np.minimum(factor, np.divide(instance.capacity, load, out=np.ones(count), where=load > instance.capacity))
+    factor = np.minimum(*factor[edges].T)
     return np.where(factor < 1, np.floor(y * factor * (1 - 1e-15) * GRID) / GRID, y)

@@ -16,7 +16,7 @@ from stochmatch_env.runtime.helpers import Helpers
 from stochmatch_env.runtime.threads import core_count
 
 SHARED_POLICIES = ("planner", "learned")
-LEAST_SHARED_WORK = 15_000  # episodes x edges: about three seconds
+LEAST_SHARED_WORK = 15_000  # episodes x edges: about three seconds, which pays for starting a helper
 MAX_HELPERS = 7  # each takes 200 MB, and the work is about 20 s
 
 
@@ -69,16 +69,21 @@ def _compare_numbered(task: tuple[int, Instance], plan: Plan) -> InstanceResult:
 
 
 def _compare_here(instance: Instance, plan: Plan, show: Show, workers: int) -> InstanceResult:
-    """In this process, with the other workers as helpers where there is enough work to pay for their start."""
+    """In this process, with the other workers as helpers."""
     size = min(workers, core_count(), MAX_HELPERS + 1) - 1
     shared = [entry for entry in plan.all_entries(*SHARED_POLICIES) if entry.policy in SHARED_POLICIES]
-    if not (size and shared and is_followed(instance) and instance.num_edges > QUICK_EDGES):
-        return compare(instance, plan, show)
-    if (plan.episodes or adaptive_episodes(instance)) * instance.num_edges < LEAST_SHARED_WORK:
-        return compare(instance, plan, show)
+    if not (size and shared and _is_worth_sharing(instance, plan.episodes)):
+        return compare(instance, plan=plan, show=show)
     with process_pool(size) as pool:
         warm_ups = [pool.submit(_warm_up, shared, instance) for _ in range(size)]
         return compare(instance, plan, show, helpers=Helpers(pool, size, warm_ups))
+
+
+def _is_worth_sharing(instance: Instance, episodes: int | None) -> bool:
+    """Smaller instances are valued exactly. On larger ones, and in rounds, threads do as well."""
+    if not (is_followed(instance) and instance.num_edges > QUICK_EDGES):
+        return False
+    return (episodes or adaptive_episodes(instance)) * instance.num_edges >= LEAST_SHARED_WORK
 
 
 def _warm_up(entries: Sequence[Entry], instance: Instance) -> None:

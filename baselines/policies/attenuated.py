@@ -86,5 +86,6 @@ def _least_binding_patience(instance: Instance) -> float:
 
 
 def _is_patient_star_forest(instance: Instance) -> bool:
-    has_leaf = (usable_degree(instance)[instance.edges[instance.usable]] == 1).any(axis=1)
-    return bool(has_leaf.all() and np.isinf(_least_binding_patience(instance)))
+    if np.isfinite(_least_binding_patience(instance)):
+        return False
+    return bool((usable_degree(instance)[instance.edges[instance.usable]] == 1).any(axis=1).all())

@@ -16,7 +16,7 @@ def benchmark(
     cases: Annotated[list[str] | None, Argument(help=f"Any of {', '.join(CASES)}. By default, all.")] = None,
     json: Annotated[bool, Option("--json", help="Print JSON in place of the table.")] = False,
 ) -> None:
-    """Time StochMatch beside its peers. All cases take about three minutes; run nothing else meanwhile."""
+    """Time StochMatch beside its peers. All cases take about a quarter of an hour; run nothing else meanwhile."""
     names = cases or CASES
     for name in set(names) - set(CASES):
         raise StochMatchError(f"there is no case {name!r}; choose from {', '.join(CASES)}")

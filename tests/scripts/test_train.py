@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 
 import pytest
 
@@ -39,6 +40,9 @@ def test_a_run_records_its_flags_resumes_and_plays(train, cli, method, flags, sc
     command = "--method", *method, *flags, "--seed", 5, "--learning-rate", 0.002, "--device", "cpu"
     first = train(*command)
     assert (first.code, "is not used" in first.err) == (0, False), first.err
+    shares = re.findall(r"(\w+) (\d+)%[,.](?!\d)", first.err.partition("a second:")[2].splitlines()[0])
+    assert {"updating", "validating"} <= dict(shares).keys()
+    assert sum(int(share) for _, share in shares) == pytest.approx(100, abs=len(shares) / 2)
     record = load_checkpoint("run").training
     expected = {
         "method": method[0],
@@ -52,7 +56,7 @@ def test_a_run_records_its_flags_resumes_and_plays(train, cli, method, flags, sc
     assert [each["digest"] for each in record["instances"]] == [load_instance("mine.csv", 2).digest] * files
     assert (record["started_from"] is None) == ("--from" not in flags)
     assert f"the agent {max(record['validation']):.1%}" in first.err
-    assert train(*command).err == first.err
+    assert train(*command).err == re.sub(r".* a second: .*\n", "", first.err)
     compared = cli("compare", "mine.csv", "--policy", "random", "--agent", "run", "--episodes", 5, "--json")
     assert json.loads(compared.out)["instances"][0]["policies"][1]["mean"] > 0
     assert json.loads(cli("advise", "mine.csv", "--agent", "run", "--json").out)["next"]

@@ -2,7 +2,7 @@
 
 from stochmatch_env.errors import InstanceError
 
-MAX_ROWS = 10_000_000
+MAX_ROWS = 12_000_000
 MAX_COLUMNS, MAX_MATRIX_COLUMNS = 1000, 16_384
 MAX_LINE_BYTES = 2**20
 MAX_TABLE_BYTES = 2**30

@@ -15,6 +15,7 @@ from stochmatch_env.files.options import Notes
 from stochmatch_env.files.tables.delimited import Row, split_lines
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.runtime.compiled import Floats, Ints, inline_kernel, tight_kernel
+from stochmatch_env.runtime.prefetch import AHEAD, prefetch
 
 LEAST_BYTES = 4_000_000  # a smaller file is read before the kernel would be loaded
 MAX_CELL_BYTES = 1000
@@ -51,13 +52,12 @@ def read_plain_rows(
         for place, column in enumerate(own):
             layout[column] = role, place
     most = content.count(b"\n", start)
-    line_starts, id_numbers = np.empty(most + 1, np.int64), np.empty((most, len(ids)), np.int32)
-    values, id_starts = np.empty((most, len(numbers))), np.zeros(most * len(ids) + 2, np.int64)
-    known, line_starts[0] = np.zeros((1 << (3 * len(id_starts) // 2).bit_length(), 2), np.int64), start
-    text, id_text = np.frombuffer(content, np.uint8), np.empty(len(content), np.uint8)
-    count, distinct = _read(
-        text, ord(table.delimiter), kinds, layout, known, line_starts, id_numbers, values, id_text, id_starts
-    )
+    line_starts, spans = np.empty(most + 1, np.int64), np.empty((most, len(ids)), np.int64)
+    text, values, line_starts[0] = np.frombuffer(content, np.uint8), np.empty((most, len(numbers))), start
+    count = _read(text, ord(table.delimiter), kinds, layout, line_starts, spans, values)
+    id_numbers, id_starts = np.empty((count, len(ids)), np.int32), np.zeros(count * len(ids) + 2, np.int64)
+    known, id_text = np.zeros((1 << (3 * len(id_starts) // 2).bit_length(), 2), np.int64), np.empty_like(text)
+    distinct = _number_ids(text, spans[:count].ravel(), known, id_text, id_starts, id_numbers.ravel())
     spellings = id_text[: id_starts[distinct]].tobytes().decode().split("\n")[:-1]
     if (count := count - leave) < len(table.sample) or not all(map(str.strip, spellings)):
         return None
@@ -76,20 +76,10 @@ def read_plain_rows(
 
 @tight_kernel
 def _read(
-    text: Bytes,
-    delimiter: int,
-    kinds: Ints,
-    layout: Ints,
-    known: Ints,
-    line_starts: Ints,
-    ids: Ints,
-    values: Floats,
-    id_text: Bytes,
-    id_starts: Ints,
-) -> tuple[int, int]:
-    """Returns how many rows are plain, and how many ids are distinct. Each of these lines ends in a line feed."""
-    distinct = 0
-    for row in range(len(ids)):
+    text: Bytes, delimiter: int, kinds: Ints, layout: Ints, line_starts: Ints, spans: Ints, values: Floats
+) -> int:
+    """Returns how many rows are plain. Each of these lines ends in a line feed. A span is start << 10 | length."""
+    for row in range(len(spans)):
         at = line_starts[row]
         for column in range(len(layout)):
             while text[at] == SPACE:
@@ -100,35 +90,49 @@ def _read(
                 seen, at = seen | kinds[text[at]], at + 1
             stop, role, is_last = at, layout[column, 0], column == len(layout) - 1
             if is_quoted and text[at] != QUOTE:
-                return row, distinct
+                return row
             at += is_quoted
             at += is_last and text[at] == RETURN
             if text[at] != (FEED if is_last else delimiter) or stop - first > MAX_CELL_BYTES:
-                return row, distinct
+                return row
             at += 1
             if (role == ID or column == 0) and (seen & NOT_IN_IDS or stop == first):
-                return row, distinct
+                return row
             if role == ID:
-                ids[row, layout[column, 1]] = _number_of_id(text, first, stop, known, id_text, id_starts, distinct)
-                distinct += ids[row, layout[column, 1]] == distinct
+                spans[row, layout[column, 1]] = first << 10 | (stop - first)
             elif role == NUMBER:
                 values[row, layout[column, 1]] = _decimal(text, first, stop)
                 if np.isnan(values[row, layout[column, 1]]):
-                    return row, distinct
+                    return row
         line_starts[row + 1] = at
-    return len(ids), distinct
+    return len(spans)
+
+
+@tight_kernel
+def _number_ids(text: Bytes, spans: Ints, known: Ints, id_text: Bytes, id_starts: Ints, numbers: Ints) -> int:
+    """Number the ids by first appearance. Returns how many are distinct."""
+    distinct = 0
+    for index in range(len(spans)):
+        prefetch(known, _key_and_slot(text, spans[min(index + AHEAD, len(spans) - 1)], len(known))[1])
+        numbers[index] = _number_of_id(text, spans[index], known, id_text, id_starts, distinct)
+        distinct += numbers[index] == distinct
+    return distinct
 
 
 @inline_kernel
-def _number_of_id(
-    text: Bytes, first: int, stop: int, known: Ints, id_text: Bytes, id_starts: Ints, distinct: int
-) -> int:
-    """`known` is a hash table of keys and numbers. Up to seven bytes are their own key, which saves comparing them.
-    `id_text` gets each new id on a line of its own."""
-    key = 0
-    for at in range(first, stop):
-        key = key << 8 | _byte(text, at) if stop - first < 8 else (key * 1_000_003 + _byte(text, at)) | -(2**63)
-    slot = np.int64((np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(34)) & (len(known) - 1)
+def _key_and_slot(text: Bytes, span: int, slots: int) -> tuple[int, int]:
+    """Up to seven bytes are their own key, which saves comparing them."""
+    key, length = 0, span & 1023
+    for at in range(span >> 10, (span >> 10) + length):
+        key = key << 8 | _byte(text, at) if length < 8 else (key * 1_000_003 + _byte(text, at)) | -(2**63)
+    return key, int(np.int64((np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(34))) & (slots - 1)
+
+
+@inline_kernel
+def _number_of_id(text: Bytes, span: int, known: Ints, id_text: Bytes, id_starts: Ints, distinct: int) -> int:
+    """`known` is a hash table of keys and numbers. `id_text` gets each new id on a line of its own."""
+    first, stop = span >> 10, (span >> 10) + (span & 1023)
+    key, slot = _key_and_slot(text, span, len(known))
     while known[slot, 0]:
         number, is_same = known[slot, 1], known[slot, 0] == key
         if is_same and key < 0:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stochmatch_env import Instance, StochMatchEnv, StochMatchError, evaluate, make_policy
+from stochmatch_env import Instance, StochMatchEnv, StochMatchError, dynamics, evaluate, make_policy
 from stochmatch_env.simulation.evaluation import active_edges
 from tests.support import SIGMAS, generated, play_in, rate_tolerance
 
@@ -104,3 +104,13 @@ def test_policies_are_found_by_module_and_class():
     ]:
         with pytest.raises(StochMatchError, match=message):
             make_policy(name, **arguments)
+
+
+def test_a_graph_too_large_for_the_cache_is_played_by_the_same_rules():
+    instance, policy = generated(vertices=9000, edges=dynamics.CACHED_EDGES + 1), make_policy("greedy-weight")
+    left, active, total = instance.patience.copy(), active_edges(instance, 0, 0), 0.0
+    for edge in np.argsort(-instance.weight).tolist():
+        if left[ends := instance.edges[edge]].all():
+            total += instance.weight[edge] * active[edge]
+            left[ends] = 0 if active[edge] else left[ends] - 1
+    assert evaluate(policy, instance, 1).mean == pytest.approx(total)

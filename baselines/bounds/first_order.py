@@ -1,0 +1,78 @@
+"""The LP on a large graph, by the primal-dual hybrid gradient method with reflected Halpern steps and restarts.
+
+It holds about 40 bytes for each edge, where a general solver holds 600. Each restart scales the steps by the sizes
+that y and the prices have reached, so that weights of any spread converge alike.
+"""
+
+import numpy as np
+
+from baselines.bounds.tiled_matrix import TiledMatrix
+from stochmatch_env.runtime.compiled import Floats, Ints, tight_kernel
+
+# These took the fewest steps on 13 generated graphs: sparse, dense and skewed.
+FIRST_STEPS, GROWTH = 20, 1.15  # between restarts
+LEAST_Y, LEAST_PRICE = 0.3, 0.1  # in choosing steps, as shares of a typical size
+TINY = 1e-15  # keeps the steps finite in float32
+
+
+def approximate(
+    edges: Ints, gain: Floats, prob: Floats, limit: Floats, gap: float, most_steps: int
+) -> tuple[Floats, Floats]:
+    """y and prices, as soon as they prove this gap once y is shrunk to fit. Gains and limits are above 0 and finite.
+    `limit` and the prices have the two columns of `TiledMatrix`."""
+    matrix, unit = TiledMatrix(edges, prob, len(limit)), gain.max()
+    gain = (gain / unit).astype(np.float32)[matrix.order]
+    y, price = np.zeros_like(gain), np.zeros(limit.shape, np.float32)
+    least_y, least_price = _least_sizes(matrix, gain, limit)
+    cost, reflected, load = np.zeros_like(y), np.zeros_like(y), np.zeros(limit.shape)
+    steps, done = float(FIRST_STEPS), 0
+    while done < most_steps:
+        # Pock and Chambolle's diagonal steps, which converge for any positive sizes.
+        y_size, price_size = y + least_y, price + least_price
+        price_step = (price_size / np.maximum(matrix.load(y_size), TINY)).astype(np.float32)
+        y_step = np.divide(y_size, matrix.cost(price_size), out=y_size)
+        first_y, first_price = y.copy(), price.copy()
+        for step in range(1, int(steps) + 1):
+            pull = 0.0 if step == int(steps) else 1 / (step + 1)
+            _move_y(y, first_y, y_step, pull, gain, matrix.cost(price, cost), reflected)
+            matrix.load(reflected, load)
+            _move_prices(price.ravel(), first_price.ravel(), price_step.ravel(), pull, limit.ravel(), load.ravel())
+        done, steps = done + int(steps), steps * GROWTH
+        if _gap(matrix, gain, limit, y, price) <= gap:
+            break
+    in_given_order = np.empty(len(y), np.float32)
+    in_given_order[matrix.order] = y
+    return in_given_order, price.astype(np.float64) * unit
+
+
+def _least_sizes(matrix: TiledMatrix, gain: Floats, limit: Floats) -> tuple[Floats, Floats]:
+    """From the y that is the same on all edges of a vertex, and the prices that would charge their whole gain."""
+    full_load = np.maximum(matrix.load(np.ones_like(gain)), limit)
+    crowding = matrix.larger_end(np.maximum(*(full_load / limit).T))
+    return LEAST_Y / crowding, (LEAST_PRICE * matrix.load(gain)[:, 1:] / full_load + TINY).astype(np.float32)
+
+
+def _gap(matrix: TiledMatrix, gain: Floats, limit: Floats, y: Floats, price: Floats) -> float:
+    excess = matrix.larger_end(np.maximum(np.maximum(*(matrix.load(y) / limit).T), 1))
+    bound = (limit * price).sum() + np.maximum(gain - matrix.cost(price), 0).sum()
+    return float(1 - (gain * y / excess).sum() / bound)
+
+
+@tight_kernel
+def _move_y(y: Floats, first: Floats, step: Floats, pull: float, gain: Floats, cost: Floats, reflected: Floats) -> None:
+    """With a `pull` towards the first point, it goes to the reflected one. It leaves `cost` at 0."""
+    for edge in range(len(y)):
+        now = y[edge]
+        moved = min(max(now + step[edge] * (gain[edge] - cost[edge]), np.float32(0)), np.float32(1))
+        beyond = moved + moved - now
+        y[edge] = beyond + np.float32(pull) * (first[edge] - beyond) if pull else moved
+        reflected[edge], cost[edge] = beyond, 0
+
+
+@tight_kernel
+def _move_prices(price: Floats, first: Floats, step: Floats, pull: float, limit: Floats, load: Floats) -> None:
+    """As `_move_y`. It leaves `load` at 0."""
+    for row in range(len(price)):
+        moved = max(price[row] + step[row] * (load[row] - limit[row]), 0.0)
+        beyond = 2 * moved - price[row]
+        price[row], load[row] = beyond + pull * (first[row] - beyond) if pull else moved, 0
