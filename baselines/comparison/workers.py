@@ -5,11 +5,11 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
 from importlib.util import find_spec
 from multiprocessing.connection import Connection
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from stochmatch_env import StochMatchError
 from stochmatch_env.runtime.threads import core_count
@@ -33,12 +33,24 @@ def map_unordered(
         yield from enumerate(map(work, tasks))
 
 
+class _Pool(ProcessPoolExecutor):
+    def submit(self, work: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
+        """A worker that starts here inherits the blocked Ctrl-C, which would else end its imports in a traceback."""
+        if not hasattr(signal, "pthread_sigmask"):
+            return super().submit(work, *args, **kwargs)
+        blocked_before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return super().submit(work, *args, **kwargs)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, blocked_before)
+
+
 @contextmanager
 def process_pool(workers: int) -> Iterator[Executor]:
     """Its processes end with the block, even in the middle of a task."""
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
-    with lifeline, ProcessPoolExecutor(workers, context, _start_worker, (lifeline,)) as pool, held:
+    with lifeline, _Pool(workers, context, _start_worker, (lifeline,)) as pool, held:
         try:
             yield pool
         except BrokenExecutor:

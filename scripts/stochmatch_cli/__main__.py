@@ -30,9 +30,12 @@ USAGE = "\n".join(
 
 def run(name: str, args: list[str] | None = None) -> None:
     """Run one command. By default its arguments are those of the process."""
-    from stochmatch_cli.console import run_command
+    try:
+        from stochmatch_cli.console import run_command
 
-    command = getattr(importlib.import_module(f"stochmatch_cli.{name}"), name)
+        command = getattr(importlib.import_module(f"stochmatch_cli.{name}"), name)
+    except KeyboardInterrupt:  # these imports take a second
+        sys.exit(130)
     run_command(command, args, f"stochmatch {name}")
 
 

@@ -136,6 +136,7 @@ def pack(
 ) -> Batch:
     """A batch from candidate `pairs` and a (B, pairs) array of each property. Of too many edges, a random
     `max_edges` are kept."""
+    is_edge = np.require(is_edge, np.bool_, ["C", "W"])
     if max_edges < len(pairs) and (is_edge.sum(axis=1) > max_edges).any():
         lot = np.where(is_edge, rng.random(is_edge.shape), 2)
         is_edge = lot < np.minimum(np.partition(lot, max_edges, axis=1)[:, max_edges, np.newaxis], 1)
@@ -143,7 +144,7 @@ def pack(
     require(len(shapes) == 1 and pairs.shape[1:] == (2,), "each property needs a column for each pair")
     batch = Batch.zeros(len(is_edge), PaddedSize(max_edges, 0))
     weight, prob = (np.require(column, np.float64, ["C", "W"]) for column in (weight, prob))
-    _gather(pairs.astype(np.int32, order="C"), np.require(is_edge, np.bool_, ["C", "W"]), weight, prob, batch)
+    _gather(pairs.astype(np.int32, order="C"), np.ascontiguousarray(is_edge), weight, prob, batch)
     return batch._replace(patience=patience)
 
 

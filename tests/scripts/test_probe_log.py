@@ -175,3 +175,12 @@ def test_the_prompt_has_help_and_ends_with_the_matches(advise):
         "  worker Zoë with task 1 (weight 3)",
         "  worker Di with task 3 (weight 1)",
     ]
+
+
+def test_headings_in_another_case_never_lose_the_options_silently(advise):
+    expected = advise("--patience", "1,2", "--record", "007", "1", "no", "--json").out
+    saved = Path("log.csv").read_bytes()
+    Path("log.csv").write_bytes(saved.replace(b"read with", b"Read With"))
+    assert advise("--json").out == expected
+    Path("log.csv").write_bytes(saved.replace(b"read with", b"READ WITH").replace(b"patience", b"PATIENCE"))
+    assert "reading options is damaged" in advise("--json").err

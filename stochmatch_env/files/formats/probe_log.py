@@ -186,7 +186,7 @@ def _read_probe(number: int, cells: dict[str, str], outcome_heading: str) -> Pro
 
 
 def _holds_options(heading: str) -> bool:
-    return heading.strip().startswith(OPTIONS_HEADING + "{")
+    return heading.strip().lower().startswith(OPTIONS_HEADING + "{")
 
 
 def _as_plain_values(options: ReadOptions, folder: Path) -> dict[str, Any]:
@@ -204,7 +204,7 @@ def _as_plain_values(options: ReadOptions, folder: Path) -> dict[str, Any]:
 
 def _from_plain_values(heading: str, folder: Path, number: int) -> ReadOptions:
     try:
-        options = ReadOptions.from_keywords(**json.loads(heading.strip().removeprefix(OPTIONS_HEADING)))
+        options = ReadOptions.from_keywords(**json.loads(heading.strip()[len(OPTIONS_HEADING) :]))
         files = {"vertices": options.vertices, "prob": options.prob_matrix}
         moved: dict[str, Any] = {
             name: folder / file

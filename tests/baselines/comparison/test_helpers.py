@@ -3,6 +3,7 @@
 import dataclasses
 import multiprocessing
 import os
+import signal
 import time
 
 import pytest
@@ -66,3 +67,13 @@ def test_one_instance_starts_processes_only_if_asked(monkeypatch, workers, pools
     monkeypatch.setattr(sweep, "LEAST_SHARED_WORK", 0)
     compare_many([generated(edges=40)], PLAN, workers=workers)
     assert started == pools
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_sigmask"), reason="needs POSIX signals")
+def test_a_starting_worker_survives_ctrl_c():
+    with process_pool(1) as pool:
+        answer = pool.submit(abs, -1)
+        while not answer.done():
+            os.kill(multiprocessing.active_children()[0].pid, signal.SIGINT)
+            time.sleep(0.02)
+        assert answer.result() == 1
