@@ -30,7 +30,7 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
     is next-step: the step after an episode's last ignores its action, pays 0, and shows the new episode.
     `max_episode_steps` truncates as `TimeLimit` does. All environments draw from one random stream, so one seed
     fixes them all. With `copy=False`, observations and `info["action_mask"]` are read-only views that the next
-    step overwrites.
+    step or reset overwrites.
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012

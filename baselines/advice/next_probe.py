@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from baselines.advice.outlook import outlook
+from baselines.advice.outlook import STAND_IN, needs_stand_in, outlook
 from baselines.bounds.best import quick_optimum
 from baselines.bounds.exact import solve_exact, useful_edges
 from baselines.estimation.estimate import Estimate
 from baselines.policies.ranking import RankingPolicy
-from stochmatch_env import Instance, dynamics
+from stochmatch_env import Instance, dynamics, make_policy
 from stochmatch_env.episode import Episode
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.compiled import Ints
@@ -34,6 +34,7 @@ class Advice:
             more coarsely, which errs on the low side.
         bound: No policy can expect more.
         is_optimal: The advice is exactly optimal, and `expected` has no error.
+        stand_in: The policy whose `expected` this is, where the one that advises is too slow to simulate.
     """
 
     next: Candidate | None
@@ -45,6 +46,7 @@ class Advice:
     probes: int
     matches: list[Candidate]
     matched_weight: float
+    stand_in: str | None = None
 
 
 def give_advice(
@@ -82,6 +84,8 @@ def give_advice(
         matched_weight=episode.matched_weight,
     )
     early(advice)
+    if optimum is None and needs_stand_in(policy, rest.num_edges, isinstance(policy, RankingPolicy)):
+        advice, policy = replace(advice, stand_in=STAND_IN), make_policy(STAND_IN)
     estimate, bound = outlook(policy, rest, progress) if optimum is None else (Estimate(optimum, 0.0), optimum)
     return replace(advice, expected=min(estimate.value, bound), stderr=estimate.stderr, bound=bound)
 

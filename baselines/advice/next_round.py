@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.advice.next_probe import Candidate
-from baselines.advice.outlook import BOUND_WORK, MAX_OTHER_EDGES, MAX_RANKED_EDGES, affordable_episodes
+from baselines.advice.outlook import BOUND_WORK, STAND_IN, affordable_episodes, needs_stand_in
 from baselines.bounds.best import quick_optimum
 from baselines.bounds.exact import best_round
 from baselines.bounds.star import quick_star_bound
 from baselines.estimation.estimate import Estimate
-from baselines.policies.greedy import GreedyExpected
 from baselines.policies.rounds import add_round, chooses_whole_rounds
-from stochmatch_env import Instance, evaluate
+from stochmatch_env import Instance, evaluate, make_policy
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.rounds_episode import RoundsEpisode
 from stochmatch_env.runtime.compiled import Ints
@@ -45,6 +44,7 @@ class RoundAdvice:
         expected, stderr: The weight still to come, open offers included, if each round waits for all answers.
             On a large graph it is simulated more coarsely, which errs on the low side.
         bound: No policy can expect more, once the open offers are made.
+        stand_in: As in `Advice`.
     """
 
     round: int
@@ -56,6 +56,7 @@ class RoundAdvice:
     probes: int
     matches: list[Candidate]
     matched_weight: float
+    stand_in: str | None = None
 
 
 def after_offers(instance: Instance, offers: Sequence[Offer], hold_open: bool) -> Instance:
@@ -120,9 +121,13 @@ def describe(
     ]
     after_open, *before_open = thread_map(_quick_bound, states)
     bound = min([from_open + after_open, *before_open])
-    later = (None if policy else _optimum_of_later_rounds(instance, offers)) or _value_of_later_rounds(
-        instance, offers, policy or fallback, progress
-    )
+    later, player = None if policy else _optimum_of_later_rounds(instance, offers), policy or fallback
+    if later is None and not states[0].useful.any():
+        later = Estimate(0.0, 0.0)
+    if later is None:
+        if needs_stand_in(player, instance.num_edges, chooses_whole_rounds(player)):
+            advice, player = replace(advice, stand_in=STAND_IN), make_policy(STAND_IN)
+        later = _value_of_later_rounds(instance, offers, player, progress)
     return replace(advice, expected=min(from_open + later.value, bound), stderr=later.stderr, bound=bound)
 
 
@@ -160,11 +165,6 @@ def _value_of_later_rounds(
 
     With no deadline near, a policy may take a round for each offer. A large graph is then played to an earlier one.
     """
-    if not after_offers(instance, offers, hold_open=False).useful.any():
-        return Estimate(0.0, 0.0)
-    most_edges = MAX_RANKED_EDGES if chooses_whole_rounds(policy) else MAX_OTHER_EDGES
-    if instance.num_edges > most_edges and not runs_compiled(policy):
-        policy = GreedyExpected()
     rng = np.random.default_rng(0)
     returns = np.zeros(affordable_episodes(instance.num_edges, SIMULATED_WORK, MOST_EPISODES))
     most_rounds = max(ROUND_WORK // (instance.num_edges * len(returns)), LEAST_ROUNDS)

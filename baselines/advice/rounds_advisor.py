@@ -106,7 +106,10 @@ class RoundsAdvisor:
             try:
                 edge = self._names.edge(probe.u, probe.v)
                 require(edge not in rows, f"the pair is also in row {rows.get(edge, probe).row}")
-                require(bool(probe.round), "the column 'round' must say in which round it was offered, from 1 up")
+                require(
+                    bool(probe.round),
+                    "with a capacity or a deadline, the column 'round' must say when it was sent, from 1 up",
+                )
             except StochMatchError as error:
                 raise FileError(f"{self.log}: row {probe.row}: {error}") from None
             offers[edge], rows[edge] = Offer(edge, probe.round or 0, probe.matched), probe

@@ -3,18 +3,18 @@
 import dataclasses
 from json import dumps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
-from baselines.advice import Advisor, RoundsAdvisor
+from baselines.advice import Advice, Advisor, RoundAdvice, RoundsAdvisor
 from baselines.advice.advisor import DEFAULT_POLICY, undo_last
 from baselines.advice.names import Names
 from stochmatch_cli.agent_files import agent_entries
 from stochmatch_cli.console import tell, tell_unused
 from stochmatch_cli.prompt import converse, estimating, print_advice, print_matches
 from stochmatch_cli.read_options import load_and_tell, with_read_options
-from stochmatch_cli.rounds_prompt import converse_in_rounds, print_round
+from stochmatch_cli.rounds_prompt import advise_round, converse_in_rounds, print_round
 from stochmatch_env import StochMatchError
 from stochmatch_env.files import ReadOptions
 from stochmatch_env.files.formats.probe_log import ProbeLog, parse_outcome
@@ -71,7 +71,9 @@ def advise(
     if record:
         advisor.record(record[0], record[1], parse_outcome(record[2]))
     if json:
-        _print_json(advisor, runners_up)
+        with estimating() as hooks:
+            advice = advisor.advise(runners_up, **hooks)
+        _print_json(advice)
     elif record or undo:
         if (advice := print_advice(advisor, runners_up)).next is None:
             print_matches(advisor, advice)
@@ -89,16 +91,14 @@ def _advise_in_rounds(
     if record:
         advisor.record(record[0], record[1], parse_outcome(record[2]))
     if json:
-        _print_json(advisor, without_waiting)
+        _print_json(advise_round(advisor, without_waiting))
     elif record or undo:
         print_round(advisor, without_waiting)
     else:
         converse_in_rounds(advisor, without_waiting)
 
 
-def _print_json(advisor: Advisor | RoundsAdvisor, argument: Any) -> None:
-    with estimating() as hooks:
-        advice = advisor.advise(argument, **hooks)
+def _print_json(advice: Advice | RoundAdvice) -> None:
     print(dumps(dataclasses.asdict(advice), indent=1))
 
 

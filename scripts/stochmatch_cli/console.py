@@ -1,9 +1,7 @@
 """What all commands share: the terminal, remarks, the progress bar and error handling."""
 
 import os
-import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -63,7 +61,6 @@ def run_command(command: Callable[..., Any], args: Sequence[str] | None = None, 
             stream.reconfigure(errors="backslashreplace")
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
     app.command()(command)
-    usual_hook, sys.unraisablehook = sys.unraisablehook, _keep_ctrl_c
     try:
         app(args, prog_name=name)
     except StochMatchError as error:
@@ -76,13 +73,3 @@ def run_command(command: Callable[..., Any], args: Sequence[str] | None = None, 
         if not isinstance(cause, KeyboardInterrupt):  # Ctrl-C arrives in this wrapping while a kernel returns arrays
             raise
         sys.exit(INTERRUPTED)
-    finally:
-        sys.unraisablehook = usual_hook
-
-
-def _keep_ctrl_c(unraisable: Any) -> None:
-    """Python drops an exception inside a callback, as when a kernel loads. So Ctrl-C is sent again after it."""
-    if isinstance(unraisable.exc_value, KeyboardInterrupt):
-        threading.Timer(0.02, signal.raise_signal, [signal.SIGINT]).start()
-    else:
-        sys.__unraisablehook__(unraisable)

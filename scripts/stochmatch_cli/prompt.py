@@ -43,7 +43,13 @@ def print_advice(advisor: Advisor, runners_up: int) -> Advice:
     if advice.next:
         limit = f"give or take {2 * advice.stderr:.2g}. No way of choosing can expect more than {advice.bound:.5g}"
         print(f"Expected still to come: {advice.expected:.5g}, {'the most possible' if advice.is_optimal else limit}.")
+        print_stand_in(advice)
     return advice
+
+
+def print_stand_in(advice: Advice | RoundAdvice) -> None:
+    if advice.stand_in:
+        print(f"That estimate is for {advice.stand_in}: on so many pairs, the advice is too slow to simulate.")
 
 
 def _print_pairs(advisor: Advisor, advice: Advice) -> None:
@@ -97,10 +103,10 @@ def ask(question: str) -> str | None:
     return None if answer.lower() in ("q", "quit", "exit") else answer
 
 
-def obey(advisor: Advisor | RoundsAdvisor, answer: str, suggested: Candidate | None) -> None:
+def obey(advisor: Advisor | RoundsAdvisor, answer: str, suggested: Candidate | None, usage: str = HELP) -> None:
     words = _split(answer)
     if answer.lower() in ("h", "help", "?"):
-        print(HELP)
+        print(usage)
     elif answer.lower() in ("u", "undo"):
         print(printable("Took back {} with {}.".format(*advisor.undo())))
     elif len(words) == 3:

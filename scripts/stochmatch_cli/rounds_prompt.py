@@ -1,22 +1,36 @@
 """The prompt of `stochmatch advise`, for offers in rounds."""
 
 import functools
+from collections.abc import Callable
 
 from baselines.advice import RoundAdvice, RoundsAdvisor
 from stochmatch_cli.console import tell
-from stochmatch_cli.prompt import ask, estimating, obey, print_matches, with_numbers
+from stochmatch_cli.prompt import HELP, ask, estimating, obey, print_matches, print_stand_in, with_numbers
 from stochmatch_env.utils.text import counted, printable
 
 MAX_LISTED = 20  # of what the log holds anyway
+SKIP = "  skip          leave this offer open, and go on to the next"
+
+
+def advise_round(
+    advisor: RoundsAdvisor, without_waiting: bool, announce: Callable[[RoundAdvice], object] = lambda _: None
+) -> RoundAdvice:
+    waiting = len(advisor.open_pairs())
+    with estimating(announce) as hooks:
+        advice = advisor.advise(without_waiting, **hooks)
+    if without_waiting and 0 < waiting == len(advice.open):
+        cause = "this one is the last" if advice.round == advice.deadline else "no offer fits beside the open ones"
+        tell(f"warning: --next-round added no round: {cause}.")
+    return advice
 
 
 def print_round(advisor: RoundsAdvisor, without_waiting: bool = False) -> RoundAdvice:
-    with estimating(functools.partial(_print_offers, advisor)) as hooks:
-        advice = advisor.advise(without_waiting, **hooks)
+    advice = advise_round(advisor, without_waiting, functools.partial(_print_offers, advisor))
     if advice.open:
         noise = f", give or take {2 * advice.stderr:.2g}" * (advice.stderr > 1e-9)
         limit = f"No way of going on can expect more than {advice.bound:.5g}"
         print(f"Expected still to come: {advice.expected:.5g}{noise}. {limit}.")
+        print_stand_in(advice)
         if advisor.log:
             print(printable(f"Fill in the outcomes in {advisor.log} with yes or no, and run this command again."))
     return advice
@@ -46,7 +60,8 @@ def converse_in_rounds(advisor: RoundsAdvisor, without_waiting: bool) -> None:
     """Ask for the outcome of each open offer, and go on to the next round once none is open."""
     advice = print_round(advisor, without_waiting)
     if advice.open:
-        tell("Or answer here: yes, no, skip, or help." + ("" if advisor.log else " Without --log, nothing is saved."))
+        answers = "yes, no, skip, or help."
+        tell(f"Or answer here: {answers}" if advisor.log else f"Answer {answers} Without --log, nothing is saved.")
     skipped: set[tuple[str, str]] = set()
     while advice.open:
         known = {(pair.u, pair.v): pair for pair in advice.open}
@@ -60,6 +75,6 @@ def converse_in_rounds(advisor: RoundsAdvisor, without_waiting: bool) -> None:
             if answer.lower() in ("s", "skip"):
                 skipped.add(waiting[0])
             else:
-                obey(advisor, answer, known[waiting[0]])
+                obey(advisor, answer, known[waiting[0]], f"{HELP}\n{SKIP}")
         except ValueError as error:
             tell(f"Nothing was changed: {error}.")

@@ -27,7 +27,9 @@ def train(
         list[str] | None, Option(help="A scenario, mix:10..200 or rounds-mix:10..200. Repeat it for several.")
     ] = None,
     start: Annotated[Path | None, Option("--from", help="A checkpoint to start from, or 'learned'.")] = None,
-    steps: Annotated[int, Option(min=0, help="States to learn from. 0 takes the method's default.")] = 0,
+    steps: Annotated[
+        int, Option(min=0, help="States to learn from; PPO rounds up to whole rollouts. 0 takes the method's default.")
+    ] = 0,
     learning_rate: Annotated[float, Option(help="0 takes the method's default.")] = 0.0,
     rounds: Annotated[int, Option(min=1, help="How often to validate and save.")] = Settings.rounds,
     seed: Annotated[int, Option(min=0)] = 0,

@@ -7,9 +7,11 @@ import functools
 import gc
 import hashlib
 import inspect
+import signal
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -32,7 +34,7 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
 
     def compile_function(function: Function) -> Function:
         compiled = numba.njit(**options)(function)
-        compiled.compile = _without_garbage_collection(compiled.compile)
+        compiled.compile = _undisturbed()(compiled.compile)
         with suppress(RuntimeError, OSError):  # with no source to read, or no folder to write, compile in memory
             digest = _source_digest(function.__module__)
             compiled.enable_caching()
@@ -44,19 +46,23 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
     return compile_function
 
 
-def _without_garbage_collection(compile_signature: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """The compiler makes millions of objects, and looking for garbage among them takes a tenth of its time."""
-
-    def compile_quickly(signature: Any) -> Any:
-        if not gc.isenabled():
-            return compile_signature(signature)
-        gc.disable()
-        try:
-            return compile_signature(signature)
-        finally:
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Put off Ctrl-C, which crashes the compiler, and the garbage collector, which takes a tenth of its time."""
+    interrupts, was_collecting = list[int](), gc.isenabled()
+    handler = signal.getsignal(signal.SIGINT) if threading.current_thread() is threading.main_thread() else None
+    if callable(handler):
+        signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
             gc.enable()
-
-    return compile_quickly
+        if callable(handler):
+            signal.signal(signal.SIGINT, handler)
+        if interrupts:
+            signal.raise_signal(signal.SIGINT)
 
 
 @functools.cache

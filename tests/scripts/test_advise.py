@@ -6,10 +6,11 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 from baselines import Advisor, solve_exact, solve_star_lp, steadied_returns
-from stochmatch_env import Instance, InstanceError, StochMatchError, exact_value, load_instance, make_policy
+from stochmatch_env import Instance, InstanceError, Policy, StochMatchError, exact_value, load_instance, make_policy
 from stochmatch_env.files import save_table
 from stochmatch_env.simulation.evaluation import standard_error
 from tests.reference import brute_force
@@ -192,3 +193,17 @@ def test_on_a_large_graph_the_pairs_come_first_and_the_estimate_is_close(policy)
 def test_the_quick_bound_stays_near_the_least(scenario):
     instance = generated(scenario)
     assert 1 - 1e-6 < Advisor(instance).advise().bound / solve_star_lp(instance).value < 1.005
+
+
+class Likeliest(Policy):
+    def act(self, obs):
+        return int(np.argmax(np.where(obs["action_mask"], np.append(obs["prob"], -1), -np.inf)))
+
+
+@pytest.mark.parametrize("limits", [(), ("--deadline", 2)])
+def test_an_estimate_for_another_policy_says_so(cli, tmp_path, limits):
+    save_table(generated(vertices=200, edges=2100), table := tmp_path / "large.csv")
+    own = "advise", table, *limits, "--policy", f"{__name__}:Likeliest"
+    advice, greedy = (json.loads(cli(*own[:-1], name, "--json").out) for name in (own[-1], "greedy-expected"))
+    assert (advice["stand_in"], greedy["stand_in"]) == ("greedy-expected", None)
+    assert "That estimate is for greedy-expected" in cli(*own).out

@@ -1,7 +1,3 @@
-import ctypes
-import signal
-import time
-
 import pytest
 
 from stochmatch_cli.console import run_command
@@ -17,21 +13,3 @@ def test_ctrl_c_inside_a_kernel_leaves_no_traceback(cause, outcome):
     with pytest.raises(outcome) as raised:
         run_command(command, [])
     assert getattr(raised.value, "code", 130) == 130
-
-
-def test_ctrl_c_inside_a_callback_is_not_lost():
-    def interrupted():
-        raise KeyboardInterrupt
-
-    def command():
-        ctypes.CFUNCTYPE(None)(interrupted)()
-        for _ in range(1000):
-            time.sleep(0.01)
-
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(SystemExit) as raised:
-            run_command(command, [])
-    finally:
-        signal.signal(signal.SIGINT, before)
-    assert raised.value.code == 130

@@ -168,3 +168,9 @@ def test_on_a_large_graph_the_offers_come_first_and_the_estimate_is_close(limits
     noise = SIGMAS * math.hypot(advice.stderr, standard_error(played))
     assert 0.98 * played.mean() - noise < advice.expected < played.mean() + noise
     assert advice.bound == pytest.approx(star_bound(instance).value, rel=0.002)
+
+
+def test_a_round_that_cannot_be_added_is_reported(cli):
+    command = "advise", "offers.csv", *LIMITS, "--log", "log.csv", "--json", "--next-round"
+    assert "added no round" not in cli(*command).err
+    assert "added no round: no offer fits beside the open ones" in cli(*command).err

@@ -44,7 +44,7 @@ def _backtest(result: InstanceResult) -> TextTable:
 def _calibration(result: InstanceResult) -> TextTable:
     rows = [
         [
-            f"{row['least_prob']:.2g} to {row['most_prob']:.2g}" if number else "all",
+            " to ".join(dict.fromkeys([f"{row['least_prob']:.2g}", f"{row['most_prob']:.2g}"])) if number else "all",
             f"{row['pairs']:,}",
             f"{row['mean_prob']:.3f}",
             f"{row['matched']:.3f}",

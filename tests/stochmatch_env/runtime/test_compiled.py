@@ -1,6 +1,13 @@
+import gc
 import os
+import signal
 import subprocess
 import sys
+
+import pytest
+from numba.core import event
+
+from stochmatch_env.runtime.compiled import kernel
 
 MODULES = {
     "inner": "@kernel\ndef rule(x):\n    return x + {step}\n",
@@ -27,3 +34,23 @@ def test_the_cache_follows_kernels_and_constants_in_other_files(tmp_path):
     assert run(step=1, factor=1) == ["2", "1"]
     assert run(step=2, factor=1) == ["4", "0"]
     assert run(step=2, factor=3) == ["12", "0"]
+
+
+def test_ctrl_c_waits_until_a_kernel_is_compiled():
+    class Interrupter(event.Listener):
+        def on_start(self, _):
+            signal.raise_signal(signal.SIGINT)
+
+        def on_end(self, _):
+            pass
+
+    namespace = {"__name__": __name__}
+    exec("def double(x): return 2 * x", namespace)  # with no source file, it is never cached
+    double, before = kernel(namespace["double"]), signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), event.install_listener("numba:compile", Interrupter()):
+            double(1)
+        assert (len(double.signatures), double(4), gc.isenabled()) == (1, 8, True)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
