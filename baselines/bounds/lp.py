@@ -24,7 +24,7 @@ GRID = 2.0**40  # multiples of 1 / GRID add up exactly, in any order
 MAX_EXACT_EDGES, MAX_GAP = 50_000, 1e-3
 MAX_SIMPLEX_VERTICES = 1000  # with so few rows the simplex method wins, however dense the graph
 DENSE_DEGREE, LEAST_PRICED_EDGES, PRICED_IN = 24, 5000, 4  # that many edges come in at each vertex
-FIRST_PRICED_IN, WARM_STEPS = 9, 200  # and that many at first, by their y after so many first-order steps
+FIRST_PRICED_IN, WARM_STEPS = 7, 200  # and that many at first, by their y after so many first-order steps
 MAX_STEPS = 20_000  # of the first-order method, which takes 300 or so
 TOLERANCE = 1e-6  # what a given y may exceed its constraints by, as solvers' answers do
 

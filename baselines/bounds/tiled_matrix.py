@@ -21,10 +21,13 @@ class TiledMatrix:
 
     def __init__(self, edges: Ints, prob: Floats, num_vertices: int) -> None:
         blocks = (num_vertices >> BLOCK_BITS) + 1
-        tile = ((edges[:, 0] >> BLOCK_BITS) * blocks + (edges[:, 1] >> BLOCK_BITS)).astype(
-            np.min_scalar_type(blocks**2)
-        )
-        self.order, self._num_vertices = np.argsort(tile, kind="stable"), num_vertices
+        tile = (edges[:, 0] >> BLOCK_BITS) * blocks + (edges[:, 1] >> BLOCK_BITS)
+        # Within a tile they go by diagonals, or sums at one vertex would follow each other and wait. A key of 16 bits
+        # sorts in linear time.
+        diagonals = max(2**16 // blocks**2, 1)
+        key = tile * diagonals + (edges[:, 0] + edges[:, 1]) % diagonals
+        self.order = np.argsort(key.astype(np.min_scalar_type(blocks**2 * diagonals - 1)), kind="stable")
+        self._num_vertices = num_vertices
         self._prob = prob.astype(np.float32)[self.order]
         sizes = np.bincount(tile)
         tiles = np.flatnonzero(sizes)
