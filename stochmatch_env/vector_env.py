@@ -124,6 +124,10 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
         info |= {"illegal_action": illegal, "_illegal_action": ~restarting}
         return obs, reward, terminated, truncated, info
 
+    def close_extras(self, **kwargs: Any) -> None:
+        if hasattr(self, "_batch"):  # Gymnasium 1.1 also closes one whose arguments were refused
+            self._batch.close()
+
     def action_masks(self) -> Bools:
         return self._batch.state.mask.astype(np.bool_)
 

@@ -91,4 +91,4 @@ class StochMatchVecEnv(VecEnv):
         return [False] * len(list(self._get_indices(indices)))
 
     def close(self) -> None:
-        """There is nothing to release."""
+        self.batch.close()

@@ -28,7 +28,7 @@ SHARE_PER_RANKING, LEAST_PER_RANKING = 0.12, 2  # of the vertices in play, so ma
 
 
 def outlook(policy: PolicyLike, rest: Instance, progress: Callable[[float], object]) -> tuple[Estimate, float]:
-    """Ask `needs_stand_in` first."""
+    """The estimate and the bound. The work is fixed only for a policy that needs no stand-in."""
     bound, count, done = quick_star_bound(rest, BOUND_WORK), rest.num_edges, 0.0
     if count <= STEPPED_EDGES and not runs_compiled(policy):
         return Estimate.of(steadied_returns(policy, rest, int(np.clip(STEPPED_WORK // count, 5, 40)))), bound.value

@@ -167,6 +167,10 @@ class EpisodeBatch:
             getattr(episode, name)[:] = getattr(self.state, name)[row]
         return episode
 
+    def close(self) -> None:
+        if self._buffer:
+            self._buffer.close()
+
     def __setstate__(self, fields: dict[str, Any]) -> None:
         """A copy's arrays are no longer views of its snapshots' block, until they are made so again."""
         self.__dict__.update(fields)
@@ -185,12 +189,8 @@ def _restart(rows: Ints, fresh: Batch, used: int, key: int, instances: Batch, st
         count, before = fresh.num_edges[drawn], instances.num_edges[row]
         instances.num_edges[row] = count
         ends, weight, prob, active = instances.edges[row], instances.weight[row], instances.prob[row], state.active[row]
-        edge_u, edge_v, shown_weight, shown_prob = (
-            state.edge_u[row],
-            state.edge_v[row],
-            state.weight[row],
-            state.prob[row],
-        )
+        edge_u, edge_v = state.edge_u[row], state.edge_v[row]
+        shown_weight, shown_prob = state.weight[row], state.prob[row]
         # One loop over all arrays waits for their memory once.
         for edge in range(count):
             ends[edge, 0] = edge_u[edge] = fresh.edges[drawn, edge, 0]

@@ -1,6 +1,7 @@
 """Instances drawn ahead of need, on another core."""
 
 import os
+import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
@@ -39,6 +40,13 @@ class InstanceBuffer:
             self._refill()
         first, self._used = self._used, min(self._used + wanted, self._size)
         return self._batch, first, self._used - first
+
+    def close(self) -> None:
+        """End the thread. A later `take` may start another."""
+        if self._helper and self._process == os.getpid():
+            # The garbage collector may close an environment from the helper, which cannot wait for itself.
+            self._helper.shutdown(wait=threading.current_thread() is threading.main_thread())
+        self._helper = None
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_helper": None, "_ahead": None}

@@ -2,6 +2,7 @@ import copy
 import itertools
 import multiprocessing
 import pickle
+import threading
 
 import gymnasium as gym
 import numpy as np
@@ -215,3 +216,12 @@ def test_padded_rows_of_changing_size_follow_single_episodes(scenario):
         for row in np.flatnonzero(~restarted):
             episodes[row].probe(actions[row], reward[row] > 0)
             assert terminated[row] != episodes[row].any_free
+
+
+def test_closing_ends_the_helper_thread(monkeypatch):
+    monkeypatch.setenv("STOCHMATCH_THREADS", "2")
+    before = set(threading.enumerate())
+    envs = seeded()
+    assert set(threading.enumerate()) - before
+    envs.close()
+    assert not set(threading.enumerate()) - before
