@@ -65,6 +65,13 @@ def write_mask(edges: Ints, status: Ints, left: Ints, mask: Ints) -> None:
 
 
 @inline_kernel
+def _narrow_mask(edges: Ints, status: Ints, left: Ints, mask: Ints) -> None:
+    """Unlike `write_mask`, it does not bring back an edge that was given up."""
+    for edge in range(len(status)):
+        mask[edge] &= is_free(edges, status, left, edge)
+
+
+@inline_kernel
 def advance(edges: Ints, status: Ints, left: Ints, mask: Ints, edge: int, exists: bool) -> None:
     """Probe a free edge and bring the mask up to date."""
     probe(edges, status, left, edge, exists)
@@ -84,8 +91,7 @@ def advance_all(edges: Ints, status: Ints, left: Ints, mask: Ints, order: Ints, 
     for edge in order:
         if mask[edge] and is_free(edges, status, left, edge):
             probe(edges, status, left, edge, active[edge])
-    for edge in range(len(status)):
-        mask[edge] &= is_free(edges, status, left, edge)
+    _narrow_mask(edges, status, left, mask)
 
 
 @inline_kernel
@@ -184,8 +190,7 @@ def offer_all(edges: Ints, status: Ints, slots: Ints, offered: Ints, mask: Ints,
             break
         probe(edges, status, slots, edge, False)
         status[edge], offered[edge], count = OFFERED, 1, count + 1
-    for edge in range(len(status)):
-        mask[edge] &= is_free(edges, status, slots, edge)
+    _narrow_mask(edges, status, slots, mask)
     return count
 
 

@@ -115,15 +115,16 @@ def describe(
     )
     early(advice)
     from_open = sum(pair.weight * pair.prob for pair in waiting)
-    states = [
-        after_offers(instance, offers, hold_open=False),
-        *([_before_open_offers(instance, offers)] if waiting else []),
-    ]
-    after_open, *before_open = thread_map(_quick_bound, states)
-    bound = min([from_open + after_open, *before_open])
-    later, player = None if policy else _optimum_of_later_rounds(instance, offers), policy or fallback
-    if later is None and not states[0].useful.any():
+    rest = after_offers(instance, offers, hold_open=False)
+    after_open, *before_open = thread_map(
+        _quick_bound, [rest, _before_open_offers(instance, offers)] if waiting else [rest]
+    )
+    bound, player = min([from_open + after_open, *before_open]), policy or fallback
+    later: Estimate | None = None
+    if not rest.useful.any():
         later = Estimate(0.0, 0.0)
+    elif policy is None:
+        later = _optimum_of_later_rounds(instance, offers)
     if later is None:
         if needs_stand_in(player, instance.num_edges, chooses_whole_rounds(player)):
             advice, player = replace(advice, stand_in=STAND_IN), make_policy(STAND_IN)

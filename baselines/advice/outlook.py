@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.bounds.star import quick_star_bound
+from baselines.bounds.star import quick_star_bound, star_bound
 from baselines.estimation.control_variate import payoffs_under, steadied_returns
 from baselines.estimation.estimate import Estimate
 from baselines.policies.ranking import RankingPolicy, disjoint_edges
@@ -29,9 +29,11 @@ SHARE_PER_RANKING, LEAST_PER_RANKING = 0.12, 2  # of the vertices in play, so ma
 
 def outlook(policy: PolicyLike, rest: Instance, progress: Callable[[float], object]) -> tuple[Estimate, float]:
     """The estimate and the bound. The work is fixed only for a policy that needs no stand-in."""
-    bound, count, done = quick_star_bound(rest, BOUND_WORK), rest.num_edges, 0.0
+    count = rest.num_edges
     if count <= STEPPED_EDGES and not runs_compiled(policy):
-        return Estimate.of(steadied_returns(policy, rest, int(np.clip(STEPPED_WORK // count, 5, 40)))), bound.value
+        returns = steadied_returns(policy, rest, int(np.clip(STEPPED_WORK // count, 5, 40)))
+        return Estimate.of(returns), star_bound(rest).value  # which the returns have just computed
+    bound, done = quick_star_bound(rest, BOUND_WORK), 0.0
     episodes = affordable_episodes(count, SIMULATED_WORK, MOST_EPISODES)
     episodes *= COMPILED_SPEED if runs_compiled(policy) else 1
 

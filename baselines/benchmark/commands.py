@@ -31,17 +31,18 @@ def advice() -> Iterator[Measurement]:
 
 
 def _answers(table: Path, folder: Path) -> Iterator[Measurement]:
-    instance = random_instance(4000)
-    advisor, log = Advisor(instance), folder / "log.csv"
+    advisor, log = Advisor(random_instance(4000)), folder / "log.csv"
 
     def answer() -> None:
         if pair := advisor.advise().next:
             advisor.record(pair.u, pair.v, matched=False)
 
     def record_in(table: Path, edges: int) -> peers.Work:
+        pair = random_instance(edges).edge_labels(0)
+
         def record() -> None:
             log.unlink(missing_ok=True)
-            _advise(table, "--log", str(log), "--record", *random_instance(edges).edge_labels(0), "no")
+            _advise(table, "--log", str(log), "--record", *pair, "no")
 
         return record
 

@@ -24,7 +24,7 @@ class Helpers(NamedTuple):
         while not all(future.done() for future in self.warm_ups) and not unless.wait(POLL_SECONDS):
             pass
 
-    def stand_in(self, function: Callable[[Task], Result]) -> Callable[[Task], Result]:
+    def remote(self, function: Callable[[Task], Result]) -> Callable[[Task], Result]:
         """Runs `function`, as it is now, on a helper. The helper keeps it from call to call, with what it caches."""
         pickled = pickle.dumps(function, protocol=5)  # this one keeps read-only arrays so, as kernels know them
         return lambda task: self.pool.submit(_call, pickled, task).result()

@@ -118,7 +118,7 @@ def step_episodes(
     if vars(type(policy)).get("plays_in_parallel") and (helpers or instance.num_edges >= PARALLEL_EDGES):
         policy.reset(instance, rng)
         if helpers:
-            players += [helpers.stand_in(players[0])] * helpers.size
+            players += [helpers.remote(players[0])] * helpers.size
             block = min(max(episodes // (25 * len(players)), 1), MAX_BLOCK)
         else:
             players += [player_of(copy.copy(policy)) for _ in range(min(core_count(), episodes) - 1)]
