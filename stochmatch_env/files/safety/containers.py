@@ -1,23 +1,21 @@
 """What a file's first bytes tell: that it must be unpacked, or that it is in a format that is not read."""
 
-import bz2
-import gzip
-import lzma
 import tempfile
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.safety import limits
+from stochmatch_env.files.safety.packed_streams import Unpacker, unpack_bzip2, unpack_gzip, unpack_xz, unpacked_blocks
 
-PACKERS: dict[bytes, Callable[[Path], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ\0": lzma.open,
-    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+PACKERS: dict[bytes, Unpacker] = {
+    b"\x1f\x8b": unpack_gzip,
+    b"\xfd7zXZ\0": unpack_xz,
+    **{b"BZh%d1AY&SY" % level: unpack_bzip2 for level in range(1, 10)},
+    **{b"BZh%d\x17rE8P\x90" % level: unpack_bzip2 for level in range(1, 10)},  # the first stream is empty
 }
 PACKED_SUFFIXES = (".gz", ".xz", ".bz2")
 
@@ -63,15 +61,15 @@ FOREIGN_XML = {
 def unpacked(path: Path) -> Iterator[Path]:
     """The file itself, or a temporary one with what it unpacks to, so that size limits apply to that."""
     head = _head(path)
-    unpack = next((opener for magic, opener in PACKERS.items() if head.startswith(magic)), None)
+    unpack = next((unpacker for magic, unpacker in PACKERS.items() if head.startswith(magic)), None)
     if unpack is None:
         _refuse_foreign(path, head)
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
         inner = Path(folder) / without_packing(path).name
-        with unpack(path) as source, inner.open("wb") as target:
-            _copy_within_limit(source, target)
+        with path.open("rb") as source, inner.open("wb") as target:
+            _copy_within_limit(unpacked_blocks(source, unpack), target)
         if (head := _head(inner)).startswith(tuple(PACKERS)):
             raise InstanceError(f"this file is packed twice; {UNPACK}")
         _refuse_foreign(inner, head)
@@ -82,14 +80,8 @@ def without_packing(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() in PACKED_SUFFIXES else path
 
 
-def _copy_within_limit(source: IO[bytes], target: IO[bytes]) -> None:
-    while True:
-        try:
-            block = source.read(2**20)
-        except (EOFError, OSError, lzma.LZMAError, zlib.error) as error:
-            raise InstanceError(f"this packed file is damaged or cut short: {error}") from None
-        if not block:
-            return
+def _copy_within_limit(blocks: Iterable[bytes], target: IO[bytes]) -> None:
+    for block in blocks:
         if target.tell() + len(block) > limits.MAX_TABLE_BYTES:
             raise InstanceError(f"unpacked, the file is above the limit of {limits.MAX_TABLE_BYTES // 2**20:,} MiB")
         target.write(block)
