@@ -20,6 +20,8 @@ def build_instance(parsed: ParsedGraph, options: ReadOptions, notes: Notes, name
     weight, prob = _drop_bad_edges(
         parsed, _weights(parsed, options, notes), _probs(parsed, options, notes), options, notes
     )
+    if not parsed.keeps_lone_vertices:
+        parsed.keep_vertices(np.unique(parsed.edges))
     kept, weight, prob = _merge_repeats(parsed, weight, prob, options.duplicates, notes)
     _warn_of_look_alikes(parsed.labels, parsed.side, notes)
     limits = _settle_limits(parsed, options, notes)

@@ -16,7 +16,7 @@ from stochmatch_env.files.build import build_instance
 from stochmatch_env.files.formats import graphs, instance_json, kidney
 from stochmatch_env.files.formats.edge_table import read_edge_table
 from stochmatch_env.files.formats.matrix import read_prob_matrix, read_weight_matrix
-from stochmatch_env.files.formats.matrix_market import parse_matrix_market, read_matrix_market
+from stochmatch_env.files.formats.matrix_market import read_market_probs, read_matrix_market
 from stochmatch_env.files.formats.preflib_preferences import read_preferences
 from stochmatch_env.files.formats.ranking import read_ranking, shows_a_ranking
 from stochmatch_env.files.labelled_matrix import LabelledMatrix, join_probs
@@ -80,15 +80,20 @@ def read_instance(path: str | os.PathLike[str], options: ReadOptions | None = No
     """The instance, with a note of everything that was assumed. Raises only `InstanceError`."""
     options, notes = options or ReadOptions(), Notes()
     with reading(path) as file:
-        with unpacked(file) as content:
-            parsed, name = _read(content, file, options, notes)
+        parsed, name = parse_file(file, options, notes)
         return complete(parsed, options, notes, name or file.name, file)
+
+
+def parse_file(path: Path, options: ReadOptions, notes: Notes) -> tuple[ParsedGraph, str]:
+    """The graph as the file gives it, and its name if the file has one."""
+    with unpacked(path) as content:
+        return _read(content, path, options, notes)
 
 
 def complete(parsed: ParsedGraph, options: ReadOptions, notes: Notes, name: str, origin: Path | None = None) -> Reading:
     """Join the matrix of probabilities, if there is one, and build the instance."""
     if options.prob_matrix is not None:
-        join_probs(parsed, _read_probs(options.prob_matrix, origin, options, notes), notes)
+        join_probs(parsed, _read_probs(options.prob_matrix, origin, parsed.labels, options, notes), notes)
     return Reading(build_instance(parsed, options, notes, name), notes)
 
 
@@ -111,7 +116,7 @@ def _read(path: Path, origin: Path, options: ReadOptions, notes: Notes) -> tuple
             return read_preferences(file, options, notes), ""
         if kind == "Matrix Market":
             options.note_unused(["columns", "decimal", "header"], "a Matrix Market file has no columns", notes)
-            return read_matrix_market(file.read(), options, notes), ""
+            return read_matrix_market(file, options, notes), ""
         if kind == "attribute list":
             return graphs.read_attribute_list(file, options, notes), ""
         return graphs.read_graph_file(kind, file.read().lstrip(), options, notes), ""
@@ -153,7 +158,9 @@ def _read_table(path: Path, options: ReadOptions, notes: Notes) -> ParsedGraph:
         return read(table, options, notes)
 
 
-def _read_probs(name: str, beside: Path | None, options: ReadOptions, notes: Notes) -> LabelledMatrix:
+def _read_probs(
+    name: str, beside: Path | None, labels: list[str], options: ReadOptions, notes: Notes
+) -> LabelledMatrix:
     """`name` is another sheet of the workbook `beside`, a file, or a workbook and its sheet as in book.xlsx:Chances."""
     book, _, part = name.rpartition(":")
     places: list[tuple[Path, str | None]] = [(Path(name), None), (Path(book), part)]
@@ -170,7 +177,7 @@ def _read_probs(name: str, beside: Path | None, options: ReadOptions, notes: Not
         matrix = None
         if not workbook.is_workbook(content):
             with _open_text(content, options.encoding, own_notes) as (kind, file):
-                matrix = parse_matrix_market(file.read())[0] if kind == "Matrix Market" else None
+                matrix = read_market_probs(file, labels) if kind == "Matrix Market" else None
         if matrix is None:
             with open_table(content, own_options, own_notes) as table:
                 matrix = read_prob_matrix(table, own_options, own_notes)

@@ -39,6 +39,8 @@ class ParsedGraph:
     has_ranks: bool = False  # its weights come from ranks, so that several --weights have a meaning
     capacity: Floats | None = None
     deadline: int | None = None
+    outcome: Floats | None = None  # 1 or 0 for each edge, from the column that --outcomes names
+    keeps_lone_vertices: bool = True  # whether the instance gets the vertices that are on no edge
 
     def keep_edges(self, kept: Ints) -> None:
         place = self.place
@@ -46,6 +48,7 @@ class ParsedGraph:
         self.edges, self.row = self.edges[kept], kept if self.row is None else self.row[kept]
         self.weight = None if self.weight is None else self.weight[kept]
         self.prob = None if self.prob is None else self.prob[kept]
+        self.outcome = None if self.outcome is None else self.outcome[kept]
 
     def keep_vertices(self, kept: Ints) -> None:
         """In this order. They must include the ends of every edge."""

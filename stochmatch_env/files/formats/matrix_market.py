@@ -1,51 +1,67 @@
-"""Matrix Market files, through scipy. Rows and columns are labelled with their numbers."""
+"""Matrix Market files. Rows and columns are labelled with their numbers."""
 
-import io
+from collections.abc import Iterable
 
 import numpy as np
 
-from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.formats.market_entries import Entries, Header, read_entries
 from stochmatch_env.files.formats.matrix import as_graph
 from stochmatch_env.files.labelled_matrix import LabelledMatrix
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
-from stochmatch_env.files.safety.limits import MAX_ROWS, require_rows
+from stochmatch_env.files.tables.cells import tidy, without_zero_decimals
+from stochmatch_env.runtime.compiled import Ints
+
+# An empty row or column is a vertex too, unless the declared size passes both of these: memory must follow the file.
+MAX_DECLARED_VERTICES = 100_000
+MAX_VERTICES_PER_ENTRY = 10
 
 
-def read_matrix_market(text: str, options: ReadOptions, notes: Notes) -> ParsedGraph:
-    matrix, has_values, is_symmetric = parse_matrix_market(text)
-    if is_symmetric and options.ids != "separate":
+def read_matrix_market(file: Iterable[str], options: ReadOptions, notes: Notes) -> ParsedGraph:
+    header, entries = read_entries(file)
+    keeps_empty = header.height + header.width <= max(MAX_DECLARED_VERTICES, MAX_VERTICES_PER_ENTRY * header.stored)
+    if keeps_empty:
+        numbers = np.arange(1, max(header.height, header.width) + 1)
+    else:
+        # The last row and column keep the shape, which tells one set from two and which way round --prob is.
+        numbers = np.concatenate([entries.row, entries.column, [header.height, header.width]])
+        notes.append(
+            f"The matrix of {header.height:,} by {header.width:,} is mostly empty, "
+            "so the rows and columns that hold no pair are left out."
+        )
+    matrix = _labelled(header, entries, numbers)
+    if header.symmetry == "symmetric" and options.ids != "separate":
         parsed = matrix.as_one_set(notes)
         parsed.keep_edges(np.flatnonzero(parsed.edges[:, 0] > parsed.edges[:, 1]))  # the half that the file stores
     else:
         parsed = as_graph(matrix, options, notes)
-    parsed.weight = parsed.weight if has_values else None
+    parsed.keeps_lone_vertices = keeps_empty
+    if header.field == "pattern":
+        parsed.weight = None
     return parsed
 
 
-def parse_matrix_market(text: str) -> tuple[LabelledMatrix, bool, bool]:
-    """The matrix, whether it has values, and whether it is declared symmetric."""
-    from scipy import io as matrix_io
-    from scipy import sparse
+def read_market_probs(file: Iterable[str], labels: Iterable[str]) -> LabelledMatrix:
+    """The probabilities for a graph with these labels. Only the empty rows and columns that they name are listed."""
+    header, entries = read_entries(file)
+    plain = (without_zero_decimals(tidy(label)) for label in labels)
+    named = np.array([int(label) for label in plain if label.isdecimal() and len(label) < 10], np.int64)
+    return _labelled(header, entries, np.concatenate([entries.row, entries.column, named]))
 
-    content = (text.strip() + "\n").encode()
-    try:
-        height, width, entries, _, field, symmetry = matrix_io.mminfo(io.BytesIO(content))
-        require_rows(entries)
-        if max(height, width) > MAX_ROWS or field == "complex" or (symmetry != "general" and height != width):
-            raise ValueError(f"it must be real, square if it is symmetric, and at most {MAX_ROWS:,} by {MAX_ROWS:,}")
-        cells = sparse.coo_array(matrix_io.mmread(io.BytesIO(content)))
-    except InstanceError:
-        raise
-    except (ValueError, OverflowError, RuntimeError, IndexError) as error:
-        raise InstanceError(f"this is not a readable Matrix Market file: {error}") from None
-    row, column = cells.row.astype(np.int64), cells.col.astype(np.int64)
-    matrix = LabelledMatrix(
-        row_labels=[str(number) for number in range(1, height + 1)],
-        column_labels=[str(number) for number in range(1, width + 1)],
-        row=row,
-        column=column,
-        value=cells.data.astype(np.float64),
-        place=lambda edge, role=None: f"entry ({row[edge] + 1}, {column[edge] + 1})",
+
+def _labelled(header: Header, entries: Entries, numbers: Ints) -> LabelledMatrix:
+    """The matrix with only the rows and the columns of these numbers, which must include those of every entry."""
+    numbers = np.unique(numbers[numbers > 0])
+    rows, columns = numbers[numbers <= header.height], numbers[numbers <= header.width]
+
+    def place(edge: int, role: str | None = None) -> str:
+        return f"line {entries.line[edge]}, entry ({entries.row[edge]}, {entries.column[edge]})"
+
+    return LabelledMatrix(
+        row_labels=list(map(str, rows.tolist())),
+        column_labels=list(map(str, columns.tolist())),
+        row=np.searchsorted(rows, entries.row),
+        column=np.searchsorted(columns, entries.column),
+        value=entries.value,
+        place=place,
     )
-    return matrix, field != "pattern", symmetry == "symmetric"
