@@ -23,7 +23,7 @@ from stochmatch_cli.console import progress_bar, tell, tell_unused, terminal
 from stochmatch_cli.read_options import load_and_tell, with_read_options
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.files import ReadOptions
-from stochmatch_env.files.outcomes import read_outcomes
+from stochmatch_env.files.outcomes import read_outcomes, with_outcomes
 from stochmatch_env.files.safety.atomic import require_writable
 from stochmatch_env.runtime.threads import core_count
 
@@ -100,7 +100,7 @@ def compare(
     if suite:
         _compare_on_suite(suite, plan, json, html, csv, **where)
         return
-    problems, notes = _gather(files or [], scenario or [], instances or 1, seed, read)
+    problems, notes = _gather(files or [], scenario or [], instances or 1, seed, with_outcomes(read, outcomes))
     real = (
         [read_outcomes(file, read, outcomes, each) for file, each in zip(files or [], problems, strict=True)]
         if outcomes

@@ -143,6 +143,17 @@ class ReadOptions:
         return [math.inf if value is None else value for value in given]
 
 
+@dataclass(frozen=True, kw_only=True)
+class BacktestOptions(ReadOptions):
+    """The options for a table that also holds what really happened.
+
+    Args:
+        outcomes: The heading or the number of that column of yes and no.
+    """
+
+    outcomes: str
+
+
 def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
 

@@ -6,21 +6,38 @@ import os
 import numpy as np
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.load import read_instance
-from stochmatch_env.files.options import ReadOptions
-from stochmatch_env.files.tables.columns import parse_columns
+from stochmatch_env.files.build import build_instance
+from stochmatch_env.files.load import parse_file
+from stochmatch_env.files.options import BacktestOptions, Notes, ReadOptions
+from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.instance import Instance
 from stochmatch_env.runtime.compiled import Bools
 
 
+def with_outcomes(options: ReadOptions, column: str | None) -> ReadOptions:
+    """Options under which a file is refused if this column, if there is one, would be part of its instance."""
+    if not column:
+        return options
+    given = {field.name: getattr(options, field.name) for field in dataclasses.fields(ReadOptions)}
+    return BacktestOptions(**given, outcomes=column)
+
+
 def read_outcomes(path: str | os.PathLike[str], options: ReadOptions, column: str, instance: Instance) -> Bools:
     """Whether each edge of `instance`, which was read from this file with these options, turned out to exist."""
-    columns = parse_columns(options.columns) | {"outcome": column}
-    real, notes = read_instance(path, dataclasses.replace(options, columns=columns, prob=None, percent=False))
-    if any("--columns is not used" in note for note in notes):
-        raise InstanceError(f"{path}: real outcomes need a table with a pair in each row")
-    outcome = {real.edge_labels(edge): prob for edge, prob in enumerate(real.prob.tolist())}
-    found = np.array([outcome.get(instance.edge_labels(edge), np.nan) for edge in range(instance.num_edges)])
-    for edge in np.flatnonzero((found != 0) & (found != 1))[:1]:
-        raise InstanceError(f"{path}: column {column!r} gives no single outcome for {instance.edge_name(edge)}")
+    with reading(path) as file:
+        parsed, name = parse_file(file, with_outcomes(options, column), Notes())
+        if parsed.outcome is None:
+            raise InstanceError("real outcomes need a table with a pair in each row")
+        parsed.prob = parsed.outcome  # so that repeated pairs are merged as --duplicates says
+        # "best" would pick the listing that succeeded. Under "mean", listings that disagree are refused below.
+        duplicates = "mean" if options.duplicates == "best" else options.duplicates
+        real = build_instance(parsed, dataclasses.replace(options, prob=None, duplicates=duplicates), Notes(), name)
+        outcome = {real.edge_labels(edge): prob for edge, prob in enumerate(real.prob.tolist())}
+        found = np.array([outcome.get(instance.edge_labels(edge), np.nan) for edge in range(instance.num_edges)])
+        unclear = np.flatnonzero((found != 0) & (found != 1))
+        if len(unclear):
+            raise InstanceError(
+                f"column {column!r} gives no single outcome for {instance.edge_name(unclear[0])}; "
+                "if its rows disagree, give --duplicates first or last"
+            )
     return np.asarray(found == 1)

@@ -10,6 +10,7 @@ from operator import itemgetter
 import numpy as np
 
 from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.formats.outcome_column import find_outcome_column, require_own_column
 from stochmatch_env.files.formats.probe_log import parse_outcome
 from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
@@ -26,7 +27,7 @@ from stochmatch_env.files.tables.cells import (
     read_label,
     shown,
 )
-from stochmatch_env.files.tables.columns import LIMIT_ROLES, Columns, find_columns, is_in_percent
+from stochmatch_env.files.tables.columns import LIMIT_ROLES, REAL_OUTCOME, Columns, find_columns, is_in_percent
 from stochmatch_env.files.tables.delimited import Row
 from stochmatch_env.files.tables.plain_rows import read_plain_rows
 from stochmatch_env.files.tables.table import Table
@@ -42,7 +43,9 @@ COUNT = re.compile(
 
 
 def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedGraph:
-    columns = find_columns(table, options, notes)
+    columns = find_columns(table, options, notes, find_outcome_column(table, options))
+    if REAL_OUTCOME in columns.index:
+        require_own_column(table, columns.index, options)
     reader = _Reader(table, columns, options, notes)
     read = reader.read_all()
 
@@ -56,6 +59,7 @@ def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedG
     prob = complement(read["prob"]) if columns.holds_failures else read.get("prob")
     prob = read.get("outcome", prob)
     parsed = ParsedGraph(labels, ends, read.get("weight"), prob, place, row=read["number"], bad_rows=reader.bad_rows)
+    parsed.outcome = read.get(REAL_OUTCOME)
     if _has_two_sets(parsed, table, columns, options, notes):
         parsed.separate_sides(_side_names(table, columns))
     parsed.number_by_first_appearance()
@@ -154,9 +158,9 @@ class _Reader:
         try:
             if role in ("weight", "prob"):
                 return self._numbers.column(cells, self._percent and role == "prob")
-            return read_each(
-                cells, _outcome if role == "outcome" else lambda cell: self._numbers.limit(cell, role.split("_")[0])
-            )
+            if role in ("outcome", REAL_OUTCOME):
+                return read_each(cells, _outcome)
+            return read_each(cells, lambda cell: self._numbers.limit(cell, role.split("_")[0]))
         except AmbiguousNumberError as error:
             raise InstanceError(f"{self.place(numbers[error.index], self.index[role])}: {error}") from None
 

@@ -14,6 +14,7 @@ from stochmatch_env.files.tables.table import Table
 
 LIMIT_ROLES = ("patience_u", "patience_v", "capacity_u", "capacity_v")
 ROLES = ("u", "v", "weight", "prob", *LIMIT_ROLES, "deadline", "outcome")
+REAL_OUTCOME = "real outcome"  # the role that --outcomes gives; unlike "outcome", it does not stand in for the prob
 DEADLINE_HEADING = "deadline_in_rounds"  # a plain "deadline" is more often a date
 MATRIX_HINT = "--layout matrix or ranking if a row is not one pair"
 CHANCES = ("success", "failure")  # in place of prob, they overrule its heading
@@ -41,7 +42,8 @@ def parse_columns(columns: str | Mapping[str, str | int] | None) -> dict[str, st
     return chosen
 
 
-def find_columns(table: Table, options: ReadOptions, notes: Notes) -> Columns:
+def find_columns(table: Table, options: ReadOptions, notes: Notes, outcomes: int | None = None) -> Columns:
+    """`outcomes` is the column that gets the role `REAL_OUTCOME`, whatever other role it is found to have."""
     if table.width < 2:
         raise InstanceError(f"row {len(table.above) + 1}: an edge table needs at least two columns")
     if table.width > MAX_COLUMNS:
@@ -59,8 +61,10 @@ def find_columns(table: Table, options: ReadOptions, notes: Notes) -> Columns:
         notes.append(f"There is no header. The columns were taken as {roles}; --columns and --header change that.")
         if len(set(index.values())) < len(index):
             raise InstanceError("without a header, --columns must place u and v too")
+        if outcomes is not None:
+            index[REAL_OUTCOME] = outcomes
     else:
-        ids = _by_heading(table, table.header, index, options, notes)
+        ids = _by_heading(table, table.header, index, outcomes, options, notes)
     unused = [column for column in range(table.width) if column not in index.values()]
     if "weight" not in index and options.weights is None:
         for column in [column for column in unused if _may_hold_weights(table, column)][:1]:
@@ -74,7 +78,9 @@ def find_columns(table: Table, options: ReadOptions, notes: Notes) -> Columns:
     )
 
 
-def _by_heading(table: Table, header: Row, index: dict[str, int], options: ReadOptions, notes: Notes) -> str | None:
+def _by_heading(
+    table: Table, header: Row, index: dict[str, int], outcomes: int | None, options: ReadOptions, notes: Notes
+) -> str | None:
     """Completes `index`. Returns whether the ids are shared or separate."""
     if table.doubt:
         notes.guess(table.doubt)
@@ -88,8 +94,10 @@ def _by_heading(table: Table, header: Row, index: dict[str, int], options: ReadO
             index |= _pick(role, hinted, table)
     for column in _unused(header, index, lambda name: vocabulary.key(name) == vocabulary.key(DEADLINE_HEADING)):
         index.setdefault("deadline", column)
-    ids = _find_ids(table, header, index)
+    ids = _find_ids(table, header, index, outcomes)
     _find_limits(table, header, index, options, notes)
+    if outcomes is not None:
+        index[REAL_OUTCOME] = outcomes
     if any(vocabulary.key(header[index[role]]) != role for role in ("weight", "prob") if role in index) or ids is None:
         notes.append(
             "Columns: " + ", ".join(f"{role} is {header[index[role]]!r}" for role in ROLES if role in index) + "."
@@ -152,14 +160,14 @@ def is_in_percent(table: Table, column: int, options: ReadOptions, notes: Notes)
     return not are_fractions
 
 
-def locate(table: Table, name: str) -> int:
+def locate(table: Table, name: str, option: str = "--columns") -> int:
     header = table.header or []
     for same in (str.strip, vocabulary.words):
         if len(found := [column for column, heading in enumerate(header) if same(heading) == same(name)]) == 1:
             return found[0]
     if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= table.width:
         return int(name) - 1
-    raise InstanceError(f"--columns names {name!r}, but no single column has that name or number")
+    raise InstanceError(f"{option} names {name!r}, but no single column has that name or number")
 
 
 def _unused(header: Row, index: dict[str, int], matches: Callable[[str], object]) -> list[int]:
@@ -180,7 +188,7 @@ def _pick(role: str, candidates: list[int], table: Table) -> dict[str, int]:
     return {role: candidates[0]} if candidates else {}
 
 
-def _find_ids(table: Table, header: Row, index: dict[str, int]) -> str | None:
+def _find_ids(table: Table, header: Row, index: dict[str, int], outcomes: int | None) -> str | None:
     def kind(u: int, v: int) -> str | None:
         first, second = vocabulary.key(header[u]), vocabulary.key(header[v])
         if (first in vocabulary.FIRST_ENDS and second in vocabulary.SECOND_ENDS) or vocabulary.are_twins(first, second):
@@ -190,6 +198,7 @@ def _find_ids(table: Table, header: Row, index: dict[str, int]) -> str | None:
     free = _unused(
         header, index, lambda name: name and not (vocabulary.is_patience(name) or vocabulary.is_capacity(name))
     )
+    free = [column for column in free if column != outcomes]
     pairs = list(itertools.product(*([index[end]] if end in index else free for end in ("u", "v"))))
     in_order = [(u, v) for u, v in pairs if u < v or (u != v and ("u" in index or "v" in index))]
     named = [pair for pair in pairs if kind(*pair) == "shared"] + [

@@ -1,0 +1,48 @@
+"""The column of an edge table that --outcomes names. It judges the instance, so it may be no part of it."""
+
+from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.formats.probe_log import parse_outcome
+from stochmatch_env.files.options import BacktestOptions, ReadOptions
+from stochmatch_env.files.tables.columns import REAL_OUTCOME, locate, parse_columns
+from stochmatch_env.files.tables.table import Table
+
+
+def find_outcome_column(table: Table, options: ReadOptions) -> int | None:
+    """None unless this is a backtest. A column that mostly holds something else than yes and no is refused."""
+    if not isinstance(options, BacktestOptions):
+        return None
+    column = locate(table, options.outcomes.strip(), "--outcomes")
+    faults = []
+    for number, row in enumerate(table.sample, len(table.above) + 1):
+        if column < len(row) and row[column].strip() and not table.skips(row):
+            try:
+                parse_outcome(row[column])
+            except InstanceError as error:
+                faults.append(f"{table.unit} {number}, {table.column_name(column)}: {error}")
+    if len(faults) > len(table.cells(column)) / 2:
+        raise InstanceError(faults[0])
+    return column
+
+
+def require_own_column(table: Table, index: dict[str, int], options: ReadOptions) -> None:
+    """Refuse outcomes that also have another role: the policies would know them beforehand."""
+    column = index[REAL_OUTCOME]
+    roles = {role for role, other in index.items() if other == column and role != REAL_OUTCOME}
+    if options.prob is not None:
+        roles -= {"prob", "outcome"}
+    if options.weights is not None:
+        roles -= {"weight"}
+    if not roles:
+        return
+    clash = f"{table.column_name(column)} holds the --outcomes, so it cannot also be"
+    if roles & {"prob", "outcome"}:
+        role, remedy = "prob", "give one prob for all pairs, as in --prob 0.5"
+    elif "weight" in roles:
+        role, remedy = "weight", "give one weight for all pairs, as in --weights 1"
+    else:
+        raise InstanceError(f"{clash} {min(roles)}; give --outcomes another column")
+    if len(set(index.values())) < table.width:
+        remedy += f", or name another column with --columns {role}={'NAME' if table.header else 'NUMBER'}"
+        if any(locate(table, name) == column for name in parse_columns(options.columns).values()):
+            remedy += " in place of this one"
+    raise InstanceError(f"{clash} the {role}; {remedy}")
