@@ -1,12 +1,11 @@
 """The text of a Matrix Market file, as the entries of its matrix.
 
-scipy's reader takes the digits that begin a token and drops the rest, so it is not used.
+scipy reads the numbers, but only once their form is checked: it would take 1.5D+03 as 1.5, and 12abc as 12.
 """
 
-import itertools
+import io
 import re
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
@@ -16,9 +15,11 @@ from stochmatch_env.files.tables.cells import shown
 from stochmatch_env.runtime.compiled import Floats, Ints
 from stochmatch_env.utils.text import counted
 
-CHUNK_LINES = 500  # small chunks die before the garbage collector looks at them
-
-Line = tuple[int, str]  # its number in the file, and its text
+BLOCK_CHARACTERS = 2**20  # the text is never held whole
+DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
+SPACES = [chr(code) for code in range(0x3001) if chr(code).isspace()]  # Unicode has none past U+3000
+# scipy wants one number on a line, and knows neither Fortran's exponent nor a leading plus.
+FOR_SCIPY = str.maketrans(dict.fromkeys(SPACES, "\n") | {"d": "e", "D": "e", "+": None})
 
 
 class Token(NamedTuple):
@@ -62,6 +63,7 @@ class Header(NamedTuple):
     height: int
     width: int
     stored: int
+    last_line: int
 
 
 class Entries(NamedTuple):
@@ -76,28 +78,27 @@ class Entries(NamedTuple):
         return Entries(self.row[chosen], self.column[chosen], self.value[chosen], self.line[chosen])
 
 
-def read_entries(file: Iterable[str]) -> tuple[Header, Entries]:
+def read_entries(file: TextIO) -> tuple[Header, Entries]:
     """The entries include the half that a symmetric file leaves out, but not the zeros of an array."""
-    filled = ((number, text) for number, text in enumerate(file, 1) if not text.isspace())
-    banner = next(filled)
-    lines = (line for line in filled if not line[1].lstrip().startswith("%"))
-    header = _read_header(banner, next(lines, None))
-    if header.is_array:
-        return header, _read_array(lines, header)
-    return header, _read_coordinates(lines, header)
+    header = _read_header(file)
+    return header, _read_array(file, header) if header.is_array else _read_coordinates(file, header)
 
 
-def _read_header(banner: Line, size: Line | None) -> Header:
-    layout, field, symmetry = _read_banner(*banner)
+def _read_header(file: TextIO) -> Header:
+    lines = enumerate(file, 1)
+    number, text = next(line for line in lines if line[1].strip())
+    layout, field, symmetry = _read_banner(number, text)
+    size = next((line for line in lines if _holds_data(line[1])), None)
     if size is None:
-        raise InstanceError(f"line {banner[0]}: no line with the size of the matrix follows")
+        raise InstanceError(f"line {number}: no line with the size of the matrix follows")
+    number, text = size
     is_array = layout == "array"
-    (counts,) = _read_numbers([size], COUNTS[:2] if is_array else COUNTS)
+    (counts,), _ = _read_numbers(text, number, COUNTS[:2] if is_array else COUNTS)
     if counts.max() > MAX_ROWS or (is_array and counts.prod() > MAX_ROWS):
-        raise InstanceError(f"line {size[0]}: there are more rows, columns or entries than the limit of {MAX_ROWS:,}")
+        raise InstanceError(f"line {number}: there are more rows, columns or entries than the limit of {MAX_ROWS:,}")
     height, width = int(counts[0]), int(counts[1])
     if symmetry != "general" and height != width:
-        raise InstanceError(f"line {size[0]}: a {symmetry} matrix must be square, not {height:,} by {width:,}")
+        raise InstanceError(f"line {number}: a {symmetry} matrix must be square, not {height:,} by {width:,}")
     if not is_array:
         stored = int(counts[2])
     elif symmetry == "general":
@@ -106,7 +107,7 @@ def _read_header(banner: Line, size: Line | None) -> Header:
         stored = height * (height - 1) // 2
     else:
         stored = height * (height + 1) // 2
-    return Header(is_array, field, symmetry, height, width, stored)
+    return Header(is_array, field, symmetry, height, width, stored, number)
 
 
 def _read_banner(number: int, text: str) -> tuple[str, str, str]:
@@ -123,8 +124,8 @@ def _read_banner(number: int, text: str) -> tuple[str, str, str]:
     return layout, field, symmetry
 
 
-def _read_coordinates(lines: Iterator[Line], header: Header) -> Entries:
-    numbers, line = _read_body(lines, INDICES + VALUES[header.field], header.stored)
+def _read_coordinates(file: TextIO, header: Header) -> Entries:
+    numbers, line = _read_body(file, header, INDICES + VALUES[header.field])
     size = header.height, header.width
     is_outside = (numbers[:, :2] < 1) | (numbers[:, :2] > size)
     if is_outside.any():
@@ -137,9 +138,9 @@ def _read_coordinates(lines: Iterator[Line], header: Header) -> Entries:
     return _with_other_half(entries, header.symmetry)
 
 
-def _read_array(lines: Iterator[Line], header: Header) -> Entries:
+def _read_array(file: TextIO, header: Header) -> Entries:
     """The file runs down each column in turn. The entries are returned row by row."""
-    numbers, line = _read_body(lines, VALUES[header.field], header.stored)
+    numbers, line = _read_body(file, header, VALUES[header.field])
     if header.symmetry == "general":
         column, row = np.divmod(np.arange(header.stored), header.height)
     else:
@@ -162,31 +163,52 @@ def _with_other_half(entries: Entries, symmetry: str) -> Entries:
     )
 
 
-def _read_body(lines: Iterator[Line], tokens: list[Token], declared: int) -> tuple[Floats, Ints]:
-    """A row of numbers for each line, and the lines' own numbers. Nothing is allocated on the word of `declared`."""
-    numbers: list[Floats] = [np.zeros((0, len(tokens)))]
-    places = [np.zeros(0, np.int32)]
-    while chunk := list(itertools.islice(lines, CHUNK_LINES)):
-        numbers.append(_read_numbers(chunk, tokens))
-        places.append(np.array([number for number, _ in chunk], np.int32))
-    line = np.concatenate(places)
+def _read_body(file: TextIO, header: Header, tokens: list[Token]) -> tuple[Floats, Ints]:
+    """A row of numbers for each entry, and its line. Nothing is allocated on the word of the header."""
+    blocks: list[tuple[Floats, Ints]] = [(np.zeros((0, len(tokens))), np.zeros(0, np.int32))]
+    first, declared = header.last_line + 1, header.stored
+    while text := file.read(BLOCK_CHARACTERS) + file.readline():
+        blocks.append(_read_numbers(text, first, tokens))
+        first += text.count("\n")
+    numbers, line = map(np.concatenate, zip(*blocks, strict=True))
     entries = counted(declared, "entry", "entries")
     if len(line) > declared:
         raise InstanceError(f"line {line[declared]}: the file declares {entries}, and this is one more")
     if len(line) < declared:
         raise InstanceError(f"the file declares {entries}, but ends after {len(line):,}")
-    return np.concatenate(numbers), line
+    return numbers, line
 
 
-def _read_numbers(lines: list[Line], tokens: list[Token]) -> Floats:
-    """A row of numbers for each line. Each line must hold these tokens and no more."""
-    texts = [text.lower() for _, text in lines]
+def _read_numbers(text: str, first: int, tokens: list[Token]) -> tuple[Floats, Ints]:
+    """A row of numbers for each line with data, and the number of that line, counted from `first`."""
+    line = _check_lines(text, first, tokens)
+    if not len(line):
+        return np.zeros((0, len(tokens))), line
+    from scipy.io import mmread
+
+    # Every token goes in as a value of one array, so that indices and counts are judged here and not by scipy.
+    header = f"%%MatrixMarket matrix array real general\n{len(tokens)} {len(line)}\n"
+    values = re.sub("%.*", "", text).translate(FOR_SCIPY)
+    return mmread(io.BytesIO(f"{header}{values}\n".encode())).T, line
+
+
+def _check_lines(text: str, first: int, tokens: list[Token]) -> Ints:
+    """The numbers of the lines with data. Each must hold these tokens and no more."""
+    # With every digit as 0, lines come in few shapes, and each shape is checked once.
+    shapes = text.removesuffix("\n").translate(DIGITS_TO_ZERO).split("\n")
+    distinct = set(shapes)
+    with_data = set(filter(_holds_data, distinct))
     pattern = re.compile(r"\s*" + r"\s+".join(token.pattern for token in tokens) + r"\s*")
-    if not all(map(pattern.fullmatch, texts)):
-        number, text = next(line for line in lines if not pattern.fullmatch(line[1].lower()))
-        raise InstanceError(f"line {number}: {_fault(text, tokens)}")
-    words = " ".join(texts).replace("d", "e").split()
-    return np.fromiter(map(float, words), np.float64, len(words)).reshape(len(lines), len(tokens))
+    if faulty := {shape for shape in with_data if not pattern.fullmatch(shape.lower())}:
+        index = next(index for index, shape in enumerate(shapes) if shape in faulty)
+        cause = _fault(text.split("\n")[index], tokens)
+        raise InstanceError(f"line {first + index}: {cause}")
+    line = np.arange(first, first + len(shapes), dtype=np.int32)
+    return line if with_data == distinct else line[[shape in with_data for shape in shapes]]
+
+
+def _holds_data(line: str) -> bool:
+    return line.lstrip()[:1] not in ("", "%")
 
 
 def _fault(text: str, tokens: list[Token]) -> str:

@@ -1,6 +1,7 @@
 """Matrix Market files. Rows and columns are labelled with their numbers."""
 
 from collections.abc import Iterable
+from typing import TextIO
 
 import numpy as np
 
@@ -17,7 +18,7 @@ MAX_DECLARED_VERTICES = 100_000
 MAX_VERTICES_PER_ENTRY = 10
 
 
-def read_matrix_market(file: Iterable[str], options: ReadOptions, notes: Notes) -> ParsedGraph:
+def read_matrix_market(file: TextIO, options: ReadOptions, notes: Notes) -> ParsedGraph:
     header, entries = read_entries(file)
     keeps_empty = header.height + header.width <= max(MAX_DECLARED_VERTICES, MAX_VERTICES_PER_ENTRY * header.stored)
     if keeps_empty:
@@ -41,7 +42,7 @@ def read_matrix_market(file: Iterable[str], options: ReadOptions, notes: Notes) 
     return parsed
 
 
-def read_market_probs(file: Iterable[str], labels: Iterable[str]) -> LabelledMatrix:
+def read_market_probs(file: TextIO, labels: Iterable[str]) -> LabelledMatrix:
     """The probabilities for a graph with these labels. Only the empty rows and columns that they name are listed."""
     header, entries = read_entries(file)
     plain = (without_zero_decimals(tidy(label)) for label in labels)
@@ -60,8 +61,14 @@ def _labelled(header: Header, entries: Entries, numbers: Ints) -> LabelledMatrix
     return LabelledMatrix(
         row_labels=list(map(str, rows.tolist())),
         column_labels=list(map(str, columns.tolist())),
-        row=np.searchsorted(rows, entries.row),
-        column=np.searchsorted(columns, entries.column),
+        row=_positions(rows, entries.row),
+        column=_positions(columns, entries.column),
         value=entries.value,
         place=place,
     )
+
+
+def _positions(numbers: Ints, wanted: Ints) -> Ints:
+    """Where each of `wanted` stands among the sorted `numbers`. The usual 1, 2, 3 and so on need no search."""
+    has_gaps = numbers.max(initial=0) > len(numbers)
+    return np.searchsorted(numbers, wanted) if has_gaps else wanted - 1

@@ -7,7 +7,7 @@ from scipy import io as matrix_io
 from scipy import sparse
 
 from stochmatch_env import InstanceError
-from stochmatch_env.files.formats import matrix_market
+from stochmatch_env.files.formats import market_entries, matrix_market
 from stochmatch_env.files.formats.market_entries import read_entries
 
 
@@ -64,6 +64,17 @@ def test_numbers(read, token, value):
 def test_faults_name_their_line(read, kind, body, message):
     with pytest.raises(InstanceError, match=re.escape(f"a.mtx: {message}")):
         read(market(body, kind), "a.mtx", prob=0.5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("block", [1, 10, 1000])
+def test_lines_are_counted_across_blocks(monkeypatch, block):
+    monkeypatch.setattr(market_entries, "BLOCK_CHARACTERS", block)
+    text = market("2 3 3\n1 1 1\n\n  % 1 2 3\n \t\n 1\t2  2 \n%") + "2 3 3"
+    _, entries = read_entries(io.StringIO(text))
+    assert (entries.value.tolist(), entries.line.tolist()) == ([1, 2, 3], [3, 7, 9])
+    with pytest.raises(InstanceError, match="line 9: '%' follows the value"):
+        read_entries(io.StringIO(text + " % a note"))
 
 
 def test_a_fault_in_the_probabilities_names_their_file(read):
