@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from stochmatch_cli.__main__ import main
+from stochmatch_cli.console import COMPILING_EACH_TIME, COMPILING_ONCE
 
 # Tests already run on every core; more threads would only compete.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -37,6 +38,8 @@ def cli(monkeypatch, capsys):
         else:
             code = 0
         out, err = capsys.readouterr()
+        for notice in (COMPILING_ONCE, COMPILING_EACH_TIME):  # no test should depend on the state of the cache
+            err = err.replace(f"{notice}\n", "")
         return SimpleNamespace(code=code, out=out, err=err)
 
     return run

@@ -5,16 +5,13 @@ a star is solved directly, and patience beyond a vertex's free degree is forgott
 share one entry.
 """
 
-from collections.abc import Callable
-from typing import Any, NoReturn, cast
+from typing import NoReturn
 
 import numpy as np
-from numba import types
-from numba.cpython.unsafe import numbers as bit_tricks
-from numba.extending import intrinsic
 
 from baselines.bounds.single_star import NO_EDGE, solve_star
 from stochmatch_env import NotApplicableError
+from stochmatch_env.runtime.bits import count_bits, leading_zeros, trailing_zeros
 from stochmatch_env.runtime.compiled import Floats, Ints, part_kernel, tight_kernel
 
 MAX_EDGES = 64
@@ -76,26 +73,17 @@ class Search:
         )
 
 
-def _population_count(context: Any, bits: Any) -> Any:
-    return types.int64(types.int64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
-
-
-_count_bits = cast(Callable[[int], int], intrinsic(_population_count))
-leading_zeros = cast(Callable[[int], int], bit_tricks.leading_zeros)
-trailing_zeros = cast(Callable[[int], int], bit_tricks.trailing_zeros)
-
-
 @tight_kernel
 def _index_graph(table: Ints, num_edges: int) -> None:
     for edge in range(num_edges):
-        table[INCIDENT, table[END_U, edge]] |= 1 << edge
-        table[INCIDENT, table[END_V, edge]] |= 1 << edge
+        table[INCIDENT, table[END_U, edge]] |= np.int64(1) << edge
+        table[INCIDENT, table[END_V, edge]] |= np.int64(1) << edge
     for edge in range(num_edges):
         table[NEIGHBOURS, edge] = table[INCIDENT, table[END_U, edge]] | table[INCIDENT, table[END_V, edge]]
     shift = 0
     for vertex in range(table[COUNTERS, VERTICES]):
         # Elsewhere the free edges already tell the patience. These fields take at most a bit per edge.
-        if 1 < table[LEFT, vertex] < _count_bits(table[INCIDENT, vertex]):
+        if 1 < table[LEFT, vertex] < count_bits(table[INCIDENT, vertex]):
             table[IN_KEY, vertex], table[KEY_SHIFT, vertex] = 1, shift
             shift += 64 - leading_zeros(table[LEFT, vertex] - 1)
 
@@ -123,7 +111,7 @@ def _find(memo: Ints, free: int, patience: int) -> int:
 def _patience_key(table: Ints, free: int) -> int:
     key = 0
     for vertex in range(table[COUNTERS, VERTICES]):
-        left = min(table[LEFT, vertex], _count_bits(free & table[INCIDENT, vertex]))
+        left = min(table[LEFT, vertex], count_bits(free & table[INCIDENT, vertex]))
         key |= (max(left - 1, 0) * table[IN_KEY, vertex]) << table[KEY_SHIFT, vertex]
     return key
 
@@ -154,7 +142,7 @@ def _star_value(table: Ints, numbers: Floats, free: int, centre: int) -> float:
 @tight_kernel
 def _spend_probe(table: Ints, free: int, edge: int) -> int:
     """The free edges after `edge` fails. `_refund_probe` takes it back."""
-    free &= ~(1 << edge)
+    free &= ~int(np.int64(1) << edge)
     for vertex in (table[END_U, edge], table[END_V, edge]):
         table[LEFT, vertex] -= 1
         if table[LEFT, vertex] == 0:

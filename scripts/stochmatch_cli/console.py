@@ -12,9 +12,15 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from stochmatch_env.errors import StochMatchError
+from stochmatch_env.runtime import compile_notice
 from stochmatch_env.utils.text import printable
 
 BAD_INPUT, INTERRUPTED = 2, 130
+
+COMPILING_ONCE = "Compiling what this command needs. That happens once, and later runs are faster."
+COMPILING_EACH_TIME = (
+    "warning: compiling, and the code cannot be saved for later runs; NUMBA_CACHE_DIR chooses a folder for it."
+)
 
 
 def terminal(stderr: bool = False) -> Console:
@@ -36,6 +42,10 @@ def tell(message: str) -> None:
 def tell_unused(flag: str, reason: str) -> None:
     """A flag that changes nothing is not an error, so that a script which passes it keeps working."""
     tell(f"warning: {flag} is not used: {reason}.")
+
+
+def tell_compiling(is_kept: bool) -> None:
+    tell(COMPILING_ONCE if is_kept else COMPILING_EACH_TIME)
 
 
 @contextmanager
@@ -62,7 +72,8 @@ def run_command(command: Callable[..., Any], args: Sequence[str] | None = None, 
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
     app.command()(command)
     try:
-        app(args, prog_name=name)
+        with compile_notice.listening(tell_compiling):
+            app(args, prog_name=name)
     except StochMatchError as error:
         tell(f"error: {error}")
         sys.exit(BAD_INPUT)

@@ -3,28 +3,29 @@
 Kernels hold plain loops. Sorting, fancy indexing and orchestration stay in numpy: each costs seconds to compile.
 """
 
-import functools
 import gc
-import hashlib
-import inspect
 import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import is_jitted
+from numba.extending import intrinsic, is_jitted
 from numpy.typing import NDArray
+
+from stochmatch_env.runtime import compile_notice
+from stochmatch_env.runtime.interpreted import interpreted
+from stochmatch_env.runtime.kernel_cache import attach_cache
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+JIT_IS_OFF = not is_jitted(numba.njit(lambda: None))  # under NUMBA_DISABLE_JIT, njit returns the function itself
 
 
 def compiler(**options: Any) -> Callable[[Function], Function]:
@@ -33,17 +34,30 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
     def compile_function(function: Function) -> Function:
-        compiled = numba.njit(**options)(function)
-        compiled.compile = _undisturbed()(compiled.compile)
-        with suppress(RuntimeError, OSError):  # with no source to read, or no folder to write, compile in memory
-            digest = _source_digest(function.__module__)
-            compiled.enable_caching()
-            # numba watches only the kernel's own file. It has no public way to widen that, but it drops an
-            # index of another version without unpickling it, which also survives types that have moved.
-            compiled._cache._cache_file._version += digest
+        if JIT_IS_OFF:
+            return cast(Function, interpreted(function))
+        compiled: Any = numba.njit(**options)(function)
+        is_cached, compile_signature = attach_cache(compiled, options), compiled.compile
+
+        def compile_undisturbed(sig: Any) -> Any:
+            if not is_cached:
+                compile_notice.announce(is_kept=False)
+            with _undisturbed():
+                return compile_signature(sig)
+
+        compiled.compile = compile_undisturbed
         return cast(Function, compiled)
 
     return compile_function
+
+
+def instruction(emit: Callable[..., Any]) -> Callable[[Function], Function]:
+    """A decorator for what kernels do by the numba intrinsic `emit`. The function does the same in plain Python."""
+
+    def choose(function: Function) -> Function:
+        return function if JIT_IS_OFF else cast(Function, intrinsic(emit))
+
+    return choose
 
 
 @contextmanager
@@ -63,23 +77,6 @@ def _undisturbed() -> Iterator[None]:
             signal.signal(signal.SIGINT, handler)
         if interrupts:
             signal.raise_signal(signal.SIGINT)
-
-
-@functools.cache
-def _source_digest(module_name: str) -> str:
-    """Of all that a module's kernels can compile in: its source, this file, and the kernels, tuple types and
-    constants that it imports."""
-    module = sys.modules[module_name]
-    sha = hashlib.sha256(Path(inspect.getfile(module)).read_bytes() + Path(__file__).read_bytes())
-    for name, value in vars(module).items():
-        members = vars(value).values() if inspect.ismodule(value) and value is not numba else [value]
-        for home in sorted({member.__module__ for member in members if is_jitted(member)} - {module_name}):
-            sha.update(_source_digest(home).encode())
-        if isinstance(value, int | float | np.number):
-            sha.update(f"{name}={value}".encode())
-        elif inspect.isclass(value) and issubclass(value, tuple):
-            sha.update(f"{name}={getattr(value, '_fields', ())}".encode())
-    return sha.hexdigest()
 
 
 kernel = compiler()

@@ -1,18 +1,18 @@
 """A hint for kernels that jump about in arrays too large for the cache."""
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from stochmatch_env.runtime.compiled import instruction
 
 AHEAD = 16  # so many turns of a loop take about as long as a read from memory
 
 
-def _prefetch(typing_context: Any, array: Any, row: Any) -> Any:
+def _emit_prefetch(typing_context: Any, array: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         view, word = context.make_array(signature.args[0])(context, builder, arguments[0]), ir.IntType(32)
         offset = builder.mul(arguments[1], builder.extract_value(view.strides, 0))
@@ -27,5 +27,6 @@ def _prefetch(typing_context: Any, array: Any, row: Any) -> Any:
     return types.void(array, types.intp), generate
 
 
-# prefetch(array, row) starts loading that row. It changes nothing, and no row is out of range for it.
-prefetch = cast(Callable[[np.ndarray, int], None], intrinsic(_prefetch))
+@instruction(_emit_prefetch)
+def prefetch(array: np.ndarray, row: int) -> None:
+    """Start loading that row. It changes nothing, and no row is out of range for it."""
