@@ -8,7 +8,7 @@ from baselines.bounds.best import QUICK_EDGES
 from baselines.comparison.keeping import KeptResults
 from baselines.comparison.results import InstanceResult, load_results, to_json
 from baselines.comparison.run import DEFAULT_POLICIES, ROUNDS_POLICIES, STAR_LP_POLICIES, Entry, Plan, Show, compare
-from baselines.comparison.workers import map_unordered, process_pool
+from baselines.comparison.workers import map_unordered, process_pool, usable_workers
 from baselines.estimation.control_variate import steadied_returns
 from baselines.estimation.policy_value import adaptive_episodes, is_followed
 from stochmatch_env import Instance
@@ -36,6 +36,7 @@ def compare_many(
             If the number is given, they also share the episodes of a single instance.
         scheduler: The address of a running Dask scheduler, to use in their place.
         keep: A folder for the finished results. A sweep that finds its own there does not repeat them.
+            With a policy that is not built in, nothing is kept or reused, since it may have changed unseen.
     """
     plan = plan or Plan()
     kept = KeptResults[InstanceResult](
@@ -70,7 +71,7 @@ def _compare_numbered(task: tuple[int, Instance], plan: Plan) -> InstanceResult:
 
 def _compare_here(instance: Instance, plan: Plan, show: Show, workers: int) -> InstanceResult:
     """In this process, with the other workers as helpers."""
-    size = min(workers, core_count(), MAX_HELPERS + 1) - 1
+    size = usable_workers(min(workers, core_count(), MAX_HELPERS + 1)) - 1
     shared = [entry for entry in plan.all_entries(*SHARED_POLICIES) if entry.policy in SHARED_POLICIES]
     if not (size and shared and _is_worth_sharing(instance, plan.episodes)):
         return compare(instance, plan=plan, show=show)
