@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from baselines.b_matching import heaviest_b_matching
+from baselines.b_matching import proven_b_matching
 from baselines.bounds.exact_rounds import solve_in_rounds
 from baselines.bounds.exact_search import Search, TooLargeError
 from baselines.bounds.single_star import NO_EDGE, solve_star, values_without
@@ -63,7 +63,8 @@ def exact_q_values(instance: Instance, obs: Observation, max_states: int = MAX_S
 def solve_exact(instance: Instance, max_states: int = MAX_STATES) -> ExactSolution:
     """Solve each connected component on its own. Stars may have any size.
 
-    Raises `TooLargeError` if another component has more than 64 edges, or needs more than `max_states`.
+    Raises `TooLargeError` if another component has more than 64 edges, or needs more than `max_states`. With a
+    deadline of 1, only a large graph with odd cycles does.
     """
     outcomes = _outcome_by_budget(instance)
     if max_states not in outcomes:
@@ -84,7 +85,7 @@ def best_round(instance: Instance, max_states: int = MAX_STATES) -> tuple[float,
     """The optimum in rounds, and a first round that attains it. Raises `TooLargeError` past the budget."""
     if instance.deadline == 1:
         gain = instance.weight * instance.prob
-        offers = heaviest_b_matching(instance.edges, gain, round_slots(instance))
+        offers = proven_b_matching(instance.edges, gain, round_slots(instance))
         return float(gain[offers].sum()), offers
     groups = split_into_components(instance, np.flatnonzero(instance.useful))
     solved = [best_round_of(instance, group, max_states) for group in groups]

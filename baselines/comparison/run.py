@@ -101,6 +101,10 @@ def compare(
     """
     plan = plan or Plan()
     require_effort(plan.bound_effort)
+    hindsight = None
+    if plan.hindsight:  # first, so that a refusal wastes no other work
+        show("hindsight", 0.0)
+        hindsight = hindsight_value(instance, plan.episodes or adaptive_episodes(instance), plan.seed)
     show("bounds", 0.0)
     lp = solve_lp(instance)
     optimum = quick_optimum(instance, thorough=any(entry.policy == "optimal" for entry in plan.entries))
@@ -144,10 +148,6 @@ def compare(
     for index, value in values.items():
         rows[index] = score(rows[index], value, lp.value, bound.value)
 
-    hindsight = None
-    if plan.hindsight:
-        show("hindsight", 1.0)
-        hindsight = hindsight_value(instance, plan.episodes or adaptive_episodes(instance), plan.seed)
     return InstanceResult(
         name=instance.name,
         summary=summarize(instance),
