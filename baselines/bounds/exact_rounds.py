@@ -13,7 +13,9 @@ from stochmatch_env.runtime.compiled import Ints
 FAILED, MATCHED, OFFERED = 1, 2, 3
 MAX_EDGES = 21  # each edge at least doubles the states, unless patience is very low
 LOW_BITS = int("01" * MAX_EDGES, 2)
-TIE = 1e-12
+# Rounds tie within this share of the value, or of the lightest edge's gain if that is less, but never within less than
+# the rounding of floats.
+TIE, LIGHT_TIE, ROUNDING = 1e-12, 1e-6, 2 * np.finfo(float).eps
 
 
 def solve_in_rounds(instance: Instance, component: Ints, max_states: int) -> tuple[float, Ints]:
@@ -34,9 +36,12 @@ def solve_in_rounds(instance: Instance, component: Ints, max_states: int) -> tup
     for _ in range(min(instance.deadline or len(component), len(component))):
         value[settled] = best
         for weight, prob, last_offer, matched, failed in steps:
-            value[last_offer] = prob * (weight + value[matched]) + (1 - prob) * value[failed]
+            # In this form, a heavy edge that is worth the same after both outcomes adds no rounding.
+            value[last_offer] = value[failed] + prob * (weight + (value[matched] - value[failed]))
         np.maximum.at(best, before_offers, value)
-    first_rounds = offers[(before_offers == 0) & (value >= best[0] * (1 - TIE))]
+    lightest = (instance.weight * instance.prob)[component].min()
+    tie = np.clip(LIGHT_TIE * lightest, ROUNDING * best[0], TIE * best[0])
+    first_rounds = offers[(before_offers == 0) & (value >= best[0] - tie)]
     holds = (first_rounds[:, np.newaxis] >> 2 * np.arange(len(component))) & 1
     return float(best[0]), component[holds[holds.sum(axis=1).argmax()] == 1]
 
