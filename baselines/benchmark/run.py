@@ -21,6 +21,7 @@ _PLAIN: dict[str, Case] = {
     "evaluate": simulation.evaluation,
     "start-up": simulation.start_up,
     "rounding": solvers.rounding,
+    "b-matching": solvers.b_matching,
     "bounds": solvers.bounds,
     "decisions": solvers.decisions,
     "lp": solvers.lp,

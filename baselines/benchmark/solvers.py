@@ -10,12 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from baselines import dependent_round, solve_exact, solve_lp, solve_star_lp, star_bound
+from baselines.b_matching import heaviest_b_matching
 from baselines.benchmark import peers
 from baselines.benchmark.measurement import Measurement, race, seconds
 from stochmatch_env import Instance, evaluate, load_instance, make_policy
 from stochmatch_env.episode import Episode
 from stochmatch_env.generators import numbered_instance
 from stochmatch_env.generators.random_graph import FAMILIES
+from stochmatch_env.runtime.compiled import Floats, Ints
 
 
 def random_instance(edges: int, family: str = "random", number: int = 1, vertices: int = 0) -> Instance:
@@ -30,6 +32,19 @@ def rounding() -> Iterator[Measurement]:
     small, large = race(dense(300), dense(1000))
     yield Measurement("rounding, 300 x 300", small, at_most=0.1)
     yield Measurement("rounding, 1000 x 1000", large, "s", "300 x 300", small, at_most=15)
+
+
+def b_matching() -> Iterator[Measurement]:
+    def timed(edges: Ints, weight: Floats, places: int) -> float:
+        return race(partial(heaviest_b_matching, edges, weight, np.full(edges.max() + 1, places)), rounds=3)[0]
+
+    rng, side, count = np.random.default_rng(0), 4000, 40_000
+    left, right = np.divmod(rng.choice(side * side, count, replace=False), side)
+    two_sided, general = np.column_stack([left, side + right]), random_instance(count).edges
+    for shape, edges, limit in (("two sides", two_sided, 2), ("odd cycles", general, None)):
+        for kind, weight in (("random", rng.random(count)), ("equal", np.ones(count))):
+            work = f"b-matching, {count:,} edges, {shape}, {kind} weights"
+            yield Measurement(work, timed(edges, weight, 3), at_most=limit)
 
 
 def lp() -> Iterator[Measurement]:
