@@ -20,9 +20,10 @@ def policy_names() -> list[str]:
     return sorted(_installed())
 
 
-def policy_packages() -> set[str]:
-    """The top-level packages that register a policy."""
-    return {entry.module.partition(".")[0] for entry in _installed().values()}
+def is_built_in(name: str) -> bool:
+    """Whether StochMatch itself registers a policy of this name."""
+    entry = _installed().get(name)
+    return entry is not None and entry.dist is not None and entry.dist.name == "stochmatch"
 
 
 def make_policy(name: str, /, **arguments: Any) -> Policy:
