@@ -177,7 +177,7 @@ def _read_probs(
         matrix = None
         if not workbook.is_workbook(content):
             with _open_text(content, options.encoding, own_notes) as (kind, file):
-                matrix = read_market_probs(file, labels) if kind == "Matrix Market" else None
+                matrix = read_market_probs(file, labels, options, own_notes) if kind == "Matrix Market" else None
         if matrix is None:
             with open_table(content, own_options, own_notes) as table:
                 matrix = read_prob_matrix(table, own_options, own_notes)

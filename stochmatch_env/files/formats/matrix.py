@@ -49,10 +49,7 @@ def read_weight_matrix(table: Table, options: ReadOptions, notes: Notes) -> Pars
 def read_prob_matrix(table: Table, options: ReadOptions, notes: Notes) -> LabelledMatrix:
     grid, bad_cells = find_grid(table, options.header), BadRows("cell")
     matrix = _read(table, grid, options, bad_cells, notes, options.percent)
-    outside = np.flatnonzero(~((matrix.value >= 0) & (matrix.value <= 1)))
-    for cell in outside[:1]:
-        hint = "; if these are percentages, give --percent" * bool(1 < matrix.value[cell] <= 100)
-        raise InstanceError(f"{matrix.place(cell)}: the prob {matrix.value[cell]:g} is outside [0, 1]{hint}")
+    require_probs(matrix)
     bad_cells.settle(len(matrix.value), options.skip_bad_rows, notes)
     for name in (grid.corner, options.sheet or ""):
         if (vocabulary.is_prob(name) or vocabulary.hints_prob(name)) and vocabulary.names_failure(name):
@@ -60,6 +57,12 @@ def read_prob_matrix(table: Table, options: ReadOptions, notes: Notes) -> Labell
             matrix.value = complement(matrix.value)
             break
     return matrix
+
+
+def require_probs(matrix: LabelledMatrix) -> None:
+    for cell in np.flatnonzero(~((matrix.value >= 0) & (matrix.value <= 1)))[:1]:
+        hint = "; if these are percentages, give --percent" * bool(1 < matrix.value[cell] <= 100)
+        raise InstanceError(f"{matrix.place(cell)}: the prob {matrix.value[cell]:g} is outside [0, 1]{hint}")
 
 
 def as_graph(matrix: LabelledMatrix, options: ReadOptions, notes: Notes) -> ParsedGraph:

@@ -1,12 +1,13 @@
 """Matrix Market files. Rows and columns are labelled with their numbers."""
 
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import TextIO
 
 import numpy as np
 
 from stochmatch_env.files.formats.market_entries import Entries, Header, read_entries
-from stochmatch_env.files.formats.matrix import as_graph
+from stochmatch_env.files.formats.matrix import as_graph, require_probs
 from stochmatch_env.files.labelled_matrix import LabelledMatrix
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
@@ -42,12 +43,20 @@ def read_matrix_market(file: TextIO, options: ReadOptions, notes: Notes) -> Pars
     return parsed
 
 
-def read_market_probs(file: TextIO, labels: Iterable[str]) -> LabelledMatrix:
+def read_market_probs(file: TextIO, labels: Iterable[str], options: ReadOptions, notes: Notes) -> LabelledMatrix:
     """The probabilities for a graph with these labels. Only the empty rows and columns that they name are listed."""
     header, entries = read_entries(file)
+    entries = entries.take(np.flatnonzero(~np.isnan(entries.value)))  # as in a table, nan is an empty cell
+    if header.field == "pattern":
+        options.note_unused(["percent"], "a pattern holds no values", notes)
+    elif options.percent:
+        # In decimal, since 0.7% must equal 0.007 to the last bit.
+        entries.value[:] = [float(Decimal(str(value)) / 100) for value in entries.value.tolist()]
     plain = (without_zero_decimals(tidy(label)) for label in labels)
     named = np.array([int(label) for label in plain if label.isdecimal() and len(label) < 10], np.int64)
-    return _labelled(header, entries, np.concatenate([entries.row, entries.column, named]))
+    matrix = _labelled(header, entries, np.concatenate([entries.row, entries.column, named]))
+    require_probs(matrix)
+    return matrix
 
 
 def _labelled(header: Header, entries: Entries, numbers: Ints) -> LabelledMatrix:

@@ -82,6 +82,35 @@ def test_a_fault_in_the_probabilities_names_their_file(read):
         read("left,right\n1,2\n", beside={"p.mtx": market("2 3 1\n1 2 0,5")}, prob="p.mtx")
 
 
+@pytest.mark.parametrize(("token", "probs"), [("0.7", [0.007, 1]), ("12.3", [0.123, 1]), ("0", [1]), ("nan", [1])])
+def test_probabilities_in_percent_are_those_of_a_table(read, token, probs):
+    beside = {"p.mtx": market(f"3 4 2\n1 2 {token}\n3 4 100"), "p.csv": f",2,4\n1,{token},\n3,,100\n"}
+    for name in beside:
+        assert read("left,right\n1,2\n3,4\n", beside=beside, prob=name, percent=True).instance.prob.tolist() == probs
+
+
+@pytest.mark.parametrize(
+    ("token", "percent", "message"),
+    [
+        ("-0.5", False, "-0.5 is outside [0, 1]"),
+        ("-inf", True, "-inf is outside [0, 1]"),
+        ("150", True, "1.5 is outside [0, 1]"),
+        ("35", False, "35 is outside [0, 1]; if these are percentages, give --percent"),
+    ],
+)
+def test_what_is_no_probability_is_refused(read, token, percent, message):
+    beside = {"p.mtx": market(f"3 4 2\n1 2 0.5\n3 4 {token}")}
+    with pytest.raises(InstanceError, match=re.escape(f"p.mtx: line 4, entry (3, 4): the prob {message}")):
+        read("left,right\n1,2\n3,4\n", beside=beside, prob="p.mtx", percent=percent)
+
+
+def test_a_pattern_is_not_in_percent(read):
+    beside = {"p.mtx": market("2 3 1\n1 2", "coordinate pattern general")}
+    instance, notes = read("left,right\n1,2\n", beside=beside, prob="p.mtx", percent=True)
+    assert instance.prob.tolist() == [1]
+    assert "p.mtx: --percent is not used: a pattern holds no values." in notes
+
+
 @pytest.mark.parametrize("form", [np.asarray, sparse.coo_array])
 @pytest.mark.parametrize("field", ["real", "integer"])
 @pytest.mark.parametrize("symmetry", ["general", "symmetric", "skew-symmetric"])
