@@ -5,6 +5,7 @@ from stochmatch_env.generators.catalog import SCENARIOS, make_generator, numbere
 from stochmatch_env.generators.kidney import Kidney
 from stochmatch_env.generators.random_graph import RandomGraph
 from stochmatch_env.generators.scenarios import Crowdsourcing, Dating, Hiring, RideHailing
+from stochmatch_env.generators.unusual import Unusual
 
 __all__ = [
     "SCENARIOS",
@@ -16,6 +17,7 @@ __all__ = [
     "Kidney",
     "RandomGraph",
     "RideHailing",
+    "Unusual",
     "make_generator",
     "numbered_instance",
 ]

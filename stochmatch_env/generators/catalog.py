@@ -66,5 +66,8 @@ def _parse(text: str) -> Any:
 
 def numbered_instance(name: str, seed: int, number: int) -> Instance:
     """An instance to report on. Its stream of random numbers is one that no environment or training run uses."""
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(REPORTING_STREAM, number)))
-    return make_generator(name)(rng).replace(name=f"{name} #{number}")
+    return make_generator(name)(reporting_rng(seed, number)).replace(name=f"{name} #{number}")
+
+
+def reporting_rng(seed: int, number: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(REPORTING_STREAM, number)))
