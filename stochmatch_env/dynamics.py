@@ -265,3 +265,50 @@ def play_order_in_rounds(
         if not any_sent:
             break
     return total
+
+
+@inline_kernel
+def play_round_in_columns(
+    edges: Ints,
+    exists: Ints,
+    unprobed: Ints,
+    left: Ints,
+    places: Ints,
+    slots: Ints,
+    open_slots: Ints,
+    order: Ints,
+    probe_counts: Ints,
+) -> int:
+    """One round of `play_order_in_rounds`, on vector instructions. Returns the number of offers.
+
+    `exists` and `unprobed` have a row of 0 and 1 for each edge, and the next three a row for each vertex. Each column
+    is an episode. `open_slots` is scratch, for the sum of each row of `slots`.
+    """
+    episodes, offers = exists.shape[1], 0
+    for vertex in range(len(left)):
+        total = 0
+        for column in range(episodes):
+            slots[vertex, column] = min(left[vertex, column], places[vertex, column])
+            left[vertex, column] -= slots[vertex, column]  # the slots that stay empty are given back below
+            total += slots[vertex, column]
+        open_slots[vertex] = total
+    for edge in order:
+        u, v, count = edges[edge, 0], edges[edge, 1], np.int16(0)
+        if probe_counts[edge] == episodes or not open_slots[u] or not open_slots[v]:
+            continue
+        for column in range(episodes):
+            fits = unprobed[edge, column] & (slots[u, column] > 0) & (slots[v, column] > 0)
+            unprobed[edge, column] -= fits
+            slots[u, column] -= fits
+            slots[v, column] -= fits
+            places[u, column] -= fits & exists[edge, column]
+            places[v, column] -= fits & exists[edge, column]
+            count = np.int16(count + fits)
+        open_slots[u] -= count
+        open_slots[v] -= count
+        probe_counts[edge] += count
+        offers += int(count)
+    for vertex in range(len(left)):
+        for column in range(episodes):
+            left[vertex, column] += slots[vertex, column]
+    return offers

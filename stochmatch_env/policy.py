@@ -79,6 +79,10 @@ class FixedOrderPolicy(Policy):
         (order,), (self._skips,) = checked_orders(self, self.draw_keys(rng, 1))
         self._order, self._turn = order[np.logical_and.accumulate(order >= 0)], 0
 
+    def drawn_order(self) -> Ints:
+        """The edges of this episode, in their order."""
+        return np.asarray(self._order)
+
     def act(self, obs: Observation) -> int:
         if self.accepts_any_order and "arriving_edge" in obs:
             return int(obs["arriving_edge"][0] in self._order)

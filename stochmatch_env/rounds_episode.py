@@ -30,7 +30,7 @@ class RoundsEpisode(Episode):
         super().__init__(instance, room)
         self.places, self.slots = np.zeros((2, len(self.left)), np.int32)
         self.offered = np.zeros(len(self.status), np.int8)
-        self.rounds_left = np.array([instance.deadline or instance.num_edges + 1], np.int32)
+        self.rounds_left = np.array([_first_rounds_left(instance)], np.int32)
         dynamics.start(self._edges, instance.num_edges, instance.capacity, self.status, self.places)
         self.left[self.places == 0] = 0
         dynamics.open_round(self.left, self.places, self.rounds_left.item(), self.slots)
@@ -120,6 +120,15 @@ def remaining_instance(instance: Instance, obs: Observation) -> Instance:
         instance.require_no_rounds("this observation is not from StochMatchRounds-v0")
     prob, patience = instance.prob * (mask[: instance.num_edges] != 0), left[:count].astype(np.float64)
     return Instance.unchecked(instance.edges, instance.weight, prob, patience, capacity=capacity, deadline=deadline)
+
+
+def rounds_played(instance: Instance, obs: Observation) -> int:
+    """How many rounds have been sent. It is 0 for an observation without rounds."""
+    return _first_rounds_left(instance) - int(obs["rounds_left"][0]) if "rounds_left" in obs else 0
+
+
+def _first_rounds_left(instance: Instance) -> int:
+    return instance.deadline or instance.num_edges + 1
 
 
 def round_slots(instance: Instance) -> Ints:

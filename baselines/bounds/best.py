@@ -11,6 +11,7 @@ from baselines.bounds.informed.bound import informed_bound, require_effort
 from baselines.bounds.star import star_bound
 from baselines.graph import components
 from stochmatch_env import Instance
+from stochmatch_env.runtime.compiled import Ints
 
 QUICK_EDGES, QUICK_STATES = 32, 400_000
 QUICK_ROUND_STATES = 1_500_000  # a state costs far less there
@@ -41,15 +42,20 @@ def relaxed_bound(instance: Instance, effort: float, seed: int) -> Bound:
     return Bound(value, "informed bound" if value < star_bound(instance).value else "star bound")
 
 
-def quick_optimum(instance: Instance, thorough: bool = False) -> float | None:
-    edges = instance.edges[instance.useful]
-    component = components(edges, instance.num_vertices)[0][edges[:, 0]]
-    degree = np.bincount(edges.ravel(), minlength=instance.num_vertices)
-    not_stars = np.unique(component[(degree[edges] > 1).all(axis=1)])
-    sizes = np.bincount(component, minlength=1)[not_stars]
+def quick_optimum(instance: Instance, thorough: bool = False, *, max_states: int | None = None) -> float | None:
+    """None where it is not quick. `max_states` lowers the budget."""
+    sizes = hard_component_sizes(instance.edges[instance.useful], instance.num_vertices)
     if thorough or instance.deadline == 1 or sizes.max(initial=0) <= QUICK_EDGES:
-        quick = QUICK_ROUND_STATES if instance.has_rounds else QUICK_STATES
+        quick = max_states or (QUICK_ROUND_STATES if instance.has_rounds else QUICK_STATES)
         budget = MAX_STATES if thorough else quick // max(1, int((sizes > TRIVIAL_EDGES).sum()))
         with suppress(TooLargeError):
             return solve_exact(instance, budget).value
     return None
+
+
+def hard_component_sizes(edges: Ints, num_vertices: int) -> Ints:
+    """The number of edges of each component that is not a star."""
+    component = components(edges, num_vertices)[0][edges[:, 0]]
+    degree = np.bincount(edges.ravel(), minlength=num_vertices)
+    not_stars = np.unique(component[(degree[edges] > 1).all(axis=1)])
+    return np.bincount(component, minlength=1)[not_stars]

@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.bounds.exact_search import TooLargeError
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Ints
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints
 
 FAILED, MATCHED, OFFERED = 1, 2, 3
 MAX_EDGES = 21  # each edge at least doubles the states, unless patience is very low
@@ -20,30 +20,59 @@ TIE, LIGHT_TIE, ROUNDING = 1e-12, 1e-6, 2 * np.finfo(float).eps
 
 def solve_in_rounds(instance: Instance, component: Ints, max_states: int) -> tuple[float, Ints]:
     """Its value, and the edges of a best first round: of equally good ones, the largest."""
-    states = _all_states(instance, component, max_states)
-    offers = states & (states >> 1) & LOW_BITS
-    settled = np.flatnonzero(offers == 0)
-    before_offers = np.searchsorted(states[settled], states - OFFERED * offers)
-    steps = []
-    for position, edge in enumerate(component.tolist()):
-        digit = 4**position
-        last_offer = np.flatnonzero(offers >> 2 * position == 1)
-        matched, failed = (
-            np.searchsorted(states, states[last_offer] - (OFFERED - to) * digit) for to in (MATCHED, FAILED)
-        )
-        steps.append((instance.weight[edge], instance.prob[edge], last_offer, matched, failed))
-    value, best = np.zeros(len(states)), np.zeros(len(settled))
-    for _ in range(min(instance.deadline or len(component), len(component))):
-        value[settled] = best
-        for weight, prob, last_offer, matched, failed in steps:
+    none = np.zeros(0, np.int64)
+    holds, values = RoundValues(instance, component, max_states).rounds_after(none, none, instance.deadline)
+    best_rounds = holds[regrets(values, instance, component) == 0]
+    return float(values.max()), component[best_rounds[best_rounds.sum(axis=1).argmax()]]
+
+
+def regrets(values: Floats, instance: Instance, component: Ints) -> Floats:
+    """What each choice in a component loses against the best. It is 0 for those that tie with it."""
+    best, lightest = values.max(), (instance.weight[component] * instance.prob[component]).min()
+    tie = np.clip(LIGHT_TIE * lightest, ROUNDING * best, TIE * best)
+    return np.where(values >= best - tie, 0.0, best - values)
+
+
+class RoundValues:
+    """What each round is worth in each state of a component. Raises `TooLargeError` past `max_states`."""
+
+    def __init__(self, instance: Instance, component: Ints, max_states: int) -> None:
+        states = _all_states(instance, component, max_states)
+        self._offers = states & (states >> 1) & LOW_BITS  # a digit of 1 for each open offer
+        self._is_settled = self._offers == 0
+        self._settled = states[self._is_settled]
+        self._before_offers = np.searchsorted(self._settled, states - OFFERED * self._offers)
+        self._settlements = []
+        for position, edge in enumerate(component.tolist()):
+            waiting = np.flatnonzero(self._offers >> 2 * position == 1)  # this edge is their last open offer
+            matched, failed = (
+                np.searchsorted(states, states[waiting] - (OFFERED - to) * 4**position) for to in (MATCHED, FAILED)
+            )
+            self._settlements.append((instance.weight[edge], instance.prob[edge], waiting, matched, failed))
+        self._optimum = [np.zeros(len(self._settled))]  # by rounds left and settled state
+
+    def rounds_after(self, failed: Ints, matched: Ints, rounds_left: int | None) -> tuple[Bools, Floats]:
+        """Each round that fits after these outcomes, the empty one too, as a row of booleans; and what is earned by
+        sending it and then playing best. Edges are named by their position in the component."""
+        count = len(self._settlements)
+        later_rounds = min((rounds_left or count + 1) - 1, count)  # no episode can use more rounds than edges
+        while len(self._optimum) <= later_rounds:
+            best = self._optimum[-1].copy()
+            np.maximum.at(best, self._before_offers, self._settle(self._optimum[-1]))
+            self._optimum.append(best)
+        state = np.searchsorted(self._settled, FAILED * (4**failed).sum() + MATCHED * (4**matched).sum())
+        rounds = np.flatnonzero(self._before_offers == state)
+        holds = (self._offers[rounds, np.newaxis] >> 2 * np.arange(count)) & 1 == 1
+        return holds, self._settle(self._optimum[later_rounds])[rounds]
+
+    def _settle(self, afterwards: Floats) -> Floats:
+        """The value of every state, given that of the states with no open offer."""
+        value = np.zeros(len(self._offers))
+        value[self._is_settled] = afterwards
+        for weight, prob, waiting, matched, failed in self._settlements:
             # In this form, a heavy edge that is worth the same after both outcomes adds no rounding.
-            value[last_offer] = value[failed] + prob * (weight + (value[matched] - value[failed]))
-        np.maximum.at(best, before_offers, value)
-    lightest = (instance.weight * instance.prob)[component].min()
-    tie = np.clip(LIGHT_TIE * lightest, ROUNDING * best[0], TIE * best[0])
-    first_rounds = offers[(before_offers == 0) & (value >= best[0] - tie)]
-    holds = (first_rounds[:, np.newaxis] >> 2 * np.arange(len(component))) & 1
-    return float(best[0]), component[holds[holds.sum(axis=1).argmax()] == 1]
+            value[waiting] = value[failed] + prob * (weight + (value[matched] - value[failed]))
+        return value
 
 
 def _all_states(instance: Instance, component: Ints, max_states: int) -> Ints:

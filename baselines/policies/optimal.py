@@ -59,5 +59,5 @@ class Optimal(Policy):
         return self._choices[state]
 
 
-def _optimal_round(instance: Instance, max_states: int) -> Ints:
+def _optimal_round(instance: Instance, rounds_played: int, max_states: int) -> Ints:
     return best_round(instance, max_states)[1]

@@ -22,6 +22,7 @@ from baselines.bounds.split import (
 )
 from baselines.bounds.star import star_bound
 from baselines.bounds.star_statistics import StarStatistics, star_statistics
+from baselines.policies.edge_scores import probe_priority
 from baselines.policies.ranking import RankingPolicy
 from baselines.policies.round_planning import plan_round
 from baselines.policies.rounds import RoundPlayer
@@ -34,8 +35,7 @@ FIRST_STEP, LAST_STEP = 0.1, 0.02
 FULL_EFFORT_EDGES = 8000
 MAX_LOOK_AHEAD_EDGES = 600  # beyond this, the noise of the whole graph drowns the effect of one probe
 
-# What counts for an edge beside its regret. They were set on generated 60-edge instances.
-NEEDED_BY_BOTH = 0.4
+# What counts for an edge beside its priority. They were set on generated 60-edge instances.
 KEEPS_THE_BOUND = 0.4
 SETTLES_CONTENTION = 0.05
 
@@ -68,8 +68,8 @@ class Planner(RankingPolicy):
     def act(self, obs: Observation) -> int:
         return self._player.act(obs, self._queue) if "offered" in obs else super().act(obs)
 
-    def choose_round(self, rest: Instance) -> Ints:
-        return plan_round(rest, self._exact_edges)
+    def choose_round(self, rest: Instance, rounds_played: int = 0) -> Ints:
+        return plan_round(rest, self._exact_edges, rounds_played)
 
     def rank(self, obs: Observation) -> Ints:
         mask, left = read_state(self.instance, obs)
@@ -81,7 +81,7 @@ class Planner(RankingPolicy):
         effort, scale = min(1, FULL_EFFORT_EDGES / len(ranked)), step_scale(stars)
         descend(stars, math.ceil(effort * ITERATIONS), FIRST_STEP * scale, LAST_STEP * scale)
         statistics = star_statistics(stars, math.ceil(effort * SAMPLES), LAST_STEP * scale)
-        priority = _priority(statistics, ranked, instance.weight[ranked] * instance.prob[ranked])
+        priority = probe_priority(statistics, ranked, instance.weight[ranked] * instance.prob[ranked])
         order = np.argsort(-priority, kind="stable")
         ranked = ranked[order]
         if len(self._solvable_component(ranked[0])):
@@ -125,13 +125,6 @@ class Planner(RankingPolicy):
         gain = instance.weight[candidates] * instance.prob[candidates]
         contention = np.bincount(instance.edges.ravel(), statistics.chance)[instance.edges[candidates]].sum(axis=1)
         return np.asarray(SETTLES_CONTENTION * contention - KEEPS_THE_BOUND * cost / gain)
-
-
-def _priority(statistics: StarStatistics, edges: Ints, gain: Floats) -> Floats:
-    regret = np.maximum(statistics.regret[2 * edges] + statistics.regret[2 * edges + 1], 0)
-    needed = np.minimum(statistics.missed[2 * edges], statistics.missed[2 * edges + 1])
-    with np.errstate(over="ignore"):
-        return np.asarray(NEEDED_BY_BOTH * needed / gain - np.sqrt(regret / gain))
 
 
 @tight_kernel

@@ -1,9 +1,13 @@
 """How the planner chooses a round.
 
-The last round is a heaviest b-matching, and a small component is played exactly. Elsewhere it sends the heaviest
-matching by what the stars gain from probing now, or with several places what a two-stage LP sends first.
+The last round is a heaviest b-matching, and a small component is played exactly. Elsewhere it takes three steps:
+1. Plan: the heaviest matching by what the stars gain from probing now, or with several places what a two-stage LP
+   sends first.
+2. Check: rollouts set that round against those of the simple rules, and a better one replaces it.
+3. Spread: offers whose ends have rounds to spare are shared out over those rounds, by their priority.
 """
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -11,81 +15,85 @@ import numpy as np
 from baselines.b_matching import heaviest_b_matching
 from baselines.bounds.exact import best_round_of, split_into_components
 from baselines.bounds.exact_search import TooLargeError
-from baselines.bounds.packing import maximize
-from baselines.bounds.single_star import NO_EDGE, solve_star, values_without
-from baselines.bounds.split import Stars, descend, solve_stars, starting_stars
-from baselines.bounds.star import COLD_STEP, LAST_STEP
+from baselines.graph import vertex_sums
+from baselines.policies.edge_scores import score_round
+from baselines.policies.pacing import LAST_WAIT, all_that_fit, may_play_exactly
+from baselines.policies.rollouts import Rollouts
 from baselines.policies.rounds import matching_round
 from stochmatch_env import Instance
 from stochmatch_env.rounds_episode import round_slots
-from stochmatch_env.runtime.compiled import Floats, Ints, kernel
+from stochmatch_env.runtime.compiled import Floats, Ints
 
-EXACT_STATES = 1_500_000
-ITERATIONS = 300
-# Undiscounted, waiting looks free until the deadline presses. Both were checked on generated instances.
-STAR_DISCOUNT, LP_DISCOUNT = 0.95, 0.9
+FIRST_EXACT_STATES, LATER_EXACT_STATES = 1_500_000, 100_000  # later states are many, and each is less at stake
+PROB_POWERS = (0, 0.5, 1)  # the rollouts probe by falling weight x prob to these powers
+CLEAR_GAIN = 0.002  # as a share of the planned round's value
+EARLY_PACE = 0.7  # against an even pace: most vertices are done before they have used all the rounds that they may need
+STILL_EMPTY = 0.01  # a vertex needs rounds until its place is empty with no more than this chance
 
 
-def plan_round(instance: Instance, exact_edges: int) -> Ints:
+def plan_round(instance: Instance, exact_edges: int, rounds_played: int) -> Ints:
     if instance.deadline == 1:
         return matching_round(instance)
     offers, is_open = [np.zeros(0, np.int64)], instance.useful
+    max_states = LATER_EXACT_STATES if rounds_played else FIRST_EXACT_STATES
     for component in split_into_components(instance, np.flatnonzero(is_open)):
-        if len(component) <= exact_edges:
+        if len(component) <= exact_edges and may_play_exactly(instance, rounds_played):
             with suppress(TooLargeError):
-                offers.append(best_round_of(instance, component, EXACT_STATES)[1])
+                offers.append(best_round_of(instance, component, max_states)[1])
                 is_open[component] = False
     if len(kept := np.flatnonzero(is_open)):
-        arrays = instance.edges[kept], instance.weight[kept], instance.prob[kept], instance.patience
-        rest = Instance.unchecked(*arrays, capacity=instance.capacity, deadline=instance.deadline)
-        slots = round_slots(rest)
-        chosen = heaviest_b_matching(rest.edges, _send_first(rest) if slots.max() > 1 else _star_advantage(rest), slots)
-        offers.append(kept[chosen if len(chosen) else matching_round(rest)])  # an empty round would end the episode
+        offers.append(kept[_plan(_part_of(instance, kept), rounds_played)])
     return np.concatenate(offers)
 
 
-def _star_advantage(instance: Instance) -> Floats:
-    """For each edge, what its two stars gain by probing it now, over sitting this round out."""
-    limit = np.minimum(instance.probe_limit, instance.degree)
-    relaxed = Instance.unchecked(instance.edges, instance.weight, instance.prob, limit)
-    stars = starting_stars(relaxed, np.repeat(instance.weight / 2, 2))
-    descend(stars, ITERATIONS, COLD_STEP, LAST_STEP)
-    solve_stars(stars)
-    later = np.minimum(limit, (instance.deadline or np.inf) - 1).astype(np.int64)
-    return np.asarray(_advantages(stars, later, STAR_DISCOUNT).reshape(-1, 2).sum(axis=1))
+def _part_of(instance: Instance, edges: Ints) -> Instance:
+    """These edges, with their ends as the only vertices."""
+    vertices, ends = np.unique(instance.edges[edges], return_inverse=True)
+    return Instance.unchecked(
+        ends.reshape(-1, 2).astype(np.int32),
+        instance.weight[edges],
+        instance.prob[edges],
+        instance.patience[vertices],
+        capacity=instance.capacity[vertices],
+        deadline=instance.deadline,
+    )
 
 
-@kernel
-def _advantages(stars: Stars, probes_after_waiting: Ints, discount: float) -> Floats:
-    advantage = np.zeros(len(stars.share))
-    for vertex in range(len(stars.left)):
-        first, stop = stars.first[vertex], stars.stop[vertex]
-        if first == stop:
-            continue
-        share, prob, needs = stars.slot_share[first:stop], stars.slot_prob[first:stop], stars.needs[first:stop]
-        without = np.zeros(stop - first)
-        waiting = solve_star(share, prob, probes_after_waiting[vertex], NO_EDGE, stars.best, needs)
-        if stars.left[vertex] > 1:
-            values_without(share, prob, stars.left[vertex] - 1, stars.best, needs, without)
-        for index in range(stop - first):
-            now = prob[index] * share[index] + (1 - prob[index]) * discount * without[index]
-            advantage[stars.slot_half[first + index]] = now - discount * waiting
-    return advantage
+def _plan(rest: Instance, rounds_played: int) -> Ints:
+    scores, gain = score_round(rest), rest.weight * rest.prob
+    planned = heaviest_b_matching(rest.edges, scores.now, round_slots(rest))
+    orders = [np.lexsort((-gain, -rest.weight * rest.prob**power)) for power in PROB_POWERS]
+    return _spread(rest, _checked(rest, planned, orders + scores.orders), scores.priority, rounds_played)
 
 
-def _send_first(instance: Instance) -> Floats:
-    """The first stage of an LP over this round and all later ones, in which only the places that are expected to be
-    left can be offered later."""
-    from scipy import sparse
+def _checked(rest: Instance, planned: Ints, orders: list[Ints]) -> Ints:
+    """The planned round, unless another is clearly better when the best of these orders plays on."""
+    rollouts, slots = Rollouts(rest), round_slots(rest)
+    rounds = [planned, matching_round(rest)]
+    values = [max(rollouts.value(offers, order) for order in orders) for offers in rounds]
+    for order in orders:
+        rounds.append(all_that_fit(rest.edges, slots, order))
+        values.append(rollouts.value(rounds[-1], order))
+    values[0] *= 1 + CLEAR_GAIN
+    return rounds[int(np.argmax(values))]
 
-    count, prob = instance.num_edges, instance.prob
-    starts, shape = np.arange(0, 2 * count + 1, 2), (instance.num_vertices, count)
-    probes = sparse.csc_array((np.ones(2 * count), instance.edges.ravel(), starts), shape)
-    matches = sparse.csc_array((np.repeat(prob, 2), instance.edges.ravel(), starts), shape)
-    once, later_rounds = sparse.identity(count), (instance.deadline or count + 1) - 1
-    places, patience = (np.minimum(limit, instance.degree) for limit in (instance.capacity, instance.patience))
-    blocks = [[probes, None], [probes, probes], [matches, matches], [later_rounds * matches, probes], [once, once]]
-    limits = np.concatenate([round_slots(instance), patience, places, later_rounds * places, np.ones(count)])
-    gain = np.concatenate([instance.weight * prob, LP_DISCOUNT * instance.weight * prob])
-    now = maximize(gain, sparse.csc_array(sparse.bmat(blocks)), limits, np.ones(2 * count))[0][:count]
-    return np.asarray(now.round(6) * instance.weight * prob)
+
+def _spread(rest: Instance, offers: Ints, priority: Floats, rounds_played: int) -> Ints:
+    """Those that cannot wait, and a share of the others. Each answer then helps to choose more of the later offers."""
+    deadline = rest.deadline or math.inf
+    rounds_left = min(deadline, LAST_WAIT - rounds_played)
+    if rounds_left <= 1:
+        return offers
+    needed = _rounds_needed(rest)[rest.edges[offers]].max(axis=1)
+    can_wait = needed < deadline
+    count = math.ceil(np.minimum(EARLY_PACE * needed[can_wait] / rounds_left, 1).sum())
+    spare = offers[can_wait]
+    return np.concatenate([offers[~can_wait], spare[np.argsort(-priority[spare], kind="stable")][:count]])
+
+
+def _rounds_needed(rest: Instance) -> Floats:
+    """For each vertex: until its patience is used up, or its places are almost surely filled."""
+    left = np.minimum(rest.patience, rest.degree)
+    weight, gain = (vertex_sums(rest.edges, each, rest.num_vertices) for each in (rest.weight, rest.weight * rest.prob))
+    typical_prob = np.clip(gain / weight, 1e-9, 1 - 1e-9)
+    return np.minimum(left - round_slots(rest) + 1, np.ceil(math.log(STILL_EMPTY) / np.log1p(-typical_prob)))

@@ -7,20 +7,23 @@ from typing import Any, cast
 import numpy as np
 
 from baselines.b_matching import heaviest_b_matching
-from stochmatch_env import Instance, Policy
+from baselines.policies.pacing import all_that_fit
+from stochmatch_env import FixedOrderPolicy, Instance, Policy
 from stochmatch_env.episode import Observation
 from stochmatch_env.policy import PolicyLike, stop_action
-from stochmatch_env.rounds_episode import RoundsEpisode, remaining_instance, round_slots
+from stochmatch_env.rounds_episode import RoundsEpisode, remaining_instance, round_slots, rounds_played
 from stochmatch_env.runtime.compiled import Ints
+from stochmatch_env.simulation.evaluation import runs_compiled
 from stochmatch_env.utils.arguments import require
 
 MAX_REMEMBERED_OFFERS = 1_000_000
 
 
 class RoundPlayer:
-    """Turns a choice of rounds into actions. `choose` gets what remains of the instance, and draws no coins."""
+    """Turns a choice of rounds into actions. `choose` gets what remains of the instance and the number of rounds
+    played, and draws no coins."""
 
-    def __init__(self, instance: Instance, choose: Callable[[Instance], Ints]) -> None:
+    def __init__(self, instance: Instance, choose: Callable[[Instance, int], Ints]) -> None:
         self._instance, self._choose = instance, choose
         self._rounds: dict[bytes, Ints] = {}
 
@@ -35,7 +38,7 @@ class RoundPlayer:
         state = hashlib.blake2b(b"".join(shown)).digest()
         chosen = self._rounds.get(state)
         if chosen is None:
-            chosen = self._choose(remaining_instance(self._instance, obs))
+            chosen = self._choose(remaining_instance(self._instance, obs), rounds_played(self._instance, obs))
             if len(self._rounds) * self._instance.num_vertices < MAX_REMEMBERED_OFFERS:
                 self._rounds[state] = chosen
         offers += chosen[::-1].tolist()
@@ -48,11 +51,23 @@ def chooses_whole_rounds(policy: PolicyLike) -> bool:
     return bool(vars(type(policy)).get("plays_whole_rounds"))
 
 
-def add_round(policy: PolicyLike, episode: RoundsEpisode) -> None:
-    """Make the offers of the policy's next round, and do not send them."""
+def add_round(policy: PolicyLike, episode: RoundsEpisode, rounds_before: int) -> None:
+    """Make the offers of the policy's first round, and do not send them. The policy has just been reset.
+
+    Args:
+        rounds_before: How many rounds led to the episode's instance.
+    """
     instance = episode.instance
-    if chooses_whole_rounds(policy) and instance.has_rounds:  # an observation for each offer takes quadratic time
-        episode.offer_all(cast(Any, policy).choose_round(remaining_instance(instance, episode.observe())))
+    # An observation for each offer takes quadratic time, so whole rounds are asked for where they can be.
+    if chooses_whole_rounds(policy):
+        rest = remaining_instance(instance, episode.observe())
+        episode.offer_all(cast(Any, policy).choose_round(rest, rounds_before))
+        return
+    if isinstance(policy, FixedOrderPolicy) and runs_compiled(policy):
+        order = policy.drawn_order()
+        order = order[episode.mask[order] != 0]
+        _, first_listing = np.unique(order, return_index=True)
+        episode.offer_all(all_that_fit(instance.edges, episode.slots, order[np.sort(first_listing)]))
         return
     while (edge := int(policy.act(episode.observe()))) != instance.num_edges:
         is_legal = 0 <= edge < instance.num_edges and bool(episode.mask[edge])
@@ -72,7 +87,7 @@ class Matching(Policy):
     def prepare(self, instance: Instance) -> None:
         self._player = RoundPlayer(instance, self.choose_round)
 
-    def choose_round(self, rest: Instance) -> Ints:
+    def choose_round(self, rest: Instance, rounds_played: int = 0) -> Ints:
         return matching_round(rest)
 
     def reset(self, instance: Instance, rng: np.random.Generator) -> None:

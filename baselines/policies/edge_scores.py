@@ -1,0 +1,107 @@
+"""What the planner thinks of each edge: for the next probe, and for the next round."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.bounds.packing import maximize
+from baselines.bounds.single_star import NO_EDGE, solve_star, values_without
+from baselines.bounds.split import Stars, descend, solve_stars, starting_stars, step_scale
+from baselines.bounds.star import COLD_STEP, LAST_STEP
+from baselines.bounds.star_statistics import StarStatistics, star_statistics
+from stochmatch_env import Instance
+from stochmatch_env.rounds_episode import round_slots
+from stochmatch_env.runtime.compiled import Floats, Ints, kernel
+
+ITERATIONS = 300
+SAMPLES, SAMPLING_STEP = 6, 0.02
+# All of these were set on generated instances.
+NEEDED_BY_BOTH = 0.4  # what that counts beside an edge's regret
+STAR_DISCOUNT, LP_DISCOUNT = 0.95, 0.9  # undiscounted, waiting looks free until the deadline presses
+IN_USE = 0.3  # the LP has a use for an edge that it offers with this chance
+
+
+class RoundScores(NamedTuple):
+    """
+    Attributes:
+        now: What offering each edge in this round is worth.
+        priority: Of two offers that could both wait, that of higher priority should go first.
+        orders: Orders of the edges that suit the later rounds.
+    """
+
+    now: Floats
+    priority: Floats
+    orders: list[Ints]
+
+
+def probe_priority(statistics: StarStatistics, edges: Ints, gain: Floats) -> Floats:
+    """It is high for an edge that both its stars need, and lose little by probing first."""
+    regret = np.maximum(statistics.regret[2 * edges] + statistics.regret[2 * edges + 1], 0)
+    needed = np.minimum(statistics.missed[2 * edges], statistics.missed[2 * edges + 1])
+    with np.errstate(over="ignore"):
+        return np.asarray(NEEDED_BY_BOTH * needed / gain - np.sqrt(regret / gain))
+
+
+def score_round(instance: Instance) -> RoundScores:
+    """For an instance whose edges are all useful."""
+    return _scores_by_lp(instance) if round_slots(instance).max() > 1 else _scores_by_stars(instance)
+
+
+def _scores_by_stars(instance: Instance) -> RoundScores:
+    """An offer is worth what its two stars gain by probing it now, over sitting this round out."""
+    limit = np.minimum(instance.probe_limit, instance.degree)
+    relaxed = Instance.unchecked(instance.edges, instance.weight, instance.prob, limit)
+    stars = starting_stars(relaxed, np.repeat(instance.weight / 2, 2))
+    descend(stars, ITERATIONS, COLD_STEP, LAST_STEP)
+    solve_stars(stars)
+    later = np.minimum(limit, (instance.deadline or np.inf) - 1).astype(np.int64)
+    advantage = _advantages(stars, later, STAR_DISCOUNT).reshape(-1, 2).sum(axis=1)
+    statistics = star_statistics(stars, SAMPLES, SAMPLING_STEP * step_scale(stars))
+    priority = probe_priority(statistics, np.arange(instance.num_edges), instance.weight * instance.prob)
+    return RoundScores(advantage, priority, [])
+
+
+@kernel
+def _advantages(stars: Stars, probes_after_waiting: Ints, discount: float) -> Floats:
+    advantage = np.zeros(len(stars.share))
+    for vertex in range(len(stars.left)):
+        first, stop = stars.first[vertex], stars.stop[vertex]
+        if first == stop:
+            continue
+        share, prob, needs = stars.slot_share[first:stop], stars.slot_prob[first:stop], stars.needs[first:stop]
+        without = np.zeros(stop - first)
+        waiting = solve_star(share, prob, probes_after_waiting[vertex], NO_EDGE, stars.best, needs)
+        if stars.left[vertex] > 1:
+            values_without(share, prob, stars.left[vertex] - 1, stars.best, needs, without)
+        for index in range(stop - first):
+            now = prob[index] * share[index] + (1 - prob[index]) * discount * without[index]
+            advantage[stars.slot_half[first + index]] = now - discount * waiting
+    return advantage
+
+
+def _scores_by_lp(instance: Instance) -> RoundScores:
+    """An offer is worth the gain that the LP takes from it now. With time to spare, the heaviest edges go first."""
+    now, later = _two_stages(instance)
+    weight, heaviest = instance.weight, np.zeros(instance.num_vertices)
+    np.maximum.at(heaviest, instance.edges, weight[:, np.newaxis])
+    priority = (weight[:, np.newaxis] / heaviest[instance.edges]).sum(axis=1)
+    used_first = np.lexsort((-weight, now + later < IN_USE))
+    return RoundScores(now.round(6) * weight * instance.prob, priority, [used_first])
+
+
+def _two_stages(instance: Instance) -> tuple[Floats, Floats]:
+    """The chance that each edge is offered now, and later, in an LP over this round and all later ones. Only the
+    places that are expected to be left can be offered later."""
+    from scipy import sparse
+
+    count, prob = instance.num_edges, instance.prob
+    starts, shape = np.arange(0, 2 * count + 1, 2), (instance.num_vertices, count)
+    probes = sparse.csc_array((np.ones(2 * count), instance.edges.ravel(), starts), shape)
+    matches = sparse.csc_array((np.repeat(prob, 2), instance.edges.ravel(), starts), shape)
+    once, later_rounds = sparse.identity(count), (instance.deadline or count + 1) - 1
+    places, patience = (np.minimum(limit, instance.degree) for limit in (instance.capacity, instance.patience))
+    blocks = [[probes, None], [probes, probes], [matches, matches], [later_rounds * matches, probes], [once, once]]
+    limits = np.concatenate([round_slots(instance), patience, places, later_rounds * places, np.ones(count)])
+    gain = np.concatenate([instance.weight * prob, LP_DISCOUNT * instance.weight * prob])
+    chances, _ = maximize(gain, sparse.csc_array(sparse.bmat(blocks)), limits, np.ones(2 * count))
+    return chances[:count], chances[count:]
