@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from stochmatch_env.utils.arguments import require
 
-# For each end of an edge. `network.features` and `network.round_view` define them.
-PLAIN_INPUTS, SPLIT_INPUTS, STAR_INPUTS, CYCLE_INPUTS, ROUND_INPUTS = 14, 8, 6, 6, 20
+# For each end of an edge. The files of `network` define them.
+PLAIN_INPUTS, SPLIT_INPUTS, STAR_INPUTS, CYCLE_INPUTS, ROUND_INPUTS, QUEUE_INPUTS = 14, 8, 6, 6, 20, 14
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Architecture:
         sees_split: It also gets the star split as an input, and is shown fewer edges of large graphs.
         sees_cycles: With the split, it gets each star's totals and the short cycles through each edge.
         plays_rounds: It scores edges for a whole round, from inputs of its own, and not for the next probe.
+        sees_queues: In rounds, it looks ahead to any deadline, and gets each edge's turn among those of its two ends.
     """
 
     width: int = 32
@@ -26,15 +27,17 @@ class Architecture:
     sees_split: bool = False
     sees_cycles: bool = False
     plays_rounds: bool = False
+    sees_queues: bool = False
 
     def __post_init__(self) -> None:
         require(self.sees_split or not self.sees_cycles, "sees_cycles needs sees_split")
         require(not (self.plays_rounds and self.sees_split), "a network that plays rounds does not see the split")
+        require(self.plays_rounds or not self.sees_queues, "sees_queues needs plays_rounds")
 
     @property
     def inputs(self) -> int:
         if self.plays_rounds:
-            return PLAIN_INPUTS + ROUND_INPUTS + CYCLE_INPUTS
+            return PLAIN_INPUTS + ROUND_INPUTS + CYCLE_INPUTS + (QUEUE_INPUTS if self.sees_queues else 0)
         return PLAIN_INPUTS + SPLIT_INPUTS * self.sees_split + (STAR_INPUTS + CYCLE_INPUTS) * self.sees_cycles
 
     def shapes(self) -> dict[str, tuple[int, ...]]:

@@ -84,10 +84,10 @@ class Learned(RankingPolicy):
         shown, graph = self.perceive(obs)
         return shown[(-self.score(graph)).argsort(kind="stable")] if len(shown) else shown
 
-    def choose_round(self, rest: Instance) -> Ints:
+    def choose_round(self, rest: Instance, rounds_played: int = 0) -> Ints:
         assert self._for_rounds
         useful, state = np.flatnonzero(rest.useful), Remainder.of(rest)
         if state.rounds == 1 or not len(useful):
             return useful[last_offers(state)]
-        view = view_round(state)
-        return useful[view.shown[view.offers(self._for_rounds(view.graph))]]
+        view = view_round(state, self._for_rounds.architecture.sees_queues)
+        return useful[view.shown[view.offers(self._for_rounds(view.graph), rounds_played)]]

@@ -94,3 +94,12 @@ def play_in(env, policy, active=None, rng=None):
 def pairs_of(instance):
     """Each edge as (id, id, weight, prob)."""
     return [(*instance.edge_labels(e), instance.weight[e], instance.prob[e]) for e in range(instance.num_edges)]
+
+
+def workers_and_tasks(count, seed=0, deadline=None):
+    """Each worker lists three tasks of two places. A few pairs weigh 1,000 and the others 1, and nearly all exist."""
+    rng = np.random.default_rng(seed)
+    edges = [(worker, count + task) for worker in range(count) for task in rng.choice(count, 3, replace=False)]
+    weight, prob = np.where(rng.random(len(edges)) < 0.15, 1000, 1), rng.uniform(0.8, 1, len(edges))
+    side = np.repeat([0, 1], count)
+    return Instance(edges, weight, prob, 2, capacity=1 + side, deadline=deadline, side=side)

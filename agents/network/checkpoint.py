@@ -18,8 +18,8 @@ from stochmatch_env.files.safety.atomic import write_atomically
 from stochmatch_env.runtime.compiled import Floats
 
 FORMAT = "stochmatch-checkpoint"
-VERSION = 2
-SINCE_VERSION_2 = ("sees_cycles", "plays_rounds")
+VERSION = 3
+SINCE_VERSION = {"sees_cycles": 2, "plays_rounds": 2, "sees_queues": 3}  # the later fields of `Architecture`
 PARTNER = "partner."  # before the names of its tensors
 INDEX = "checkpoint.json"
 WEIGHTS = re.compile(r"weights-[0-9a-f]{12}\.safetensors")
@@ -54,23 +54,27 @@ def save_checkpoint(checkpoint: Checkpoint, folder: str | os.PathLike[str]) -> N
     content = safetensors.numpy.save(tensors)
     digest = hashlib.sha256(content).hexdigest()
     weights = f"weights-{digest[:12]}.safetensors"
-    # What needs nothing of version 2 is written as version 1, so that earlier releases read it too.
-    shape = {key: value for key, value in vars(checkpoint.architecture).items() if value or key not in SINCE_VERSION_2}
+    shape, partner_shape = _fields_in_use(checkpoint), _fields_in_use(partner) if partner else {}
     index = {
         "format": FORMAT,
-        "version": VERSION if partner or shape.keys() & SINCE_VERSION_2 else 1,
+        "version": max(SINCE_VERSION.get(key, 1) for key in shape | partner_shape),
         "architecture": shape,
         "weights": weights,
         "sha256": digest,
         "training": checkpoint.training,
     }
     if partner:
-        index["partner"] = {"architecture": dataclasses.asdict(partner.architecture), "training": partner.training}
+        index["partner"] = {"architecture": partner_shape, "training": partner.training}
     write_atomically(folder / weights, content)
     write_atomically(folder / INDEX, json.dumps(index, indent=1) + "\n")
     for file in folder.iterdir():
         if WEIGHTS.fullmatch(file.name) and file.name != weights:
             file.unlink()
+
+
+def _fields_in_use(network: Checkpoint) -> dict[str, Any]:
+    """A checkpoint is written in the earliest version that can hold it, so that earlier releases read it too."""
+    return {key: value for key, value in vars(network.architecture).items() if value or key not in SINCE_VERSION}
 
 
 def load_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
@@ -94,8 +98,8 @@ def _read(index_path: Path) -> Checkpoint:
     index = json.loads(index_path.read_bytes())
     if not isinstance(index, dict) or index.get("format") != FORMAT:
         raise CheckpointError("this is not a StochMatch checkpoint")
-    if index["version"] not in (1, VERSION):
-        raise CheckpointError(f"the format version is {index['version']!r}, and this StochMatch reads 1 and {VERSION}")
+    if index["version"] not in range(1, VERSION + 1):
+        raise CheckpointError(f"the format version is {index['version']!r}, and this StochMatch reads 1 to {VERSION}")
     if not WEIGHTS.fullmatch(index["weights"]):
         raise ValueError(f"{index['weights']!r} is not the name of a weights file")
     content = index_path.with_name(index["weights"]).read_bytes()

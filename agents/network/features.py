@@ -152,3 +152,9 @@ def _describe_stars(
             row[3] = 2 * (own - worth) / (own + worth)
             row[4] = 2 * worth / (worth + weight[edge] / scale)
             row[5] = 4 * np.sqrt(use[edge] * (1 - use[edge]))
+
+
+@tight_kernel
+def bounded(value: float) -> float:
+    """Itself from -1 to 1, and never beyond 2."""
+    return value if abs(value) <= 1 else float(np.sign(value) * (2 - 1 / abs(value)))

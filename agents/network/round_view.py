@@ -7,15 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.architecture import CYCLE_INPUTS, PLAIN_INPUTS, ROUND_INPUTS
+from agents.architecture import CYCLE_INPUTS, PLAIN_INPUTS, QUEUE_INPUTS, ROUND_INPUTS
 from agents.network.cycles import describe_cycles
-from agents.network.features import Graph, describe_edges
-from agents.network.fluid_plan import FluidPlan, plan_rounds
-from agents.network.offers import STEPS, choose_offers
+from agents.network.features import Graph, bounded, describe_edges
+from agents.network.fluid_plan import MAX_STAGES, FluidPlan, plan_rounds
+from agents.network.offers import choose_offers
+from agents.network.queues import describe_queues
+from baselines.policies.pacing import paced
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Floats, Ints, kernel
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel
 
-HORIZON = 6  # with more rounds left, the agent plays as if there were this many
+NO_DEADLINE, FAR_DEADLINE = 10_000, 12  # rounds; past the second, only a long queue feels the deadline
+BENEFIT_OF_DOUBT = (
+    0.01  # for the myopic offers, as a share of their gain: the network must see more to depart from them
+)
+TINY = 1e-100  # a product of two numbers above this does not round to 0
 SHOW_ALL_EDGES, LEAST_USE = 24, 0.02  # of the most that the plan uses an edge at one of its ends
 
 
@@ -33,47 +39,56 @@ class Remainder(NamedTuple):
     def of(cls, instance: Instance) -> "Remainder":
         """The edges are those of `instance.useful`. The instance's heaviest edge weighs 1."""
         kept = instance.useful
-        weight = instance.weight[kept] / (instance.weight.max(initial=0) or 1)
+        weight = np.maximum(instance.weight[kept] / (instance.weight.max(initial=0) or 1), TINY)
+        prob = np.maximum(instance.prob[kept], TINY)
         left, places = (np.minimum(limit, instance.degree) for limit in (instance.patience, instance.capacity))
-        rounds = instance.deadline or instance.num_edges
-        return cls(
-            instance.edges[kept], weight, instance.prob[kept], left.astype(np.int32), places.astype(np.int32), rounds
-        )
+        rounds = min(instance.deadline or NO_DEADLINE, NO_DEADLINE)
+        return cls(instance.edges[kept], weight, prob, left.astype(np.int32), places.astype(np.int32), rounds)
 
 
 class RoundView(NamedTuple):
+    """What the network is shown, and what turns its scores into offers. The arrays by edge follow `shown`."""
+
     shown: Ints
     graph: Graph
     slots: Ints  # by vertex of the graph
-    gain: Floats  # by edge shown: weight x prob
-    stake: Floats  # by edge shown: what the places of a match would be worth in later rounds
+    weight: Floats
+    gain: Floats  # weight x prob
+    stake: Floats  # what the places of a match would be worth in later rounds
+    is_myopic: Bools  # the edges that would be offered if this were the last round
     value: float  # of the fluid plan
 
-    def offers(self, scores: Floats, steps: int = STEPS) -> Ints:
+    def offers(self, scores: Floats, rounds_played: int = 0) -> Ints:
         """Places in `shown`. A score says what an offer adds in later rounds, as a multiple of its gain."""
-        return choose_offers(self.graph.ends, self.gain * (1 + scores), self.slots, steps)
+        worth = 1 + scores.astype(np.float64) + BENEFIT_OF_DOUBT * self.is_myopic
+        chosen = choose_offers(self.graph.ends, self.gain * worth, self.slots)
+        return paced(self.graph.ends, self.weight, self.gain, self.slots, chosen, worth, rounds_played)
 
 
-def view_round(state: Remainder) -> RoundView:
-    """For two rounds or more."""
-    shown, ends, inputs, slots, scale, gain, stake, value = _view(*state)
-    return RoundView(shown, Graph(ends, inputs, len(slots), scale), slots, gain, stake, value)
+def view_round(state: Remainder, sees_queues: bool = False) -> RoundView:
+    """For two rounds or more. `sees_queues` is that of the network's `Architecture`."""
+    if not sees_queues:  # such a network was trained on stages of one round alone
+        state = state._replace(rounds=min(state.rounds, MAX_STAGES))
+    width = PLAIN_INPUTS + ROUND_INPUTS + CYCLE_INPUTS + (QUEUE_INPUTS if sees_queues else 0)
+    shown, ends, inputs, left, slots, scale, stake, value = _view(*state, width)
+    weight, prob = state.weight[shown], state.prob[shown]
+    gain, is_myopic = weight * prob, np.zeros(len(shown), np.bool_)
+    is_myopic[choose_offers(ends, gain, slots)] = True
+    if sees_queues:
+        describe_queues(ends, weight, prob, left, slots, state.rounds, is_myopic, inputs)
+    return RoundView(shown, Graph(ends, inputs, len(slots), scale), slots, weight, gain, stake, is_myopic, value)
 
 
 def last_offers(state: Remainder) -> Ints:
-    """No later round is left to score. In a small graph one wrong offer costs much, so each is also tried without."""
-    edges, gain, slots = state.edges.astype(np.int64), state.weight * state.prob, np.minimum(state.left, state.places)
-    tries = [choose_offers(edges, gain, slots, STEPS)]
-    for edge in tries[0] if 2 < len(edges) <= SHOW_ALL_EDGES else ():
-        tries.append(choose_offers(edges, gain * (np.arange(len(gain)) != edge), slots, STEPS))
-    return max(tries, key=lambda offers: gain[offers].sum())
+    """No later round is left to score, so each offer is worth its gain."""
+    return choose_offers(state.edges.astype(np.int64), state.weight * state.prob, np.minimum(state.left, state.places))
 
 
 @kernel
 def _view(
-    edges: Ints, weight: Floats, prob: Floats, patience: Ints, capacity: Ints, rounds: int
-) -> tuple[Ints, Ints, Floats, Ints, float, Floats, Floats, float]:
-    degree, rounds = np.zeros(len(patience), np.int32), min(rounds, HORIZON)
+    edges: Ints, weight: Floats, prob: Floats, patience: Ints, capacity: Ints, rounds: int, width: int
+) -> tuple[Ints, Ints, Floats, Ints, Ints, float, Floats, float]:
+    degree = np.zeros(len(patience), np.int32)
     for vertex in edges.flat:
         degree[vertex] += 1
     left = np.minimum(patience, degree)
@@ -86,20 +101,21 @@ def _view(
         own[index, 0], own[index, 1] = edges[edge, 0], edges[edge, 1]
         own_weight[index], own_prob[index] = weight[edge], prob[edge]
     ends, number = np.empty((count, 2), np.int64), np.zeros(len(left), np.int64)
-    inputs = np.empty((count, 2, PLAIN_INPUTS + ROUND_INPUTS + CYCLE_INPUTS), np.float32)
+    inputs = np.empty((count, 2, width), np.float32)
     num_vertices, scale = describe_edges(
         own, own_weight, own_prob, left, ends, number, np.zeros((4, len(left))), inputs
     )
-    stake, use, slots, value = np.zeros(count), np.empty(count), np.empty(num_vertices, np.int32), 0.0
+    own_left, slots = np.empty(num_vertices, np.int32), np.empty(num_vertices, np.int32)
+    stake, use, value = np.zeros(count), np.empty(count), 0.0
     for index, edge in enumerate(shown):
         for end, vertex in enumerate(edges[edge]):
             stake[index] += plan.place_price[vertex, 1]
-            slots[ends[index, end]] = places[vertex]
+            own_left[ends[index, end]], slots[ends[index, end]] = left[vertex], places[vertex]
         use[index] = plan.y[edge].sum()
         value += use[index] * weight[edge] * prob[edge]
-        _describe_plan(plan, edge, edges[edge], weight[edge], prob[edge], left, places, degree, inputs[index])
+        _describe_plan(plan, edge, edges[edge], weight[edge], prob[edge], left, places, degree, rounds, inputs[index])
     describe_cycles(ends, num_vertices, use, own_prob, inputs)
-    return shown, ends, inputs, slots, scale, own_weight * own_prob, stake, value
+    return shown, ends, inputs, own_left, slots, scale, stake, value
 
 
 @kernel
@@ -124,18 +140,19 @@ def _describe_plan(
     left: Ints,
     places: Ints,
     degree: Ints,
+    rounds: int,
     rows: Floats,
 ) -> None:
-    y, reduced, gain, rounds = plan.y[edge], plan.reduced[edge], weight * prob, plan.y.shape[1]
+    y, reduced, gain = plan.y[edge], plan.reduced[edge], weight * prob
     later, advantage = -np.inf, gain
-    for now in range(1, rounds):
+    for now in range(1, len(y)):
         later = max(later, reduced[now])
     for vertex in ends:
         advantage -= prob * plan.place_price[vertex, 1] + plan.probe_price[vertex]
     advantage -= max(later, 0.0)
     for end, vertex in enumerate(ends):
         row, room = rows[end, PLAIN_INPUTS:], places[vertex]
-        row[0] = 4 / rounds - 1
+        row[0] = 4 / min(rounds, FAR_DEADLINE) - 1
         row[1] = rounds == 2
         row[2] = rounds == 3
         row[3] = 1 / room
@@ -146,18 +163,12 @@ def _describe_plan(
         row[8] = 2 * np.sqrt(y[0])
         row[9] = 2 * np.sqrt(y[1])
         row[10] = 2 * y.sum() - 1
-        row[11] = 2 * _bounded(advantage / gain)
-        row[12] = 2 * _bounded(reduced[0] / gain)
-        row[13] = 2 * _bounded(later / gain)
-        row[14] = 2 * _bounded(plan.place_price[vertex, 1] / weight)
-        row[15] = 2 * _bounded(plan.probe_price[vertex] / gain)
-        row[16] = 2 * _bounded((plan.place_price[vertex, 0] - plan.place_price[vertex, 1]) / gain)
+        row[11] = 2 * bounded(advantage / gain)
+        row[12] = 2 * bounded(reduced[0] / gain)
+        row[13] = 2 * bounded(later / gain)
+        row[14] = 2 * bounded(plan.place_price[vertex, 1] / weight)
+        row[15] = 2 * bounded(plan.probe_price[vertex] / gain)
+        row[16] = 2 * bounded((plan.place_price[vertex, 0] - plan.place_price[vertex, 1]) / gain)
         row[17] = min(plan.load[vertex, 0] / room, 1.5)
         row[18] = 2 * min(plan.load[vertex, 1] / room, 1.5)
         row[19] = min(plan.load[vertex].sum() / left[vertex], 1.5)
-
-
-@kernel
-def _bounded(value: float) -> float:
-    """Itself from -1 to 1, and never beyond 2."""
-    return value if abs(value) <= 1 else float(np.sign(value) * (2 - 1 / abs(value)))

@@ -1,5 +1,6 @@
 """The instances of a run: those to learn from, and those to validate on."""
 
+import functools
 import re
 from collections.abc import Callable, Sequence
 
@@ -10,12 +11,18 @@ from agents.training.settings import Settings
 from baselines import star_bound, steadied_returns
 from stochmatch_env import Instance, StochMatchError, evaluate, make_generator
 from stochmatch_env.episode import PaddedSize
+from stochmatch_env.generators.unusual import Unusual
 from stochmatch_env.policy import PolicyLike
 
 VALIDATION_STREAM = 0xC0FFEE
 CONTROL_VARIATE_EDGES = 1000
 ROUNDS_EPISODES = 8  # on each instance, for the little that the control variate can do in rounds
-MIXES = {"mix": Mix, "rounds-mix": RoundsMix}
+MIXES: dict[str, Callable[[int, int], Mix | Unusual]] = {
+    "mix": Mix,
+    "rounds-mix": RoundsMix,
+    "unusual": Unusual,
+    "rounds-unusual": functools.partial(Unusual, in_rounds=True),
+}
 VALIDATION_EDGES = 200  # an instance larger than this gets fewer episodes
 
 
@@ -33,8 +40,8 @@ class Curriculum:
         for name in settings.scenarios or ([] if instances else ["random"]):
             if name.partition(":")[0] in MIXES:
                 self._generators.append(mix := _parse_mix(name))
-                kinds[isinstance(mix, RoundsMix)] = name
-                sizes.append(PaddedSize(mix.most_edges, mix.most_edges + 10))
+                kinds[name.startswith("rounds-")] = name
+                sizes.append(PaddedSize(mix.most_edges, 2 * mix.most_edges + 10))
             else:
                 self._generators.append(generator := make_generator(name))
                 sizes.append(generator.room)
@@ -81,8 +88,9 @@ class Curriculum:
         return instances
 
 
-def _parse_mix(name: str) -> Mix:
+def _parse_mix(name: str) -> Mix | Unusual:
     found = re.fullmatch(r"([a-z-]+)(?::(\d{1,5})\.\.(\d{1,5}))?", name)
-    if not found or not 6 <= int(found[2] or 10) <= int(found[3] or 200):
-        raise StochMatchError(f"write the mix with a range of edges from 6 up, as in mix:10..200, not {name!r}")
+    least = 2 if "unusual" in name else 6
+    if not found or not least <= int(found[2] or 10) <= int(found[3] or 200):
+        raise StochMatchError(f"write the mix with a range of edges from {least} up, as in mix:10..200, not {name!r}")
     return MIXES[found[1]](int(found[2] or 10), int(found[3] or 200))

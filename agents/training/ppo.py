@@ -39,7 +39,7 @@ def reinforce(run: Run) -> None:
     source: dict[str, Any] = {"generator": run.curriculum, "max_edges": edges, "max_vertices": vertices}
     model: PPO | MaskablePPO
     if run.curriculum.in_rounds:
-        envs = DummyVecEnv([lambda: WholeRounds(StochMatchRoundsEnv(**source))] * num_envs)
+        envs = DummyVecEnv([lambda: WholeRounds(StochMatchRoundsEnv(**source), run.network.architecture)] * num_envs)
         model = PPO(RoundPolicy, envs, vf_coef=0.5, **options)
     else:
         with_split = WithSplit(StochMatchVecEnv(num_envs, **source), run.network.architecture)

@@ -25,13 +25,14 @@ class WholeRounds(gymnasium.Wrapper[Observation, np.ndarray, Observation, int]):
     policy is the same. A last round needs no scores, so its value counts towards the round before it.
     """
 
-    def __init__(self, env: StochMatchRoundsEnv) -> None:
+    def __init__(self, env: StochMatchRoundsEnv, architecture: Architecture) -> None:
         super().__init__(env)
+        self._sees_queues = architecture.sees_queues
         self._game, edges = env, env.room.edges
         self.action_space = spaces.Box(-MAX_SCORE, MAX_SCORE, (edges,))
         self._boxes: dict[str, Any] = {
             "ends": spaces.Box(0, 2 * edges, (2 * edges,), np.int32),
-            "inputs": spaces.Box(-np.inf, np.inf, (2 * edges * Architecture(plays_rounds=True).inputs,)),
+            "inputs": spaces.Box(-np.inf, np.inf, (2 * edges * architecture.inputs,)),
             "sizes": spaces.Box(0, np.inf, (3,)),  # edges, vertices, and the graph's scale over that of the first round
         }
         self.observation_space = cast(spaces.Space[Observation], spaces.Dict(self._boxes))
@@ -49,13 +50,14 @@ class WholeRounds(gymnasium.Wrapper[Observation, np.ndarray, Observation, int]):
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         view, key = self._view, int(self.np_random.integers(KEY_LIMIT))
         offers = view.offers(action[: len(view.shown)].astype(np.float32))
-        reward = (
-            round_value(self._state, view, offers, SAMPLES, key, lambda after, _: view_round(after).value) - view.value
-        )
+        reward = round_value(self._state, view, offers, SAMPLES, key, self._planned_value) - view.value
         for edge in [*self._useful[view.shown[offers]].tolist(), self._game.room.edges]:
             obs, _, terminated, _, _ = self._game.step(edge)
         goes_on = not terminated and self._look(obs)
         return self._observe(), reward / self._unit, not goes_on, False, {}
+
+    def _planned_value(self, state: Remainder, key: int) -> float:
+        return view_round(state, self._sees_queues).value
 
     def _look(self, obs: Observation) -> bool:
         """Whether there is a round to score."""
@@ -64,7 +66,7 @@ class WholeRounds(gymnasium.Wrapper[Observation, np.ndarray, Observation, int]):
         if rest.deadline == 1 or not len(self._useful):
             return False
         self._state = Remainder.of(rest)
-        self._view = view_round(self._state)
+        self._view = view_round(self._state, self._sees_queues)
         return True
 
     def _observe(self) -> Observation:

@@ -5,7 +5,6 @@ rounds meet the same luck at each vertex, so that their difference has little no
 """
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 
@@ -14,8 +13,6 @@ from agents.network.round_view import Remainder, RoundView
 from stochmatch_env import dynamics
 from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel
 from stochmatch_env.runtime.draws import shuffle, subkey, uniform
-
-QUICK_STEPS = cast(int, np.int64(3))  # of `choose_offers`; numba would compile a second version for a literal
 
 
 def round_value(
@@ -97,6 +94,6 @@ def _last_rounds(
     for row in range(len(chance)):
         free, own_weight, own_prob, own_left, own_places = _after(edges, weight, prob, left, places, sent, exists[row])
         gain = own_weight * own_prob
-        for edge in choose_offers(free.astype(np.int64), gain, np.minimum(own_left, own_places), QUICK_STEPS):
+        for edge in choose_offers(free.astype(np.int64), gain, np.minimum(own_left, own_places)):
             total += chance[row] * gain[edge]
     return total

@@ -63,9 +63,10 @@ class Run:
         torch.set_num_threads(1)  # the batches are too small to gain from more, and sums keep one order
         in_rounds, whole = self.curriculum.in_rounds, self._saved or self.start
         origin, self._partner = (whole.network(kind) if whole else None for kind in (in_rounds, not in_rounds))
-        fresh = Architecture(
-            self.settings.width, sees_split=not in_rounds, sees_cycles=not in_rounds, plays_rounds=in_rounds
-        )
+        if in_rounds:
+            fresh = Architecture(self.settings.width, plays_rounds=True, sees_queues=True)
+        else:
+            fresh = Architecture(self.settings.width, sees_split=True, sees_cycles=True)
         self.network = GraphNetwork(origin.architecture if origin else fresh)
         if origin:
             self.network.restore(origin.tensors)

@@ -14,7 +14,8 @@ class Settings:
     Args:
         method: "ppo", "imitation" or "policy-iteration". In rounds the last two are the same.
         scenarios: Names with parameters, or "mix:LEAST..MOST" for the wide mix within a range of edges, and
-            "rounds-mix:LEAST..MOST" for that in rounds. The default, unless instances are given, is "random".
+            "rounds-mix:LEAST..MOST" for that in rounds; "unusual:..." and "rounds-unusual:..." likewise draw from
+            `Unusual`. The default, unless instances are given, is "random".
         steps: The states to learn from. 0 takes the method's default, and so does a learning rate of 0.
         rounds: After each, the agent is validated and the run saved. Imitation also gathers new states.
         epochs: Imitation: in each round, as many states are drawn from all so far as this many times the new ones.
@@ -69,12 +70,17 @@ RECIPE: tuple[Settings, ...] = (
     ),
     Settings(
         "policy-iteration",
-        tuple(f"rounds-mix:{edges}" for edges in ("8..14", "10..16", "10..16", "14..40", "30..100", "80..400")),
+        (
+            *["rounds-unusual:2..7"] * 6,
+            *["rounds-unusual:5..11"] * 4,
+            *("rounds-unusual:10..20", "rounds-unusual:20..300"),
+            *("rounds-mix:8..14", "rounds-mix:10..16", "rounds-mix:14..40", "rounds-mix:30..100", "rounds-mix:80..400"),
+        ),
         seed=1,
-        steps=66_000,
+        steps=240_000,
         learning_rate=3e-3,
         rounds=12,
-        epochs=14,
+        epochs=20,
         validation_episodes=120,
         keeps_last=True,
         width=48,

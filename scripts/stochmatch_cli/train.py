@@ -24,7 +24,7 @@ def train(
     out: Annotated[Path, Option(help="The run's folder. Repeat the command to resume it.")] = Path("runs/agent"),
     method: Annotated[str, Option(help="ppo, imitation or policy-iteration.")] = "ppo",
     scenario: Annotated[
-        list[str] | None, Option(help="A scenario, mix:10..200 or rounds-mix:10..200. Repeat it for several.")
+        list[str] | None, Option(help="A scenario, or a mix such as rounds-unusual:10..200. Repeat it for several.")
     ] = None,
     start: Annotated[Path | None, Option("--from", help="A checkpoint to start from, or 'learned'.")] = None,
     steps: Annotated[

@@ -16,6 +16,7 @@ from agents.network.inference import Scorer
 from agents.network.round_view import Remainder, view_round
 from agents.training.network import GraphNetwork
 from baselines import solve_exact
+from baselines.b_matching import solve as b_matching_solver
 from baselines.bounds import exact, exact_search
 from baselines.estimation.control_variate import corrected_payoffs
 from stochmatch_env import Instance, NotApplicableError, StochMatchEnv, evaluate, exact_value, make_policy
@@ -98,12 +99,20 @@ def test_version_2_checkpoints_keep_their_meaning():
     assert Scorer(for_rounds)(graph) == pytest.approx(for_rounds.training["scores"], abs=1e-4)
 
 
+def test_version_3_checkpoints_keep_their_meaning():
+    instance = Instance([(0, 1), (1, 2), (0, 2), (2, 3)], [3, 2, 1, 2], [0.5, 0.9, 0.2, 0.4], [1, 2, 2, math.inf])
+    for_rounds = load_checkpoint(SAMPLES / "checkpoint-v3")
+    graph = view_round(Remainder.of(instance.replace(capacity={2: 2}, deadline=9)), sees_queues=True).graph
+    assert Scorer(for_rounds)(graph) == pytest.approx(for_rounds.training["scores"], abs=1e-4)
+
+
 def test_in_rounds_it_is_close_to_the_optimum_without_any_solver(monkeypatch):
     for module, name in (
         (exact_search.Search, "value"),
         (highspy, "Highs"),
         (rustworkx, "max_weight_matching"),
         (exact, "solve_in_rounds"),
+        (b_matching_solver, "_solve"),
     ):
         monkeypatch.delattr(module, name)
     answers, fields = (

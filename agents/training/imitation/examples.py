@@ -1,6 +1,7 @@
 """What a teacher says of a state, and how a run stores that."""
 
 import os
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ import safetensors.numpy
 from agents.network.features import Graph
 from stochmatch_env.files.safety.atomic import write_atomically
 from stochmatch_env.runtime.compiled import Floats
+
+CHOICES = 16  # the rounds that one example can hold
 
 
 class Example(NamedTuple):
@@ -42,8 +45,13 @@ def load_examples(path: str | os.PathLike[str]) -> list[Example]:
     tensors = safetensors.numpy.load_file(path)
     states, in_rounds = tensors["states"].tolist(), "offers" in tensors
     cuts = np.cumsum(tensors["states"][:-1, 0]).astype(np.int64)
-    regrets = np.split(tensors["regret"], len(states) if in_rounds else cuts)
-    offers = np.split(tensors["offers"], cuts) if in_rounds else [None] * len(states)
+    offers: Sequence[Floats | None]
+    if in_rounds:
+        missing = (0, 0), (0, CHOICES - tensors["offers"].shape[1])  # a run from an earlier release has fewer choices
+        regrets = list(np.pad(tensors["regret"].reshape(len(states), -1), missing, constant_values=np.nan))
+        offers = np.split(np.pad(tensors["offers"], missing), cuts)
+    else:
+        regrets, offers = np.split(tensors["regret"], cuts), [None] * len(states)
     parts = zip(
         np.split(tensors["ends"], cuts), np.split(tensors["inputs"], cuts), states, regrets, offers, strict=True
     )

@@ -22,6 +22,7 @@ BATCH_EDGES = 1600
 TASK_STATES = 500
 TEMPERATURE = 0.015  # a regret of this much, as a share of a typical edge's gain, makes a probe e times less likely
 ROUND_TEMPERATURE, NEAR_THE_BEST, REGRET_WEIGHT = 0.04, 0.3, 3.0
+LARGEST_LEAD, LEAD_WEIGHT = 1.0, 3.0
 GATHERING = 0.5  # its share of a round, for the progress bar
 
 
@@ -73,20 +74,37 @@ def imitation_loss(network: GraphNetwork, examples: list[Example]) -> Tensor:
 
 def round_loss(network: GraphNetwork, examples: list[Example]) -> Tensor:
     """The scores of a round's offers should add up to its value, give or take one constant for each state. Where that
-    cannot hold for all rounds, the expected regret of choosing by them decides."""
+    cannot hold for all rounds, the expected regret of choosing by them decides.
+
+    A light offer hardly moves those sums, though it may take the place of a heavy edge. So a third term sets each round
+    against the best one, on the scale of the offers in which the two differ.
+    """
     batch = GraphBatch.of([example.graph for example in examples])
     scores, _ = network(batch)
     regret = scores.new_tensor(np.array([example.regret for example in examples]))
     offers = scores.new_tensor(np.concatenate([e.offers for e in examples if e.offers is not None]))
     state = torch.as_tensor(batch.edge_state, device=scores.device)
-    worth = torch.zeros_like(regret).index_add(0, state, offers * (1 + scores.unsqueeze(1)))
-    is_choice, regret = ~regret.isnan(), regret.nan_to_num()
+
+    def by_state(by_edge: Tensor) -> Tensor:
+        return torch.zeros_like(regret).index_add(0, state, by_edge)
+
+    is_choice, best = ~regret.isnan(), regret.nan_to_num(torch.inf).argmin(dim=1, keepdim=True)
+    regret, factor = regret.nan_to_num(), 1 + scores.unsqueeze(1)
+    worth = by_state(offers * factor)
+
     weight = is_choice / (1 + regret / NEAR_THE_BEST)
     error = worth + regret
     error = error - (weight * error).sum(dim=1, keepdim=True) / weight.sum(dim=1, keepdim=True)
     misfit = (weight * torch.nn.functional.smooth_l1_loss(error, 0 * error, reduction="none", beta=0.1)).sum(dim=1)
+
     chosen = (worth / ROUND_TEMPERATURE).masked_fill(~is_choice, -torch.inf).softmax(dim=1)
-    return 10 * torch.mean(misfit + REGRET_WEIGHT * (chosen * regret).sum(dim=1))
+    expected_regret = (chosen * regret).sum(dim=1)
+
+    change = offers.gather(1, best[state]) - offers
+    size = by_state(change.abs()) + 1e-30
+    lead, due_lead = by_state(change * factor) / size, (regret / size).clamp(max=LARGEST_LEAD)
+    shortfall = (regret.clamp(max=1) * (due_lead / 2 - lead).relu()).sum(dim=1)
+    return 10 * torch.mean(misfit + REGRET_WEIGHT * expected_regret + LEAD_WEIGHT * shortfall)
 
 
 def _examples(run: Run, number: int) -> list[Example]:

@@ -1,77 +1,133 @@
-"""Examples of rounds, for policy iteration: the agent's own round and others near it, each valued by letting the agent
-play on. On small states every outcome is worked out, so the values are exact."""
+"""Examples of rounds, for policy iteration, on the states that the agent itself visits.
+
+In a small state the rounds are valued exactly. In a larger one, the agent's own round and others near it are each
+valued by letting the agent play on.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
 from agents.network.checkpoint import Checkpoint
+from agents.network.fluid_plan import MAX_STAGES
 from agents.network.inference import Scorer
-from agents.network.round_view import HORIZON, Remainder, RoundView, view_round
+from agents.network.round_view import NO_DEADLINE, Remainder, RoundView, view_round
 from agents.training.curriculum import Curriculum
-from agents.training.imitation.examples import Example
-from agents.training.round_values import QUICK_STEPS, after_round, round_value
-from stochmatch_env.runtime.compiled import Floats, Ints
+from agents.training.imitation.examples import CHOICES, Example
+from agents.training.round_values import after_round, round_value
+from baselines import TooLargeError
+from baselines.bounds.exact_rounds import RoundValues
+from baselines.policies.pacing import all_that_fit
+from stochmatch_env import Instance
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints
 from stochmatch_env.runtime.draws import KEY_LIMIT
 
-CHOICES = 10
+EXACT_EDGES, EXACT_STATES = 14, 40_000
+OTHER_DEADLINES = (2, 2, 3, 3, 4, 5, 7, NO_DEADLINE)  # one exact solution also teaches two of these
+ROLLED_OUT_CHOICES = 10
 SAMPLES, LATER_SAMPLES = 16, 4
 SMALL_EDGES = 12  # up to here, later rounds get as many samples as the first
-LEAST_EDGES = 3
+LEAST_EDGES = 2
 NOISE = (0.08, 0.6)  # on the scores; more offers get less of it
 EXPLORATION = 0.3
+KEPT_IF_RIGHT, NEARLY_RIGHT = 0.3, 0.002  # of the exact states in which the agent loses less than this share
 
 
 def gather_rounds(seed: tuple[int, ...], count: int, agent: Checkpoint, curriculum: Curriculum) -> list[Example]:
-    rng, scorer, examples = np.random.default_rng(seed), Scorer(agent), list[Example]()
-    for _ in range(20 * count):  # a scenario of tiny instances gives few examples, or none
-        state = Remainder.of(curriculum(rng))
-        state = state._replace(rounds=min(state.rounds, HORIZON))
-        while len(examples) < count and state.rounds > 1 and len(state.edges) >= LEAST_EDGES:
-            view = view_round(state)
-            choices = _nearby_rounds(view, scorer(view.graph), rng)
-            rollouts, key = _Rollouts(scorer), int(rng.integers(KEY_LIMIT))
-            values = np.array([round_value(state, view, offers, SAMPLES, key, rollouts.value) for offers in choices])
-            examples.append(_example(view, choices, values))
-            sent = view.shown[choices[rng.integers(len(choices)) if rng.random() < EXPLORATION else values.argmax()]]
-            state = after_round(state, sent, rng.random(len(sent)) < state.prob[sent])
-        if len(examples) == count:
-            break
-    return examples
+    teacher = _Teacher(Scorer(agent), np.random.default_rng(seed))
+    # A scenario of tiny instances gives few examples, or none.
+    episodes = (teacher.follow(Remainder.of(curriculum(teacher.rng))) for _ in range(20 * count))
+    return list(islice((example for episode in episodes for example in episode), count))
 
 
-class _Rollouts:
-    """Unbiased estimates of what the agent earns. A state that is met again keeps its estimate."""
+class _Teacher:
+    def __init__(self, scorer: Scorer, rng: np.random.Generator) -> None:
+        self.rng, self._scorer = rng, scorer
+        self._rollout_values: dict[tuple[bytes, int], float] = {}
 
-    def __init__(self, scorer: Scorer) -> None:
-        self._scorer, self._values = scorer, dict[tuple[bytes, int], float]()
+    def follow(self, state: Remainder) -> Iterator[Example]:
+        """The examples of one episode. Rollouts to a far deadline would cost too much, so it is brought nearer."""
+        while state.rounds > 1 and len(state.edges) >= LEAST_EDGES:
+            if (exact := _solve_if_small(state)) is not None:
+                for rounds in (state.rounds, *self.rng.choice(OTHER_DEADLINES, 2).tolist()):
+                    yield from self._follow_exactly(state._replace(rounds=rounds), exact)
+                return
+            state = state._replace(rounds=min(state.rounds, MAX_STAGES))
+            view, scores = self._look(state)
+            choices, key = _nearby_rounds(view, scores, self.rng), int(self.rng.integers(KEY_LIMIT))
+            self._rollout_values.clear()
+            values = np.array([round_value(state, view, offers, SAMPLES, key, self._roll_out) for offers in choices])
+            yield _example(view, choices, values)
+            choice = self.rng.integers(len(choices)) if self.rng.random() < EXPLORATION else values.argmax()
+            sent = view.shown[choices[choice]]
+            state = after_round(state, sent, self.rng.random(len(sent)) < state.prob[sent])
 
-    def value(self, state: Remainder, key: int) -> float:
+    def _follow_exactly(self, state: Remainder, exact: RoundValues) -> Iterator[Example]:
+        """Mostly the states in which the agent errs are kept."""
+        all_pairs, failed, matched = state.edges, np.zeros(0, np.int64), np.zeros(0, np.int64)
+        while state.rounds > 1 and len(state.edges) >= LEAST_EDGES:
+            view, scores = self._look(state)
+            number = (state.edges[view.shown, np.newaxis] == all_pairs).all(axis=2).argmax(axis=1)
+            holds, values = exact.rounds_after(failed, matched, state.rounds)
+            holds, own = holds[:, number], view.offers(scores)
+            is_own = (holds == np.isin(np.arange(len(number)), own)).all(axis=1)
+            is_right = values[is_own].max() >= (1 - NEARLY_RIGHT) * values.max()
+            if not is_right or self.rng.random() < KEPT_IF_RIGHT:
+                rows = _telling_rows(holds, values, holds @ (view.gain * (1 + scores)), self.rng)
+                yield _example(view, [np.flatnonzero(row) for row in holds[rows]], values[rows])
+            exists = self.rng.random(len(own)) < state.prob[view.shown[own]]
+            failed, matched = np.append(failed, number[own[~exists]]), np.append(matched, number[own[exists]])
+            state = after_round(state, view.shown[own], exists)
+
+    def _look(self, state: Remainder) -> tuple[RoundView, Floats]:
+        view = view_round(state, self._scorer.architecture.sees_queues)
+        return view, self._scorer(view.graph)
+
+    def _roll_out(self, state: Remainder, key: int) -> float:
+        """An unbiased estimate of what the agent earns. A state that is met again keeps its estimate."""
         name = state.edges.tobytes() + state.left.tobytes() + state.places.tobytes(), state.rounds
-        if name not in self._values:
-            view = view_round(state)
-            offers = view.offers(self._scorer(view.graph), QUICK_STEPS)
+        if name not in self._rollout_values:
+            view, scores = self._look(state)
             is_small = len(state.edges) * (state.rounds - 1) <= SMALL_EDGES
             samples = SAMPLES if is_small else LATER_SAMPLES if state.rounds == 2 else 1
-            self._values[name] = round_value(state, view, offers, samples, key, self.value)
-        return self._values[name]
+            self._rollout_values[name] = round_value(state, view, view.offers(scores), samples, key, self._roll_out)
+        return self._rollout_values[name]
+
+
+def _solve_if_small(state: Remainder) -> RoundValues | None:
+    if len(state.edges) <= EXACT_EDGES:
+        left, places = state.left.astype(np.float64), state.places.astype(np.float64)
+        instance = Instance.unchecked(state.edges, state.weight, state.prob, left, capacity=places)
+        with suppress(TooLargeError):
+            return RoundValues(instance, np.arange(instance.num_edges), EXACT_STATES)
+    return None
+
+
+def _telling_rows(holds: Bools, values: Floats, worth: Floats, rng: np.random.Generator) -> Ints:
+    """Of all possible rounds: those nearest to a best one, and those that the agent thinks most of."""
+    best = np.argmax(values + 1e-9 * values.max() * holds.sum(axis=1))
+    distance = (holds != holds[best]).sum(axis=1) + rng.random(len(values))
+    return np.union1d(np.argsort(distance)[: CHOICES // 2 + 2], np.argsort(-worth)[: CHOICES // 2 - 2])
 
 
 def _nearby_rounds(view: RoundView, scores: Floats, rng: np.random.Generator) -> list[Ints]:
-    """The agent's own comes first."""
-    own = view.offers(scores, QUICK_STEPS)
-    found = {own.tobytes(): own}
-    for _ in range(3 * CHOICES):
+    """The agent's own round, those of `matching` and `greedy-weight`, and random changes of its own."""
+    own, by_weight = view.offers(scores), all_that_fit(view.graph.ends, view.slots, np.argsort(-view.weight))
+    found = {offers.tobytes(): offers for offers in (own, np.flatnonzero(view.is_myopic), np.sort(by_weight))}
+    for _ in range(3 * ROLLED_OUT_CHOICES):
         noise = np.exp(rng.uniform(*np.log(NOISE))) * min(1, 6 / len(own)) ** 0.5
         changed, kind = scores + noise * rng.standard_normal(len(scores)), rng.random()
         if kind < 0.25:
             changed[rng.choice(own)] = -2
         elif kind < 0.45:
             changed[rng.integers(len(scores))] += 2
-        offers = view.offers(changed, QUICK_STEPS)
+        offers = view.offers(changed)
         if kind > 0.8 and len(offers) > 1:  # some wait for a later round
             offers = np.delete(offers, rng.integers(len(offers), size=1 + rng.poisson(len(offers) / 12)))
-        if len(offers):
-            found.setdefault(offers.tobytes(), offers)
-        if len(found) == CHOICES:
+        found.setdefault(offers.tobytes(), offers)
+        if len(found) == ROLLED_OUT_CHOICES:
             break
     return list(found.values())
 

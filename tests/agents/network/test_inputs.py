@@ -4,14 +4,18 @@ import numpy as np
 import pytest
 import torch
 from hypothesis import given
+from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from agents.network.cycles import describe_cycles
 from agents.network.fluid_plan import DISCOUNT, plan_rounds
-from agents.network.offers import STEPS, choose_offers
+from agents.network.offers import choose_offers
+from agents.network.queues import FIRST_INPUT
 from agents.network.round_view import Remainder, view_round
 from agents.training.pooling import pool, pool_with_torch
 from baselines.b_matching import heaviest_b_matching
+from stochmatch_env import Instance
+from stochmatch_env.generators import Unusual
 from stochmatch_env.rounds_episode import round_slots
 from tests.support import generated, instances_in_rounds
 
@@ -55,10 +59,10 @@ def test_the_fluid_plan_is_near_its_lp(scenario):
     assert np.mean(np.maximum(np.vstack(rows) @ y - limits, 0) / np.maximum(limits, 1)) < 0.02
 
 
-@given(instances_in_rounds(max_edges=12))
-def test_any_state_gives_finite_inputs_and_a_round_that_fits(instance):
+@given(instances_in_rounds(max_edges=12), st.sampled_from([2, 3, 9, None]))
+def test_any_state_gives_finite_inputs_and_a_round_that_fits(instance, deadline):
     if instance.useful.any():
-        view = view_round(Remainder.of(instance.replace(deadline=3)))
+        view = view_round(Remainder.of(instance.replace(deadline=deadline)), sees_queues=True)
         assert abs(view.graph.inputs).max() < 12
         for scores in np.random.default_rng(0).normal(0, 2, (3, len(view.shown))), np.full((1, len(view.shown)), -3):
             sent = instance.edges[instance.useful][view.shown[view.offers(scores[0])]]
@@ -82,7 +86,29 @@ def test_the_offers_are_nearly_the_heaviest(scenario):
     for seed in range(20):
         instance = generated(scenario, seed)
         gain, slots = instance.weight * instance.prob, round_slots(instance)
-        offers = choose_offers(instance.edges.astype(np.int64), gain, slots.astype(np.int32), STEPS)
+        offers = choose_offers(instance.edges.astype(np.int64), gain, slots.astype(np.int32))
         shares.append(gain[offers].sum() / gain[heaviest_b_matching(instance.edges, gain, slots)].sum())
     assert max(shares) <= 1 + 1e-9
-    assert np.mean(shares) >= 0.995
+    assert min(shares) >= 0.998
+
+
+def test_on_unusual_instances_the_offers_are_the_heaviest():
+    rng = np.random.default_rng(0)
+    for instance in (Unusual(2, 80, in_rounds=True)(rng) for _ in range(200)):
+        gain, slots = instance.weight * instance.prob, round_slots(instance)
+        offers = choose_offers(instance.edges.astype(np.int64), gain, slots.astype(np.int32))
+        assert (np.bincount(instance.edges[offers].ravel(), minlength=len(slots)) <= slots).all()
+        assert gain[offers].sum() == pytest.approx(gain[heaviest_b_matching(instance.edges, gain, slots)].sum())
+
+
+def test_a_far_deadline_lets_the_plan_work_through_a_long_queue():
+    star = Instance([(0, leaf) for leaf in range(1, 41)], 1, 0.01, capacity={0: 1, 1: 2})
+    offered = {rounds: plan_rounds(*Remainder.of(star.replace(deadline=rounds))).y.sum() for rounds in (6, 20, 200)}
+    assert offered == pytest.approx({6: 5.85, 20: 18.2, 200: 40}, rel=0.1)  # a sum of 0.99**round, up to all edges
+
+
+def test_the_harm_of_jumping_the_queue_is_that_of_a_star():
+    # With two places, the last edge going first costs the second one's surplus, if the first two both exist.
+    star = Instance([(0, 1), (0, 2), (0, 3)], [9, 5, 4], [0.5, 0.4, 0.9], capacity={0: 2})
+    inputs = view_round(Remainder.of(star), sees_queues=True).graph.inputs
+    assert (inputs[:, 0, FIRST_INPUT + 5] / 1.5) ** 2 == pytest.approx([0, 0, 0.5 * 0.4 * (5 - 4) / 4], abs=1e-6)

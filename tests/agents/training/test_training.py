@@ -9,14 +9,15 @@ from agents.learned import shipped_checkpoint
 from agents.network.round_view import Remainder, view_round
 from agents.training import trainer
 from agents.training.curriculum import Curriculum
-from agents.training.imitation.round_teacher import gather_rounds
+from agents.training.imitation import round_teacher
+from agents.training.imitation.examples import CHOICES, Example, load_examples, save_examples
 from agents.training.imitation.teacher import PLANNER_REGRET, gather
 from agents.training.round_env import WholeRounds
 from agents.training.settings import RECIPE, Settings
 from agents.training.split_env import WithSplit
 from agents.training.vec_env import StochMatchVecEnv
 from baselines import solve_exact
-from baselines.advice.next_round import Offer, after_offers
+from baselines.advice.round_forecast import Position
 from stochmatch_env import StochMatchError, evaluate, exact_value, make_policy, save_instance
 from stochmatch_env.rounds_env import StochMatchRoundsEnv
 from stochmatch_env.simulation.evaluation import standard_error
@@ -85,19 +86,32 @@ def test_the_teacher_gives_exact_regrets():
     assert example.regret * example.graph.scale == pytest.approx(q_values.max() - q_values, abs=1e-6)
 
 
-def test_the_teacher_of_rounds_gives_exact_regrets_where_one_round_follows():
-    instance = generated("uniform:vertices=6,edges=9,deadline=2").replace(capacity={0: 2})
+@pytest.mark.parametrize(
+    ("exact_edges", "deadline"), [(0, 2), (9, 2), (9, 3), (9, None)], ids=["by rollouts", "2", "3", "none"]
+)
+def test_the_teacher_of_rounds_gives_exact_regrets(monkeypatch, exact_edges, deadline):
+    monkeypatch.setattr(round_teacher, "EXACT_EDGES", exact_edges)
+    monkeypatch.setattr(round_teacher, "KEPT_IF_RIGHT", 1)
+    instance = generated("uniform:vertices=6,edges=9").replace(capacity={0: 2}, deadline=deadline)
     curriculum = Curriculum(Settings(validation_episodes=1), [instance])
-    (example,) = gather_rounds((0,), 1, shipped_checkpoint().partner, curriculum)
-    values = []
-    for sent in (np.flatnonzero(column) for column in example.offers.T if column.any()):
+    (example,) = round_teacher.gather_rounds((0,), 1, shipped_checkpoint().partner, curriculum)
+    values, is_choice = [], ~np.isnan(example.regret)
+    for sent in map(np.flatnonzero, example.offers.T[is_choice]):
         values.append(instance.weight[sent] @ instance.prob[sent])
         for exists, chance in outcomes(instance.prob[sent]):
-            offers = [Offer(edge, 1, bool(matched)) for edge, matched in zip(sent, exists, strict=True)]
-            values[-1] += chance * solve_exact(after_offers(instance, offers, hold_open=False)).value
-    regrets = example.regret[: len(values)] * example.graph.scale * instance.weight.max()
+            rest, _ = Position(instance, 0).after(sent, sent[np.array(exists, bool)], rounds=1)
+            values[-1] += chance * solve_exact(rest).value
+    regrets = example.regret[is_choice] * example.graph.scale * instance.weight.max()
     assert len(values) > 5
     assert regrets == pytest.approx(max(values) - np.array(values), abs=1e-6)
+
+
+def test_examples_of_an_earlier_release_are_widened(tmp_path):
+    graph = view_round(Remainder.of(generated(IN_ROUNDS))).graph
+    save_examples([Example(graph, np.ones(10, np.float32), offers=np.ones((11, 10), np.float32))] * 2, tmp_path / "old")
+    example, _ = load_examples(tmp_path / "old")
+    assert np.array_equal(example.regret, [1] * 10 + [np.nan] * (CHOICES - 10), equal_nan=True)
+    assert example.offers.tolist() == [[1] * 10 + [0] * (CHOICES - 10)] * 11
 
 
 def test_rollouts_on_single_probes_come_near_the_exact_regrets():
@@ -111,7 +125,7 @@ def test_rollouts_on_single_probes_come_near_the_exact_regrets():
 
 def test_rewards_of_whole_rounds_add_up_to_the_return_less_the_first_plan():
     instance, totals = generated("uniform:vertices=8,edges=14,deadline=3"), np.zeros(600)
-    env = WholeRounds(StochMatchRoundsEnv(instance))
+    env = WholeRounds(StochMatchRoundsEnv(instance), shipped_checkpoint().partner.architecture)
     for seed in range(len(totals)):
         env.reset(seed=seed)
         ended = False
