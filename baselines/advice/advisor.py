@@ -5,16 +5,16 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from baselines.advice.check import Adviser
+from baselines.advice.forecast import DEFAULT_POLICY
 from baselines.advice.names import Names
 from baselines.advice.next_probe import Advice, give_advice
-from stochmatch_env import Instance, StochMatchError, dynamics, make_policy
+from stochmatch_env import Instance, StochMatchError, dynamics
 from stochmatch_env.episode import Episode
 from stochmatch_env.files import ReadOptions
 from stochmatch_env.files.formats.probe_log import Probe, ProbeLog, locked
 from stochmatch_env.files.safety.file_errors import FileError
 from stochmatch_env.policy import PolicyLike
-
-DEFAULT_POLICY = "learned"  # by name, so nothing is imported upward; docs/results.md has the comparison
 
 
 class _State(NamedTuple):
@@ -30,6 +30,9 @@ class Advisor:
             kill and other programs may add to it. Without it the outcomes live in this object alone.
         policy: Who advises where the exact optimum is out of reach: a policy or its name.
         options: How the instance was read. The log remembers them, so that `stochmatch advise` reads it alike.
+        fallback: Whether a simple rule takes over where it is clearly better than the policy. By default it does so
+            for `learned`, and a policy of your choice stays; the advice names the rule in either case.
+        name: What the advice calls the policy. The default is its name, or that of its class.
 
     Attributes:
         notes: What was assumed about the log when it was last read.
@@ -42,10 +45,12 @@ class Advisor:
         policy: PolicyLike | str = DEFAULT_POLICY,
         *,
         options: ReadOptions | None = None,
+        fallback: bool | None = None,
+        name: str | None = None,
     ) -> None:
         instance.require_no_rounds("Advisor names one pair at a time; use RoundsAdvisor")
         self.instance, self.log = instance, None if log is None else Path(log)
-        self._policy = make_policy(policy) if isinstance(policy, str) else policy
+        self._adviser = Adviser.of(policy, policy == DEFAULT_POLICY if fallback is None else fallback, name)
         self._names, self._options = Names(instance), options
         self.end_names, self.notes = self._names.ends, list[str]()
         # What this advisor may undo: the probes that it found, and its own. Never one that another added since.
@@ -67,7 +72,7 @@ class Advisor:
             early: Gets the advice as soon as its pairs are known. Its `expected`, `stderr` and `bound` are still NaN.
             progress: Is then told which fraction of that estimate is done.
         """
-        return give_advice(self._replay().episode, self._policy, runners_up, early, progress)
+        return give_advice(self._replay().episode, self._adviser, runners_up, early, progress)
 
     def outcomes(self) -> bytes:
         """Changes whenever a probe is recorded or taken back, by anyone."""

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from baselines.advice.outlook import STAND_IN, needs_stand_in, outlook
+from baselines.advice.check import EXACT, Adviser, Verdict, check
+from baselines.advice.forecast import STAND_IN, TooSlowError
+from baselines.advice.probe_forecast import forecast_probes, free_part
 from baselines.bounds.best import quick_optimum
-from baselines.bounds.exact import solve_exact, useful_edges
-from baselines.estimation.estimate import Estimate
+from baselines.bounds.exact import MAX_STATES, first_probe_values, split_into_components
+from baselines.bounds.exact_rounds import regrets
 from baselines.policies.ranking import RankingPolicy
 from stochmatch_env import Instance, dynamics, make_policy
 from stochmatch_env.episode import Episode
@@ -30,11 +32,13 @@ class Advice:
     """
     Attributes:
         next: The pair to try, or None if nothing is left to gain.
-        expected, stderr: The weight still to come by following the advice. On a large graph it is simulated
-            more coarsely, which errs on the low side.
+        expected, stderr: The weight still to come by following the advice. Twice `stderr` is half a 95% interval.
         bound: No policy can expect more.
         is_optimal: The advice is exactly optimal, and `expected` has no error.
-        stand_in: The policy whose `expected` this is, where the one that advises is too slow to simulate.
+        stand_in: The policy whose `expected` this is, where the one that advises is too slow to simulate or check.
+        chosen_by: Who chose the pairs: "optimal", the adviser, or a simple rule. None if there is no pair.
+        adviser: The policy that is asked where the optimum is out of reach.
+        better_rule, better_by: A simple rule that clearly earns more here than the adviser, and by how much weight.
     """
 
     next: Candidate | None
@@ -47,26 +51,28 @@ class Advice:
     matches: list[Candidate]
     matched_weight: float
     stand_in: str | None = None
+    chosen_by: str | None = None
+    adviser: str | None = None
+    better_rule: str | None = None
+    better_by: float | None = None
 
 
 def give_advice(
     episode: Episode,
-    policy: PolicyLike,
+    adviser: Adviser,
     runners_up: int,
     early: Callable[[Advice], object],
     progress: Callable[[float], object],
 ) -> Advice:
     """`early` and `progress` are those of `Advisor.advise`."""
     instance = episode.instance
-    free = useful_edges(instance, episode.observe())
-    rest = Instance.unchecked(
-        instance.edges[free], instance.weight[free], instance.prob[free], episode.left.astype(float)
-    )
+    free, rest = free_part(instance, episode.observe())
     if (optimum := quick_optimum(rest)) is None:
-        ranked = _rank(policy, rest, runners_up + 1)
+        forecast = forecast_probes(rest)
+        verdict = check(adviser, forecast)
+        chosen_by, ranked = verdict.name, _rank(verdict.policy, rest, runners_up + 1)
     else:
-        regret = np.round(1 - solve_exact(rest).q_values()[:-1] / (optimum or 1), 12)
-        ranked = np.lexsort((-rest.weight * rest.prob, regret))
+        chosen_by, verdict, ranked = EXACT, Verdict(adviser.name, adviser.policy), _rank_exactly(rest)
 
     def candidates(edges: Ints) -> list[Candidate]:
         return [Candidate(*instance.edge_labels(e), instance.weight.item(e), instance.prob.item(e)) for e in edges]
@@ -82,12 +88,28 @@ def give_advice(
         probes=int(np.count_nonzero(episode.status != dynamics.UNPROBED)),
         matches=candidates(np.flatnonzero(episode.status == dynamics.MATCHED)),
         matched_weight=episode.matched_weight,
+        chosen_by=chosen_by if best else None,
+        adviser=adviser.name,
+        better_rule=verdict.better_rule,
+        better_by=verdict.better_by,
     )
     early(advice)
-    if optimum is None and needs_stand_in(policy, rest.num_edges, isinstance(policy, RankingPolicy)):
-        advice, policy = replace(advice, stand_in=STAND_IN), make_policy(STAND_IN)
-    estimate, bound = outlook(policy, rest, progress) if optimum is None else (Estimate(optimum, 0.0), optimum)
-    return replace(advice, expected=min(estimate.value, bound), stderr=estimate.stderr, bound=bound)
+    if optimum is not None:
+        return replace(advice, expected=optimum, stderr=0.0, bound=optimum)
+    try:
+        estimate = forecast.estimate(verdict.policy, progress)
+    except TooSlowError:
+        advice, estimate = replace(advice, stand_in=STAND_IN), forecast.estimate(make_policy(STAND_IN), progress)
+    progress(1)
+    return replace(advice, expected=min(estimate.value, forecast.bound), stderr=estimate.stderr, bound=forecast.bound)
+
+
+def _rank_exactly(rest: Instance) -> Ints:
+    """By regret, and then by gain. Each component is valued alone, so a heavy one does not blur the others."""
+    regret, left = np.zeros(rest.num_edges), Episode(rest).left
+    for component in split_into_components(rest, np.arange(rest.num_edges)):
+        regret[component] = regrets(first_probe_values(rest, component, left, MAX_STATES), rest, component)
+    return np.lexsort((-rest.weight * rest.prob, regret))
 
 
 def _rank(policy: PolicyLike, rest: Instance, count: int) -> Ints:

@@ -8,31 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.advice.check import EXACT, Adviser, Verdict, check
+from baselines.advice.forecast import STAND_IN, TooSlowError
 from baselines.advice.next_probe import Candidate
-from baselines.advice.outlook import BOUND_WORK, STAND_IN, affordable_episodes, needs_stand_in
+from baselines.advice.probe_forecast import BOUND_WORK
+from baselines.advice.round_forecast import LEAST_EPISODES, Offer, Position, RoundForecast, after_offers
 from baselines.bounds.best import quick_optimum
 from baselines.bounds.exact import best_round
 from baselines.bounds.star import quick_star_bound
-from baselines.estimation.estimate import Estimate
-from baselines.policies.rounds import add_round, chooses_whole_rounds
-from stochmatch_env import Instance, evaluate, make_policy
-from stochmatch_env.policy import PolicyLike
-from stochmatch_env.rounds_episode import RoundsEpisode
+from baselines.estimation.estimate import Estimate, margin
+from baselines.policies.pacing import may_play_exactly
+from stochmatch_env import Instance, make_policy
 from stochmatch_env.runtime.compiled import Ints
 from stochmatch_env.runtime.threads import thread_map
-from stochmatch_env.simulation.evaluation import active_edges, runs_compiled
 
-SIMULATED_WORK, MOST_EPISODES = 20_000, 50  # edges times episodes
-ROUND_WORK, LEAST_ROUNDS = 200_000, 5  # edges times episodes times rounds
 ENUMERATED_OFFERS = 6
-
-
-class Offer(NamedTuple):
-    """`matched` is None while it is open."""
-
-    edge: int
-    round: int
-    matched: bool | None
+FROM_THE_LOG = "log"
+NO_OFFERS = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -42,9 +34,9 @@ class RoundAdvice:
         round: The number of the latest round that has been advised, or 0.
         open: The offers that have no outcome yet.
         expected, stderr: The weight still to come, open offers included, if each round waits for all answers.
-            On a large graph it is simulated more coarsely, which errs on the low side.
         bound: No policy can expect more, once the open offers are made.
-        stand_in: As in `Advice`.
+        stand_in, adviser, better_rule, better_by: As in `Advice`.
+        chosen_by: Who chose the latest round, as in `Advice`; or "log" if it is not the one that would be advised now.
     """
 
     round: int
@@ -57,79 +49,127 @@ class RoundAdvice:
     matches: list[Candidate]
     matched_weight: float
     stand_in: str | None = None
+    chosen_by: str | None = None
+    adviser: str | None = None
+    better_rule: str | None = None
+    better_by: float | None = None
 
 
-def after_offers(instance: Instance, offers: Sequence[Offer], hold_open: bool) -> Instance:
-    """What is left for later rounds. Open offers have cost their patience, and with `hold_open` also their places."""
-    made, taken = (
-        [offer.edge for offer in offers],
-        [o.edge for o in offers if o.matched or (hold_open and o.matched is None)],
-    )
-    patience, capacity = (
-        np.maximum(limit - np.bincount(instance.edges[edges].ravel(), minlength=instance.num_vertices), 0)
-        for limit, edges in ((instance.patience, made), (instance.capacity, taken))
-    )
-    rounds_left = instance.deadline and instance.deadline - max((offer.round for offer in offers), default=0)
-    prob = instance.prob * (rounds_left is None or rounds_left > 0)
-    prob[made] = 0
-    deadline = None if rounds_left is None else max(rounds_left, 1)
-    return instance.replace(prob=prob, patience=patience, capacity=capacity, deadline=deadline)
+class Choice(NamedTuple):
+    """A round, and how it came to be chosen. `optimum` is the position's value if the round is exact."""
+
+    offers: Ints
+    verdict: Verdict
+    forecast: RoundForecast
+    optimum: float | None = None
 
 
-def choose_round(rest: Instance, policy: PolicyLike | None, fallback: PolicyLike) -> Ints:
-    """By `policy`. Without one, exactly where that is quick, and otherwise by `fallback`."""
-    if policy is None and quick_optimum(rest) is not None:
-        return np.sort(best_round(rest)[1])
-    player, episode = policy or fallback, RoundsEpisode(rest)
-    episode.mask[:-1] &= rest.useful
-    player.reset(rest, np.random.default_rng(0))
-    add_round(player, episode)
-    return np.flatnonzero(episode.offered)
+class RoundChooser:
+    """With `ends_exactly`, rounds are optimal where that is quick. Elsewhere they are the checked adviser's."""
+
+    def __init__(self, instance: Instance, adviser: Adviser, ends_exactly: bool) -> None:
+        self._instance, self._adviser, self._ends_exactly = instance, adviser, ends_exactly
+        self._last: tuple[frozenset[Offer], Choice] | None = None
+
+    def choose(self, earlier: Sequence[Offer]) -> Choice:
+        """The round after these offers, of which the open ones hold their places."""
+        if self._last is None or self._last[0] != frozenset(earlier):
+            self._last = frozenset(earlier), self._choose(after_offers(self._instance, earlier, hold_open=True))
+        return self._last[1]
+
+    def describe(
+        self, offers: Sequence[Offer], early: Callable[[RoundAdvice], object], progress: Callable[[float], object]
+    ) -> RoundAdvice:
+        """`early` and `progress` are those of `Advisor.advise`."""
+        advice = _facts(self._instance, offers, self._adviser.name)
+        if not advice.open:
+            early(advice)
+            return replace(advice, expected=0.0, stderr=0.0, bound=_bound(self._instance, offers))
+        earlier = [offer for offer in offers if offer.round < advice.round]
+        choice, latest = self.choose(earlier), {offer.edge for offer in offers if offer.round == advice.round}
+        verdict, is_as_advised = choice.verdict, latest == set(choice.offers.tolist())
+        chooser = verdict.name if choice.optimum is None else EXACT
+        advice = replace(
+            advice,
+            chosen_by=chooser if is_as_advised else FROM_THE_LOG,
+            better_rule=verdict.better_rule,
+            better_by=verdict.better_by,
+        )
+        early(advice)
+        is_fresh = is_as_advised and {offer.edge for offer in offers if offer.matched is None} == latest
+        estimate, stand_in = self._still_to_come(offers, choice, is_fresh, progress)
+        progress(1)
+        bound = _bound(self._instance, offers)
+        return replace(
+            advice, expected=min(estimate.value, bound), stderr=estimate.stderr, bound=bound, stand_in=stand_in
+        )
+
+    def _choose(self, position: Position) -> Choice:
+        rest, unchecked = position.rest, Verdict(self._adviser.name, self._adviser.policy)
+        forecast = RoundForecast(self._instance, position, NO_OFFERS, self._ends_exactly)
+        if not rest.useful.any():
+            return Choice(NO_OFFERS, unchecked, forecast, 0.0)
+        may_be_exact = self._ends_exactly and may_play_exactly(rest, position.rounds_played)
+        if may_be_exact and (optimum := quick_optimum(rest)) is not None:
+            return Choice(np.sort(best_round(rest)[1]), unchecked, forecast, optimum)
+        verdict = check(self._adviser, forecast)
+        return Choice(forecast.first_round(verdict.policy), verdict, forecast)
+
+    def _still_to_come(
+        self, offers: Sequence[Offer], choice: Choice, is_fresh: bool, progress: Callable[[float], object]
+    ) -> tuple[Estimate, str | None]:
+        """And the stand-in, if any. A fresh round is as it was chosen, and has no answer yet."""
+        instance, forecast, from_open = self._instance, choice.forecast, 0.0
+        if is_fresh and choice.optimum is not None:
+            return Estimate(choice.optimum, 0.0), None
+        waiting = np.array([offer.edge for offer in offers if offer.matched is None])
+        start, open_gain = after_offers(instance, offers, hold_open=False), _gain(instance, waiting)
+        if not start.rest.useful.any():
+            return Estimate(open_gain, 0.0), None
+        if self._ends_exactly and (optimum := _optimum_of_later_rounds(instance, start, waiting)) is not None:
+            return Estimate(open_gain + optimum, 0.0), None
+        if not is_fresh:
+            forecast, from_open = RoundForecast(instance, start, waiting, self._ends_exactly), open_gain
+        try:
+            later = forecast.estimate(choice.verdict.policy, progress)
+        except TooSlowError:
+            forecast, stand_in = RoundForecast(instance, start, waiting, False), make_policy(STAND_IN)
+            returns = np.array([forecast.play_stand_in(stand_in, number) for number in range(LEAST_EPISODES)])
+            return Estimate(open_gain + float(returns.mean()), margin(returns) / 2), STAND_IN
+        return Estimate(from_open + later.value, later.stderr), None
 
 
-def describe(
-    instance: Instance,
-    offers: Sequence[Offer],
-    policy: PolicyLike | None,
-    fallback: PolicyLike,
-    early: Callable[[RoundAdvice], object],
-    progress: Callable[[float], object],
-) -> RoundAdvice:
-    """The two policies are those of `choose_round`. `early` and `progress` are those of `Advisor.advise`."""
-
+def _facts(instance: Instance, offers: Sequence[Offer], adviser: str) -> RoundAdvice:
     def candidates(matched: bool | None) -> list[Candidate]:
         edges = (offer.edge for offer in offers if offer.matched is matched)
         return [Candidate(*instance.edge_labels(e), instance.weight.item(e), instance.prob.item(e)) for e in edges]
 
-    waiting, matches = candidates(None), candidates(True)
-    advice = RoundAdvice(
+    matches = candidates(True)
+    return RoundAdvice(
         round=max((offer.round for offer in offers), default=0),
         deadline=instance.deadline,
-        open=waiting,
+        open=candidates(None),
         expected=math.nan,
         stderr=math.nan,
         bound=math.nan,
         probes=len(offers),
         matches=matches,
         matched_weight=sum(pair.weight for pair in matches) + 0.0,
+        adviser=adviser,
     )
-    early(advice)
-    from_open = sum(pair.weight * pair.prob for pair in waiting)
-    rest = after_offers(instance, offers, hold_open=False)
-    after_open, *before_open = thread_map(
-        _quick_bound, [rest, _before_open_offers(instance, offers)] if waiting else [rest]
-    )
-    bound, player = min([from_open + after_open, *before_open]), policy or fallback
-    later: Estimate | None = None
-    if not rest.useful.any():
-        later = Estimate(0.0, 0.0)
-    elif policy is None:
-        later = _optimum_of_later_rounds(instance, offers)
-    if later is None:
-        if needs_stand_in(player, instance.num_edges, chooses_whole_rounds(player)):
-            advice, player = replace(advice, stand_in=STAND_IN), make_policy(STAND_IN)
-        later = _value_of_later_rounds(instance, offers, player, progress)
-    return replace(advice, expected=min(from_open + later.value, bound), stderr=later.stderr, bound=bound)
+
+
+def _gain(instance: Instance, edges: Ints) -> float:
+    return float(instance.weight[edges] @ instance.prob[edges])
+
+
+def _bound(instance: Instance, offers: Sequence[Offer]) -> float:
+    rest = after_offers(instance, offers, hold_open=False).rest
+    waiting = np.array([offer.edge for offer in offers if offer.matched is None], np.int64)
+    if not len(waiting):
+        return _quick_bound(rest)
+    after_open, before_open = thread_map(_quick_bound, [rest, _before_open_offers(instance, offers)])
+    return min(_gain(instance, waiting) + after_open, before_open)
 
 
 def _quick_bound(rest: Instance) -> float:
@@ -141,53 +181,16 @@ def _before_open_offers(instance: Instance, offers: Sequence[Offer]) -> Instance
     """As if they were still to be chosen, from the earliest round that has one."""
     rounds_over = min(offer.round for offer in offers if offer.matched is None) - 1
     answered = [offer._replace(round=0) for offer in offers if offer.matched is not None]
-    rest = after_offers(instance, answered, hold_open=False)
-    return rest.replace(deadline=instance.deadline and instance.deadline - rounds_over)
+    return after_offers(instance, answered, hold_open=False).after(NO_OFFERS, NO_OFFERS, rounds_over).rest
 
 
-def _optimum_of_later_rounds(instance: Instance, offers: Sequence[Offer]) -> Estimate | None:
+def _optimum_of_later_rounds(instance: Instance, start: Position, waiting: Ints) -> float | None:
     """Over all outcomes of the open offers. None where that is not quick."""
-    waiting, answered = [o for o in offers if o.matched is None], [o for o in offers if o.matched is not None]
-    if len(waiting) > ENUMERATED_OFFERS:
+    if len(waiting) > ENUMERATED_OFFERS or not may_play_exactly(start.rest, start.rounds_played):
         return None
-    total, prob = 0.0, instance.prob[[offer.edge for offer in waiting]]
+    total, prob = 0.0, instance.prob[waiting]
     for outcomes in itertools.product((False, True), repeat=len(waiting)):
-        settled = [offer._replace(matched=matched) for offer, matched in zip(waiting, outcomes, strict=True)]
-        if (optimum := quick_optimum(after_offers(instance, answered + settled, hold_open=False))) is None:
+        if (optimum := quick_optimum(start.after(NO_OFFERS, waiting[list(outcomes)], 0).rest)) is None:
             return None
         total += float(np.where(outcomes, prob, 1 - prob).prod()) * optimum
-    return Estimate(total, 0.0)
-
-
-def _value_of_later_rounds(
-    instance: Instance, offers: Sequence[Offer], policy: PolicyLike, progress: Callable[[float], object]
-) -> Estimate:
-    """Each draw settles the open offers, and plays one episode from there.
-
-    With no deadline near, a policy may take a round for each offer. A large graph is then played to an earlier one.
-    """
-    rng = np.random.default_rng(0)
-    returns = np.zeros(affordable_episodes(instance.num_edges, SIMULATED_WORK, MOST_EPISODES))
-    most_rounds = max(ROUND_WORK // (instance.num_edges * len(returns)), LEAST_ROUNDS)
-    for seed in range(len(returns)):
-        drawn = [
-            o._replace(matched=bool(rng.random() < instance.prob[o.edge])) if o.matched is None else o for o in offers
-        ]
-        if (rest := after_offers(instance, drawn, hold_open=False)).useful.any():
-            if (rest.deadline or rest.useful.sum()) > most_rounds and not runs_compiled(policy):
-                rest = rest.replace(deadline=most_rounds)
-            returns[seed] = _play_on(policy, rest, seed)
-        progress((seed + 1) / len(returns))
-    return Estimate.of(returns)
-
-
-def _play_on(policy: PolicyLike, rest: Instance, seed: int) -> float:
-    """As one episode of `evaluate` with expected rewards, but a round at a time where the policy allows it."""
-    if not (chooses_whole_rounds(policy) and rest.has_rounds):
-        return evaluate(policy, rest, 1, seed, reward="expected").mean
-    episode, active, total = RoundsEpisode(rest), active_edges(rest, seed, 0), 0.0
-    policy.reset(rest, np.random.default_rng(0))
-    while episode.any_free:
-        add_round(policy, episode)
-        total += episode.take(rest.num_edges, active, pay_expected=True)[0]
     return total

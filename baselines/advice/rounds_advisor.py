@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from baselines.advice.advisor import DEFAULT_POLICY
+from baselines.advice.check import Adviser
+from baselines.advice.forecast import DEFAULT_POLICY
 from baselines.advice.names import Names
-from baselines.advice.next_round import Offer, RoundAdvice, after_offers, choose_round, describe
-from stochmatch_env import Instance, StochMatchError, make_policy
+from baselines.advice.next_round import RoundAdvice, RoundChooser
+from baselines.advice.round_forecast import Offer
+from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.files import ReadOptions
 from stochmatch_env.files.formats.probe_log import Probe, ProbeLog, locked
 from stochmatch_env.files.safety.file_errors import FileError
@@ -24,6 +26,7 @@ class RoundsAdvisor:
 
     Args:
         policy: Who chooses the rounds. By default they are optimal where that is quick, and otherwise `learned`.
+        fallback: Whether a simple rule takes over where it is clearly better. By default, unless a policy is given.
     """
 
     def __init__(
@@ -33,10 +36,12 @@ class RoundsAdvisor:
         policy: PolicyLike | str | None = None,
         *,
         options: ReadOptions | None = None,
+        fallback: bool | None = None,
+        name: str | None = None,
     ) -> None:
         self.instance, self.log = instance, None if log is None else Path(log)
-        self._chosen = make_policy(policy) if isinstance(policy, str) else policy
-        self._policy = self._chosen or make_policy(DEFAULT_POLICY)
+        adviser = Adviser.of(policy or DEFAULT_POLICY, policy is None if fallback is None else fallback, name)
+        self._chooser = RoundChooser(instance, adviser, ends_exactly=policy is None)
         self._names, self._options = Names(instance), options
         self.end_names, self.notes = self._names.ends, list[str]()
         self._offers: dict[int, Offer] = {}
@@ -57,13 +62,12 @@ class RoundsAdvisor:
         with locked(self.log):
             log, offers = self._read(), list(self._offers.values())
             if without_waiting or not self.open_pairs():
-                rest = after_offers(self.instance, offers, hold_open=True)
-                edges = choose_round(rest, self._chosen, self._policy).tolist()
+                edges = self._chooser.choose(offers).offers.tolist()
                 number = max((offer.round for offer in offers), default=0) + 1
                 if log and edges:
                     log.add_round(number, list(map(self._names.cells, edges)), self._options)
                 self._offers |= {edge: Offer(edge, number, None) for edge in edges}
-        return describe(self.instance, list(self._offers.values()), self._chosen, self._policy, early, progress)
+        return self._chooser.describe(list(self._offers.values()), early, progress)
 
     def open_pairs(self) -> list[tuple[str, str]]:
         return [self.instance.edge_labels(edge) for edge, offer in self._offers.items() if offer.matched is None]

@@ -1,13 +1,16 @@
 """Questions beside a comparison: what if the deadline, the outcomes or the probabilities were different?"""
 
+from contextlib import suppress
+
 import numpy as np
 
 from baselines.bounds.best import best_bound
 from baselines.comparison.results import BacktestRow, CalibrationRow, DeadlineRow, InstanceResult, MisjudgedRow
 from baselines.comparison.run import Entry, Plan
+from baselines.comparison.statistics import best_first
 from baselines.estimation.estimate import margin
 from baselines.estimation.policy_value import adaptive_episodes, value_policy
-from stochmatch_env import Instance, dynamics, evaluate
+from stochmatch_env import Instance, NotApplicableError, dynamics, evaluate
 from stochmatch_env.episode import Observation
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.rounds_episode import start_episode
@@ -17,17 +20,22 @@ from stochmatch_env.simulation.evaluation import play_episode, policy_rng
 REPLAYS, MAX_EPISODES, CALIBRATION_GROUPS = 20, 100, 5
 
 
-def value_by_deadline(instance: Instance, plan: Plan, last: int) -> list[DeadlineRow]:
-    """For each deadline up to `last`, and then for none. The policy is the first that was chosen, or the planner."""
-    entry, rows = Entry("planner") if plan.defaults else plan.entries[0], []
-    for deadline in (*range(1, last + 1), None):
-        variant = instance.replace(deadline=deadline)
-        value = value_policy(entry.build(), variant, plan.episodes, plan.seed)
-        bound = best_bound(variant, effort=plan.bound_effort, seed=plan.seed).value
-        rows.append(
-            DeadlineRow(deadline=deadline, policy=entry.name, mean=value.mean, margin=value.margin, bound=bound)
-        )
-    return rows
+def value_by_deadline(instance: Instance, plan: Plan, result: InstanceResult, last: int) -> list[DeadlineRow]:
+    """For each deadline up to `last`, and then for none. The policy is the one that the conclusion recommends. If that
+    cannot play them all, it is the best that can, and in the end the planner."""
+    variants = [instance.replace(deadline=deadline) for deadline in (*range(1, last + 1), None)]
+    chosen = {entry.name: entry for entry in plan.entries}
+    ranked = [result.policies[place].name for place in best_first(result.policies, result.bound)]
+    for entry in (chosen.get(name, Entry(name)) for name in ranked):
+        with suppress(NotApplicableError):
+            return [_deadline_row(entry, variant, plan) for variant in variants]
+    return [_deadline_row(Entry("planner"), variant, plan) for variant in variants]
+
+
+def _deadline_row(entry: Entry, instance: Instance, plan: Plan) -> DeadlineRow:
+    value = value_policy(entry.build(), instance, plan.episodes, plan.seed)
+    bound = best_bound(instance, effort=plan.bound_effort, seed=plan.seed).value
+    return DeadlineRow(deadline=instance.deadline, policy=entry.name, mean=value.mean, margin=value.margin, bound=bound)
 
 
 def backtest(instance: Instance, plan: Plan, result: InstanceResult, exists: Bools) -> list[BacktestRow]:

@@ -3,12 +3,13 @@
 import dataclasses
 from json import dumps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from baselines.advice import Advice, Advisor, RoundAdvice, RoundsAdvisor
-from baselines.advice.advisor import DEFAULT_POLICY, undo_last
+from baselines.advice.advisor import undo_last
+from baselines.advice.forecast import DEFAULT_POLICY
 from baselines.advice.names import Names
 from stochmatch_cli.agent_files import agent_entries
 from stochmatch_cli.console import tell, tell_unused
@@ -44,6 +45,13 @@ def advise(
     next_round: Annotated[
         bool, Option("--next-round", help="In rounds: go on although offers are open. They hold their places.")
     ] = False,
+    fallback: Annotated[
+        bool | None,
+        Option(
+            "--fallback/--no-fallback",
+            help="Use a simple rule where it is clearly better. By default, unless --policy is given.",
+        ),
+    ] = None,
 ) -> None:
     """Name the next pair to try, or the next round of offers, and take the outcomes."""
     if (record or undo) and log is None:
@@ -55,17 +63,22 @@ def advise(
     agents = agent_entries([agent] if agent else [], [vec_normalize] if vec_normalize else [])
     options = _with_remembered(read, log) if log else read
     instance = load_and_tell(file, options).instance
+    adviser = agents[0].build() if agents else policy
+    settings: dict[str, Any] = {
+        "options": options,
+        "fallback": bool(agents or not policy) if fallback is None else fallback,
+        "name": agents[0].name if agents else None,
+    }
     if instance.has_rounds:
         if runners_up != RUNNERS_UP:
             tell_unused("--runners-up", "a round has none")
-        in_rounds = RoundsAdvisor(instance, log, agents[0].build() if agents else policy, options=options)
-        _advise_in_rounds(in_rounds, record, undo, json, next_round)
+        _advise_in_rounds(RoundsAdvisor(instance, log, adviser, **settings), record, undo, json, next_round)
         return
     if next_round:
         tell_unused("--next-round", "there is no capacity and no deadline")
     if undo and log:
         tell("Took back {} with {}.".format(*undo_last(log, Names(instance).ends)))
-    advisor = Advisor(instance, log, agents[0].build() if agents else policy or DEFAULT_POLICY, options=options)
+    advisor = Advisor(instance, log, adviser or DEFAULT_POLICY, **settings)
     for note in advisor.notes:
         tell(f"  warning: {log}: {note}")
     if record:

@@ -112,7 +112,7 @@ def compare(
             show("further tables", 1.0)
             results[index] = dataclasses.replace(
                 result,
-                deadlines=what_if.value_by_deadline(instance, plan, deadlines) if deadlines else [],
+                deadlines=what_if.value_by_deadline(instance, plan, result, deadlines) if deadlines else [],
                 backtest=what_if.backtest(instance, plan, result, real[index]) if real else [],
                 calibration=what_if.calibrate(instance, real[index]) if real else [],
                 misjudged=what_if.misjudge(instance, plan, result, prob_factor) if prob_factor else [],

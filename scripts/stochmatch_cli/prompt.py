@@ -8,6 +8,8 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from baselines.advice import Advice, Advisor, Candidate, RoundAdvice, RoundsAdvisor
+from baselines.advice.check import EXACT
+from baselines.advice.next_round import FROM_THE_LOG
 from stochmatch_cli.console import progress_bar, tell
 from stochmatch_env import StochMatchError
 from stochmatch_env.files.formats.probe_log import parse_outcome
@@ -49,7 +51,22 @@ def print_advice(advisor: Advisor, runners_up: int) -> Advice:
 
 def print_stand_in(advice: Advice | RoundAdvice) -> None:
     if advice.stand_in:
-        print(f"That estimate is for {advice.stand_in}: on so many pairs, the advice is too slow to simulate.")
+        print(f"That estimate is for {advice.stand_in}: here the advice is too slow to simulate, or to check.")
+
+
+def print_chooser(advice: Advice | RoundAdvice) -> None:
+    if advice.chosen_by == EXACT != advice.adviser:
+        sentences = ["Chosen by the exact optimum."]
+    elif advice.chosen_by == FROM_THE_LOG:
+        sentences = ["These offers are the log's, and not those that would be advised now."]
+    else:
+        sentences = [f"Chosen by {advice.chosen_by}."]
+    if advice.better_rule:
+        lead = f"about {advice.better_by:,.3g} more here than {advice.adviser}"
+        sentences.append(f"In simulation, the simple rule {advice.better_rule} earns {lead}.")
+        if advice.chosen_by == advice.adviser:
+            sentences.append("--fallback would use it.")
+    print(printable(" ".join(sentences)))
 
 
 def _print_pairs(advisor: Advisor, advice: Advice) -> None:
@@ -61,6 +78,7 @@ def _print_pairs(advisor: Advisor, advice: Advice) -> None:
     print(f"Try next: {with_numbers(advisor, advice.next)}")
     for pair in advice.runners_up:
         print(f"  runner-up: {with_numbers(advisor, pair)}")
+    print_chooser(advice)
 
 
 def print_matches(advisor: Advisor | RoundsAdvisor, advice: Advice | RoundAdvice) -> None:

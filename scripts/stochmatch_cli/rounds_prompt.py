@@ -5,7 +5,16 @@ from collections.abc import Callable
 
 from baselines.advice import RoundAdvice, RoundsAdvisor
 from stochmatch_cli.console import tell
-from stochmatch_cli.prompt import HELP, ask, estimating, obey, print_matches, print_stand_in, with_numbers
+from stochmatch_cli.prompt import (
+    HELP,
+    ask,
+    estimating,
+    obey,
+    print_chooser,
+    print_matches,
+    print_stand_in,
+    with_numbers,
+)
 from stochmatch_env.utils.text import counted, printable
 
 MAX_LISTED = 20  # of what the log holds anyway
@@ -54,6 +63,7 @@ def _print_offers(advisor: RoundsAdvisor, advice: RoundAdvice) -> None:
         print(f"  {with_numbers(advisor, pair)}")
     if unlisted := len(advice.open) - len(listed):
         print(f"  and {unlisted:,} more")
+    print_chooser(advice)
 
 
 def converse_in_rounds(advisor: RoundsAdvisor, without_waiting: bool) -> None:

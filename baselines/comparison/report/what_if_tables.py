@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from baselines.comparison.report.wording import ranked_rows
 from baselines.comparison.results import InstanceResult
 
 
@@ -32,7 +33,10 @@ def _deadlines(result: InstanceResult) -> TextTable:
         ]
         for row in result.deadlines
     ]
-    title = f"What another round is worth, for {result.deadlines[0]['policy']}"
+    policy, ranked = result.deadlines[0]["policy"], ranked_rows(result)
+    title = f"What another round is worth, for {policy}"
+    if ranked and ranked[0].name != policy:
+        title += f" ({ranked[0].name} cannot play all these deadlines)"
     return TextTable(title, ["deadline", "mean ± 95%", "of no deadline", "bound"], rows)
 
 

@@ -1,0 +1,69 @@
+"""What following a policy's advice earns from one state on, by simulation.
+
+The work follows from the instance and never from a clock, so that the same outcomes give the same figures.
+"""
+
+import abc
+import copy
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.estimation.estimate import Estimate, margin
+from stochmatch_env.policy import PolicyLike
+from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.runtime.threads import core_count, thread_map
+
+DEFAULT_POLICY = "learned"  # by name, so nothing is imported upward; docs/results.md has the comparison
+STAND_IN = "greedy-expected"
+THREADED_EDGES = 500  # below this an episode is mostly Python, and threads only wait for each other
+
+
+class TooSlowError(Exception):
+    """One episode of this policy would take more than the budget."""
+
+
+class Forecast(abc.ABC):
+    """Each episode is played once, and in it every policy meets the same luck.
+
+    Attributes:
+        coarseness: The simulation may fall short of the real advice by this share.
+    """
+
+    coarseness = 0.0
+
+    def __init__(self, num_edges: int) -> None:
+        self._num_edges = num_edges
+        # By the id of a policy: its players, which keeps that id taken, and its returns so far.
+        self._played: dict[int, tuple[list[PolicyLike], list[float]]] = {}
+
+    @abc.abstractmethod
+    def play(self, policy: PolicyLike, number: int) -> float:
+        """What the policy earns in the episode of this number. Raises `TooSlowError`."""
+
+    @abc.abstractmethod
+    def affordable_episodes(self, policy: PolicyLike) -> int:
+        """Raises `TooSlowError` if not even a few are."""
+
+    def returns(
+        self, policy: PolicyLike, episodes: int, progress: Callable[[float], object] = lambda _: None
+    ) -> Floats:
+        """Those of the first episodes."""
+        if id(policy) not in self._played:
+            is_threaded = vars(type(policy)).get("plays_in_parallel") and self._num_edges >= THREADED_EDGES
+            copies = [copy.copy(policy) for _ in range(core_count() - 1)] if is_threaded else []
+            self._played[id(policy)] = [policy, *copies], []
+        players, earned = self._played[id(policy)]
+
+        def play_next(player: int) -> float:
+            return self.play(players[player], len(earned) + player)
+
+        while len(earned) < episodes:
+            earned += thread_map(play_next, range(min(len(players), episodes - len(earned))))
+            progress(len(earned) / episodes)
+        return np.array(earned[:episodes])
+
+    def estimate(self, policy: PolicyLike, progress: Callable[[float], object]) -> Estimate:
+        """Twice its `stderr` is half a 95% interval, so that is widened where the episodes are few or skewed."""
+        returns = self.returns(policy, self.affordable_episodes(policy), progress)
+        return Estimate(float(returns.mean()), margin(returns) / 2)

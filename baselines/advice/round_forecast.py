@@ -1,0 +1,138 @@
+"""The rounds that are advised, and the forecast that plays the same rounds to the end."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.advice.forecast import Forecast, TooSlowError
+from baselines.bounds.best import quick_optimum
+from baselines.policies.pacing import may_play_exactly
+from baselines.policies.rounds import add_round, chooses_whole_rounds
+from stochmatch_env import Instance, evaluate
+from stochmatch_env.policy import PolicyLike
+from stochmatch_env.rounds_episode import RoundsEpisode
+from stochmatch_env.runtime.compiled import Bools, Ints
+from stochmatch_env.simulation.evaluation import active_edges, runs_compiled
+
+# Work is counted in free edges, summed over the rounds. Each round also costs as much as a few hundred of them.
+WORK, MAX_EPISODE_WORK, WORK_PER_ROUND = 200_000, 1_000_000, 300
+LEAST_EPISODES, MOST_EPISODES = 6, 200
+ENDGAME_EDGES, ENDGAME_STATES = 40, 20_000  # an episode ends with the optimum of so small a remainder
+MAX_WHOLE_ROUND_EDGES, MAX_OTHER_EDGES = 100_000, 2000
+
+
+class Offer(NamedTuple):
+    """`matched` is None while it is open."""
+
+    edge: int
+    round: int
+    matched: bool | None
+
+
+class Position(NamedTuple):
+    """What is left to play. The edges keep their numbers, and those out of play have prob 0."""
+
+    rest: Instance
+    rounds_played: int
+
+    def after(self, made: Ints, taken: Ints, rounds: int) -> "Position":
+        """`made` have cost their patience and `taken` also their places, in so many more rounds."""
+        rest = self.rest
+        patience, capacity = (
+            np.maximum(limit - np.bincount(rest.edges[edges].ravel(), minlength=rest.num_vertices), 0)
+            for limit, edges in ((rest.patience, made), (rest.capacity, taken))
+        )
+        is_over = rest.deadline is not None and rest.deadline <= rounds
+        prob = np.zeros(rest.num_edges) if is_over else rest.prob.copy()
+        prob[made] = 0
+        deadline = None if rest.deadline is None else max(rest.deadline - rounds, 1)
+        names = rest.side, rest.side_names, rest.labels, rest.name
+        later = Instance.unchecked(rest.edges, rest.weight, prob, patience, *names, capacity, deadline)
+        return Position(later, self.rounds_played + rounds)
+
+
+def after_offers(instance: Instance, offers: Sequence[Offer], hold_open: bool) -> Position:
+    """Open offers have cost their patience, and with `hold_open` also their places."""
+    made = np.array([offer.edge for offer in offers], np.int64)
+    is_taken = np.array([offer.matched or (hold_open and offer.matched is None) for offer in offers], np.bool_)
+    return Position(instance, 0).after(made, made[is_taken], max((offer.round for offer in offers), default=0))
+
+
+def next_offers(policy: PolicyLike, position: Position) -> Ints:
+    episode = RoundsEpisode(position.rest)
+    episode.mask[:-1] &= position.rest.useful
+    policy.reset(position.rest, np.random.default_rng(0))
+    add_round(policy, episode, position.rounds_played)
+    return np.flatnonzero(episode.offered)
+
+
+class RoundForecast(Forecast):
+    """Each episode settles the open offers, and plays on from there.
+
+    Args:
+        start: After the open offers, as if they had all failed.
+        ends_exactly: Whether the advice turns exact once little is left.
+    """
+
+    def __init__(self, instance: Instance, start: Position, open_offers: Ints, ends_exactly: bool) -> None:
+        super().__init__(int(start.rest.useful.sum()))
+        self._instance, self._start, self._open, self._ends_exactly = instance, start, open_offers, ends_exactly
+        self._first_work: dict[int, int] = {}
+        self._first_rounds: dict[int, Ints] = {}
+        self._endgames: dict[bytes, float | None] = {}
+
+    def first_round(self, policy: PolicyLike) -> Ints:
+        """From the start, where no offer is open."""
+        if id(policy) not in self._first_rounds:
+            self._first_rounds[id(policy)] = next_offers(policy, self._start)
+        return self._first_rounds[id(policy)]
+
+    def affordable_episodes(self, policy: PolicyLike) -> int:
+        self.returns(policy, 1)
+        return int(np.clip(WORK // self._first_work[id(policy)], LEAST_EPISODES, MOST_EPISODES))
+
+    def play(self, policy: PolicyLike, number: int) -> float:
+        is_quick = chooses_whole_rounds(policy) or runs_compiled(policy)
+        if self._num_edges > (MAX_WHOLE_ROUND_EDGES if is_quick else MAX_OTHER_EDGES):
+            raise TooSlowError
+        active, position = self._settled(number)
+        gain, total, work = self._instance.weight * self._instance.prob, 0.0, WORK_PER_ROUND
+        while free := int(position.rest.useful.sum()):
+            if (optimum := self._endgame(position, free)) is not None:
+                total += optimum
+                break
+            offers = self.first_round(policy) if position is self._start else next_offers(policy, position)
+            work += free + (WORK_PER_ROUND if is_quick else WORK_PER_ROUND + free * len(offers) // 100)
+            if work > MAX_EPISODE_WORK and not number:  # the first episode decides for all
+                raise TooSlowError
+            if not len(offers):
+                break
+            total += gain[offers].sum()
+            position = position.after(offers, offers[active[offers]], 1)
+        self._first_work.setdefault(id(policy), work)
+        return float(total)
+
+    def play_stand_in(self, policy: PolicyLike, number: int) -> float:
+        """For a policy that fixes its order, wholly in compiled code."""
+        return evaluate(policy, self._settled(number)[1].rest, 1, number + 1, reward="expected").mean
+
+    def _settled(self, number: int) -> tuple[Bools, Position]:
+        """The edges that exist in this episode, and the position once the open offers are answered."""
+        active = active_edges(self._instance, 0, number)
+        if not len(self._open):
+            return active, self._start
+        return active, self._start.after(self._open[:0], self._open[active[self._open]], 0)
+
+    def _endgame(self, position: Position, free: int) -> float | None:
+        rest = position.rest
+        if not self._ends_exactly or free > ENDGAME_EDGES or not may_play_exactly(rest, position.rounds_played):
+            return None
+        useful = np.flatnonzero(rest.useful)
+        ends = rest.edges[useful]
+        state = np.concatenate(
+            [useful, rest.probe_limit[ends].ravel(), rest.capacity[ends].ravel(), [rest.deadline or 0]]
+        )
+        if (name := state.tobytes()) not in self._endgames:
+            self._endgames[name] = quick_optimum(rest, max_states=ENDGAME_STATES)
+        return self._endgames[name]
