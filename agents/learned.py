@@ -1,6 +1,6 @@
 """The policy `learned`: a graph network scores the free edges, and the best one is probed, or the best set offered.
 
-The scores alone decide. There is no exact solver and no rollout at play time.
+There is no exact solver and no rollout at play time. In rounds, `baselines.policies.pacing` limits how offers wait.
 """
 
 import functools

@@ -16,11 +16,18 @@ from stochmatch_env.runtime.threads import core_count, thread_map
 
 DEFAULT_POLICY = "learned"  # by name, so nothing is imported upward; docs/results.md has the comparison
 STAND_IN = "greedy-expected"
+MAX_BATCHED_EDGES, MAX_STEPPED_EDGES = 100_000, 2000
 THREADED_EDGES = 500  # below this an episode is mostly Python, and threads only wait for each other
 
 
 class TooSlowError(Exception):
     """One episode of this policy would take more than the budget."""
+
+
+def require_quick(num_edges: int, is_batched: bool) -> None:
+    """A policy is batched if one of its decisions names many edges."""
+    if num_edges > (MAX_BATCHED_EDGES if is_batched else MAX_STEPPED_EDGES):
+        raise TooSlowError
 
 
 class Forecast(abc.ABC):

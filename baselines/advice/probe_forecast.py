@@ -5,27 +5,29 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.advice.forecast import DEFAULT_POLICY, Forecast, TooSlowError
-from baselines.bounds.best import hard_component_sizes
-from baselines.bounds.exact import useful_edges
+from baselines.advice.forecast import DEFAULT_POLICY, Forecast, require_quick
+from baselines.bounds.best import QUICK_EDGES, TRIVIAL_EDGES, hard_component_sizes
+from baselines.bounds.exact import solve_exact, useful_edges
+from baselines.bounds.exact_search import TooLargeError
 from baselines.bounds.star import quick_star_bound, star_bound
 from baselines.estimation.control_variate import payoffs_under, steadied_returns
 from baselines.estimation.estimate import Estimate, margin
 from baselines.policies.ranking import RankingPolicy, disjoint_edges
 from baselines.policies.rounds import Matching, matching_round
-from stochmatch_env import Instance, make_policy
+from stochmatch_env import FixedOrderPolicy, Instance, dynamics, make_policy
 from stochmatch_env.episode import Episode, Observation
 from stochmatch_env.policy import PolicyLike
-from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.runtime.compiled import Ints
 from stochmatch_env.simulation.evaluation import active_edges, runs_compiled, simulate, standard_error
 
 BOUND_WORK = 2_000_000  # edges times steps of the descent
 STEPPED_EDGES, STEPPED_WORK = 100, 800  # up to here the policy is played as it is
 ENDGAME_EDGES = 26  # the exact solver's quick budget mostly reaches components of this size
+EASY_STATES = 4000
 SIMULATED_WORK, MOST_EPISODES = 12_000, 40  # edges times episodes
 STEADY_EDGES = 20_000  # past this, episodes differ by less than the coarse play costs
-MAX_BATCHED_EDGES, MAX_OTHER_EDGES = 100_000, 2000
 SHARE_PER_RANKING, LEAST_PER_RANKING = 0.12, 2  # of the vertices in play, so many edges are probed
+EDGES_SQUARED_PER_PROBE = 100_000  # for a fixed order: the probes between two looks for the endgame
 COARSENESS = 0.01  # on generated instances, this cost from 0 to 0.6% of the value
 
 
@@ -58,7 +60,7 @@ class SmallForecast(Forecast):
 
 
 class _WithEndgame:
-    """Plays a policy, and hands over about where the advice turns exact."""
+    """Plays a policy, and hands over to `finisher` about where the advice turns exact."""
 
     def __init__(self, policy: PolicyLike, finisher: PolicyLike) -> None:
         self._policy, self._finisher = policy, finisher
@@ -68,17 +70,31 @@ class _WithEndgame:
         self._policy.reset(instance, rng)
 
     def act(self, obs: Observation) -> int:
-        if self._player is not self._finisher:
-            free = self._instance.edges[useful_edges(self._instance, obs)]
-            if hard_component_sizes(free, self._instance.num_vertices).max(initial=0) <= ENDGAME_EDGES:
-                self._player = self._finisher
-                self._finisher.reset(self._instance, self._rng)
+        if self._player is not self._finisher and _is_endgame(self._instance, obs):
+            self._player = self._finisher
+            self._finisher.reset(self._instance, self._rng)
         return self._player.act(obs)
 
 
+def _is_endgame(start: Instance, obs: Observation) -> bool:
+    """Whether `quick_optimum` is likely to solve this later state. Trying it in each episode would take seconds."""
+    _, rest = free_part(start, obs)
+    sizes = hard_component_sizes(rest.edges, rest.num_vertices)
+    if rest.num_edges == start.num_edges or sizes.max(initial=0) > QUICK_EDGES:  # it has not solved the start
+        return False
+    # The components share one budget, and two more edges take about twice the states.
+    if sizes.max(initial=0) <= ENDGAME_EDGES - 2 * math.log2(max(int((sizes > TRIVIAL_EDGES).sum()), 1)):
+        return True
+    try:  # low patience or few cycles make larger ones easy
+        solve_exact(rest, EASY_STATES)
+    except TooLargeError:
+        return False
+    return True
+
+
 class LargeForecast(Forecast):
-    """The real advice is worked out anew after each probe, and ends exactly. Here one ranking is used for many probes,
-    and to the end. So the estimate is raised by half of what that can cost, and its error covers the other half."""
+    """The real advice is worked out anew after each probe, and here one ranking is used for many probes. So the
+    estimate is raised by half of what that can cost, and its error covers the other half."""
 
     coarseness = COARSENESS
 
@@ -89,18 +105,26 @@ class LargeForecast(Forecast):
 
     def affordable_episodes(self, policy: PolicyLike) -> int:
         count, is_batched = self._rest.num_edges, isinstance(policy, RankingPolicy) or type(policy) is Matching
-        if not runs_compiled(policy) and count > (MAX_BATCHED_EDGES if is_batched else MAX_OTHER_EDGES):
-            raise TooSlowError
+        if not runs_compiled(policy):
+            require_quick(count, is_batched)
         return int(np.clip(SIMULATED_WORK // count, 2 if count > STEADY_EDGES else 4, MOST_EPISODES))
 
     def play(self, policy: PolicyLike, number: int) -> float:
         self.affordable_episodes(policy)
-        if isinstance(policy, RankingPolicy):
-            policy.reset(self._rest, np.random.default_rng(number))
-            return _play_in_batches(self._rest, lambda episode: _best_few(policy, episode), number, self._payoffs)
-        if type(policy) is Matching:
-            return _play_in_batches(self._rest, _heaviest_matching, number, self._payoffs)
-        return simulate(policy, self._rest, self._payoffs, 1, seed=number).mean
+        rest, finisher, rng = self._rest, make_policy(DEFAULT_POLICY), np.random.default_rng(number)
+        if not (isinstance(policy, RankingPolicy) or type(policy) is Matching or runs_compiled(policy)):
+            return simulate(_WithEndgame(policy, finisher), rest, self._payoffs, 1, seed=number).mean
+        episode, active = Episode(rest), active_edges(rest, number, 0)
+        policy.reset(rest, rng)
+        while episode.any_free:
+            if policy is not finisher and _is_endgame(rest, episode.observe()):
+                policy = finisher
+                policy.reset(rest, rng)
+            if not len(batch := _next_batch(policy, episode)):
+                break
+            episode.probe_all(batch, active)
+        probed = np.flatnonzero(episode.status != dynamics.UNPROBED)
+        return float(self._payoffs[probed, active[probed].astype(np.int64)].sum())
 
     def estimate(self, policy: PolicyLike, progress: Callable[[float], object]) -> Estimate:
         returns = self.returns(policy, self.affordable_episodes(policy), progress)
@@ -111,23 +135,18 @@ class LargeForecast(Forecast):
         return Estimate(coarse + most_lost / 2, math.hypot(noise, most_lost / 2) / 2)
 
 
-def _play_in_batches(rest: Instance, next_batch: Callable[[Episode], Ints], seed: int, payoffs: Floats) -> float:
-    episode, active, total = Episode(rest), active_edges(rest, seed, 0), 0.0
-    while episode.any_free and len(probed := next_batch(episode)):
-        episode.probe_all(probed, active)
-        total += payoffs[probed, active[probed].astype(np.int64)].sum()
-    return float(total)
-
-
-def _best_few(policy: RankingPolicy, episode: Episode) -> Ints:
-    """Edges from the top of one ranking that share no vertex."""
-    instance, ranked = episode.instance, np.asarray(policy.rank(episode.observe()), np.int64)
-    ranked = ranked[episode.mask[ranked] != 0]
-    in_play = np.count_nonzero(np.bincount(instance.edges[ranked].ravel()))
-    wanted = max(int(SHARE_PER_RANKING * in_play), LEAST_PER_RANKING)
-    return disjoint_edges(instance, ranked[: 2 * wanted], wanted)
-
-
-def _heaviest_matching(episode: Episode) -> Ints:
-    free, rest = free_part(episode.instance, episode.observe())
+def _next_batch(policy: PolicyLike, episode: Episode) -> Ints:
+    """The next edges to probe, each if it is still free at its turn."""
+    instance = episode.instance
+    if isinstance(policy, RankingPolicy):
+        ranked = np.asarray(policy.rank(episode.observe()), np.int64)
+        ranked = ranked[episode.mask[ranked] != 0]
+        in_play = np.count_nonzero(np.bincount(instance.edges[ranked].ravel()))
+        wanted = max(int(SHARE_PER_RANKING * in_play), LEAST_PER_RANKING)
+        return disjoint_edges(instance, ranked[: 2 * wanted], wanted)
+    if isinstance(policy, FixedOrderPolicy):
+        order = policy.drawn_order()
+        still_free: Ints = order[episode.mask[order] != 0]
+        return still_free[: math.ceil(instance.num_edges**2 / EDGES_SQUARED_PER_PROBE)]
+    free, rest = free_part(instance, episode.observe())
     return free[matching_round(rest)]

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.advice.forecast import Forecast, TooSlowError
+from baselines.advice.forecast import DEFAULT_POLICY, Forecast, TooSlowError, require_quick
 from baselines.bounds.best import quick_optimum
 from baselines.policies.pacing import may_play_exactly
 from baselines.policies.rounds import add_round, chooses_whole_rounds
-from stochmatch_env import Instance, evaluate
+from stochmatch_env import Instance, evaluate, make_policy
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.rounds_episode import RoundsEpisode
 from stochmatch_env.runtime.compiled import Bools, Ints
@@ -17,9 +17,9 @@ from stochmatch_env.simulation.evaluation import active_edges, runs_compiled
 
 # Work is counted in free edges, summed over the rounds. Each round also costs as much as a few hundred of them.
 WORK, MAX_EPISODE_WORK, WORK_PER_ROUND = 200_000, 1_000_000, 300
+OBSERVED_EDGES_PER_WORK = 100  # for a policy that needs an observation for each offer
 LEAST_EPISODES, MOST_EPISODES = 6, 200
 ENDGAME_EDGES, ENDGAME_STATES = 40, 20_000  # an episode ends with the optimum of so small a remainder
-MAX_WHOLE_ROUND_EDGES, MAX_OTHER_EDGES = 100_000, 2000
 
 
 class Offer(NamedTuple):
@@ -62,6 +62,8 @@ def after_offers(instance: Instance, offers: Sequence[Offer], hold_open: bool) -
 def next_offers(policy: PolicyLike, position: Position) -> Ints:
     episode = RoundsEpisode(position.rest)
     episode.mask[:-1] &= position.rest.useful
+    if position.rest.deadline is None:  # as the environment would show it, since it tells how many rounds are over
+        episode.rounds_left[:] = max(episode.rounds_left.item() - position.rounds_played, 1)
     policy.reset(position.rest, np.random.default_rng(0))
     add_round(policy, episode, position.rounds_played)
     return np.flatnonzero(episode.offered)
@@ -80,6 +82,7 @@ class RoundForecast(Forecast):
         self._instance, self._start, self._open, self._ends_exactly = instance, start, open_offers, ends_exactly
         self._first_work: dict[int, int] = {}
         self._first_rounds: dict[int, Ints] = {}
+        self._finisher = make_policy(DEFAULT_POLICY)  # its last round is all but exact, and quicker
         self._endgames: dict[bytes, float | None] = {}
 
     def first_round(self, policy: PolicyLike) -> Ints:
@@ -89,22 +92,28 @@ class RoundForecast(Forecast):
         return self._first_rounds[id(policy)]
 
     def affordable_episodes(self, policy: PolicyLike) -> int:
-        self.returns(policy, 1)
-        return int(np.clip(WORK // self._first_work[id(policy)], LEAST_EPISODES, MOST_EPISODES))
+        if id(policy) not in self._first_work:
+            self.returns(policy, 1)
+        if (work := self._first_work[id(policy)]) > MAX_EPISODE_WORK:
+            raise TooSlowError
+        return int(np.clip(WORK // work, LEAST_EPISODES, MOST_EPISODES))
 
     def play(self, policy: PolicyLike, number: int) -> float:
-        is_quick = chooses_whole_rounds(policy) or runs_compiled(policy)
-        if self._num_edges > (MAX_WHOLE_ROUND_EDGES if is_quick else MAX_OTHER_EDGES):
-            raise TooSlowError
+        is_batched = chooses_whole_rounds(policy) or runs_compiled(policy)
+        require_quick(self._num_edges, is_batched)
         active, position = self._settled(number)
         gain, total, work = self._instance.weight * self._instance.prob, 0.0, WORK_PER_ROUND
         while free := int(position.rest.useful.sum()):
             if (optimum := self._endgame(position, free)) is not None:
                 total += optimum
                 break
-            offers = self.first_round(policy) if position is self._start else next_offers(policy, position)
-            work += free + (WORK_PER_ROUND if is_quick else WORK_PER_ROUND + free * len(offers) // 100)
+            player = self._finisher if self._ends_exactly and position.rest.deadline == 1 else policy
+            offers = self.first_round(player) if position is self._start else next_offers(player, position)
+            work += WORK_PER_ROUND + free
+            if not is_batched:
+                work += free * len(offers) // OBSERVED_EDGES_PER_WORK
             if work > MAX_EPISODE_WORK and not number:  # the first episode decides for all
+                self._first_work[id(policy)] = work
                 raise TooSlowError
             if not len(offers):
                 break

@@ -40,7 +40,7 @@ def paced(
     least_share = min(rounds_played / (LAST_WAIT - 1), 1) ** 2
     if len(sent) and not least_share:
         return sent
-    priority = np.log(weight) + np.clip(worth, -1, 0) / DOUBT_PER_WEIGHT
+    priority = np.log(weight) + np.clip(worth / DOUBT_PER_WEIGHT, -math.log(FAR_LIGHTER), 0)
     priority[sent] = np.inf
     full_round = all_that_fit(edges, slots, np.argsort(-priority, kind="stable"))
     waiting = full_round[len(sent) :]

@@ -22,7 +22,7 @@ from baselines.policies.rollouts import Rollouts
 from baselines.policies.rounds import matching_round
 from stochmatch_env import Instance
 from stochmatch_env.rounds_episode import round_slots
-from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints
 
 FIRST_EXACT_STATES, LATER_EXACT_STATES = 1_500_000, 100_000  # later states are many, and each is less at stake
 PROB_POWERS = (0, 0.5, 1)  # the rollouts probe by falling weight x prob to these powers
@@ -62,33 +62,39 @@ def _part_of(instance: Instance, edges: Ints) -> Instance:
 def _plan(rest: Instance, rounds_played: int) -> Ints:
     scores, gain = score_round(rest), rest.weight * rest.prob
     planned = heaviest_b_matching(rest.edges, scores.now, round_slots(rest))
-    orders = [np.lexsort((-gain, -rest.weight * rest.prob**power)) for power in PROB_POWERS]
-    return _spread(rest, _checked(rest, planned, orders + scores.orders), scores.priority, rounds_played)
-
-
-def _checked(rest: Instance, planned: Ints, orders: list[Ints]) -> Ints:
-    """The planned round, unless another is clearly better when the best of these orders plays on."""
-    rollouts, slots = Rollouts(rest), round_slots(rest)
-    rounds = [planned, matching_round(rest)]
-    values = [max(rollouts.value(offers, order) for order in orders) for offers in rounds]
-    for order in orders:
-        rounds.append(all_that_fit(rest.edges, slots, order))
-        values.append(rollouts.value(rounds[-1], order))
-    values[0] *= 1 + CLEAR_GAIN
-    return rounds[int(np.argmax(values))]
-
-
-def _spread(rest: Instance, offers: Ints, priority: Floats, rounds_played: int) -> Ints:
-    """Those that cannot wait, and a share of the others. Each answer then helps to choose more of the later offers."""
-    deadline = rest.deadline or math.inf
-    rounds_left = min(deadline, LAST_WAIT - rounds_played)
-    if rounds_left <= 1:
-        return offers
+    orders = [np.lexsort((-gain, -rest.weight * rest.prob**power)) for power in PROB_POWERS] + scores.orders
+    rollouts = Rollouts(rest)
+    offers, order, value = _checked(rest, rollouts, planned, orders)
     needed = _rounds_needed(rest)[rest.edges[offers]].max(axis=1)
-    can_wait = needed < deadline
-    count = math.ceil(np.minimum(EARLY_PACE * needed[can_wait] / rounds_left, 1).sum())
-    spare = offers[can_wait]
-    return np.concatenate([offers[~can_wait], spare[np.argsort(-priority[spare], kind="stable")][:count]])
+    is_sent = _spread(needed, scores.priority[offers], rest.deadline or math.inf, rounds_played)
+    sent, held = offers[is_sent], offers[~is_sent]
+    # With one round to spare, two ends may each have it and yet not at the same time. So that wait is checked too.
+    is_tight = rest.deadline is not None and (needed[~is_sent] == rest.deadline - 1).any()
+    if is_tight and rollouts.value(sent, np.concatenate([held, order])) * (1 + CLEAR_GAIN) < value:
+        return offers
+    return sent
+
+
+def _checked(rest: Instance, rollouts: Rollouts, planned: Ints, orders: list[Ints]) -> tuple[Ints, Ints, float]:
+    """The planned round, unless another is clearly better. Also the order that best follows it, and their value."""
+    myopic, slots = matching_round(rest), round_slots(rest)
+    trials = [
+        (offers, order, rollouts.value(offers, order))
+        for order in orders
+        for offers in (planned, myopic, all_that_fit(rest.edges, slots, order))
+    ]
+    return max(trials, key=lambda trial: trial[2] * (1 + CLEAR_GAIN if trial[0] is planned else 1))
+
+
+def _spread(needed: Floats, priority: Floats, deadline: float, rounds_played: int) -> Bools:
+    """Which offers to send: those whose ends need all the rounds that are left, and a share of the others. Each answer
+    then helps to choose more of the later offers."""
+    rounds_left = min(deadline, LAST_WAIT - rounds_played)
+    is_sent = (needed >= deadline) | (rounds_left <= 1)
+    spare = np.flatnonzero(~is_sent)
+    count = math.ceil(np.minimum(EARLY_PACE * needed[spare] / rounds_left, 1).sum())
+    is_sent[spare[np.argsort(-priority[spare], kind="stable")][:count]] = True
+    return is_sent
 
 
 def _rounds_needed(rest: Instance) -> Floats:

@@ -1,6 +1,7 @@
 """Policies that choose a whole round at once."""
 
 import hashlib
+import inspect
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -23,8 +24,9 @@ class RoundPlayer:
     """Turns a choice of rounds into actions. `choose` gets what remains of the instance and the number of rounds
     played, and draws no coins."""
 
-    def __init__(self, instance: Instance, choose: Callable[[Instance, int], Ints]) -> None:
+    def __init__(self, instance: Instance, choose: Callable[..., Ints]) -> None:
         self._instance, self._choose = instance, choose
+        self._takes_count = len(inspect.signature(choose).parameters) > 1  # a user's override may take the first alone
         self._rounds: dict[bytes, Ints] = {}
 
     def act(self, obs: Observation, offers: list[int]) -> int:
@@ -38,7 +40,8 @@ class RoundPlayer:
         state = hashlib.blake2b(b"".join(shown)).digest()
         chosen = self._rounds.get(state)
         if chosen is None:
-            chosen = self._choose(remaining_instance(self._instance, obs), rounds_played(self._instance, obs))
+            rest = remaining_instance(self._instance, obs)
+            chosen = self._choose(rest, rounds_played(self._instance, obs)) if self._takes_count else self._choose(rest)
             if len(self._rounds) * self._instance.num_vertices < MAX_REMEMBERED_OFFERS:
                 self._rounds[state] = chosen
         offers += chosen[::-1].tolist()

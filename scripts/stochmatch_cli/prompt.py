@@ -55,14 +55,15 @@ def print_stand_in(advice: Advice | RoundAdvice) -> None:
 
 
 def print_chooser(advice: Advice | RoundAdvice) -> None:
-    if advice.chosen_by == EXACT != advice.adviser:
+    if advice.chosen_by == EXACT and advice.adviser != EXACT:
         sentences = ["Chosen by the exact optimum."]
     elif advice.chosen_by == FROM_THE_LOG:
         sentences = ["These offers are the log's, and not those that would be advised now."]
     else:
         sentences = [f"Chosen by {advice.chosen_by}."]
     if advice.better_rule:
-        lead = f"about {advice.better_by:,.3g} more here than {advice.adviser}"
+        rounded = float(f"{advice.better_by:.3g}")
+        lead = f"about {rounded:,.15g} more here than {advice.adviser}"
         sentences.append(f"In simulation, the simple rule {advice.better_rule} earns {lead}.")
         if advice.chosen_by == advice.adviser:
             sentences.append("--fallback would use it.")

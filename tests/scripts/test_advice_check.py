@@ -2,19 +2,24 @@
 
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from agents import load_checkpoint, save_checkpoint
+from agents.learned import PRETRAINED
 from baselines import Advisor, RoundsAdvisor
 from baselines.advice import round_forecast
+from baselines.advice.probe_forecast import free_part
+from baselines.bounds.best import quick_optimum
 from baselines.policies import SIMPLE_RULES
-from stochmatch_env import Instance, save_instance
+from stochmatch_env import Instance, make_policy, save_instance
+from stochmatch_env.episode import Episode
 from stochmatch_env.simulation.evaluation import active_edges, standard_error
-from tests.support import SAMPLES, SIGMAS, generated, workers_and_tasks
+from tests.support import SIGMAS, generated, workers_and_tasks
 
-UNTRAINED = SAMPLES / "checkpoint-v2"
 both_ways = pytest.mark.parametrize("scenario", ["random", "random:vertices=60,edges=200", "random:deadline=3"])
 
 
@@ -27,6 +32,15 @@ def advise(cli, tmp_path, monkeypatch):
         return cli("advise", "pairs.json", *flags).out
 
     return run
+
+
+@pytest.fixture
+def contrary(tmp_path):
+    """The shipped agent with its scores turned round."""
+    networks = [load_checkpoint(PRETRAINED).network(plays_rounds) for plays_rounds in (False, True)]
+    first, second = (replace(each, tensors=each.tensors | {"score": -each.tensors["score"]}) for each in networks)
+    save_checkpoint(replace(first, partner=second), tmp_path / "contrary")
+    return tmp_path / "contrary"
 
 
 def offers_of(advice):
@@ -64,6 +78,40 @@ def test_following_the_advice_earns_what_it_expects(monkeypatch, instance, optio
     assert max(rounds) <= 20
 
 
+def path_of(count):
+    rng = np.random.default_rng(0)
+    return Instance([(end, end + 1) for end in range(count)], rng.uniform(1, 10, count), rng.uniform(0.2, 0.9, count))
+
+
+@pytest.mark.parametrize("edges", [60, 110])
+def test_for_single_probes_the_estimate_includes_the_exact_end(edges):
+    instance, earned = path_of(edges), np.zeros(12)
+    advice = Advisor(instance, policy="greedy-expected").advise()
+    for seed in range(len(earned)):
+        # Once the advice is exact, its estimate is what remains.
+        episode, active = Episode(instance), active_edges(instance, 1, seed)
+        while (optimum := quick_optimum(free_part(instance, episode.observe())[1])) is None:
+            edge = np.argmax(episode.mask[:-1] * instance.weight * instance.prob)
+            earned[seed] += instance.weight[edge] * instance.prob[edge]
+            episode.probe(edge, active[edge])
+        earned[seed] += optimum
+    assert earned.mean() == pytest.approx(advice.expected, abs=3 * math.hypot(advice.stderr, standard_error(earned)))
+
+
+def test_the_adviser_is_checked_where_several_small_components_are_too_many_to_solve():
+    parts = [generated("random:vertices=12,edges=26,patience=3", seed) for seed in range(3)]
+    edges = np.concatenate([part.edges + 12 * number for number, part in enumerate(parts)])
+    weight, prob = (np.concatenate([getattr(part, name) for part in parts]) for name in ("weight", "prob"))
+    poor, good = (Advisor(Instance(edges, weight, prob, 3), policy=name).advise() for name in ("random", "learned"))
+    assert (poor.better_rule in SIMPLE_RULES, poor.expected < 0.98 * good.expected) == (True, True)
+
+
+def test_a_rule_is_valued_with_the_exact_last_round_that_would_be_sent():
+    instance = generated("random:vertices=100,edges=300,capacity=2,deadline=1")
+    forecast = round_forecast.RoundForecast(instance, round_forecast.Position(instance, 0), np.zeros(0, int), True)
+    assert forecast.play(make_policy("greedy-weight"), 0) == pytest.approx(quick_optimum(instance), rel=1e-3)
+
+
 @both_ways
 def test_the_default_adviser_keeps_its_own_scenarios(advise, scenario):
     advice = json.loads(advise(generated(scenario), "--json"))
@@ -92,13 +140,13 @@ def test_a_named_policy_stays_and_the_better_rule_is_named(advise, scenario):
 
 
 @both_ways
-def test_a_poor_agent_gives_way(advise, scenario):
-    advice = json.loads(advise(generated(scenario), "--agent", UNTRAINED, "--json"))
-    assert (advice["chosen_by"] in SIMPLE_RULES, advice["adviser"]) == (True, str(UNTRAINED))
-    text = advise(generated(scenario), "--agent", UNTRAINED)
+def test_a_poor_agent_gives_way(advise, contrary, scenario):
+    advice = json.loads(advise(generated(scenario), "--agent", contrary, "--json"))
+    assert (advice["chosen_by"] in SIMPLE_RULES, advice["adviser"]) == (True, str(contrary))
+    text = advise(generated(scenario), "--agent", contrary)
     assert f"Chosen by {advice['chosen_by']}. In simulation, the simple rule" in text
-    insisted = json.loads(advise(generated(scenario), "--agent", UNTRAINED, "--no-fallback", "--json"))
-    assert insisted["chosen_by"] == str(UNTRAINED)
+    insisted = json.loads(advise(generated(scenario), "--agent", contrary, "--no-fallback", "--json"))
+    assert insisted["chosen_by"] == str(contrary)
 
 
 def test_offers_in_the_log_are_credited_to_who_chose_them(advise):
@@ -112,7 +160,7 @@ def test_offers_in_the_log_are_credited_to_who_chose_them(advise):
 
 
 def test_a_process_too_long_to_simulate_says_so(advise, monkeypatch):
-    monkeypatch.setattr(round_forecast, "MAX_EPISODE_WORK", 2000)
+    monkeypatch.setattr(round_forecast, "MAX_EPISODE_WORK", 700)
     long_shots = generated("random:prob=0.001..0.01,patience=inf,capacity=2")
     advice = json.loads(advise(long_shots, "--json"))
     assert (advice["chosen_by"], advice["stand_in"]) == ("learned", "greedy-expected")

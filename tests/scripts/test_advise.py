@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from baselines import Advisor, solve_exact, solve_star_lp, steadied_returns
-from stochmatch_env import Instance, InstanceError, Policy, StochMatchError, exact_value, load_instance, make_policy
+from stochmatch_env import Instance, InstanceError, Policy, StochMatchError, load_instance, make_policy
 from stochmatch_env.files import save_table
 from stochmatch_env.simulation.evaluation import standard_error
 from tests.reference import brute_force
@@ -38,13 +38,23 @@ def test_small_cases_get_the_optimal_probe(offers):
     assert (advice.expected, advice.is_optimal, len(advice.runners_up)) == (pytest.approx(optimum), True, 3)
 
 
+def value_of_advice(policy, instance, outcomes=()):
+    """Over all outcomes, down to the states in which the advice is exact."""
+    advisor = Advisor(instance, policy=policy)
+    for outcome in outcomes:
+        advisor.record(*outcome)
+    if (advice := advisor.advise()).is_optimal:
+        return advice.matched_weight + advice.expected
+    pair = advice.next
+    yes, no = (value_of_advice(policy, instance, [*outcomes, (pair.u, pair.v, each)]) for each in (True, False))
+    return pair.prob * yes + (1 - pair.prob) * no
+
+
 @pytest.mark.parametrize("policy", ["planner", "greedy-weight"])
 def test_large_cases_get_an_estimate_of_following_the_advice(policy):
     instance = generated(vertices=12, edges=36, patience=1)
     advice = Advisor(instance, policy=policy).advise()
-    assert advice.expected == pytest.approx(
-        exact_value(make_policy(policy), instance), abs=SIGMAS * advice.stderr + 1e-9
-    )
+    assert advice.expected == pytest.approx(value_of_advice(policy, instance), rel=0.002, abs=SIGMAS * advice.stderr)
     assert solve_exact(instance).value <= advice.bound + 1e-9
     assert len({advice.next, *advice.runners_up}) == 4
 
@@ -185,7 +195,7 @@ def test_on_a_large_graph_the_pairs_come_first_and_the_estimate_is_close(policy)
     assert max(fractions) == 1
     played = steadied_returns(make_policy(policy), instance, 12)
     noise = SIGMAS * math.hypot(advice.stderr, standard_error(played))
-    assert 0.98 * played.mean() - noise < advice.expected < played.mean() + noise
+    assert advice.expected == pytest.approx(played.mean(), abs=noise)
     assert advice.bound == pytest.approx(solve_star_lp(instance).value, rel=0.002)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from baselines import solve_lp, star_bound, steadied_returns
-from baselines.advice import RoundsAdvisor
+from baselines.advice import RoundsAdvisor, round_forecast
 from baselines.comparison.results import load_results
 from stochmatch_env import load_instance, make_policy
 from stochmatch_env.simulation.evaluation import standard_error
@@ -149,7 +149,8 @@ def test_wpi(deadline, lp):
 
 @pytest.mark.parametrize("name", ["learned", "planner", "matching"])
 @pytest.mark.parametrize("scenario", ["admissions", "random:deadline=3", "kidney:capacity=2"])
-def test_a_whole_round_is_what_the_policy_offers_one_by_one(name, scenario):
+def test_a_whole_round_is_what_the_policy_offers_one_by_one(name, scenario, monkeypatch):
+    monkeypatch.setattr(round_forecast, "MOST_EPISODES", round_forecast.LEAST_EPISODES)
     instance, policy = generated(scenario), make_policy(name)
     stepped = make_policy(name)
     stepped.__class__ = type("Stepped", (type(policy),), {})
@@ -166,7 +167,7 @@ def test_on_a_large_graph_the_offers_come_first_and_the_estimate_is_close(limits
     assert (first.open, math.isnan(first.expected), fractions[-1]) == (advice.open, True, 1)
     played = steadied_returns(make_policy("learned"), instance, 30)
     noise = SIGMAS * math.hypot(advice.stderr, standard_error(played))
-    assert 0.98 * played.mean() - noise < advice.expected < played.mean() + noise
+    assert advice.expected == pytest.approx(played.mean(), abs=noise)
     assert advice.bound == pytest.approx(star_bound(instance).value, rel=0.002)
 
 

@@ -11,7 +11,7 @@ from baselines.advice.round_forecast import Position, next_offers
 from baselines.policies.pacing import LAST_WAIT, paced
 from baselines.policies.rollouts import Rollouts
 from stochmatch_env import Instance, dynamics, evaluate, exact_value, make_policy
-from stochmatch_env.rounds_episode import RoundsEpisode, round_slots
+from stochmatch_env.rounds_episode import RoundsEpisode, remaining_instance, round_slots
 from stochmatch_env.simulation.evaluation import active_edges, standard_error
 from tests.support import SAMPLES, SIGMAS, generated, instances_in_rounds, workers_and_tasks
 
@@ -37,7 +37,7 @@ def test_light_pairs_do_not_take_the_places_of_heavy_ones(name, deadline):
 @pytest.mark.parametrize("checkpoint", [None, SAMPLES / "checkpoint-v2"], ids=["shipped", "untrained"])
 @pytest.mark.parametrize("deadline", [2, 3, 50])
 @pytest.mark.parametrize("prob", [0.05, 0.5, 1])
-@pytest.mark.parametrize("weight", [1e3, 1e12])
+@pytest.mark.parametrize("weight", [300, 1e12])
 def test_no_network_loses_the_heavy_edge_of_a_path(checkpoint, deadline, prob, weight):
     path = Instance([(0, 1), (1, 2)], [1, weight], [1, prob], deadline=deadline)
     assert exact_value(Learned(checkpoint), path) >= weight * prob
@@ -58,14 +58,51 @@ def test_with_no_deadline_the_process_ends_within_20_rounds(name, instance):
     assert len(offers_by_round(make_policy(name), instance)) <= 20
 
 
+class ProbeByProbe:
+    """Plays a policy's rounds as single probes, for which the control variate is far better."""
+
+    def __init__(self, name, deadline):
+        self.policy, self.deadline = make_policy(name), deadline
+
+    def reset(self, instance, rng):
+        self.instance, self.offers, self.played = instance, [], 0
+
+    def act(self, obs):
+        if not self.offers and self.played < self.deadline:
+            rest = remaining_instance(self.instance, obs).replace(deadline=self.deadline - self.played)
+            self.offers, self.played = self.policy.choose_round(rest, self.played).tolist(), self.played + 1
+        return self.offers.pop() if self.offers else self.instance.num_edges
+
+
 @both
 def test_spare_rounds_are_used(name):
-    def earned(deadline):
-        draws = (generated(f"dating:left=7,right=7,deadline={deadline}", seed) for seed in range(4))
-        return np.concatenate([steadied_returns(make_policy(name), instance, 100) for instance in draws])
+    draws = [generated("dating:patience=3", seed) for seed in range(8)]
+    three, seven = (
+        np.concatenate([steadied_returns(ProbeByProbe(name, deadline), each, 10) for each in draws])
+        for deadline in (3, 7)
+    )
+    assert (seven - three).mean() > 3 * standard_error(seven - three)
 
-    gain = earned(7) - earned(3)
-    assert gain.mean() > 2 * standard_error(gain)
+
+def test_one_spare_round_costs_the_planner_nothing():
+    draws = [generated("dating:left=4,right=4,patience=2", seed) for seed in range(4)]
+    policy = make_policy("planner", exact_edges=0)
+    two, three = (sum(exact_value(policy, each.replace(deadline=rounds)) for each in draws) for rounds in (2, 3))
+    assert three > 0.999 * two
+
+
+@pytest.mark.parametrize("heavy", [11, 20, 50, 1e6])
+def test_a_waiting_edge_keeps_its_place_from_a_far_lighter_offer(heavy):
+    path, weight = np.array([(0, 1), (1, 2)]), np.array([1.0, heavy])
+    assert paced(path, weight, weight, np.ones(3, int), np.array([0]), np.array([1.0, -5.0]), 0).tolist() == [1]
+
+
+def test_a_subclass_may_choose_rounds_from_the_instance_alone():
+    class Mine(Learned):
+        def choose_round(self, rest):
+            return np.flatnonzero(rest.useful)[:1]
+
+    assert exact_value(Mine(), Instance([(0, 1), (1, 2)], [1, 4], 0.5, deadline=2)) == 0.5 + 0.5 * 2
 
 
 @given(instances_in_rounds(max_edges=12), st.integers(0, LAST_WAIT), st.integers(0, 1000))
