@@ -14,7 +14,7 @@ from stochmatch_env.runtime.compiled import Floats, Ints, kernel
 LAST_WAIT = 12  # from this round on, every offer that fits is made
 LAST_EXACT = 16  # exact play may take a round for each edge, so with no deadline it ends here
 FAR_LIGHTER = 10.0  # a weight this many times below another edge's weight x prob
-DOUBT_PER_WEIGHT = 0.25  # among edges that could wait, this much less worth counts as a weight e times lower
+WEIGHT_PULL = 0.02  # among edges that could wait, a weight e times higher counts as this much worth
 
 
 def may_play_exactly(rest: Instance, rounds_played: int) -> bool:
@@ -40,7 +40,11 @@ def paced(
     least_share = min(rounds_played / (LAST_WAIT - 1), 1) ** 2
     if len(sent) and not least_share:
         return sent
-    priority = np.log(weight) + np.clip(worth / DOUBT_PER_WEIGHT, -math.log(FAR_LIGHTER), 0)
+    top_gain = np.zeros(len(slots))
+    np.maximum.at(top_gain, edges, gain[:, np.newaxis])
+    is_far_lighter = FAR_LIGHTER * weight < top_gain[edges].max(axis=1)
+    priority = np.clip(worth, -1, 0) + WEIGHT_PULL * np.log(weight)
+    priority -= np.where(is_far_lighter, np.ptp(priority) + 1, 0)
     priority[sent] = np.inf
     full_round = all_that_fit(edges, slots, np.argsort(-priority, kind="stable"))
     waiting = full_round[len(sent) :]
