@@ -58,7 +58,8 @@ class Run:
             self._saved.training["settings"] = DEFAULTS_SINCE_RELEASE | self._saved.training.get("settings", {})
         is_other = any(self._saved.training.get(key) != self.record[key] for key in plan) if self._saved else False
         if is_other or (not self._saved and (self.out / INDEX).exists()):
-            raise StochMatchError(f"{self.out} holds another run; repeat its command to resume it, or change --out")
+            remedy = "repeat its command to resume it, or change --out"
+            raise StochMatchError(f"{self.out} holds another run, or another release's recipe; {remedy}")
         torch.manual_seed(self.settings.seed)
         torch.set_num_threads(1)  # the batches are too small to gain from more, and sums keep one order
         in_rounds, whole = self.curriculum.in_rounds, self._saved or self.start

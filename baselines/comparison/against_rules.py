@@ -18,7 +18,7 @@ from stochmatch_env.simulation.evaluation import standard_error
 
 EXACT_EDGES, EXACT_OUTCOMES = 12, 300
 TOLERANCE, SIGMAS = 0.01, 3
-FIRST_EPISODES, MOST_WORK = 12, 40_000  # edges times episodes
+FIRST_EPISODES, LEAST_BUDGET, MOST_WORK = 12, 48, 40_000  # the last is in edges times episodes
 
 
 class Lead(NamedTuple):
@@ -58,7 +58,8 @@ def worst_cases(
         workers: Local processes, as for `compare_many`.
 
     Returns:
-        A `Lead` for each instance. The clearest shortfall comes first.
+        A `Lead` for each instance. The clearest shortfall comes first. A `stderr` near 1% or above means that the
+        budget of episodes could not settle that instance.
     """
     entry = Entry(policy) if isinstance(policy, str) else policy
     instances = [generator(reporting_rng(seed, number)).replace(name=f"#{number}") for number in range(count)]
@@ -77,7 +78,7 @@ def _lead(instance: Instance, entry: Entry, seed: int) -> Lead:
 
 
 def _simulated_lead(instance: Instance, policy: PolicyLike, rules: Sequence[PolicyLike], seed: int) -> Lead:
-    """The episodes double while it is in doubt whether the policy trails, up to a budget."""
+    """The episodes double while the policy may be trailing, up to a budget."""
     returns, batch = np.zeros((1 + len(rules), 0)), FIRST_EPISODES
     while True:
         own_seed = int(np.random.SeedSequence([seed, returns.shape[1]]).generate_state(1)[0])
@@ -86,5 +87,5 @@ def _simulated_lead(instance: Instance, policy: PolicyLike, rules: Sequence[Poli
         best = int(others.mean(axis=1).argmax())
         shares = (own - others[best]) / (others[best].mean() or 1)
         lead = Lead(instance, SIMPLE_RULES[best], float(shares.mean()), standard_error(shares))
-        if lead.share - lead.stderr > -TOLERANCE or 2 * batch * instance.num_edges > MOST_WORK:
+        if lead.share - lead.stderr > -TOLERANCE or 2 * batch > max(MOST_WORK / instance.num_edges, LEAST_BUDGET):
             return lead

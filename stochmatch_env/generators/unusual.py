@@ -1,4 +1,4 @@
-"""Instances unlike the scenarios, to find where a policy fails. Each property is drawn apart from the others."""
+"""Instances unlike the scenarios, to find where a policy fails. Each mixes kinds of shape, prob, weight and limit."""
 
 import math
 from collections.abc import Callable

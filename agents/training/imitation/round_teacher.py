@@ -1,7 +1,7 @@
 """Examples of rounds, for policy iteration, on the states that the agent itself visits.
 
 In a small state the rounds are valued exactly. In a larger one, the agent's own round and others near it are each
-valued by letting the agent play on.
+valued by letting the agent play on. Each round is played as if it were the first, so the agent may always wait.
 """
 
 from collections.abc import Iterator
@@ -27,13 +27,13 @@ from stochmatch_env.runtime.draws import KEY_LIMIT
 
 EXACT_EDGES, EXACT_STATES = 14, 40_000
 OTHER_DEADLINES = (2, 2, 3, 3, 4, 5, 7, NO_DEADLINE)  # one exact solution also teaches two of these
-ROLLED_OUT_CHOICES = 10
+ROLLED_OUT_CHOICES, NEAREST_CHOICES = 10, 10
 SAMPLES, LATER_SAMPLES = 16, 4
 SMALL_EDGES = 12  # up to here, later rounds get as many samples as the first
 LEAST_EDGES = 2
 NOISE = (0.08, 0.6)  # on the scores; more offers get less of it
 EXPLORATION = 0.3
-BONUS, LARGEST_MARGIN, MAGNIFICATION = 0.1, 0.2, 30
+BONUS, LARGEST_MARGIN, MAGNIFICATION = 0.1, 0.2, 30  # see `_with_margins`
 KEPT_IF_RIGHT, NEARLY_RIGHT = 0.3, 0.002  # of the exact states in which the agent loses less than this share
 
 
@@ -73,10 +73,11 @@ class _Teacher:
         all_pairs, failed, matched = state.edges, np.zeros(0, np.int64), np.zeros(0, np.int64)
         while state.rounds > 1 and len(state.edges) >= LEAST_EDGES:
             view, scores = self._look(state)
-            number = (state.edges[view.shown, np.newaxis] == all_pairs).all(axis=2).argmax(axis=1)
+            # Where each edge stands among those that were solved.
+            position = (state.edges[view.shown, np.newaxis] == all_pairs).all(axis=2).argmax(axis=1)
             holds, values = exact.rounds_after(failed, matched, state.rounds)
-            holds, own = holds[:, number], view.offers(scores)
-            is_own = (holds == np.isin(np.arange(len(number)), own)).all(axis=1)
+            holds, own = holds[:, position], view.offers(scores)
+            is_own = (holds == np.isin(np.arange(len(position)), own)).all(axis=1)
             is_right = values[is_own].max() >= (1 - NEARLY_RIGHT) * values.max()
             if self._widens_margins:
                 values = _with_margins(holds, values, view.gain)
@@ -84,7 +85,7 @@ class _Teacher:
                 rows = _telling_rows(holds, values, holds @ (view.gain * (1 + scores)), self.rng)
                 yield _example(view, [np.flatnonzero(row) for row in holds[rows]], values[rows])
             exists = self.rng.random(len(own)) < state.prob[view.shown[own]]
-            failed, matched = np.append(failed, number[own[~exists]]), np.append(matched, number[own[exists]])
+            failed, matched = np.append(failed, position[own[~exists]]), np.append(matched, position[own[exists]])
             state = after_round(state, view.shown[own], exists)
 
     def _look(self, state: Remainder) -> tuple[RoundView, Floats]:
@@ -124,7 +125,7 @@ def _telling_rows(holds: Bools, values: Floats, worth: Floats, rng: np.random.Ge
     """Of all possible rounds: those nearest to a best one, and those that the agent thinks most of."""
     best = np.argmax(values + 1e-9 * values.max() * holds.sum(axis=1))
     distance = (holds != holds[best]).sum(axis=1) + rng.random(len(values))
-    return np.union1d(np.argsort(distance)[: CHOICES // 2 + 2], np.argsort(-worth)[: CHOICES // 2 - 2])
+    return np.union1d(np.argsort(distance)[:NEAREST_CHOICES], np.argsort(-worth)[: CHOICES - NEAREST_CHOICES])
 
 
 def _nearby_rounds(view: RoundView, scores: Floats, rng: np.random.Generator) -> list[Ints]:
