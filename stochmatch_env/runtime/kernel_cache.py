@@ -60,9 +60,10 @@ class KernelCache:
         self._dumps: Callable[[Any], bytes] = dumps
         source = Path(inspect.getfile(function)).resolve(strict=True)
         self._name, self._folders = f"{source.stem}.{function.__name__}", _cache_folders(source.parent)
+        self._digest = source_digest(function.__module__)
         compiled_from = [
-            source_digest(function.__module__),
-            source_digest(__name__),
+            self._digest.text,
+            source_digest(__name__).text,
             function.__module__,
             function.__code__.co_firstlineno,
             options,
@@ -72,6 +73,9 @@ class KernelCache:
 
     def load(self, sig: Any, target_context: Any) -> Any:
         """The compiled code for these argument types, or None, upon which numba compiles it."""
+        if not self._digest.is_current():  # after a reload, the stamp may not describe the code that this kernel calls
+            compile_notice.announce(is_kept=False)
+            return None
         try:
             target_context.refresh()
             payload = self._read(self._file_name(sig, target_context))
@@ -88,7 +92,8 @@ class KernelCache:
     def save(self, sig: Any, cres: Any) -> None:
         is_saved = False
         with suppress(Exception):  # numba has changed
-            if not cres.library.has_dynamic_globals:  # such code holds addresses of this process
+            # Code with dynamic globals holds addresses of this process.
+            if self._digest.is_current() and not cres.library.has_dynamic_globals:
                 name = self._file_name(sig, cres.target_context)
                 payload = self._dumps((sig, self._reduce(cres)))
                 content = self._checksum(name, payload) + payload

@@ -13,7 +13,6 @@ import pytest
 from numba.core import caching, compiler, dispatcher
 
 from stochmatch_env.runtime import compile_notice, kernel_cache
-from stochmatch_env.runtime.source_digest import source_digest
 
 HEADER = "from stochmatch_env.runtime.compiled import instruction, kernel\n"
 MODULES = {
@@ -45,7 +44,6 @@ class Project:
             (self.folder / f"{name}.py").write_text(HEADER + source.format(step=step, factor=factor, start=start))
 
     def run(self, argument=0):
-        source_digest.cache_clear()
         importlib.invalidate_caches()
         self.notices = []
         try:
@@ -53,8 +51,11 @@ class Project:
                 total = importlib.import_module("outer").total
                 return total(argument), LOADED if total.stats.cache_hits else COMPILED
         finally:
-            for name in MODULES:
-                sys.modules.pop(name, None)
+            self.forget()
+
+    def forget(self):
+        for name in MODULES:
+            sys.modules.pop(name, None)
 
     def files(self, pattern="*.kernel"):
         return sorted(self.folder.rglob(pattern))
@@ -66,7 +67,9 @@ def project(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "user"))
-    return Project(tmp_path)
+    project = Project(tmp_path)
+    yield project
+    project.forget()
 
 
 def fill_disk(monkeypatch, is_refused=lambda file, content: True):
@@ -89,6 +92,33 @@ def test_the_cache_follows_kernels_constants_and_intrinsics_in_other_files(proje
         project.edit(**change)
         assert project.run() == (total, COMPILED)
     assert project.files() == files
+
+
+def test_a_reloaded_kernel_and_its_reloaded_caller_run_the_new_code(project):
+    inner, middle = map(importlib.import_module, ["inner", "middle"])
+    assert (inner.rule(0), middle.twice(0)) == (1, 2)
+    project.edit(step=1000)
+    assert importlib.reload(inner).rule(0) == 1000
+    assert importlib.reload(middle).twice(0) == 2000
+
+
+def test_the_caller_of_a_reloaded_kernel_neither_loads_nor_saves(project):
+    project.run()
+    outer = importlib.import_module("outer")
+    project.edit(step=1000)
+    importlib.reload(sys.modules["inner"])
+    assert outer.total(0) == 2000
+    project.forget()
+    project.edit(step=1)
+    assert project.run() == (2, LOADED)
+
+
+def test_an_edit_counts_only_once_its_module_is_reloaded(project):
+    middle = importlib.import_module("middle")
+    project.edit(step=1000)
+    assert importlib.reload(middle).twice(0) == 2
+    project.forget()
+    assert project.run() == (2000, COMPILED)
 
 
 def flip_a_bit(content):
