@@ -7,7 +7,7 @@ import numpy as np
 
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.build import build_instance
-from stochmatch_env.files.load import parse_file
+from stochmatch_env.files.load import complete, parse_file
 from stochmatch_env.files.options import BacktestOptions, Notes, ReadOptions
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.instance import Instance
@@ -28,6 +28,7 @@ def read_outcomes(path: str | os.PathLike[str], options: ReadOptions, column: st
         parsed, name = parse_file(file, with_outcomes(options, column), Notes())
         if parsed.outcome is None:
             raise InstanceError("real outcomes need a table with a pair in each row")
+        complete(parsed, options, Notes(), name, file)  # drops from `parsed` the rows that `instance` left out
         parsed.prob = parsed.outcome  # so that repeated pairs are merged as --duplicates says
         # "best" would pick the listing that succeeded. Under "mean", listings that disagree are refused below.
         duplicates = "mean" if options.duplicates == "best" else options.duplicates

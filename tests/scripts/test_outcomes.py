@@ -101,3 +101,28 @@ def test_the_best_listing_is_not_chosen_by_its_outcome(compare):
     assert refused.code == 2
     assert "no single outcome" in refused.err
     assert calibration(compare(content, "--outcomes", "won", "--duplicates", "first")) == (0.75, 0)
+
+
+@pytest.mark.parametrize("rule", ["first", "last", "mean", "best"])
+def test_a_skipped_row_gives_no_outcome(compare, rule):
+    content = "u,v,prob,won\na,x,-1,1\na,x,.25,0\na,x,-1,1\nb,x,.5,1\nc,x,.5,1\nd,x,.75,1\n"
+    assert calibration(compare(content, "--outcomes", "won", "--skip-bad-rows", "--duplicates", rule)) == (0.5, 0.75)
+
+
+def test_the_probs_may_come_from_a_matrix(compare):
+    Path("probs.csv").write_text(",x,y\na,0.25,0\nb,0.75,0\n")
+    content = "worker,task,won\na,y,1\na,x,0\nb,x,1\n"
+    assert calibration(compare(content, "--outcomes", "won", "--prob", "probs.csv")) == (0.5, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("header", "between"),
+    [
+        ("worker,task,chance,success", "0.25,"),
+        ("worker,task,chance,prob", "0.25,"),
+        ("worker,task,accepted,success", "0.25,"),
+        ("worker,task,prob,value,score", "0.25,7,"),
+    ],
+)
+def test_the_outcomes_leave_a_role_to_another_column(compare, header, between):
+    assert calibration(compare(table(header, between), "--outcomes", header.split(",")[-1])) == (0.25, 0.75)

@@ -84,14 +84,11 @@ def _by_heading(
     """Completes `index`. Returns whether the ids are shared or separate."""
     if table.doubt:
         notes.guess(table.doubt)
-    for role, matches in (("prob", vocabulary.is_prob), ("weight", vocabulary.is_weight)):
-        if role not in index:
-            index |= _pick(role, _unused(header, index, matches), table)
-    for role, hints in (("prob", vocabulary.hints_prob), ("weight", vocabulary.hints_weight)):
-        hinted = [column for column in _unused(header, index, hints) if table.is_numeric(column)]
-        leaves_ids = len(_unused(header, index, bool)) - len(hinted) >= len({"u", "v"} - index.keys())
-        if role not in index and leaves_ids and (options.prob if role == "prob" else options.weights) is None:
-            index |= _pick(role, hinted, table)
+    if outcomes is not None:  # the other columns go first, so that it gets only a role that none of them can take
+        index[REAL_OUTCOME] = outcomes
+        _find_values(table, header, index, options)
+        del index[REAL_OUTCOME]
+    _find_values(table, header, index, options)
     for column in _unused(header, index, lambda name: vocabulary.key(name) == vocabulary.key(DEADLINE_HEADING)):
         index.setdefault("deadline", column)
     ids = _find_ids(table, header, index, outcomes)
@@ -105,6 +102,18 @@ def _by_heading(
     if ignored := _unused(header, index, bool):
         notes.append(f"Ignored: {', '.join(map(table.column_name, ignored[:20]))}.")
     return ids
+
+
+def _find_values(table: Table, header: Row, index: dict[str, int], options: ReadOptions) -> None:
+    """Adds the prob and the weight to `index`, where it lacks them and an unused column fits."""
+    for role, matches in (("prob", vocabulary.is_prob), ("weight", vocabulary.is_weight)):
+        if role not in index:
+            index |= _pick(role, _unused(header, index, matches), table)
+    for role, hints in (("prob", vocabulary.hints_prob), ("weight", vocabulary.hints_weight)):
+        hinted = [column for column in _unused(header, index, hints) if table.is_numeric(column)]
+        leaves_ids = len(_unused(header, index, bool)) - len(hinted) >= len({"u", "v"} - index.keys())
+        if role not in index and leaves_ids and (options.prob if role == "prob" else options.weights) is None:
+            index |= _pick(role, hinted, table)
 
 
 def _may_hold_weights(table: Table, column: int) -> bool:
