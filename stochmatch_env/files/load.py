@@ -42,7 +42,7 @@ TEXT_FORMATS = {
     "JSON": ((".json",), r'\{\s*["}]|\[\s*[\[{]'),
     "GEXF": ((".gexf",), r"(?s)(<\?xml.*?)?<gexf"),
     "GraphML": ((".graphml",), r"<(\?xml|graphml|!)"),
-    "Matrix Market": ((), r"(?i)%%MatrixMarket"),
+    "Matrix Market": ((), r"(?i)%%?MatrixMarket"),
     "kidney pool": ((".wmd",), r"(?s).*# DATA TYPE: wmd"),
     "preferences": ((".cat", ".soc", ".soi", ".toc", ".toi"), r"(?s).*# DATA TYPE: (cat|[st]o[ci])\b"),
     "GML": ((".gml",), r"((#|Creator |Version ).*\n\s*)*graph\s*\["),

@@ -5,6 +5,7 @@ scipy reads the numbers, but only once their form is checked: it would take 1.5D
 
 import io
 import re
+from collections.abc import Callable
 from typing import NamedTuple, TextIO
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.safety.limits import MAX_ROWS
 from stochmatch_env.files.tables.cells import shown
-from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.runtime.compiled import Bools, Floats, Ints
 from stochmatch_env.utils.text import counted
 
 BLOCK_CHARACTERS = 2**20  # the text is never held whole
@@ -20,14 +21,29 @@ DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
 SPACES = [chr(code) for code in range(0x3001) if chr(code).isspace()]  # Unicode has none past U+3000
 # scipy wants one number on a line, and knows neither Fortran's exponent nor a leading plus.
 FOR_SCIPY = str.maketrans(dict.fromkeys(SPACES, "\n") | {"d": "e", "D": "e", "+": None})
+COMMENT = re.compile(r"%(?<!\S%).*")  # only at the start of a word: 0.5% must not pass for 0.5
+# Some programs write the value 1 after the two indices of a pattern.
+NEEDLESS_ONE = re.compile(r"(?<=[0-9])([ \t]+\+?[0-9]+)[ \t]+\+?1(?:\.0*)?(?:[edED][+-]?0+)?[ \t]*$", re.MULTILINE)
 
 
 class Token(NamedTuple):
-    """What one place on a line must hold. `pattern` is for text in lower case."""
+    """What one place on a line must hold. `pattern` is for text in lower case, and `allows` judges the numbers."""
 
     name: str
     meaning: str
     pattern: str
+    allows: Callable[[Floats], Bools] | None = None
+
+    def refusal(self, word: str) -> str:
+        return f"the {self.name} {shown(word)} is not {self.meaning}"
+
+
+def _is_whole(numbers: Floats) -> Bools:
+    return np.asarray(np.isfinite(numbers) & (numbers == np.floor(numbers)))
+
+
+def _is_natural(numbers: Floats) -> Bools:
+    return _is_whole(numbers) & (numbers >= 0)
 
 
 WHOLE = r"[+-]?[0-9]+"
@@ -41,12 +57,12 @@ REAL_VALUE = Token("value", "a number such as 1.5 or 1.5e3", REAL)
 VALUES = {
     "real": [REAL_VALUE],
     "double": [REAL_VALUE],
-    "integer": [Token("value", "a whole number, as the field 'integer' requires", WHOLE)],
-    "unsigned-integer": [Token("value", "a whole number from 0 up", NATURAL)],
+    "integer": [Token("value", "a whole number, as the field 'integer' requires", REAL, _is_whole)],
+    "unsigned-integer": [Token("value", "a whole number from 0 up", REAL, _is_natural)],
     "pattern": [],
 }
 BANNER = {
-    "first word": ("%%matrixmarket",),
+    "first word": ("%%matrixmarket", "%matrixmarket"),
     "object": ("matrix",),
     "format": ("coordinate", "array"),
     "field": tuple(VALUES),
@@ -93,7 +109,7 @@ def _read_header(file: TextIO) -> Header:
         raise InstanceError(f"line {number}: no line with the size of the matrix follows")
     number, text = size
     is_array = layout == "array"
-    (counts,), _ = _read_numbers(text, number, COUNTS[:2] if is_array else COUNTS)
+    (counts,), _ = _read_numbers(COMMENT.sub("", text), number, COUNTS[:2] if is_array else COUNTS)
     if counts.max() > MAX_ROWS or (is_array and counts.prod() > MAX_ROWS):
         raise InstanceError(f"line {number}: there are more rows, columns or entries than the limit of {MAX_ROWS:,}")
     height, width = int(counts[0]), int(counts[1])
@@ -112,8 +128,8 @@ def _read_header(file: TextIO) -> Header:
 
 def _read_banner(number: int, text: str) -> tuple[str, str, str]:
     """The format, the field and the symmetry."""
-    words = text.lower().split()
-    if len(words) != len(BANNER):
+    words = text.lower().split()[: len(BANNER)]  # any further words are a remark
+    if len(words) < len(BANNER):
         raise InstanceError(f"line {number}: expected five words, as in %%MatrixMarket matrix coordinate real general")
     for word, (name, choices) in zip(words, BANNER.items(), strict=True):
         if word not in choices:
@@ -168,6 +184,9 @@ def _read_body(file: TextIO, header: Header, tokens: list[Token]) -> tuple[Float
     blocks: list[tuple[Floats, Ints]] = [(np.zeros((0, len(tokens))), np.zeros(0, np.int32))]
     first, declared = header.last_line + 1, header.stored
     while text := file.read(BLOCK_CHARACTERS) + file.readline():
+        text = COMMENT.sub("", text)
+        if header.field == "pattern":
+            text = NEEDLESS_ONE.sub(r"\1", text)
         blocks.append(_read_numbers(text, first, tokens))
         first += text.count("\n")
     numbers, line = map(np.concatenate, zip(*blocks, strict=True))
@@ -188,8 +207,12 @@ def _read_numbers(text: str, first: int, tokens: list[Token]) -> tuple[Floats, I
 
     # Every token goes in as a value of one array, so that indices and counts are judged here and not by scipy.
     header = f"%%MatrixMarket matrix array real general\n{len(tokens)} {len(line)}\n"
-    values = re.sub("%.*", "", text).translate(FOR_SCIPY)
-    return mmread(io.BytesIO(f"{header}{values}\n".encode())).T, line
+    numbers = mmread(io.BytesIO(f"{header}{text.translate(FOR_SCIPY)}\n".encode())).T
+    for place, token in enumerate(tokens):
+        if token.allows and len(refused := line[~token.allows(numbers[:, place])]):
+            word = text.split("\n")[refused[0] - first].split()[place]
+            raise InstanceError(f"line {refused[0]}: {token.refusal(word)}")
+    return numbers, line
 
 
 def _check_lines(text: str, first: int, tokens: list[Token]) -> Ints:
@@ -216,7 +239,7 @@ def _fault(text: str, tokens: list[Token]) -> str:
     words = text.split()
     for word, token in zip(words, tokens, strict=False):
         if not re.fullmatch(token.pattern, word.lower()):
-            return f"the {token.name} {shown(word)} is not {token.meaning}"
+            return token.refusal(word)
     if len(words) < len(tokens):
         return f"the {tokens[len(words)].name} is missing"
     return f"{shown(words[len(tokens)])} follows the {tokens[-1].name}, which must end the line"

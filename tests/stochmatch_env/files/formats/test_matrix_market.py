@@ -30,6 +30,33 @@ def test_numbers(read, token, value):
         assert pairs(read(content, prob=0.5).instance) == [("1", "2", value, 0.5)]
 
 
+def test_a_banner_may_have_a_single_percent_sign(read):
+    content = market("2 3 1\n1 2 4").removeprefix("%")
+    assert pairs(read(content, prob=0.5).instance) == [("1", "2", 4, 0.5)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "entry", "value"),
+    [
+        ("coordinate integer general", "1 2 3.0", 3),
+        ("coordinate integer general", "1 2 3.000000e+00", 3),
+        ("coordinate integer general", "1 2 1e3", 1000),
+        ("coordinate unsigned-integer general", "1 2 3.", 3),
+        ("coordinate real general", "1 2 4 % note 5", 4),
+        ("coordinate pattern general", "1 2 1", 1),
+        ("coordinate pattern general", "1\t2\t1.0e+00 % note", 1),
+        ("coordinate real general written by hand", "1 2 4", 4),
+    ],
+)
+def test_harmless_departures_from_the_format(read, kind, entry, value):
+    assert pairs(read(market(f"2 3 1\n{entry}", kind), prob=0.5).instance) == [("1", "2", value, 0.5)]
+
+
+def test_an_index_of_1_in_a_pattern_is_no_value():
+    _, entries = read_entries(io.StringIO(market("20 3 3\n 12 1\n1 1\n2 1 1", "coordinate pattern general")))
+    assert (entries.row.tolist(), entries.column.tolist()) == ([12, 1, 2], [1, 1, 1])
+
+
 @pytest.mark.parametrize(
     ("kind", "body", "message"),
     [
@@ -52,7 +79,14 @@ def test_numbers(read, token, value):
         ("coordinate real general", "", "line 1: no line with the size"),
         ("coordinate real symmetric", "2 3 1\n2 1 1", "line 2: a symmetric matrix must be square"),
         ("coordinate integer general", "2 3 1\n1 2 1.5", "line 3: the value '1.5' is not a whole number"),
-        ("coordinate integer general", "2 3 1\n1 2 1e3", "line 3: the value '1e3' is not a whole number"),
+        ("coordinate integer general", "2 3 2\n1 1 3.0\n%\n1 2 3.5", "line 5: the value '3.5' is not a whole number"),
+        ("coordinate integer general", "2 3 1\n1 2 inf", "line 3: the value 'inf' is not a whole number"),
+        ("coordinate unsigned-integer general", "2 3 1\n1 2 -3.0", "line 3: the value '-3.0' is not a whole number"),
+        ("coordinate real general", "2 3 1\n1 2 0.5%", "line 3: the value '0.5%' is not a number"),
+        ("coordinate real general", "2 3 1\n1 2 % 4", "line 3: the value is missing"),
+        ("coordinate pattern general", "2 3 1\n1 2 0", "line 3: '0' follows the column index"),
+        ("coordinate pattern general", "2 3 1\n1 2 1.5", "line 3: '1.5' follows the column index"),
+        ("coordinate pattern general", "2 3 1\n1 2 1 1", "line 3: '1' follows the column index"),
         ("coordinate pattern general", "2 3 1\n1 2 7", "line 3: '7' follows the column index"),
         ("coordinate complex general", "2 3 1\n1 2 1 1", "line 1: the field must be real or"),
         ("coordinate real", "2 3 1\n1 2 1", "line 1: expected five words"),
@@ -73,8 +107,8 @@ def test_lines_are_counted_across_blocks(monkeypatch, block):
     text = market("2 3 3\n1 1 1\n\n  % 1 2 3\n \t\n 1\t2  2 \n%") + "2 3 3"
     _, entries = read_entries(io.StringIO(text))
     assert (entries.value.tolist(), entries.line.tolist()) == ([1, 2, 3], [3, 7, 9])
-    with pytest.raises(InstanceError, match="line 9: '%' follows the value"):
-        read_entries(io.StringIO(text + " % a note"))
+    with pytest.raises(InstanceError, match="line 9: 'a' follows the value"):
+        read_entries(io.StringIO(text + " a note"))
 
 
 def test_a_fault_in_the_probabilities_names_their_file(read):
