@@ -60,8 +60,10 @@ def read_prob_matrix(table: Table, options: ReadOptions, notes: Notes) -> Labell
 
 
 def require_probs(matrix: LabelledMatrix) -> None:
-    for cell in np.flatnonzero(~((matrix.value >= 0) & (matrix.value <= 1)))[:1]:
-        hint = "; if these are percentages, give --percent" * bool(1 < matrix.value[cell] <= 100)
+    outside = np.flatnonzero(~((matrix.value >= 0) & (matrix.value <= 1)))
+    if len(outside):
+        cell = outside[0]
+        hint = "; if these are percentages, give --percent" if 1 < matrix.value[cell] <= 100 else ""
         raise InstanceError(f"{matrix.place(cell)}: the prob {matrix.value[cell]:g} is outside [0, 1]{hint}")
 
 
@@ -152,11 +154,12 @@ def _read(
 
 
 def _require_distinct(row_labels: list[str], numbers: list[int], column_labels: list[str], header_row: int) -> None:
-    for label, count in Counter(column_labels).most_common(1):
-        if fault := next(
-            filter(None, map(fault_of, column_labels)), f"two columns are called {shown(label)}" * (count > 1)
-        ):
+    for label in column_labels:
+        if fault := fault_of(label):
             raise InstanceError(f"row {header_row}: {fault}")
+    if len(set(column_labels)) < len(column_labels):
+        label, _ = Counter(column_labels).most_common(1)[0]
+        raise InstanceError(f"row {header_row}: two columns are called {shown(label)}")
     first: dict[str, int] = {}
     for label, number in zip(row_labels, numbers, strict=True):
         if first.setdefault(label, number) != number:
@@ -170,7 +173,9 @@ def _looks_ranked(matrix: LabelledMatrix) -> bool:
 
 
 def _ranks_as_weights(matrix: LabelledMatrix, weights: list[float]) -> LabelledMatrix:
-    for cell in np.flatnonzero(~np.isin(matrix.value, np.arange(1, len(weights) + 1)))[:1]:
+    unranked = np.flatnonzero(~np.isin(matrix.value, np.arange(1, len(weights) + 1)))
+    if len(unranked):
+        cell = unranked[0]
         raise InstanceError(
             f"{matrix.place(cell)}: {matrix.value[cell]:g} is not one of the {len(weights)} ranks of --weights"
         )
