@@ -18,9 +18,11 @@ from stochmatch_env import Instance
 from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel
 
 NO_DEADLINE, FAR_DEADLINE = 10_000, 12  # rounds; past the second, only a long queue feels the deadline
-BENEFIT_OF_DOUBT = (
-    0.01  # for the myopic offers, as a share of their gain: the network must see more to depart from them
-)
+# What the network must see, as a share of the gain, to depart from the offers that a last round would hold. It rises
+# from the least to the most with the number of edges and with the certainty. All were set on generated instances.
+LEAST_BENEFIT, MOST_BENEFIT = 0.004, 0.3
+FEW_EDGES, MANY_EDGES = 10, 24
+UNCERTAIN, CERTAIN = 0.84, 0.96
 TINY = 1e-100  # a product of two numbers above this does not round to 0
 SHOW_ALL_EDGES, LEAST_USE = 24, 0.02  # of the most that the plan uses an edge at one of its ends
 
@@ -56,11 +58,12 @@ class RoundView(NamedTuple):
     gain: Floats  # weight x prob
     stake: Floats  # what the places of a match would be worth in later rounds
     is_myopic: Bools  # the edges that would be offered if this were the last round
+    benefit: float  # of the doubt, which those edges get
     value: float  # of the fluid plan
 
     def offers(self, scores: Floats, rounds_played: int = 0) -> Ints:
         """Places in `shown`. A score says what an offer adds in later rounds, as a multiple of its gain."""
-        worth = 1 + scores.astype(np.float64) + BENEFIT_OF_DOUBT * self.is_myopic
+        worth = 1 + scores.astype(np.float64) + self.benefit * self.is_myopic
         chosen = choose_offers(self.graph.ends, self.gain * worth, self.slots)
         return paced(self.graph.ends, self.weight, self.gain, self.slots, chosen, worth, rounds_played)
 
@@ -76,7 +79,16 @@ def view_round(state: Remainder, sees_queues: bool = False) -> RoundView:
     is_myopic[choose_offers(ends, gain, slots)] = True
     if sees_queues:
         describe_queues(ends, weight, prob, left, slots, state.rounds, is_myopic, inputs)
-    return RoundView(shown, Graph(ends, inputs, len(slots), scale), slots, weight, gain, stake, is_myopic, value)
+    graph, benefit = Graph(ends, inputs, len(slots), scale), _benefit_of_doubt(ends, prob, gain, left, slots)
+    return RoundView(shown, graph, slots, weight, gain, stake, is_myopic, benefit, value)
+
+
+def _benefit_of_doubt(ends: Ints, prob: Floats, gain: Floats, left: Ints, slots: Ints) -> float:
+    """Where the outcomes are certain, or no offer can follow them, what remains is a plain matching. Whether an edge
+    belongs in it can hang on longer paths than the network sees."""
+    size = np.interp(len(ends), (FEW_EDGES, MANY_EDGES), (0, 1))
+    certainty = np.average(np.where((left <= slots)[ends].all(axis=1), 1.0, prob), weights=gain)
+    return float(LEAST_BENEFIT + size * np.interp(certainty, (UNCERTAIN, CERTAIN), (0, MOST_BENEFIT - LEAST_BENEFIT)))
 
 
 def last_offers(state: Remainder) -> Ints:

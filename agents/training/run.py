@@ -27,7 +27,7 @@ from stochmatch_env.runtime.memory import keep_freed_memory
 
 ROUNDS_BASELINES = ("planner", "matching", "greedy-expected", "greedy-weight")
 BASELINES = ("planner", "greedy-expected", "greedy-weight", "attenuated")
-DEFAULTS_SINCE_RELEASE = {"keeps_last": False, "width": 32, "widens_margins": False}
+DEFAULTS_SINCE_RELEASE = {"keeps_last": False, "width": 32}
 MOMENTS = ("step", "exp_avg", "exp_avg_sq")
 
 

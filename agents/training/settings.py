@@ -25,7 +25,6 @@ class Settings:
         validation_episodes: Spread over instances that training never sees, or over the given ones.
         keeps_last: Keep the last agent, not the best by validation. Late in a long run, its noise exceeds the gains.
         width: Of a network that starts from scratch.
-        widens_margins: In rounds: teach small exact differences as larger ones, so that close calls come out right.
     """
 
     method: str = "ppo"
@@ -40,7 +39,6 @@ class Settings:
     validation_episodes: int = 120
     keeps_last: bool = False
     width: int = 32
-    widens_margins: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -51,7 +49,7 @@ class Settings:
             object.__setattr__(self, name, getattr(self, name) or default)
 
 
-# The stages behind the shipped weights: one for each network from scratch, and then more for that of rounds.
+# The stages behind the shipped weights: one for each network, from scratch.
 RECIPE: tuple[Settings, ...] = (
     Settings(
         "imitation",
@@ -86,21 +84,5 @@ RECIPE: tuple[Settings, ...] = (
         validation_episodes=120,
         keeps_last=True,
         width=48,
-    ),
-    Settings(
-        "policy-iteration",
-        (
-            *["rounds-unusual:2..7"] * 8,
-            *["rounds-unusual:5..11"] * 8,
-            *("rounds-unusual:10..20", "rounds-unusual:20..200"),
-            *("rounds-mix:8..14", "rounds-mix:14..60", "rounds-mix:50..400"),
-        ),
-        seed=2,
-        steps=48_000,
-        learning_rate=1e-3,
-        rounds=3,
-        epochs=20,
-        keeps_last=True,
-        widens_margins=True,
     ),
 )

@@ -40,13 +40,11 @@ def train(
 
 
 def follow_recipe(out: Path, **options: Any) -> Checkpoint:
-    """Each stage is a run in a folder of its own, and `out` gets both networks. The first stage trains that for
-    single probes, and the others in turn that for rounds. `options` go to `train`."""
+    """Each stage is a run in a folder of its own, and `out` gets both networks. `options` go to `train`."""
     if (out / INDEX).exists() and not (out / "stage-1").exists():
         raise StochMatchError(f"{out} holds another run; change --out")
-    first, *later = RECIPE
-    for_probes, for_rounds = train(out / "stage-1", first, **options), None
-    for number, stage in enumerate(later, 2):
-        for_rounds = train(out / f"stage-{number}", stage, start=for_rounds, **options)
+    for_probes, for_rounds = (
+        train(out / f"stage-{number}", stage, **options) for number, stage in enumerate(RECIPE, 1)
+    )
     save_checkpoint(agent := dataclasses.replace(for_probes, partner=for_rounds), out)
     return agent

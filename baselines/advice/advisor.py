@@ -72,7 +72,11 @@ class Advisor:
             early: Gets the advice as soon as its pairs are known. Its `expected`, `stderr` and `bound` are still NaN.
             progress: Is then told which fraction of that estimate is done.
         """
-        return give_advice(self._replay().episode, self._adviser, runners_up, early, progress)
+        with locked(self.log):
+            episode, log, _ = self._replay()
+            if log:
+                log.start(self._options)
+        return give_advice(episode, self._adviser, runners_up, early, progress)
 
     def outcomes(self) -> bytes:
         """Changes whenever a probe is recorded or taken back, by anyone."""

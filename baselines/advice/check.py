@@ -12,7 +12,7 @@ from stochmatch_env.policy import PolicyLike
 from stochmatch_env.simulation.evaluation import standard_error
 
 EXACT = "optimal"
-CLEAR_LEAD = 0.002  # as a share of what the adviser earns
+CLEAR_LEAD, ROUNDING = 0.002, 1e-14  # as shares of what the adviser earns
 FIRST_LOOK = 6  # a rule that trails after this share of the episodes, 1 in so many, is not played further
 
 
@@ -60,7 +60,7 @@ def _clear_lead(rule: PolicyLike, adviser: PolicyLike, forecast: Forecast) -> fl
     episodes = forecast.affordable_episodes(adviser)
     first_episodes = min(max(episodes // FIRST_LOOK, 2 if episodes <= 8 else 4), episodes)
     own = forecast.returns(adviser, first_episodes)
-    least_lead = (CLEAR_LEAD + forecast.coarseness) * own.mean()
+    least_lead = CLEAR_LEAD * min(own.mean(), forecast.ordinary_total) + (forecast.coarseness + ROUNDING) * own.mean()
     lead = forecast.returns(rule, first_episodes) - own
     if lead.mean() + standard_error(lead) <= least_lead:
         return 0.0

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.estimation.estimate import Estimate, margin
+from stochmatch_env import Instance
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.compiled import Floats
 from stochmatch_env.runtime.threads import core_count, thread_map
@@ -35,12 +36,15 @@ class Forecast(abc.ABC):
 
     Attributes:
         coarseness: The simulation may fall short of the real advice by this share.
+        ordinary_total: What all vertices would earn at the median weight. A few forced pairs do not raise it.
     """
 
     coarseness = 0.0
 
-    def __init__(self, num_edges: int) -> None:
-        self._num_edges = num_edges
+    def __init__(self, rest: Instance) -> None:
+        useful = rest.useful
+        self._num_edges, vertices = int(useful.sum()), len(np.unique(rest.edges[useful]))
+        self.ordinary_total = float(np.median(rest.weight[useful])) * vertices / 2 if vertices else 0.0
         # By the id of a policy: its players, which keeps that id taken, and its returns so far.
         self._played: dict[int, tuple[list[PolicyLike], list[float]]] = {}
 

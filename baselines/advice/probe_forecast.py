@@ -48,7 +48,7 @@ class SmallForecast(Forecast):
     """
 
     def __init__(self, rest: Instance) -> None:
-        super().__init__(rest.num_edges)
+        super().__init__(rest)
         self._rest, self.bound = rest, star_bound(rest).value
         self._finisher = make_policy(DEFAULT_POLICY)
 
@@ -99,7 +99,7 @@ class LargeForecast(Forecast):
     coarseness = COARSENESS
 
     def __init__(self, rest: Instance) -> None:
-        super().__init__(rest.num_edges)
+        super().__init__(rest)
         bound = quick_star_bound(rest, BOUND_WORK)
         self._rest, self.bound, self._payoffs = rest, bound.value, payoffs_under(rest, bound.split)
 

@@ -78,7 +78,7 @@ class RoundForecast(Forecast):
     """
 
     def __init__(self, instance: Instance, start: Position, open_offers: Ints, ends_exactly: bool) -> None:
-        super().__init__(int(start.rest.useful.sum()))
+        super().__init__(start.rest)
         self._instance, self._start, self._open, self._ends_exactly = instance, start, open_offers, ends_exactly
         self._first_work: dict[int, int] = {}
         self._first_rounds: dict[int, Ints] = {}

@@ -43,10 +43,22 @@ def print_advice(advisor: Advisor, runners_up: int) -> Advice:
     with estimating(functools.partial(_print_pairs, advisor)) as hooks:
         advice = advisor.advise(runners_up, **hooks)
     if advice.next:
-        limit = f"give or take {2 * advice.stderr:.2g}. No way of choosing can expect more than {advice.bound:.5g}"
-        print(f"Expected still to come: {advice.expected:.5g}, {'the most possible' if advice.is_optimal else limit}.")
+        expected, noise, bound = figures(advice)
+        limit = f"give or take {noise}. No way of choosing can expect more than {bound}"
+        print(f"Expected still to come: {expected}, {'the most possible' if advice.is_optimal else limit}.")
         print_stand_in(advice)
     return advice
+
+
+def figures(advice: Advice | RoundAdvice) -> tuple[str, str, str]:
+    """The estimate, its "give or take" and the bound. Whole units are kept, so a forced pair does not hide the rest."""
+    digits = min(max(len(f"{advice.bound:.0f}"), 5), 15)
+    return _written(advice.expected, digits), _written(2 * advice.stderr, 2), _written(advice.bound, digits)
+
+
+def _written(number: float, digits: int) -> str:
+    rounded = float(f"{number:.{digits}g}")
+    return f"{rounded:.15g}"
 
 
 def print_stand_in(advice: Advice | RoundAdvice) -> None:
@@ -58,12 +70,11 @@ def print_chooser(advice: Advice | RoundAdvice) -> None:
     if advice.chosen_by == EXACT and advice.adviser != EXACT:
         sentences = ["Chosen by the exact optimum."]
     elif advice.chosen_by == FROM_THE_LOG:
-        sentences = ["These offers are the log's, and not those that would be advised now."]
+        sentences = ["These offers come from the log. With today's answers and options, others would be advised."]
     else:
         sentences = [f"Chosen by {advice.chosen_by}."]
     if advice.better_rule:
-        rounded = float(f"{advice.better_by:.3g}")
-        lead = f"about {rounded:,.15g} more here than {advice.adviser}"
+        lead = f"about {_written(advice.better_by or 0, 3)} more here than {advice.adviser}"
         sentences.append(f"In simulation, the simple rule {advice.better_rule} earns {lead}.")
         if advice.chosen_by == advice.adviser:
             sentences.append("--fallback would use it.")

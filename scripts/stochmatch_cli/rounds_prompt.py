@@ -9,6 +9,7 @@ from stochmatch_cli.prompt import (
     HELP,
     ask,
     estimating,
+    figures,
     obey,
     print_chooser,
     print_matches,
@@ -36,9 +37,9 @@ def advise_round(
 def print_round(advisor: RoundsAdvisor, without_waiting: bool = False) -> RoundAdvice:
     advice = advise_round(advisor, without_waiting, functools.partial(_print_offers, advisor))
     if advice.open:
-        noise = f", give or take {2 * advice.stderr:.2g}" * (advice.stderr > 1e-9)
-        limit = f"No way of going on can expect more than {advice.bound:.5g}"
-        print(f"Expected still to come: {advice.expected:.5g}{noise}. {limit}.")
+        expected, noise, bound = figures(advice)
+        estimate = f"{expected}, give or take {noise}" if advice.stderr > 1e-9 else expected
+        print(f"Expected still to come: {estimate}. No way of going on can expect more than {bound}.")
         print_stand_in(advice)
         if advisor.log:
             print(printable(f"Fill in the outcomes in {advisor.log} with yes or no, and run this command again."))

@@ -186,3 +186,17 @@ def test_a_heavy_pair_does_not_hide_the_others(heavy):
 def test_deadlines_are_those_of_the_recommended_policy(cli, policies, title):
     flags = [word for name in policies for word in ("--policy", name)]
     assert title in cli("compare", "uniform:vertices=6,edges=8", *flags, "--deadlines", 2).out
+
+
+def test_a_forced_pair_neither_switches_the_check_off_nor_hides_the_figures(advise):
+    plain = generated("random:deadline=3")
+    forced = Instance([*plain.edges, (20, 21)], [*plain.weight, 1e9], [*plain.prob, 1], 3, deadline=3)
+    text = advise(forced, "--policy", "random")
+    assert "--fallback would use it" in text
+    assert "Expected still to come: 100000000" in text
+
+
+def test_a_log_remembers_the_options_from_the_first_advice(advise):
+    path = Instance([(0, 1), (1, 2)], [2, 1], 0.5)
+    advise(path, "--patience", 1, "--log", "log.csv", "--json")
+    assert json.loads(advise(path, "--log", "log.csv", "--record", 0, 1, "no", "--json"))["next"] is None

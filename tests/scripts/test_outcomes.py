@@ -126,3 +126,9 @@ def test_the_probs_may_come_from_a_matrix(compare):
 )
 def test_the_outcomes_leave_a_role_to_another_column(compare, header, between):
     assert calibration(compare(table(header, between), "--outcomes", header.split(",")[-1])) == (0.25, 0.75)
+
+
+@pytest.mark.parametrize("heading", ["rejected", "no_show"])
+def test_a_column_of_failures_is_not_read_as_matches(compare, heading):
+    result = compare(table(f"worker,task,prob,{heading}", "0.5,"), "--outcomes", heading)
+    assert (result.code, "seems to mark the failures" in result.err) == (2, True)

@@ -113,7 +113,7 @@ def _examples(run: Run, number: int) -> list[Example]:
     if number >= run.round:
         total = math.ceil(settings.steps / settings.rounds)
         tasks = math.ceil(total / TASK_STATES)
-        teacher = partial(gather_rounds if run.curriculum.in_rounds else gather, settings=settings)
+        teacher = gather_rounds if run.curriculum.in_rounds else partial(gather, settings=settings)
         work = partial(teacher, count=math.ceil(total / tasks), agent=run.agent(), curriculum=run.curriculum)
         results: dict[int, list[Example]] = {}
         seeds = [(settings.seed, number, task) for task in range(tasks)]

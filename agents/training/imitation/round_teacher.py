@@ -17,7 +17,6 @@ from agents.network.round_view import NO_DEADLINE, Remainder, RoundView, view_ro
 from agents.training.curriculum import Curriculum
 from agents.training.imitation.examples import CHOICES, Example
 from agents.training.round_values import after_round, round_value
-from agents.training.settings import Settings
 from baselines import TooLargeError
 from baselines.bounds.exact_rounds import RoundValues
 from baselines.policies.pacing import all_that_fit
@@ -33,22 +32,19 @@ SMALL_EDGES = 12  # up to here, later rounds get as many samples as the first
 LEAST_EDGES = 2
 NOISE = (0.08, 0.6)  # on the scores; more offers get less of it
 EXPLORATION = 0.3
-BONUS, LARGEST_MARGIN, MAGNIFICATION = 0.1, 0.2, 30  # see `_with_margins`
 KEPT_IF_RIGHT, NEARLY_RIGHT = 0.3, 0.002  # of the exact states in which the agent loses less than this share
 
 
-def gather_rounds(
-    seed: tuple[int, ...], count: int, agent: Checkpoint, curriculum: Curriculum, settings: Settings
-) -> list[Example]:
-    teacher = _Teacher(Scorer(agent), np.random.default_rng(seed), settings.widens_margins)
+def gather_rounds(seed: tuple[int, ...], count: int, agent: Checkpoint, curriculum: Curriculum) -> list[Example]:
+    teacher = _Teacher(Scorer(agent), np.random.default_rng(seed))
     # A scenario of tiny instances gives few examples, or none.
     episodes = (teacher.follow(Remainder.of(curriculum(teacher.rng))) for _ in range(20 * count))
     return list(islice((example for episode in episodes for example in episode), count))
 
 
 class _Teacher:
-    def __init__(self, scorer: Scorer, rng: np.random.Generator, widens_margins: bool) -> None:
-        self.rng, self._scorer, self._widens_margins = rng, scorer, widens_margins
+    def __init__(self, scorer: Scorer, rng: np.random.Generator) -> None:
+        self.rng, self._scorer = rng, scorer
         self._rollout_values: dict[tuple[bytes, int], float] = {}
 
     def follow(self, state: Remainder) -> Iterator[Example]:
@@ -79,8 +75,6 @@ class _Teacher:
             holds, own = holds[:, position], view.offers(scores)
             is_own = (holds == np.isin(np.arange(len(position)), own)).all(axis=1)
             is_right = values[is_own].max() >= (1 - NEARLY_RIGHT) * values.max()
-            if self._widens_margins:
-                values = _with_margins(holds, values, view.gain)
             if not is_right or self.rng.random() < KEPT_IF_RIGHT:
                 rows = _telling_rows(holds, values, holds @ (view.gain * (1 + scores)), self.rng)
                 yield _example(view, [np.flatnonzero(row) for row in holds[rows]], values[rows])
@@ -110,15 +104,6 @@ def _solve_if_small(state: Remainder) -> RoundValues | None:
         with suppress(TooLargeError):
             return RoundValues(instance, np.arange(instance.num_edges), EXACT_STATES)
     return None
-
-
-def _with_margins(holds: Bools, values: Floats, gain: Floats) -> Floats:
-    """Where waiting is free, a right offer is worth 0 and a wrong one a little less, which no network tells apart. So
-    each offer earns a bonus, and each loss is magnified, up to a share of the gain by which a round is off."""
-    regret, sent = values.max() - values, holds @ gain
-    best = np.argmin(MAGNIFICATION * regret - BONUS * sent)
-    off = (holds != holds[best]) @ gain
-    return np.asarray(values + BONUS * sent - np.minimum(MAGNIFICATION * regret, LARGEST_MARGIN * off))
 
 
 def _telling_rows(holds: Bools, values: Floats, worth: Floats, rng: np.random.Generator) -> Ints:

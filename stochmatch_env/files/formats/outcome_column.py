@@ -5,6 +5,7 @@ from stochmatch_env.files.formats.probe_log import parse_outcome
 from stochmatch_env.files.options import BacktestOptions, ReadOptions
 from stochmatch_env.files.tables.columns import REAL_OUTCOME, locate, parse_columns
 from stochmatch_env.files.tables.table import Table
+from stochmatch_env.files.tables.vocabulary import names_failure
 
 
 def find_outcome_column(table: Table, options: ReadOptions) -> int | None:
@@ -12,6 +13,10 @@ def find_outcome_column(table: Table, options: ReadOptions) -> int | None:
     if not isinstance(options, BacktestOptions):
         return None
     column = locate(table, options.outcomes.strip(), "--outcomes")
+    if table.header and names_failure(table.header[column]):
+        raise InstanceError(
+            f"{table.column_name(column)} seems to mark the failures; give --outcomes a column in which yes is a match"
+        )
     faults = []
     for number, row in enumerate(table.sample, len(table.above) + 1):
         if column < len(row) and row[column].strip() and not table.skips(row):

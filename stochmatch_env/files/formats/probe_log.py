@@ -103,6 +103,12 @@ class ProbeLog:
             self._remember(options)
         write_csv(self._path, self._rows, self._delimiter)
 
+    def start(self, options: ReadOptions | None) -> None:
+        """Write a new log that has no row yet, so that it remembers the options from the first advice on."""
+        if self.is_new and options is not None and options.differences(self.options):
+            self._remember(options)
+            write_csv(self._path, self._rows, self._delimiter)
+
     def reopen(self, probe: Probe) -> None:
         """Make its outcome blank again."""
         self._rows[probe.row - 1][self._column["outcome"]] = ""

@@ -13,13 +13,12 @@ from agents.training.imitation import round_teacher
 from agents.training.imitation.examples import CHOICES, Example, load_examples, save_examples
 from agents.training.imitation.teacher import PLANNER_REGRET, gather
 from agents.training.round_env import WholeRounds
-from agents.training.run import DEFAULTS_SINCE_RELEASE
 from agents.training.settings import RECIPE, Settings
 from agents.training.split_env import WithSplit
 from agents.training.vec_env import StochMatchVecEnv
 from baselines import solve_exact
 from baselines.advice.round_forecast import Position
-from stochmatch_env import Instance, StochMatchError, evaluate, exact_value, make_policy, save_instance
+from stochmatch_env import StochMatchError, evaluate, exact_value, make_policy, save_instance
 from stochmatch_env.rounds_env import StochMatchRoundsEnv
 from stochmatch_env.simulation.evaluation import standard_error
 from tests.reference import outcomes
@@ -94,10 +93,8 @@ def test_the_teacher_of_rounds_gives_exact_regrets(monkeypatch, exact_edges, dea
     monkeypatch.setattr(round_teacher, "EXACT_EDGES", exact_edges)
     monkeypatch.setattr(round_teacher, "KEPT_IF_RIGHT", 1)
     instance = generated("uniform:vertices=6,edges=9").replace(capacity={0: 2}, deadline=deadline)
-    settings = Settings(validation_episodes=1)
-    (example,) = round_teacher.gather_rounds(
-        (0,), 1, shipped_checkpoint().partner, Curriculum(settings, [instance]), settings
-    )
+    curriculum = Curriculum(Settings(validation_episodes=1), [instance])
+    (example,) = round_teacher.gather_rounds((0,), 1, shipped_checkpoint().partner, curriculum)
     values, is_choice = [], ~np.isnan(example.regret)
     for sent in map(np.flatnonzero, example.offers.T[is_choice]):
         values.append(instance.weight[sent] @ instance.prob[sent])
@@ -107,20 +104,6 @@ def test_the_teacher_of_rounds_gives_exact_regrets(monkeypatch, exact_edges, dea
     regrets = example.regret[is_choice] * example.graph.scale * instance.weight.max()
     assert len(values) > 5
     assert regrets == pytest.approx(max(values) - np.array(values), abs=1e-6)
-
-
-def test_wider_margins_keep_the_best_round_and_put_it_ahead_of_waiting(monkeypatch):
-    monkeypatch.setattr(round_teacher, "KEPT_IF_RIGHT", 1)
-    star = Instance([(0, 1), (0, 2)], [2, 1.9], [0.3, 0.9], deadline=5)  # the first edge goes first, by 1.5%
-    settings = Settings(validation_episodes=1, widens_margins=True)
-    (example,) = round_teacher.gather_rounds(
-        (0,), 1, shipped_checkpoint().partner, Curriculum(settings, [star]), settings
-    )
-    regret = {
-        tuple(np.flatnonzero(sent)): loss for sent, loss in zip(example.offers.T[:3], example.regret[:3], strict=True)
-    }
-    assert regret[0,] == 0
-    assert min(regret[()], regret[1,]) * example.graph.scale * 2 > 0.05
 
 
 def test_examples_of_an_earlier_release_are_widened(tmp_path):
@@ -192,15 +175,12 @@ def test_the_command_fine_tunes_on_a_users_file(cli, tmp_path):
 
 def test_the_recipe_trains_both_networks_and_made_the_shipped_weights(tmp_path, monkeypatch):
     def stages(agent):
-        for_probes, for_rounds = (agent.network(plays_rounds).training for plays_rounds in (False, True))
-        return [
-            DEFAULTS_SINCE_RELEASE | each["settings"] for each in (for_probes, for_rounds["started_from"], for_rounds)
-        ]
+        return [agent.network(plays_rounds).training["settings"] for plays_rounds in (False, True)]
 
     def as_recorded(recipe):
         return json.loads(json.dumps([dataclasses.asdict(stage) for stage in recipe]))
 
     assert stages(shipped_checkpoint()) == as_recorded(RECIPE)
-    monkeypatch.setattr(trainer, "RECIPE", (tiny("imitation"), *[tiny("policy-iteration", IN_ROUNDS)] * 2))
+    monkeypatch.setattr(trainer, "RECIPE", (tiny("imitation"), tiny("policy-iteration", IN_ROUNDS)))
     trainer.follow_recipe(tmp_path)
     assert stages(load_checkpoint(tmp_path)) == as_recorded(trainer.RECIPE)

@@ -44,6 +44,14 @@ def test_no_network_loses_the_heavy_edge_of_a_path(checkpoint, deadline, prob, w
 
 
 @both
+@pytest.mark.parametrize(("prob", "patience", "deadline"), [(1, None, 2), (1, 1, 25), (0.8, 1, 2)])
+def test_where_the_problem_is_a_plain_matching_it_is_solved(name, prob, patience, deadline):
+    instance = workers_and_tasks(100).replace(weight=1, prob=prob, patience=patience, capacity=1, deadline=deadline)
+    own, best = (evaluate(make_policy(each), instance, 1, reward="expected").mean for each in (name, "matching"))
+    assert own >= 0.99 * best
+
+
+@both
 def test_weights_and_probs_at_the_ends_of_their_range(name):
     instance = generated("random:deadline=3")
     weight, prob = np.resize([1e30, 1e-200, 1], 60), np.resize([1, 1e-120, 0.5, 0.5], 60)
