@@ -2,13 +2,14 @@
 
 After each probe it re-optimises the split of the star bound, from where it was, and ranks the edges by how
 much both their stars want to probe them first. It looks one probe ahead at the best few. A component that
-is small, or a star, is played exactly. round_planning.py says how it plays rounds.
+is small, or a star, is played exactly, and so is a plain matching. round_planning.py says how it plays rounds.
 """
 
 import math
 
 import numpy as np
 
+from baselines.b_matching import heaviest_b_matching
 from baselines.bounds.exact import MAX_STATES, solve_component
 from baselines.bounds.probe_cost import probe_cost
 from baselines.bounds.split import (
@@ -64,6 +65,7 @@ class Planner(RankingPolicy):
         super().reset(instance, rng)
         if not instance.has_rounds:
             self._stars = copy_stars(self._first_stars)
+            self._matching = np.zeros(0, np.int64)
 
     def act(self, obs: Observation) -> int:
         return self._player.act(obs, self._queue) if "offered" in obs else super().act(obs)
@@ -78,6 +80,8 @@ class Planner(RankingPolicy):
         ranked = live_edges(stars)
         if len(ranked) <= max(self._exact_edges, 1):
             return self._exactly_first(ranked, left) if len(ranked) else ranked
+        if _each_probe_ends_both(instance.edges, instance.prob, ranked, left):
+            return self._plain_matching(ranked, mask)
         effort, scale = min(1, FULL_EFFORT_EDGES / len(ranked)), step_scale(stars)
         descend(stars, math.ceil(effort * ITERATIONS), FIRST_STEP * scale, LAST_STEP * scale)
         statistics = star_statistics(stars, math.ceil(effort * SAMPLES), LAST_STEP * scale)
@@ -91,6 +95,14 @@ class Planner(RankingPolicy):
             score = priority[order[: self._candidates]] + self._look_ahead(best_few, statistics, mask, left)
             best_few[:] = best_few[np.argsort(-score, kind="stable")]
         return ranked
+
+    def _plain_matching(self, free: Ints, mask: Ints) -> Ints:
+        """What remains is a plain matching. Its edges stay best as they are probed, so it is solved once."""
+        instance, self._matching = self.instance, self._matching[mask[self._matching] != 0]
+        if not len(self._matching):
+            gain, single = instance.weight[free] * instance.prob[free], np.ones(instance.num_vertices, np.int64)
+            self._matching = free[heaviest_b_matching(instance.edges[free], gain, single)]
+        return self._matching
 
     def _solvable_component(self, edge: int) -> Ints:
         """The edges of the component of `edge` if it is small or a star, and otherwise none."""
@@ -125,6 +137,15 @@ class Planner(RankingPolicy):
         gain = instance.weight[candidates] * instance.prob[candidates]
         contention = np.bincount(instance.edges.ravel(), statistics.chance)[instance.edges[candidates]].sum(axis=1)
         return np.asarray(SETTLES_CONTENTION * contention - KEEPS_THE_BOUND * cost / gain)
+
+
+@tight_kernel
+def _each_probe_ends_both(edges: Ints, prob: Floats, free: Ints, left: Ints) -> bool:
+    """Whether every free edge is certain, or the last probe of both its ends."""
+    for edge in free:
+        if prob[edge] < 1 and (left[edges[edge, 0]] > 1 or left[edges[edge, 1]] > 1):
+            return False
+    return True
 
 
 @tight_kernel

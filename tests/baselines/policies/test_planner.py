@@ -1,3 +1,4 @@
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
@@ -38,3 +39,13 @@ def test_beats_greedy_on_a_padded_large_instance():
     planner = [play_in(env, make_policy("planner"), active_edges(instance, 0, number), rng) for number in range(6)]
     lead = planner - evaluate(make_policy("greedy-expected"), instance, 6).returns
     assert lead.mean() > SIGMAS * standard_error(lead)
+
+
+@pytest.mark.parametrize("limits", [{"prob": 1}, {"patience": 1}])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_plain_matching_is_played_exactly(limits, seed):
+    instance = generated("random:vertices=30,edges=80", seed).replace(**limits)
+    graph = nx.Graph()
+    graph.add_weighted_edges_from(zip(*instance.edges.T, instance.weight * instance.prob, strict=True))
+    best = sum(graph.edges[pair]["weight"] for pair in nx.max_weight_matching(graph))
+    assert evaluate(make_policy("planner"), instance, 2, reward="expected").mean == pytest.approx(best)
