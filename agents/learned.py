@@ -17,10 +17,10 @@ from agents.network.split_view import SplitView
 from baselines.policies.ranking import RankingPolicy
 from baselines.policies.rounds import RoundPlayer
 from stochmatch_env import Instance
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.policy import stop_action
 from stochmatch_env.rounds_episode import remaining_instance
-from stochmatch_env.runtime.compiled import Floats, Ints
 
 PRETRAINED = Path(__file__).with_name("pretrained")
 EDGES_PER_EXTRA_PROBE = 450

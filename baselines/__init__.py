@@ -2,12 +2,13 @@
 
 from baselines.advice import Advisor, RoundsAdvisor
 from baselines.bounds.best import Bound, best_bound
-from baselines.bounds.exact import ExactSolution, exact_q_values, solve_exact
-from baselines.bounds.exact_search import TooLargeError
+from baselines.bounds.exact.search import TooLargeError
+from baselines.bounds.exact.solve import ExactSolution, exact_q_values, solve_exact
 from baselines.bounds.hindsight import hindsight_value
 from baselines.bounds.informed.bound import InformedBound, informed_bound
-from baselines.bounds.lp import LPSolution, solve_lp
-from baselines.bounds.star import StarBound, star_bound
+from baselines.bounds.lp.solution import LPSolution
+from baselines.bounds.lp.solve import solve_lp
+from baselines.bounds.star.bound import StarBound, star_bound
 from baselines.bounds.star_lp.solve import StarLPSolution, solve_star_lp
 from baselines.estimation.control_variate import steadied_returns
 from baselines.estimation.estimate import Estimate

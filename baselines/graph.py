@@ -3,7 +3,8 @@
 import numpy as np
 
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel
+from stochmatch_env.array_types import Bools, Floats, Ints
+from stochmatch_env.runtime.compiled import kernel
 
 
 def vertex_sums(edges: Ints, values: Floats, num_vertices: int) -> Floats:

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from baselines.graph import adjacency, closes_odd_cycle, components
 from stochmatch_env import StochMatchError
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel, part_kernel, tight_kernel
+from stochmatch_env.array_types import Bools, Floats, Ints
+from stochmatch_env.runtime.compiled import kernel, part_kernel, tight_kernel
 from stochmatch_env.runtime.draws import KEY_LIMIT, uniform
 
 ONE = 2**40  # masses are whole multiples of 1 / ONE, so shifting them loses nothing

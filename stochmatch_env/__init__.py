@@ -12,7 +12,8 @@ from stochmatch_env.policy import FixedOrderPolicy, Policy
 from stochmatch_env.registry import make_policy, policy_names
 from stochmatch_env.rounds_env import StochMatchRoundsEnv
 from stochmatch_env.simulation.enumeration import exact_value
-from stochmatch_env.simulation.evaluation import Evaluation, evaluate
+from stochmatch_env.simulation.evaluation import evaluate
+from stochmatch_env.simulation.result import Evaluation
 from stochmatch_env.wrappers import MaskedObservation
 
 __all__ = [

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from stochmatch_env.array_types import Bools
 from stochmatch_env.env import Info, ProbingEnv
 from stochmatch_env.episode import Observation, observation_boxes
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import MAX_WEIGHT
-from stochmatch_env.runtime.compiled import Bools
 
 PROBE = 1
 

@@ -7,7 +7,8 @@ The rules look at the first `len(status)` edges only, so a caller may cut the pa
 
 import numpy as np
 
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, inline_kernel
+from stochmatch_env.array_types import Bools, Floats, Ints
+from stochmatch_env.runtime.compiled import inline_kernel
 from stochmatch_env.runtime.draws import edge_exists
 from stochmatch_env.runtime.prefetch import AHEAD, prefetch
 

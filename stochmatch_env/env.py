@@ -9,12 +9,12 @@ import numpy as np
 from gymnasium import spaces
 
 from stochmatch_env import dynamics
+from stochmatch_env.array_types import Bools
 from stochmatch_env.episode import Episode, Observation, Reward, checked_action, observation_boxes, pays_expected
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_source
 from stochmatch_env.instance import Instance
 from stochmatch_env.render.text import as_text
-from stochmatch_env.runtime.compiled import Bools
 from stochmatch_env.utils.arguments import accepts_config, as_booleans, require, require_choice
 
 Info = dict[str, Any]

@@ -8,9 +8,10 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from stochmatch_env import dynamics
+from stochmatch_env.array_types import Bools, Ints
 from stochmatch_env.errors import InstanceError, NotApplicableError, StochMatchError
 from stochmatch_env.instance import MAX_WEIGHT, Instance
-from stochmatch_env.runtime.compiled import Bools, Ints, tight_kernel
+from stochmatch_env.runtime.compiled import tight_kernel
 from stochmatch_env.utils.arguments import require, require_choice
 
 Observation = dict[str, NDArray[Any]]

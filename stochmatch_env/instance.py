@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, NoReturn, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.errors import EdgeError, InstanceError, NotApplicableError
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
 
 MAX_VERTICES = 50_000_000
 MAX_DEADLINE = 1_000_000

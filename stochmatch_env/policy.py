@@ -5,10 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
+from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Ints
 from stochmatch_env.runtime.draws import KEY_LIMIT
 
 

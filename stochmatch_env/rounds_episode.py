@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium import spaces
 
 from stochmatch_env import dynamics
+from stochmatch_env.array_types import Bools, Ints
 from stochmatch_env.episode import Episode, Observation, PaddedSize, observation_boxes, read_state
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Bools, Ints
 from stochmatch_env.utils.arguments import require
 
 

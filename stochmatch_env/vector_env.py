@@ -10,12 +10,12 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from stochmatch_env.array_types import Bools, Floats
 from stochmatch_env.env import Info, OnIllegal, raises_on_illegal, reset_options
 from stochmatch_env.episode import Observation, Reward, pays_expected
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_source
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Bools, Floats
 from stochmatch_env.simulation.env_view import EnvView
 from stochmatch_env.simulation.episode_batch import EpisodeBatch
 from stochmatch_env.utils.arguments import accepts_config, as_booleans, require, require_choice, require_count

@@ -14,8 +14,8 @@ import safetensors.numpy
 
 from agents.architecture import Architecture
 from stochmatch_env import StochMatchError
+from stochmatch_env.array_types import Floats
 from stochmatch_env.files.safety.atomic import write_atomically
-from stochmatch_env.runtime.compiled import Floats
 
 FORMAT = "stochmatch-checkpoint"
 VERSION = 3

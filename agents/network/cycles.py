@@ -4,7 +4,8 @@ import numpy as np
 
 from agents.architecture import CYCLE_INPUTS
 from baselines.graph import adjacency
-from stochmatch_env.runtime.compiled import Floats, Ints, kernel
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import kernel
 
 MAX_DEGREE = 48  # cycles through a vertex with more edges are left out: each matters little, and counting is slow
 

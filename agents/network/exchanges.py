@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, inline_kernel, kernel, tight_kernel
+from stochmatch_env.array_types import Bools, Floats, Ints
+from stochmatch_env.runtime.compiled import inline_kernel, kernel, tight_kernel
 
 MAX_SWEEPS = 6
 WORK_PER_SEARCH, WORK_PER_EDGE, LEAST_WORK = 4000, 150, 100_000  # in edges that are looked at

@@ -11,7 +11,8 @@ import numpy as np
 
 from agents.architecture import CYCLE_INPUTS, PLAIN_INPUTS, SPLIT_INPUTS, STAR_INPUTS
 from agents.network.cycles import describe_cycles
-from stochmatch_env.runtime.compiled import Floats, Ints, tight_kernel
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import tight_kernel
 
 
 class Graph(NamedTuple):

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_env.runtime.compiled import Floats, Ints, inline_kernel, kernel
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import inline_kernel, kernel
 
 STEPS, FIRST_TEMPERATURE, LAST_TEMPERATURE = 30, 0.3, 0.06  # as shares of the best gains at an edge's ends
 DISCOUNT = 0.95  # without it, waiting would look free until the deadline presses

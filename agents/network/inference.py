@@ -4,7 +4,8 @@ import numpy as np
 
 from agents.network.checkpoint import Checkpoint, check_tensors
 from agents.network.features import Graph
-from stochmatch_env.runtime.compiled import Floats, Ints, compiler
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import compiler
 
 vector_kernel = compiler(fastmath=True)
 

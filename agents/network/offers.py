@@ -10,7 +10,8 @@ import numpy as np
 
 from agents.network.exchanges import Round, exchange_offers, toggle
 from baselines.graph import adjacency
-from stochmatch_env.runtime.compiled import Floats, Ints, inline_kernel, kernel
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import inline_kernel, kernel
 
 FIRST_STEPS, LATER_STEPS, DAMPING = 8, 1, 0.4  # steps of the messages before the first offers, and between the others
 SHARE_PER_PASS = 0.1  # of the slots that are left

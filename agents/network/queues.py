@@ -9,7 +9,8 @@ import numpy as np
 
 from agents.architecture import PLAIN_INPUTS, ROUND_INPUTS
 from agents.network.features import bounded
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, inline_kernel, kernel
+from stochmatch_env.array_types import Bools, Floats, Ints
+from stochmatch_env.runtime.compiled import inline_kernel, kernel
 
 FIRST_INPUT = PLAIN_INPUTS + ROUND_INPUTS
 TIE_DIGITS = np.float32  # rounding to it erases the last bits, in which units differ

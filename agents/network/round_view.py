@@ -15,7 +15,8 @@ from agents.network.offers import choose_offers
 from agents.network.queues import describe_queues
 from baselines.policies.pacing import paced
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel
+from stochmatch_env.array_types import Bools, Floats, Ints
+from stochmatch_env.runtime.compiled import kernel
 
 NO_DEADLINE, FAR_DEADLINE = 10_000, 12  # rounds; past the second, only a long queue feels the deadline
 # What the network must see, as a share of the gain, to depart from the offers that a last round would hold. It rises

@@ -10,21 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.architecture import Architecture
-from baselines.bounds.probe_cost import probe_cost
-from baselines.bounds.split import (
-    Stars,
-    copy_stars,
-    descend,
-    live_edges,
-    restrict,
-    starting_stars,
-    step_scale,
-)
-from baselines.bounds.star import COLD_STEP
-from baselines.bounds.star_statistics import star_statistics
+from baselines.bounds.star.bound import COLD_STEP
+from baselines.bounds.star.probe_cost import probe_cost
+from baselines.bounds.star.split import Stars, copy_stars, descend, live_edges, restrict, starting_stars, step_scale
+from baselines.bounds.star.statistics import star_statistics
 from stochmatch_env import Instance
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.instance import per_instance
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, tight_kernel
+from stochmatch_env.runtime.compiled import tight_kernel
 
 FEATURES_PER_END = 4
 ITERATIONS, SAMPLES, FIRST_STEP, LAST_STEP = 12, 4, 0.1, 0.025

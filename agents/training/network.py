@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from agents.architecture import Architecture
 from agents.network.features import GraphBatch
 from agents.training import pooling
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.array_types import Floats
 
 STARTS_SMALL = ("to_half", "to_edge", "score", "value")  # so that every round starts near the identity
 

@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stochmatch_env.runtime.compiled import Floats, Ints, tight_kernel
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import tight_kernel
 
 
 def pool(state: Tensor, owner: Tensor, share: Tensor) -> Tensor:

@@ -11,7 +11,8 @@ import numpy as np
 from agents.network.offers import choose_offers
 from agents.network.round_view import Remainder, RoundView
 from stochmatch_env import dynamics
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel
+from stochmatch_env.array_types import Bools, Floats, Ints
+from stochmatch_env.runtime.compiled import kernel
 from stochmatch_env.runtime.draws import shuffle, subkey, uniform
 
 

@@ -14,10 +14,10 @@ from agents.network.checkpoint import Checkpoint
 from agents.network.features import Graph, GraphBatch, describe
 from agents.training.network import GraphNetwork
 from stochmatch_env import NotApplicableError, StochMatchError
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.dynamics import MAX_PATIENCE
 from stochmatch_env.episode import Observation
 from stochmatch_env.instance import MAX_WEIGHT
-from stochmatch_env.runtime.compiled import Floats, Ints
 from stochmatch_env.utils.arguments import require
 
 NEVER = -1e8

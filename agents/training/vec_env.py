@@ -8,10 +8,10 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
+from stochmatch_env.array_types import Bools
 from stochmatch_env.env import reset_options
 from stochmatch_env.episode import Reward, observation_boxes, pays_expected
 from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_source
-from stochmatch_env.runtime.compiled import Bools
 from stochmatch_env.simulation.env_view import EnvView
 from stochmatch_env.simulation.episode_batch import EpisodeBatch
 from stochmatch_env.utils.arguments import accepts_config, require

@@ -9,7 +9,7 @@ from baselines.estimation.estimate import margin
 from baselines.policies import SIMPLE_RULES
 from stochmatch_env import make_policy
 from stochmatch_env.policy import PolicyLike
-from stochmatch_env.simulation.evaluation import standard_error
+from stochmatch_env.utils.statistics import standard_error
 
 EXACT = "optimal"
 CLEAR_LEAD, ROUNDING = 0.002, 1e-14  # as shares of what the adviser earns

@@ -11,8 +11,8 @@ import numpy as np
 
 from baselines.estimation.estimate import Estimate, margin
 from stochmatch_env import Instance
+from stochmatch_env.array_types import Floats
 from stochmatch_env.policy import PolicyLike
-from stochmatch_env.runtime.compiled import Floats
 from stochmatch_env.runtime.threads import core_count, thread_map
 
 DEFAULT_POLICY = "learned"  # by name, so nothing is imported upward; docs/results.md has the comparison

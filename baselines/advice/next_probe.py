@@ -10,13 +10,13 @@ from baselines.advice.check import EXACT, Adviser, Verdict, check
 from baselines.advice.forecast import STAND_IN, TooSlowError
 from baselines.advice.probe_forecast import forecast_probes, free_part
 from baselines.bounds.best import quick_optimum
-from baselines.bounds.exact import MAX_STATES, first_probe_values, split_into_components
-from baselines.bounds.exact_rounds import regrets
+from baselines.bounds.exact.rounds import regrets
+from baselines.bounds.exact.solve import MAX_STATES, first_probe_values, split_into_components
 from baselines.policies.ranking import RankingPolicy
 from stochmatch_env import Instance, dynamics, make_policy
+from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import Episode
 from stochmatch_env.policy import PolicyLike
-from stochmatch_env.runtime.compiled import Ints
 
 
 @dataclass(frozen=True)

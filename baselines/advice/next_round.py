@@ -14,12 +14,12 @@ from baselines.advice.next_probe import Candidate
 from baselines.advice.probe_forecast import BOUND_WORK
 from baselines.advice.round_forecast import LEAST_EPISODES, Offer, Position, RoundForecast, after_offers
 from baselines.bounds.best import quick_optimum
-from baselines.bounds.exact import best_round
-from baselines.bounds.star import quick_star_bound
+from baselines.bounds.exact.solve import best_round
+from baselines.bounds.star.bound import quick_star_bound
 from baselines.estimation.estimate import Estimate, margin
 from baselines.policies.pacing import may_play_exactly
 from stochmatch_env import Instance, make_policy
-from stochmatch_env.runtime.compiled import Ints
+from stochmatch_env.array_types import Ints
 from stochmatch_env.runtime.threads import thread_map
 
 ENUMERATED_OFFERS = 6

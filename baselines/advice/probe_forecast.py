@@ -7,18 +7,21 @@ import numpy as np
 
 from baselines.advice.forecast import DEFAULT_POLICY, Forecast, require_quick
 from baselines.bounds.best import QUICK_EDGES, TRIVIAL_EDGES, hard_component_sizes
-from baselines.bounds.exact import solve_exact, useful_edges
-from baselines.bounds.exact_search import TooLargeError
-from baselines.bounds.star import quick_star_bound, star_bound
+from baselines.bounds.exact.search import TooLargeError
+from baselines.bounds.exact.solve import solve_exact, useful_edges
+from baselines.bounds.star.bound import quick_star_bound, star_bound
 from baselines.estimation.control_variate import payoffs_under, steadied_returns
 from baselines.estimation.estimate import Estimate, margin
 from baselines.policies.ranking import RankingPolicy, disjoint_edges
 from baselines.policies.rounds import Matching, matching_round
 from stochmatch_env import FixedOrderPolicy, Instance, dynamics, make_policy
+from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import Episode, Observation
 from stochmatch_env.policy import PolicyLike
-from stochmatch_env.runtime.compiled import Ints
-from stochmatch_env.simulation.evaluation import active_edges, runs_compiled, simulate, standard_error
+from stochmatch_env.simulation.evaluation import simulate
+from stochmatch_env.simulation.fixed_orders import runs_compiled
+from stochmatch_env.simulation.random_streams import active_edges
+from stochmatch_env.utils.statistics import standard_error
 
 BOUND_WORK = 2_000_000  # edges times steps of the descent
 STEPPED_EDGES, STEPPED_WORK = 100, 800  # up to here the policy is played as it is

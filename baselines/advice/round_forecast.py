@@ -10,10 +10,11 @@ from baselines.bounds.best import quick_optimum
 from baselines.policies.pacing import may_play_exactly
 from baselines.policies.rounds import add_round, chooses_whole_rounds
 from stochmatch_env import Instance, evaluate, make_policy
+from stochmatch_env.array_types import Bools, Ints
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.rounds_episode import RoundsEpisode
-from stochmatch_env.runtime.compiled import Bools, Ints
-from stochmatch_env.simulation.evaluation import active_edges, runs_compiled
+from stochmatch_env.simulation.fixed_orders import runs_compiled
+from stochmatch_env.simulation.random_streams import active_edges
 
 # Work is counted in free edges, summed over the rounds. Each round also costs as much as a few hundred of them.
 WORK, MAX_EPISODE_WORK, WORK_PER_ROUND = 200_000, 1_000_000, 300

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from baselines.b_matching.whole_weights import Wholes
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from stochmatch_env.array_types import Bools, Floats, Ints
 
 Link = tuple[int, int, int]  # two nodes and a weight
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from stochmatch_env.array_types import Bools, Floats, Ints
 
 
 def places_left(edges: Ints, limit: Ints, chosen: Bools) -> Ints:

@@ -7,7 +7,7 @@ from baselines.b_matching.greedy import places_left
 from baselines.b_matching.two_sided import heaviest_between
 from baselines.b_matching.whole_weights import Wholes
 from baselines.graph import closes_odd_cycle, components
-from stochmatch_env.runtime.compiled import Bools, Ints
+from stochmatch_env.array_types import Bools, Ints
 
 PIECE_EDGES, MAX_PIECE_WORK, MOST_PIECES = 1000, 3_000_000, 100
 

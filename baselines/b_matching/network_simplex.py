@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.b_matching.whole_weights import HIGH, LOW, LOW_BITS, LOW_MASK
-from stochmatch_env.runtime.compiled import Bools, Ints, part_kernel, tight_kernel
+from stochmatch_env.array_types import Bools, Ints
+from stochmatch_env.runtime.compiled import part_kernel, tight_kernel
 
 # Columns of the table of arcs, after the two words of the weight. WAY is how the flow may change: 1, -1, or 0 in the
 # tree.

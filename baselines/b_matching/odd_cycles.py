@@ -16,7 +16,7 @@ from baselines.b_matching.improvement import improve_between, improve_in_pieces
 from baselines.b_matching.relaxation import relax
 from baselines.b_matching.whole_weights import Wholes, to_wholes, to_words
 from baselines.graph import components
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from stochmatch_env.array_types import Bools, Floats, Ints
 
 MAX_LP_STEPS = 2_000_000_000
 # In the units of `blossom_work`. One call cannot be interrupted, so it is kept to about a second.

@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.b_matching.network_simplex import heaviest_flow
 from baselines.b_matching.whole_weights import Wholes, to_wholes
-from stochmatch_env.runtime.compiled import Bools, Ints
+from stochmatch_env.array_types import Bools, Ints
 
 OUTSIDE = NO_EDGE = -1
 

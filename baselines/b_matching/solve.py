@@ -11,9 +11,9 @@ from baselines.b_matching.greedy import fill_greedily, places_left
 from baselines.b_matching.odd_cycles import heaviest_with_odd_cycles
 from baselines.b_matching.two_sided import heaviest_between
 from baselines.b_matching.whole_weights import EXACT_SPREAD, scaled, to_words
-from baselines.bounds.exact_search import TooLargeError
+from baselines.bounds.exact.search import TooLargeError
 from baselines.graph import closes_odd_cycle, components
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from stochmatch_env.array_types import Bools, Floats, Ints
 
 FEW_EDGES = 1000  # up to here, the blossom algorithm alone is quickest with a limit of 1
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines.b_matching.network_simplex import heaviest_flow
-from stochmatch_env.runtime.compiled import Bools, Ints
+from stochmatch_env.array_types import Bools, Ints
 
 
 def heaviest_between(edges: Ints, words: Ints, limit: Ints, side: Ints) -> Bools:

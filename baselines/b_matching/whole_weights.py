@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.array_types import Floats, Ints
 
 BITS, LOW_BITS = 100, 60
 LOW_MASK = 2**LOW_BITS - 1

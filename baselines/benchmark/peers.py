@@ -11,9 +11,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from baselines.bounds.packing import maximize
+from baselines.bounds.lp.packing import maximize
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.array_types import Floats
 
 Work = Callable[[], object]
 

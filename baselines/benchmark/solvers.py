@@ -14,10 +14,10 @@ from baselines.b_matching import heaviest_b_matching
 from baselines.benchmark import peers
 from baselines.benchmark.measurement import Measurement, race, seconds
 from stochmatch_env import Instance, evaluate, load_instance, make_policy
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import Episode
 from stochmatch_env.generators import numbered_instance
 from stochmatch_env.generators.random_graph import FAMILIES
-from stochmatch_env.runtime.compiled import Floats, Ints
 
 
 def random_instance(edges: int, family: str = "random", number: int = 1, vertices: int = 0) -> Instance:

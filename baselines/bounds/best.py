@@ -5,13 +5,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from baselines.bounds.exact import MAX_STATES, solve_exact
-from baselines.bounds.exact_search import TooLargeError
+from baselines.bounds.exact.search import TooLargeError
+from baselines.bounds.exact.solve import MAX_STATES, solve_exact
 from baselines.bounds.informed.bound import informed_bound, require_effort
-from baselines.bounds.star import star_bound
+from baselines.bounds.star.bound import star_bound
 from baselines.graph import components
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Ints
+from stochmatch_env.array_types import Ints
 
 QUICK_EDGES, QUICK_STATES = 32, 400_000
 QUICK_ROUND_STATES = 1_500_000  # a state costs far less there

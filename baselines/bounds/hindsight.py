@@ -9,8 +9,8 @@ import numpy as np
 from baselines.b_matching import heaviest_matching_edges, proven_b_matching
 from baselines.estimation.estimate import Estimate
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.runtime.compiled import Floats, Ints
-from stochmatch_env.simulation.evaluation import active_edges
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.simulation.random_streams import active_edges
 
 
 def hindsight_value(instance: Instance, episodes: int = 1000, seed: int = 0) -> Estimate:

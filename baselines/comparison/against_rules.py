@@ -14,7 +14,7 @@ from baselines.policies import SIMPLE_RULES
 from stochmatch_env import Instance, NotApplicableError, exact_value, make_policy
 from stochmatch_env.generators.catalog import reporting_rng
 from stochmatch_env.policy import PolicyLike
-from stochmatch_env.simulation.evaluation import standard_error
+from stochmatch_env.utils.statistics import standard_error
 
 EXACT_EDGES, EXACT_OUTCOMES = 12, 300
 TOLERANCE, SIGMAS = 0.01, 3

@@ -11,8 +11,8 @@ import numpy as np
 from baselines.bounds.best import Bound, quick_optimum, relaxed_bound
 from baselines.bounds.hindsight import hindsight_value
 from baselines.bounds.informed.bound import require_effort
-from baselines.bounds.lp import solve_lp
-from baselines.bounds.star import star_bound
+from baselines.bounds.lp.solve import solve_lp
+from baselines.bounds.star.bound import star_bound
 from baselines.bounds.star_lp.solve import solve_star_lp
 from baselines.comparison.results import InstanceResult, PolicyResult
 from baselines.comparison.statistics import add_standings, score
@@ -20,9 +20,9 @@ from baselines.estimation.policy_value import adaptive_episodes, value_policy
 from baselines.policies.lp_based import LPBasedPolicy
 from baselines.policies.vertex_arrival import OneSideArrives
 from stochmatch_env import Instance, NotApplicableError, Policy, make_policy
+from stochmatch_env.array_types import Floats
 from stochmatch_env.render.summary import summarize
-from stochmatch_env.runtime.compiled import Floats
-from stochmatch_env.runtime.helpers import Helpers
+from stochmatch_env.runtime.spare_workers import Helpers
 
 DEFAULT_POLICIES = (
     "attenuated",

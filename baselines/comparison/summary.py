@@ -9,7 +9,7 @@ import numpy as np
 from baselines.comparison.results import InstanceResult
 from baselines.comparison.statistics import ROUNDING
 from baselines.estimation.estimate import margin
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.array_types import Floats
 
 Interval = Callable[[Floats], tuple[float, float]]
 

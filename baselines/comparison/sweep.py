@@ -12,7 +12,7 @@ from baselines.comparison.workers import map_unordered, process_pool, usable_wor
 from baselines.estimation.control_variate import steadied_returns
 from baselines.estimation.policy_value import adaptive_episodes, is_followed
 from stochmatch_env import Instance
-from stochmatch_env.runtime.helpers import Helpers
+from stochmatch_env.runtime.spare_workers import Helpers
 from stochmatch_env.runtime.threads import core_count
 
 SHARED_POLICIES = ("planner", "learned")

@@ -11,11 +11,12 @@ from baselines.comparison.statistics import best_first
 from baselines.estimation.estimate import margin
 from baselines.estimation.policy_value import adaptive_episodes, value_policy
 from stochmatch_env import Instance, NotApplicableError, dynamics, evaluate
+from stochmatch_env.array_types import Bools
 from stochmatch_env.episode import Observation
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.rounds_episode import start_episode
-from stochmatch_env.runtime.compiled import Bools
-from stochmatch_env.simulation.evaluation import play_episode, policy_rng
+from stochmatch_env.simulation.random_streams import policy_rng
+from stochmatch_env.simulation.stepping import play_episode
 
 REPLAYS, MAX_EPISODES, CALIBRATION_GROUPS = 20, 100, 5
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from baselines.contention.schemes import Scheme, Seed
 from stochmatch_env import FixedOrderPolicy, StochMatchError, evaluate
-from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.runtime.draws import KEY_LIMIT, uniform_table
 from stochmatch_env.utils.arguments import require, require_count
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.array_types import Floats
 
 NODES = 32  # of Gauss-Legendre quadrature; the integrands are smooth, so the error is that of rounding
 MAX_CELLS = 2**22

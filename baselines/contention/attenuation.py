@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stochmatch_env import StochMatchError
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.array_types import Floats
 
 Attenuation = Callable[[Any], Any]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.array_types import Floats
 
 TINY = 1e-6
 SPOKES = 200  # the limits are reached as this grows; each case is within 0.002 of its own

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from baselines.bounds.packing import dual_bound, maximize
+from baselines.bounds.lp.packing import dual_bound, maximize
 from baselines.estimation.estimate import Estimate
 from stochmatch_env import StochMatchError
-from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.array_types import Floats, Ints
 
 MAX_ENUMERATED = 12
 

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.bounds.hindsight import heaviest_matching
-from baselines.bounds.packing import dual_bound, maximize
+from baselines.bounds.lp.packing import dual_bound, maximize
 from baselines.contention.any_order import AnyOrderScheme, checked_order
 from baselines.contention.schemes import MatchingScheme, Scheme, Seed
 from baselines.estimation.estimate import Estimate
 from baselines.graph import vertex_sums
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.array_types import Floats, Ints
 
 
 class ProphetSecretary:

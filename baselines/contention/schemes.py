@@ -18,8 +18,8 @@ from numpy.typing import ArrayLike
 from baselines.contention import attenuation
 from baselines.graph import vertex_sums
 from stochmatch_env import FixedOrderPolicy, Instance, StochMatchError, evaluate
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import Episode
-from stochmatch_env.runtime.compiled import Floats, Ints
 from stochmatch_env.runtime.draws import uniform_table
 
 Seed = np.random.Generator | int | None

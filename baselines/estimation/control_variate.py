@@ -8,19 +8,21 @@ import functools
 
 import numpy as np
 
-from baselines.bounds.lp import solve_lp
-from baselines.bounds.probe_cost import Branch, probe_cost
-from baselines.bounds.split import Stars, descend, solve_stars, starting_stars
-from baselines.bounds.star import star_bound
-from baselines.bounds.star_statistics import values_after_failure
+from baselines.bounds.lp.solve import solve_lp
+from baselines.bounds.star.bound import star_bound
+from baselines.bounds.star.probe_cost import Branch, probe_cost
+from baselines.bounds.star.split import Stars, descend, solve_stars, starting_stars
+from baselines.bounds.star.statistics import values_after_failure
 from baselines.graph import vertex_sums
 from stochmatch_env import Evaluation, Instance
+from stochmatch_env.array_types import Bools, Floats
 from stochmatch_env.episode import Episode
 from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
-from stochmatch_env.runtime.compiled import Bools, Floats
-from stochmatch_env.runtime.helpers import Helpers
-from stochmatch_env.simulation.evaluation import Progress, play_episode, simulate, step_episodes
+from stochmatch_env.runtime.spare_workers import Helpers
+from stochmatch_env.simulation.evaluation import simulate
+from stochmatch_env.simulation.result import Progress
+from stochmatch_env.simulation.stepping import play_episode, step_episodes
 
 ITERATIONS, FIRST_STEP, LAST_STEP = 20, 0.15, 0.02
 LATE_PROBES = 0.7  # most probes come when less is left at their ends than at the start

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochmatch_env.runtime.compiled import Floats
-from stochmatch_env.simulation.evaluation import standard_error
+from stochmatch_env.array_types import Floats
+from stochmatch_env.utils.statistics import standard_error
 
 
 @dataclass(frozen=True)

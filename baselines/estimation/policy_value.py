@@ -14,12 +14,13 @@ from baselines.graph import vertex_sums
 from baselines.policies.greedy import GreedyExpected
 from baselines.policies.optimal import Optimal
 from stochmatch_env import FixedOrderPolicy, Instance, NotApplicableError, evaluate
+from stochmatch_env.array_types import Floats
 from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
-from stochmatch_env.runtime.compiled import Floats
-from stochmatch_env.runtime.helpers import Helpers
+from stochmatch_env.runtime.spare_workers import Helpers
 from stochmatch_env.simulation.enumeration import MAX_OUTCOMES, exact_probe_rates, is_enumerable
-from stochmatch_env.simulation.evaluation import runs_compiled, simulate
+from stochmatch_env.simulation.evaluation import simulate
+from stochmatch_env.simulation.fixed_orders import runs_compiled
 
 # Every budget follows from the instance's size and never from a clock, so that results repeat.
 EXACT_DECISIONS, EXACT_EDGES = 6000, 200  # on more edges a decision takes longer, so fewer are allowed

@@ -17,7 +17,7 @@ from baselines.graph import binding_patience, usable_degree
 from baselines.policies.lp_based import LPBasedPolicy
 from baselines.policies.random_order import thinned_random_orders
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.array_types import Floats, Ints
 
 
 class Attenuated(LPBasedPolicy):

@@ -5,7 +5,8 @@ It rounds y dependently, which settles every patience, and probes what is kept i
 
 from baselines.policies.rounded import RoundingPolicy
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Ints, tight_kernel
+from stochmatch_env.array_types import Ints
+from stochmatch_env.runtime.compiled import tight_kernel
 from stochmatch_env.runtime.draws import shuffle, subkey
 
 

@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.bounds.packing import maximize
-from baselines.bounds.single_star import NO_EDGE, solve_star, values_without
-from baselines.bounds.split import Stars, descend, solve_stars, starting_stars, step_scale
-from baselines.bounds.star import COLD_STEP, LAST_STEP
-from baselines.bounds.star_statistics import StarStatistics, star_statistics
+from baselines.bounds.lp.packing import maximize
+from baselines.bounds.star.bound import COLD_STEP, LAST_STEP
+from baselines.bounds.star.single_star import NO_EDGE, solve_star, values_without
+from baselines.bounds.star.split import Stars, descend, solve_stars, starting_stars, step_scale
+from baselines.bounds.star.statistics import StarStatistics, star_statistics
 from stochmatch_env import Instance
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.rounds_episode import round_slots
-from stochmatch_env.runtime.compiled import Floats, Ints, kernel
+from stochmatch_env.runtime.compiled import kernel
 
 ITERATIONS = 300
 SAMPLES, SAMPLING_STEP = 6, 0.02

@@ -8,7 +8,7 @@ import abc
 import numpy as np
 
 from stochmatch_env import FixedOrderPolicy, Instance
-from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.array_types import Floats, Ints
 
 
 class Greedy(FixedOrderPolicy):

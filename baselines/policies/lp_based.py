@@ -2,9 +2,10 @@
 
 from numpy.typing import ArrayLike
 
-from baselines.bounds.lp import feasible_y, solve_lp
+from baselines.bounds.lp.feasibility import feasible_y
+from baselines.bounds.lp.solve import solve_lp
 from stochmatch_env import FixedOrderPolicy, Instance
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.array_types import Floats
 
 
 class LPBasedPolicy(FixedOrderPolicy):

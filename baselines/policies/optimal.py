@@ -5,7 +5,7 @@ import hashlib
 
 import numpy as np
 
-from baselines.bounds.exact import (
+from baselines.bounds.exact.solve import (
     MAX_STATES,
     best_round,
     first_probe_values,
@@ -15,9 +15,9 @@ from baselines.bounds.exact import (
 )
 from baselines.policies.rounds import RoundPlayer
 from stochmatch_env import Instance, Policy
+from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.policy import stop_action
-from stochmatch_env.runtime.compiled import Ints
 
 MAX_REMEMBERED = 200_000
 

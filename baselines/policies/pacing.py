@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Floats, Ints, kernel
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import kernel
 
 LAST_WAIT = 12  # from this round on, every offer that fits is made
 LAST_EXACT = 16  # exact play may take a round for each edge, so with no deadline it ends here

@@ -10,26 +10,19 @@ import math
 import numpy as np
 
 from baselines.b_matching import heaviest_b_matching
-from baselines.bounds.exact import MAX_STATES, solve_component
-from baselines.bounds.probe_cost import probe_cost
-from baselines.bounds.split import (
-    Stars,
-    copy_stars,
-    descend,
-    live_edges,
-    restrict,
-    starting_stars,
-    step_scale,
-)
-from baselines.bounds.star import star_bound
-from baselines.bounds.star_statistics import StarStatistics, star_statistics
+from baselines.bounds.exact.solve import MAX_STATES, solve_component
+from baselines.bounds.star.bound import star_bound
+from baselines.bounds.star.probe_cost import probe_cost
+from baselines.bounds.star.split import Stars, copy_stars, descend, live_edges, restrict, starting_stars, step_scale
+from baselines.bounds.star.statistics import StarStatistics, star_statistics
 from baselines.policies.edge_scores import probe_priority
 from baselines.policies.ranking import RankingPolicy
 from baselines.policies.round_planning import plan_round
 from baselines.policies.rounds import RoundPlayer
 from stochmatch_env import Instance, StochMatchError
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.episode import Observation, read_state
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, tight_kernel
+from stochmatch_env.runtime.compiled import tight_kernel
 
 ITERATIONS, SAMPLES, LOOK_AHEAD_ITERATIONS = 20, 6, 15
 FIRST_STEP, LAST_STEP = 0.1, 0.02
@@ -142,7 +135,7 @@ class Planner(RankingPolicy):
 @tight_kernel
 def _each_probe_ends_both(edges: Ints, prob: Floats, free: Ints, left: Ints) -> bool:
     """Whether every free edge is certain, or the last probe of both its ends."""
-    for edge in free:
+    for edge in free:  # noqa: SIM110 (numba compiles no generator)
         if prob[edge] < 1 and (left[edges[edge, 0]] > 1 or left[edges[edge, 1]] > 1):
             return False
     return True

@@ -3,7 +3,8 @@
 import numpy as np
 
 from stochmatch_env import FixedOrderPolicy
-from stochmatch_env.runtime.compiled import Floats, Ints, kernel
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import kernel
 from stochmatch_env.runtime.draws import shuffle, subkey, uniform
 
 

@@ -5,9 +5,9 @@ import abc
 import numpy as np
 
 from stochmatch_env import Instance, Policy
+from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.policy import stop_action
-from stochmatch_env.runtime.compiled import Ints
 
 EDGES_PER_EXTRA_PROBE = 1000
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from stochmatch_env import Instance, dynamics
-from stochmatch_env.runtime.compiled import Ints, kernel
+from stochmatch_env.array_types import Ints
+from stochmatch_env.runtime.compiled import kernel
 
 WORK, EPISODES = 120_000, (32, 1024)  # edges times episodes; in a large graph, luck evens out within an episode
 MOST = np.iinfo(np.int16).max

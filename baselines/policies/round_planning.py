@@ -13,16 +13,16 @@ from contextlib import suppress
 import numpy as np
 
 from baselines.b_matching import heaviest_b_matching
-from baselines.bounds.exact import best_round_of, split_into_components
-from baselines.bounds.exact_search import TooLargeError
+from baselines.bounds.exact.search import TooLargeError
+from baselines.bounds.exact.solve import best_round_of, split_into_components
 from baselines.graph import vertex_sums
 from baselines.policies.edge_scores import score_round
 from baselines.policies.pacing import LAST_WAIT, all_that_fit, may_play_exactly
 from baselines.policies.rollouts import Rollouts
 from baselines.policies.rounds import matching_round
 from stochmatch_env import Instance
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.rounds_episode import round_slots
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
 
 FIRST_EXACT_STATES, LATER_EXACT_STATES = 1_500_000, 100_000  # later states are many, and each is less at stake
 PROB_POWERS = (0, 0.5, 1)  # the rollouts probe by falling weight x prob to these powers

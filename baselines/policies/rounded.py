@@ -6,7 +6,8 @@ from baselines.graph import why_not_bipartite
 from baselines.policies.lp_based import LPBasedPolicy
 from baselines.rounding import Rounder
 from stochmatch_env import Instance, NotApplicableError
-from stochmatch_env.runtime.compiled import Bools, Ints, kernel
+from stochmatch_env.array_types import Bools, Ints
+from stochmatch_env.runtime.compiled import kernel
 
 
 class RoundingPolicy(LPBasedPolicy):

@@ -10,11 +10,11 @@ import numpy as np
 from baselines.b_matching import heaviest_b_matching
 from baselines.policies.pacing import all_that_fit
 from stochmatch_env import FixedOrderPolicy, Instance, Policy
+from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import Observation
 from stochmatch_env.policy import PolicyLike, stop_action
 from stochmatch_env.rounds_episode import RoundsEpisode, remaining_instance, round_slots, rounds_played
-from stochmatch_env.runtime.compiled import Ints
-from stochmatch_env.simulation.evaluation import runs_compiled
+from stochmatch_env.simulation.fixed_orders import runs_compiled
 from stochmatch_env.utils.arguments import require
 
 MAX_REMEMBERED_OFFERS = 1_000_000

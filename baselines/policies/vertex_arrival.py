@@ -17,14 +17,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.bounds.lp import solve_lp
+from baselines.bounds.lp.solve import solve_lp
 from baselines.bounds.star_lp.probe_lists import ProbeLists, draw_list
 from baselines.bounds.star_lp.solve import StarLPSolution, solve_star_lp
 from baselines.contention import attenuation
 from baselines.contention.arrival_rates import TIME_WEIGHTS, TIMES, Coins, star_rates
 from baselines.graph import binding_patience, components, why_not_bipartite, with_patience
 from stochmatch_env import FixedOrderPolicy, Instance, NotApplicableError
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, tight_kernel
+from stochmatch_env.array_types import Bools, Floats, Ints
+from stochmatch_env.runtime.compiled import tight_kernel
 from stochmatch_env.runtime.draws import shuffle, subkey, uniform
 
 

@@ -19,7 +19,7 @@ from baselines.estimation.control_variate import steadied_returns
 from baselines.policies.optimal import Optimal
 from baselines.suite.cases import Case, load_suite
 from stochmatch_env import FixedOrderPolicy, NotApplicableError, Policy, evaluate, exact_value
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.array_types import Floats
 
 DEFAULT_POLICIES = ("attenuated", "greedy-weight", "greedy-expected", "planner", "learned")
 IN_ROUNDS_ONLY = Entry("matching")  # a further default, for the cases in rounds

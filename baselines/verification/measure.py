@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.bounds.exact import solve_exact
+from baselines.bounds.exact.solve import solve_exact
 from baselines.bounds.hindsight import hindsight_value
-from baselines.bounds.lp import solve_lp
+from baselines.bounds.lp.solve import solve_lp
 from baselines.bounds.star_lp.probe_lists import probe_lists
 from baselines.bounds.star_lp.solve import StarLPSolution, solve_star_lp
 from baselines.contention import AnyOrderScheme, Option, ProphetSecretary, Scheme, hard_case, solve_pricing
@@ -17,7 +17,7 @@ from baselines.policies.greedy import GreedyExpected, GreedyWeight
 from baselines.policies.lp_based import LPBasedPolicy
 from baselines.policies.vertex_arrival import VertexArrival
 from stochmatch_env import Instance, evaluate, exact_value
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from stochmatch_env.array_types import Bools, Floats, Ints
 
 EPISODES, RUNS = 400_000, 100_000
 

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.bounds.exact import solve_exact
+from baselines.bounds.exact.solve import solve_exact
 from baselines.contention.arrival_rates import star_rates
 from baselines.estimation.estimate import Estimate
 from baselines.policies.greedy import GreedyExpected
 from baselines.policies.vertex_arrival import OneSideArrives
 from stochmatch_env import Instance, exact_value
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.array_types import Floats
 
 STEPS, FIRST_SPREAD, LAST_SPREAD = 60, 0.5, 0.05
 GROUP_SIZES = (1, 1, 2, 3, 25)

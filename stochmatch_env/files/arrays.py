@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.labelled_matrix import LabelledMatrix
 from stochmatch_env.files.load import complete, logged
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.tables.cells import as_cell, shown
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Floats, Ints
 
 
 def from_matrices(

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.tables.cells import shown
 from stochmatch_env.files.tables.vertex_table import read_vertex_table
 from stochmatch_env.instance import Instance, checked_deadline, edge_faults, first_listing
-from stochmatch_env.runtime.compiled import Floats, Ints
 from stochmatch_env.utils.text import counted
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import Notes
 from stochmatch_env.files.parsed_graph import ParsedGraph, Place
 from stochmatch_env.files.tables.cells import shown, tidy, without_zero_decimals
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
 from stochmatch_env.utils.text import counted
 
 

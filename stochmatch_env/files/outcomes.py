@@ -5,13 +5,13 @@ import os
 
 import numpy as np
 
+from stochmatch_env.array_types import Bools
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.build import build_instance
 from stochmatch_env.files.load import complete, parse_file
 from stochmatch_env.files.options import BacktestOptions, Notes, ReadOptions
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Bools
 
 
 def with_outcomes(options: ReadOptions, column: str | None) -> ReadOptions:

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.safety.bad_rows import BadRows
-from stochmatch_env.runtime.compiled import Floats, Ints
 
 
 class Place(Protocol):

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.episode import PaddedSize
 from stochmatch_env.errors import EdgeError, InstanceError
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel
+from stochmatch_env.runtime.compiled import kernel
 from stochmatch_env.utils.arguments import require, require_count
 
 PatienceRange = float | tuple[int, int]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.episode import PaddedSize
 from stochmatch_env.generators.base import (
     Batch,
@@ -14,7 +15,7 @@ from stochmatch_env.generators.base import (
     pack,
     require_patience,
 )
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel, tight_kernel
+from stochmatch_env.runtime.compiled import kernel, tight_kernel
 from stochmatch_env.utils.arguments import require_count
 
 # A blood type is its set of antigens, as bits: O, A, B, AB.

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import PaddedSize
 from stochmatch_env.generators.base import (
     MAX_COUNT,
@@ -14,7 +15,7 @@ from stochmatch_env.generators.base import (
     require_patience,
     require_range,
 )
-from stochmatch_env.runtime.compiled import Floats, Ints, kernel
+from stochmatch_env.runtime.compiled import kernel
 from stochmatch_env.runtime.draws import KEY_LIMIT, subkey, uniform
 from stochmatch_env.utils.arguments import require, require_count
 

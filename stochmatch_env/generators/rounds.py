@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import PaddedSize
 from stochmatch_env.generators.base import Batch, Generator, require_patience
 from stochmatch_env.instance import Instance, checked_deadline
-from stochmatch_env.runtime.compiled import Ints
 from stochmatch_env.utils.arguments import require
 
 

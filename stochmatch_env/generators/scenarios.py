@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.episode import PaddedSize
 from stochmatch_env.generators.base import (
     Batch,
@@ -15,7 +16,7 @@ from stochmatch_env.generators.base import (
     pack,
     require_patience,
 )
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, kernel
+from stochmatch_env.runtime.compiled import kernel
 from stochmatch_env.utils.arguments import require, require_count
 
 MAX_PAIRS = 20_000_000

@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stochmatch_env.array_types import Floats
 from stochmatch_env.episode import PaddedSize
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.files import load_instance
 from stochmatch_env.generators.base import Batch, Generator, checked_draw
 from stochmatch_env.generators.catalog import make_generator
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Floats
 from stochmatch_env.utils.arguments import require, require_count
 
 InstanceLike = Instance | str | os.PathLike[str]

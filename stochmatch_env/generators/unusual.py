@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.generators.base import MAX_COUNT
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Floats, Ints
 from stochmatch_env.utils.arguments import require_count
 
 DEADLINES = (1, 2, 2, 2, 3, 3, 3, 4, 5, 6, 8, 12, 30, None, None, None, None)

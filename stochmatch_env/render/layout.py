@@ -3,8 +3,8 @@
 import networkx
 import numpy as np
 
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.instance import Instance, per_instance
-from stochmatch_env.runtime.compiled import Floats, Ints
 
 MAX_ON_A_CIRCLE = 48
 

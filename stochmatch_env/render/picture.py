@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stochmatch_env import dynamics
+from stochmatch_env.array_types import Floats
 from stochmatch_env.episode import Episode
 from stochmatch_env.instance import Instance
 from stochmatch_env.render.layout import edge_curves, positions
 from stochmatch_env.render.palette import BLUE, FAINT, GREY, INK, ORANGE, VERMILION
 from stochmatch_env.render.text import edge_states, headline, patience_left
-from stochmatch_env.runtime.compiled import Floats
 from stochmatch_env.utils.text import printable
 
 INCHES, DPI = (8, 5.6), 100

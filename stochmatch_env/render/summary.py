@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from stochmatch_env.array_types import Bools, Floats
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Bools, Floats
 from stochmatch_env.utils.text import counted
 
 

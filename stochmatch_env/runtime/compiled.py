@@ -1,27 +1,18 @@
-"""How hot loops are compiled, and the array types that they exchange.
+"""The decorators that compile hot loops. A compiled function is called a kernel.
 
 Kernels hold plain loops. Sorting, fancy indexing and orchestration stay in numpy: each costs seconds to compile.
 """
 
-import gc
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.extending import intrinsic, is_jitted
-from numpy.typing import NDArray
 
 from stochmatch_env.runtime import compile_notice
 from stochmatch_env.runtime.interpreted import interpreted
 from stochmatch_env.runtime.kernel_cache import attach_cache
-
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.signedinteger[Any]]
-Bools = NDArray[np.bool_]
+from stochmatch_env.runtime.undisturbed import undisturbed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,7 +33,7 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
         def compile_undisturbed(sig: Any) -> Any:
             if not is_cached:
                 compile_notice.announce(is_kept=False)
-            with _undisturbed():
+            with undisturbed():
                 return compile_signature(sig)
 
         compiled.compile = compile_undisturbed
@@ -58,25 +49,6 @@ def instruction(emit: Callable[..., Any]) -> Callable[[Function], Function]:
         return function if JIT_IS_OFF else cast(Function, intrinsic(emit))
 
     return choose
-
-
-@contextmanager
-def _undisturbed() -> Iterator[None]:
-    """Put off Ctrl-C, which crashes the compiler, and the garbage collector, which takes a tenth of its time."""
-    interrupts, was_collecting = list[int](), gc.isenabled()
-    handler = signal.getsignal(signal.SIGINT) if threading.current_thread() is threading.main_thread() else None
-    if callable(handler):
-        signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()
-        if callable(handler):
-            signal.signal(signal.SIGINT, handler)
-        if interrupts:
-            signal.raise_signal(signal.SIGINT)
 
 
 kernel = compiler()

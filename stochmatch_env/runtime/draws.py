@@ -5,7 +5,8 @@ That is why all policies meet the same edges, and why no result depends on the n
 
 import numpy as np
 
-from stochmatch_env.runtime.compiled import Floats, Ints, kernel, tight_kernel
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import kernel, tight_kernel
 
 KEY_LIMIT = 2**63
 

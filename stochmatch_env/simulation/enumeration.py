@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from stochmatch_env.array_types import Floats
 from stochmatch_env.episode import Episode
 from stochmatch_env.errors import NotApplicableError
 from stochmatch_env.instance import Instance
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.rounds_episode import RoundsEpisode, start_episode
-from stochmatch_env.runtime.compiled import Floats
 
 MAX_OUTCOMES = 100_000
 LEAST_REPLAYS = 64  # on a tiny instance, a policy with coins of its own must get the chance to show them

@@ -5,9 +5,9 @@ from typing import Any, NoReturn
 import numpy as np
 from gymnasium import spaces
 
+from stochmatch_env.array_types import Bools
 from stochmatch_env.episode import Episode
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Bools
 from stochmatch_env.simulation.episode_batch import EpisodeBatch
 
 

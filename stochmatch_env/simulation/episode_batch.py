@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stochmatch_env import dynamics
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.episode import Episode, Observation, observation_boxes
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.generators.base import Batch
 from stochmatch_env.generators.source import Source
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, tight_kernel
+from stochmatch_env.runtime.compiled import tight_kernel
 from stochmatch_env.runtime.draws import KEY_LIMIT, edge_exists, subkey
 from stochmatch_env.simulation.instance_buffer import InstanceBuffer
 from stochmatch_env.simulation.snapshots import Snapshots

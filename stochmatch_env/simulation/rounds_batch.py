@@ -6,12 +6,13 @@ import gymnasium
 import numpy as np
 
 from stochmatch_env import dynamics
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.episode import Episode
 from stochmatch_env.generators.base import Batch
 from stochmatch_env.generators.source import Source
 from stochmatch_env.instance import Instance
 from stochmatch_env.rounds_episode import RoundsEpisode, rounds_boxes
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, tight_kernel
+from stochmatch_env.runtime.compiled import tight_kernel
 from stochmatch_env.simulation.episode_batch import EpisodeBatch, Outcome, State
 from stochmatch_env.simulation.instance_buffer import InstanceBuffer
 

@@ -17,11 +17,14 @@ from agents.network.round_view import Remainder, view_round
 from agents.training.network import GraphNetwork
 from baselines import solve_exact
 from baselines.b_matching import solve as b_matching_solver
-from baselines.bounds import exact, exact_search
+from baselines.bounds.exact import search as exact_search
+from baselines.bounds.exact import solve as exact
 from baselines.estimation.control_variate import corrected_payoffs
 from stochmatch_env import Instance, NotApplicableError, StochMatchEnv, evaluate, exact_value, make_policy
 from stochmatch_env.episode import Episode
-from stochmatch_env.simulation.evaluation import active_edges, simulate, standard_error
+from stochmatch_env.simulation.evaluation import simulate
+from stochmatch_env.simulation.random_streams import active_edges
+from stochmatch_env.utils.statistics import standard_error
 from tests.support import KNOWN, SAMPLES, generated, instances, instances_in_rounds, known_instance, play_in
 
 

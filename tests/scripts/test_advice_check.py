@@ -17,7 +17,8 @@ from baselines.bounds.best import quick_optimum
 from baselines.policies import SIMPLE_RULES
 from stochmatch_env import Instance, make_policy, save_instance
 from stochmatch_env.episode import Episode
-from stochmatch_env.simulation.evaluation import active_edges, standard_error
+from stochmatch_env.simulation.random_streams import active_edges
+from stochmatch_env.utils.statistics import standard_error
 from tests.support import SIGMAS, generated, workers_and_tasks
 
 both_ways = pytest.mark.parametrize("scenario", ["random", "random:vertices=60,edges=200", "random:deadline=3"])

@@ -12,7 +12,7 @@ import pytest
 from baselines import Advisor, solve_exact, solve_star_lp, steadied_returns
 from stochmatch_env import Instance, InstanceError, Policy, StochMatchError, load_instance, make_policy
 from stochmatch_env.files import save_table
-from stochmatch_env.simulation.evaluation import standard_error
+from stochmatch_env.utils.statistics import standard_error
 from tests.reference import brute_force
 from tests.support import SAMPLES, SIGMAS, generated
 

@@ -12,7 +12,7 @@ from baselines import solve_lp, star_bound, steadied_returns
 from baselines.advice import RoundsAdvisor, round_forecast
 from baselines.comparison.results import load_results
 from stochmatch_env import load_instance, make_policy
-from stochmatch_env.simulation.evaluation import standard_error
+from stochmatch_env.utils.statistics import standard_error
 from tests.support import DATA, SAMPLES, SIGMAS, Page, generated, needs_data
 
 OFFERS = """student,project,weight,prob,accepted

@@ -8,8 +8,8 @@ import numpy as np
 import safetensors.numpy
 
 from agents.network.features import Graph
+from stochmatch_env.array_types import Floats
 from stochmatch_env.files.safety.atomic import write_atomically
-from stochmatch_env.runtime.compiled import Floats
 
 CHOICES = 16  # the rounds that one example can hold
 

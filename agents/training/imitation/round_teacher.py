@@ -18,10 +18,10 @@ from agents.training.curriculum import Curriculum
 from agents.training.imitation.examples import CHOICES, Example
 from agents.training.round_values import after_round, round_value
 from baselines import TooLargeError
-from baselines.bounds.exact_rounds import RoundValues
+from baselines.bounds.exact.rounds import RoundValues
 from baselines.policies.pacing import all_that_fit
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.runtime.draws import KEY_LIMIT
 
 EXACT_EDGES, EXACT_STATES = 14, 40_000

@@ -12,11 +12,11 @@ from agents.training.curriculum import Curriculum
 from agents.training.imitation.examples import Example
 from agents.training.settings import Settings
 from baselines import TooLargeError, steadied_returns
-from baselines.bounds.exact import exact_q_values, split_into_components, useful_edges
+from baselines.bounds.exact.solve import exact_q_values, split_into_components, useful_edges
 from baselines.policies.planner import Planner
 from stochmatch_env import Instance
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import Episode, Observation, state_after
-from stochmatch_env.runtime.compiled import Floats, Ints
 
 MAX_STATES = 40_000
 EXPLORATION = 0.1

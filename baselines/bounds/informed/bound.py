@@ -10,11 +10,11 @@ from baselines.bounds.informed.fit import fit, sample
 from baselines.bounds.informed.model import Model, build_model
 from baselines.bounds.informed.terms import Terms, choose_terms
 from baselines.bounds.informed.tracking import Tracking, choose_tracking
-from baselines.bounds.split import solve_stars, starting_stars
-from baselines.bounds.star import star_bound
+from baselines.bounds.star.bound import star_bound
+from baselines.bounds.star.split import solve_stars, starting_stars
 from baselines.estimation.estimate import Estimate, margin
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.array_types import Floats
 from stochmatch_env.runtime.draws import seed_key, subkey
 from stochmatch_env.utils.arguments import require, require_count
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.bounds.informed.model import Model
 from baselines.bounds.informed.recursion import DRAWS, block_kernel, draw_block, make_scratch, solve_block
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.array_types import Floats
 from stochmatch_env.runtime.draws import subkey
 from stochmatch_env.runtime.threads import core_count, thread_map
 

@@ -14,7 +14,7 @@ import numpy as np
 from baselines.bounds.informed.terms import MAX_FACTORS, NO_FACTOR, Terms
 from baselines.bounds.informed.tracking import MAX_TRACKED, Tracking
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.array_types import Floats, Ints
 
 FAILED, LAST_PROBE = -2, -1  # in `after`, in place of a state
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from baselines.bounds.informed.model import FAILED, Model
 from baselines.bounds.informed.terms import MAX_FACTORS
-from stochmatch_env.runtime.compiled import Floats, Ints, compiler, part_kernel
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import compiler, part_kernel
 from stochmatch_env.runtime.draws import subkey, uniform
 
 DRAWS = 64

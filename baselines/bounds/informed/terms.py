@@ -12,7 +12,7 @@ import numpy as np
 from baselines.bounds.informed.tracking import LEAST_CHANCE, Tracking
 from baselines.graph import adjacency
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Floats, Ints
+from stochmatch_env.array_types import Floats, Ints
 
 MAX_FACTORS, MAX_GROUP = 3, 4
 NO_FACTOR = -1

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.bounds.split import starting_stars
-from baselines.bounds.star_statistics import star_statistics
+from baselines.bounds.star.split import starting_stars
+from baselines.bounds.star.statistics import star_statistics
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from stochmatch_env.array_types import Bools, Floats, Ints
 
 LEAST_CHANCE = 0.01
 MAX_TRACKED, MAX_STEPS, FEW_STEPS = 24, 6000, 1200  # steps of one star's recursion

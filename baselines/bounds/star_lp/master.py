@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.bounds.packing import new_solver, run
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from baselines.bounds.lp.packing import new_solver, run
+from stochmatch_env.array_types import Bools, Floats, Ints
 
 TOLERANCE = 1e-9
 PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1  # new columns leave a basis feasible, and new rows leave it optimal

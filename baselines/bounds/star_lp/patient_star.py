@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints, tight_kernel
+from stochmatch_env.array_types import Bools, Floats, Ints
+from stochmatch_env.runtime.compiled import tight_kernel
 
 TOLERANCE = 1e-8
 

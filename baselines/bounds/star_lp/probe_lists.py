@@ -10,7 +10,8 @@ import numpy as np
 
 from baselines.bounds.star_lp.patient_star import Swap, random_order
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Floats, Ints, inline_kernel
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import inline_kernel
 from stochmatch_env.runtime.draws import uniform
 
 Mixture = Sequence[tuple[float, Ints]]  # each list's chance, and its halves

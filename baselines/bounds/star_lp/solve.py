@@ -8,17 +8,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from baselines.bounds.exact_search import TooLargeError
-from baselines.bounds.lp import MAX_GAP, CertifiedSolution
-from baselines.bounds.split import make_stars, move_split, solve_stars
-from baselines.bounds.star import star_bound
+from baselines.bounds.exact.search import TooLargeError
+from baselines.bounds.lp.first_order import MAX_GAP
+from baselines.bounds.lp.solution import CertifiedSolution
+from baselines.bounds.star.bound import star_bound
+from baselines.bounds.star.split import make_stars, move_split, solve_stars
 from baselines.bounds.star_lp.master import Answer, Master
 from baselines.bounds.star_lp.patient_star import overloads
 from baselines.bounds.star_lp.probe_lists import Mixture, ProbeLists, probe_lists
 from stochmatch_env import Instance
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import Episode
 from stochmatch_env.instance import per_instance
-from stochmatch_env.runtime.compiled import Floats, Ints
 
 MAX_EDGES, MAX_WORK = 20_000, 5e8  # that work takes 5 to 20 seconds
 GAP = 1e-7

@@ -9,6 +9,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from stochmatch_env.array_types import Ints
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.formats.outcome_column import find_outcome_column, require_own_column
 from stochmatch_env.files.formats.probe_log import parse_outcome
@@ -32,7 +33,6 @@ from stochmatch_env.files.tables.delimited import Row
 from stochmatch_env.files.tables.plain_rows import read_plain_rows
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.instance import checked_deadline
-from stochmatch_env.runtime.compiled import Ints
 
 CHUNK_ROWS = 500  # small chunks stay in the cache, and die before the garbage collector looks at them
 CLOSING_ROWS = 4

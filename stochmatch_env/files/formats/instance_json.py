@@ -7,9 +7,9 @@ releases read it, and refuse only what they would get wrong.
 import math
 from typing import Any
 
+from stochmatch_env.array_types import Floats
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.instance import Instance
-from stochmatch_env.runtime.compiled import Floats
 
 FORMAT = "stochmatch-instance"
 VERSION = 2

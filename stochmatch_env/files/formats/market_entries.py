@@ -10,10 +10,10 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.safety.limits import MAX_ROWS
 from stochmatch_env.files.tables.cells import shown
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
 from stochmatch_env.utils.text import counted
 
 BLOCK_CHARACTERS = 2**20  # the text is never held whole

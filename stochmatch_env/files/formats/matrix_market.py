@@ -6,13 +6,13 @@ from typing import TextIO
 
 import numpy as np
 
+from stochmatch_env.array_types import Ints
 from stochmatch_env.files.formats.market_entries import Entries, Header, read_entries
 from stochmatch_env.files.formats.matrix import as_graph, require_probs
 from stochmatch_env.files.labelled_matrix import LabelledMatrix
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.tables.cells import tidy, without_zero_decimals
-from stochmatch_env.runtime.compiled import Ints
 
 # An empty row or column is a vertex too, unless the declared size passes both of these: memory must follow the file.
 MAX_DECLARED_VERTICES = 100_000

@@ -9,8 +9,8 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from stochmatch_env.array_types import Floats
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.runtime.compiled import Floats
 
 UNLIMITED = {"inf", "infinity", "∞", "unlimited", "none", "no limit"}
 MISSING = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "n.a.", "nan", "null", "none", "<na>"}

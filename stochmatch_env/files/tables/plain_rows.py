@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.files.options import Notes
 from stochmatch_env.files.tables.delimited import Row, split_lines
 from stochmatch_env.files.tables.table import Table
-from stochmatch_env.runtime.compiled import Floats, Ints, inline_kernel, tight_kernel
+from stochmatch_env.runtime.compiled import inline_kernel, tight_kernel
 from stochmatch_env.runtime.prefetch import AHEAD, prefetch
 
 LEAST_BYTES = 4_000_000  # a smaller file is read before the kernel would be loaded

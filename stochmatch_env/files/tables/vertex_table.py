@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
+from stochmatch_env.array_types import Ints
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.safety.containers import unpacked
@@ -12,7 +13,6 @@ from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import CellError, NumberReader, read_label, shown, without_zero_decimals
 from stochmatch_env.files.tables.table import Table, open_table
-from stochmatch_env.runtime.compiled import Ints
 from stochmatch_env.utils.text import counted
 
 PLACES = re.compile(r"(max|maximum|numberof|open|available)?(places|seats|slots|spots|openings|vacancies|quota)")

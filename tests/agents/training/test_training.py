@@ -20,7 +20,7 @@ from baselines import solve_exact
 from baselines.advice.round_forecast import Position
 from stochmatch_env import StochMatchError, evaluate, exact_value, make_policy, save_instance
 from stochmatch_env.rounds_env import StochMatchRoundsEnv
-from stochmatch_env.simulation.evaluation import standard_error
+from stochmatch_env.utils.statistics import standard_error
 from tests.reference import outcomes
 from tests.support import SIGMAS, generated
 

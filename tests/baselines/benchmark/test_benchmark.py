@@ -7,7 +7,7 @@ import pytest
 
 from baselines import solve_lp
 from baselines.benchmark import Measurement, peers
-from baselines.bounds import lp
+from baselines.bounds.lp import solve as lp
 from stochmatch_env import evaluate, make_policy
 from tests.baselines.bounds.test_lp import assert_exactly_feasible
 from tests.support import SIGMAS, generated

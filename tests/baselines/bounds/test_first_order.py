@@ -6,8 +6,9 @@ from hypothesis import given
 from scipy import sparse
 
 from baselines import solve_lp
-from baselines.bounds import lp, tiled_matrix
-from baselines.bounds.tiled_matrix import TiledMatrix
+from baselines.bounds.lp import solve as lp
+from baselines.bounds.lp import tiled_matrix
+from baselines.bounds.lp.tiled_matrix import TiledMatrix
 from tests.baselines.bounds.test_lp import assert_exactly_feasible
 from tests.support import generated, instances, instances_in_rounds
 

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import baselines
-from baselines.bounds.exact import best_round
+from baselines.bounds.exact.solve import best_round
 from stochmatch_env import Instance
 from tests.support import instances, instances_in_rounds
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from baselines import solve_lp
 from baselines.benchmark.peers import scipy_interior_point
-from baselines.bounds import lp
+from baselines.bounds.lp import solve as lp
 from stochmatch_env import Instance
 from tests.support import KNOWN, generated, instances, known_instance
 

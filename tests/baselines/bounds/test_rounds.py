@@ -15,7 +15,7 @@ from baselines.b_matching import heaviest_b_matching
 from baselines.estimation.policy_value import value_policy
 from stochmatch_env import Instance, NotApplicableError, evaluate, exact_value, make_policy, policy_names
 from stochmatch_env.rounds_episode import RoundsEpisode
-from stochmatch_env.simulation.evaluation import active_edges
+from stochmatch_env.simulation.random_streams import active_edges
 from tests.support import SAMPLES, SIGMAS, generated, instances_in_rounds, play_in
 
 KNOWN = json.loads((SAMPLES / "known-answers-rounds.json").read_text())

@@ -11,7 +11,7 @@ import pytest
 from baselines.comparison import Entry, Plan, compare, compare_many, sweep
 from baselines.comparison.workers import process_pool
 from stochmatch_env import StochMatchError
-from stochmatch_env.runtime.helpers import Helpers
+from stochmatch_env.runtime.spare_workers import Helpers
 from tests.support import generated
 
 PLAN = Plan([Entry("planner"), Entry("gamlath"), Entry("learned")], False, 12, edge_details=True, bound_effort=0)

@@ -2,7 +2,7 @@ import pytest
 
 from baselines import steadied_returns
 from stochmatch_env import evaluate, exact_value, make_policy
-from stochmatch_env.simulation.evaluation import standard_error
+from stochmatch_env.utils.statistics import standard_error
 from tests.support import SIGMAS, generated
 
 

@@ -5,7 +5,8 @@ from hypothesis import given
 
 from baselines import solve_exact
 from stochmatch_env import Instance, StochMatchEnv, evaluate, exact_value, make_policy
-from stochmatch_env.simulation.evaluation import active_edges, standard_error
+from stochmatch_env.simulation.random_streams import active_edges
+from stochmatch_env.utils.statistics import standard_error
 from tests.reference import brute_force
 from tests.support import KNOWN, SIGMAS, generated, instances, known_instance, play_in
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stochmatch_env import Instance, StochMatchEnv, StochMatchError, dynamics, evaluate, make_policy
-from stochmatch_env.simulation.evaluation import active_edges
+from stochmatch_env.simulation.random_streams import active_edges
 from tests.support import SIGMAS, generated, play_in, rate_tolerance
 
 FIXED_ORDER = [

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.bounds.single_star import NO_EDGE, probe_chances, solve_star
+from baselines.bounds.star.single_star import NO_EDGE, probe_chances, solve_star
 from stochmatch_env import Instance
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import Episode
-from stochmatch_env.runtime.compiled import Floats, Ints, tight_kernel
+from stochmatch_env.runtime.compiled import tight_kernel
 
 # These and the steps in star.py gave the least gap to the star LP on generated instances, from cold and warm starts.
 MOMENTUM, SLOPE_MEMORY, SLOPE_FLOOR = 0.8, 0.8, 0.2

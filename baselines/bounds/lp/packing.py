@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stochmatch_env.runtime.compiled import Floats
+from stochmatch_env.array_types import Floats
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array

@@ -6,9 +6,9 @@ each round, however many outcomes the round has.
 
 import numpy as np
 
-from baselines.bounds.exact_search import TooLargeError
+from baselines.bounds.exact.search import TooLargeError
 from stochmatch_env import Instance
-from stochmatch_env.runtime.compiled import Bools, Floats, Ints
+from stochmatch_env.array_types import Bools, Floats, Ints
 
 FAILED, MATCHED, OFFERED = 1, 2, 3
 MAX_EDGES = 21  # each edge at least doubles the states, unless patience is very low

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.bounds.lp import solve_lp
-from baselines.bounds.priced_star import descend_with_places
-from baselines.bounds.split import descend, make_stars, restrict
+from baselines.bounds.lp.solve import solve_lp
+from baselines.bounds.star.priced_star import descend_with_places
+from baselines.bounds.star.split import descend, make_stars, restrict
 from stochmatch_env import Instance, StochMatchError
+from stochmatch_env.array_types import Floats
 from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.instance import per_instance
 from stochmatch_env.rounds_episode import remaining_instance, start_episode
-from stochmatch_env.runtime.compiled import Floats
 
 COLD_STEP, WARM_STEP, LAST_STEP = 0.3, 0.2, 0.0005
 QUICK_LP_EDGES, SPARSE_DEGREE, LEAST_QUICK_STEPS = 2000, 16, 40

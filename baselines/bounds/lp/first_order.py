@@ -6,13 +6,30 @@ that y and the prices have reached, so that weights of any spread converge alike
 
 import numpy as np
 
-from baselines.bounds.tiled_matrix import TiledMatrix
-from stochmatch_env.runtime.compiled import Floats, Ints, tight_kernel
+from baselines.bounds.lp.solution import vertex_limits
+from baselines.bounds.lp.tiled_matrix import TiledMatrix
+from stochmatch_env import Instance
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import tight_kernel
 
+MAX_GAP = 1e-3
 # These took the fewest steps on 13 generated graphs: sparse, dense and skewed.
 FIRST_STEPS, GROWTH = 20, 1.15  # between restarts
 LEAST_Y, LEAST_PRICE = 0.3, 0.1  # in choosing steps, as shares of a typical size
 TINY = 1e-15  # keeps the steps finite in float32
+
+
+def approximate_lp(instance: Instance, most_steps: int) -> tuple[Floats, Floats]:
+    """y and the prices of an instance with a useful edge, within `MAX_GAP` unless the steps run out first."""
+    kept, y = instance.useful, np.zeros(instance.num_edges)
+    prob = instance.prob[kept]
+    # A limit that cannot bind may as well be finite, and one of 0 has no useful edge.
+    limit = np.minimum(vertex_limits(instance), instance.degree[:, np.newaxis] + 1)
+    limit[limit == 0] = 1
+    y[kept], price = approximate(
+        instance.edges[kept], instance.weight[kept] * prob, prob, limit, 0.99 * MAX_GAP, most_steps
+    )
+    return y, np.where(limit == vertex_limits(instance), price, 0)
 
 
 def approximate(

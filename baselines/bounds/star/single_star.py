@@ -7,7 +7,8 @@ from typing import cast
 
 import numpy as np
 
-from stochmatch_env.runtime.compiled import Floats, Ints, inline_kernel
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import inline_kernel
 
 NO_EDGE = cast(int, np.int64(-1))  # numba would compile a second version for a literal
 

@@ -8,7 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from stochmatch_env.runtime.compiled import Floats, Ints, tight_kernel
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import tight_kernel
 from stochmatch_env.runtime.threads import core_count, thread_map
 
 BLOCK_BITS = 15

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from baselines.b_matching import proven_b_matching
-from baselines.bounds.exact_rounds import solve_in_rounds
-from baselines.bounds.exact_search import Search, TooLargeError
-from baselines.bounds.single_star import NO_EDGE, solve_star, values_without
+from baselines.bounds.exact.rounds import solve_in_rounds
+from baselines.bounds.exact.search import Search, TooLargeError
+from baselines.bounds.star.single_star import NO_EDGE, solve_star, values_without
 from baselines.graph import components
 from stochmatch_env import Instance
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import Episode, Observation, read_state, state_after
 from stochmatch_env.instance import per_instance
 from stochmatch_env.rounds_episode import remaining_instance, round_slots
-from stochmatch_env.runtime.compiled import Floats, Ints
 
 MAX_STATES = 3_000_000
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.bounds.single_star import values_without
-from baselines.bounds.split import Stars, move_split, solve_stars
-from stochmatch_env.runtime.compiled import Floats, part_kernel, tight_kernel
+from baselines.bounds.star.single_star import values_without
+from baselines.bounds.star.split import Stars, move_split, solve_stars
+from stochmatch_env.array_types import Floats
+from stochmatch_env.runtime.compiled import part_kernel, tight_kernel
 
 STEPS_PER_SAMPLE = 3
 

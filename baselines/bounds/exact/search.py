@@ -9,10 +9,11 @@ from typing import NoReturn
 
 import numpy as np
 
-from baselines.bounds.single_star import NO_EDGE, solve_star
+from baselines.bounds.star.single_star import NO_EDGE, solve_star
 from stochmatch_env import NotApplicableError
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.runtime.bits import count_bits, leading_zeros, trailing_zeros
-from stochmatch_env.runtime.compiled import Floats, Ints, part_kernel, tight_kernel
+from stochmatch_env.runtime.compiled import part_kernel, tight_kernel
 
 MAX_EDGES = 64
 OVER_BUDGET = -1.0

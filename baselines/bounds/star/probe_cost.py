@@ -6,10 +6,10 @@ Over an episode the costs telescope. Their expected sum is the first bound less 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from baselines.bounds.split import Stars, copy_stars, restrict
+from baselines.bounds.star.split import Stars, copy_stars, restrict
 from stochmatch_env import Instance
+from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import state_after
-from stochmatch_env.runtime.compiled import Ints
 
 
 class Branch(NamedTuple):

@@ -6,8 +6,9 @@ positive values of share - price / prob among its edges that exist. docs/rounds.
 
 import numpy as np
 
-from baselines.bounds.split import Stars, move_split, solve_stars
-from stochmatch_env.runtime.compiled import Floats, Ints, inline_kernel, kernel
+from baselines.bounds.star.split import Stars, move_split, solve_stars
+from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.runtime.compiled import inline_kernel, kernel
 
 BISECTIONS, FEW_EDGES = 24, 15
 

@@ -1,0 +1,58 @@
+"""A solution of the LP, with the prices that prove its value."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from baselines.bounds.lp.feasibility import shrink_to_fit
+from stochmatch_env import Instance
+from stochmatch_env.array_types import Floats
+
+if TYPE_CHECKING:
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class CertifiedSolution:
+    """
+    Attributes:
+        value: An upper bound on the linear program, and so on every policy.
+        y: A feasible point.
+        primal_value: What `y` is worth.
+    """
+
+    value: float
+    primal_value: float
+    y: Floats = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        """The program's optimum lies within this fraction below `value`."""
+        return max(0.0, 1 - self.primal_value / self.value) if self.value else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class LPSolution(CertifiedSolution):
+    """`y` exceeds no constraint, not even by rounding. The prices, the duals of each vertex's two constraints, prove
+    `value`."""
+
+    match_price: Floats = field(repr=False)
+    probe_price: Floats = field(repr=False)
+
+
+def vertex_limits(instance: Instance) -> Floats:
+    return np.column_stack([instance.capacity, instance.probe_limit])
+
+
+def certify(instance: Instance, rough_y: Floats, price: Floats) -> LPSolution:
+    """Any y can be shrunk to fit, and by weak duality any prices of 0 or more prove a bound."""
+    y, (match_price, probe_price) = shrink_to_fit(instance, rough_y), price.T.copy()
+    gain = instance.weight * instance.prob * instance.useful
+    at_ends = price.take(instance.edges[:, 0], axis=0) + price.take(instance.edges[:, 1], axis=0)
+    surplus = gain - instance.prob * at_ends[:, 0] - at_ends[:, 1]
+    bound = vertex_limits(instance)[price > 0] @ price[price > 0] + np.maximum(surplus, 0).sum()
+    for array in (y, match_price, probe_price):
+        array.setflags(write=False)
+    primal_value = float(gain @ y)
+    return LPSolution(max(float(bound), primal_value), primal_value, y, match_price, probe_price)

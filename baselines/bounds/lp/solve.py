@@ -1,0 +1,33 @@
+"""`solve_lp`: choose between the exact method and the first-order one."""
+
+from typing import TYPE_CHECKING
+
+from baselines.bounds.lp.first_order import MAX_GAP, approximate_lp
+from baselines.bounds.lp.simplex import solve_exactly
+from baselines.bounds.lp.solution import LPSolution, certify
+from stochmatch_env import Instance
+from stochmatch_env.instance import per_instance
+
+if TYPE_CHECKING:
+    pass
+
+MAX_EXACT_EDGES = 50_000
+MAX_SIMPLEX_VERTICES = 1000  # with so few rows the simplex method wins, however dense the graph
+MAX_STEPS = 20_000  # of the first-order method, which takes 300 or so
+
+
+def solve_lp(instance: Instance, exact: bool = False) -> LPSolution:
+    """Solve the LP. The answer is kept with the instance, so later calls are free.
+
+    Past 50,000 edges a first-order method stops at a `gap` of 1e-3 or less, unless `exact` is set.
+    """
+    return solve_exactly(instance) if exact or instance.num_edges <= MAX_EXACT_EDGES else _solve_roughly(instance)
+
+
+@per_instance
+def _solve_roughly(instance: Instance) -> LPSolution:
+    if instance.num_vertices > MAX_SIMPLEX_VERTICES and instance.useful.any():
+        solution = certify(instance, *approximate_lp(instance, MAX_STEPS))
+        if solution.gap <= MAX_GAP:
+            return solution
+    return solve_exactly(instance)

@@ -1,0 +1,1 @@
+"""The star bound, and what the policies and estimators read from its stars."""

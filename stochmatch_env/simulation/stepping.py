@@ -1,0 +1,97 @@
+"""Play episodes of any policy, one action at a time."""
+
+import copy
+import functools
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from stochmatch_env import dynamics
+from stochmatch_env.array_types import Bools, Floats
+from stochmatch_env.episode import Episode, checked_action
+from stochmatch_env.instance import Instance
+from stochmatch_env.policy import PolicyLike
+from stochmatch_env.rounds_episode import start_episode
+from stochmatch_env.runtime.spare_workers import Helpers
+from stochmatch_env.runtime.threads import core_count, thread_map
+from stochmatch_env.simulation.random_streams import active_edges, policy_rng
+from stochmatch_env.simulation.result import Evaluation, Progress
+
+PARALLEL_EDGES = 150  # below this a decision is mostly Python, and threads only wait for each other
+MAX_BLOCK = 10  # episodes in one message to a spare worker
+
+Play = Callable[[PolicyLike, Episode, Bools, np.random.Generator], float]
+Player = Callable[[range], tuple[list[float], Floats]]
+
+
+def step_episodes(
+    policy: PolicyLike,
+    instance: Instance,
+    play: Play,
+    episodes: int,
+    seed: int,
+    progress: Progress,
+    helpers: Helpers | None = None,
+) -> Evaluation:
+    """`play(policy, episode, active, rng)` plays one new episode, and returns its score. `helpers` get a pickle."""
+    returns, rng, block = np.zeros(episodes), policy_rng(seed), 1
+
+    def player_of(policy: PolicyLike) -> Player:
+        return functools.partial(_play_numbered, policy, instance, play, seed, rng)
+
+    players = [player_of(policy)]
+    # The flag is not inherited: a subclass may keep state from one episode to the next.
+    if vars(type(policy)).get("plays_in_parallel") and (helpers or instance.num_edges >= PARALLEL_EDGES):
+        policy.reset(instance, rng)
+        if helpers:
+            players += [helpers.remote(players[0])] * helpers.size
+            block = min(max(episodes // (25 * len(players)), 1), MAX_BLOCK)
+        else:
+            players += [player_of(copy.copy(policy)) for _ in range(min(core_count(), episodes) - 1)]
+    firsts, is_stopped = iter(range(0, episodes, block)), threading.Event()
+
+    def play_some(player: Player) -> Floats:
+        probe_counts = np.zeros(instance.num_edges)
+        try:
+            if helpers and player is not players[0]:
+                helpers.wait_until_ready(unless=is_stopped)
+            while not is_stopped.is_set() and (first := next(firsts, None)) is not None:
+                numbers = range(episodes)[first : first + block]
+                returns[first : first + block], probes = player(numbers)
+                probe_counts += probes
+                progress(len(numbers))
+        finally:
+            is_stopped.set()  # after an error or Ctrl-C, the other threads must not play on
+        return probe_counts
+
+    return Evaluation(returns, np.sum(thread_map(play_some, players), axis=0) / max(episodes, 1))
+
+
+def _play_numbered(
+    policy: PolicyLike, instance: Instance, play: Play, seed: int, rng: np.random.Generator, numbers: range
+) -> tuple[list[float], Floats]:
+    """The score of each of these episodes, and how often each edge was probed."""
+    scores, probe_counts = [], np.zeros(instance.num_edges)
+    for number in numbers:
+        episode = start_episode(instance)
+        scores.append(play(policy, episode, active_edges(instance, seed, number), rng))
+        probe_counts += (episode.status == dynamics.FAILED) | (episode.status == dynamics.MATCHED)
+    return scores, probe_counts
+
+
+def play_episode(
+    policy: PolicyLike, episode: Episode, active: Bools, rng: np.random.Generator, before_probe: Callable[[int], object]
+) -> None:
+    """Play a new episode in which exactly the `active` edges exist, as its environment would.
+
+    `before_probe` is told each edge that is about to be probed.
+    """
+    policy.reset(episode.instance, rng)
+    ended = False
+    while not ended:
+        action = checked_action(policy.act(episode.observe()), len(episode.mask))
+        if action < len(episode.status) and episode.mask[action]:
+            before_probe(action)
+        _, _, terminated, truncated = episode.take(action, active, pay_expected=False)
+        ended = terminated or truncated
