@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from agents.network.checkpoint import Checkpoint, load_checkpoint
-from agents.network.features import Graph, describe
+from agents.network.features import Graph, probe_graph
 from agents.network.inference import Scorer
 from agents.network.round_view import Remainder, last_offers, view_round
 from agents.network.split_view import SplitView
@@ -72,7 +72,7 @@ class Learned(RankingPolicy):
         instance = self.view.instance if self.view else self.instance
         shown, split_features = self.view.look(mask, left) if self.view else (np.flatnonzero(mask[:-1]), None)
         edges, cycles = instance.edges.take(shown, axis=0), self._for_probes.architecture.sees_cycles
-        return shown, describe(edges, instance.weight[shown], instance.prob[shown], left, split_features, cycles)
+        return shown, probe_graph(edges, instance.weight[shown], instance.prob[shown], left, split_features, cycles)
 
     def score(self, graph: Graph) -> Floats:
         assert self._for_probes

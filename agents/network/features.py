@@ -43,7 +43,7 @@ class GraphBatch(NamedTuple):
         return cls(shifted, np.concatenate(inputs), edge_state, vertex_state, np.array(scales, np.float32))
 
 
-def describe(
+def probe_graph(
     edges: Ints, weight: Floats, prob: Floats, left: Ints, split_features: Floats | None = None, cycles: bool = False
 ) -> Graph:
     """One state, given the edges to show. `split_features` comes from a `SplitView`."""

@@ -117,8 +117,8 @@ def _choose_shown(stars: Stars, edges: Ints, live: Ints, chance: Floats, regret:
         own, best, worst = regret[2 * edge] + regret[2 * edge + 1], GOOD_AT_BOTH_ENDS, 0
         for end in range(2):
             vertex, better = edges[edge, end], 0
-            for slot in range(stars.first[vertex], stars.stop[vertex]):
-                better += regret[stars.slot_half[slot]] + regret[stars.slot_half[slot] ^ 1] < own
+            for position in range(stars.first[vertex], stars.stop[vertex]):
+                better += regret[stars.sorted_half[position]] + regret[stars.sorted_half[position] ^ 1] < own
                 if better == GOOD_AT_BOTH_ENDS:
                     break
             best, worst = min(best, better), max(worst, better)

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from agents.architecture import Architecture
 from agents.network.checkpoint import Checkpoint
-from agents.network.features import Graph, GraphBatch, describe
+from agents.network.features import Graph, GraphBatch, probe_graph
 from agents.training.network import GraphNetwork
 from stochmatch_env import NotApplicableError, StochMatchError
 from stochmatch_env.array_types import Floats, Ints
@@ -87,7 +87,7 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         """Each epoch meets the states of the rollout again, so their graphs are kept until the next one."""
         key = b"".join(array.tobytes() for array in (edges, weight, prob, left, split_features) if array is not None)
         if (graph := self._graphs.get(key)) is None:
-            graph = describe(edges, weight, prob, left, split_features, self.network.architecture.sees_cycles)
+            graph = probe_graph(edges, weight, prob, left, split_features, self.network.architecture.sees_cycles)
             if self._kept_bytes < MAX_KEPT_BYTES:
                 self._graphs[key], self._kept_bytes = graph, self._kept_bytes + len(key) + graph.inputs.nbytes
         return graph

@@ -22,7 +22,7 @@ from baselines.policies.vertex_arrival import OneSideArrives
 from stochmatch_env import Instance, NotApplicableError, Policy, make_policy
 from stochmatch_env.array_types import Floats
 from stochmatch_env.render.summary import summarize
-from stochmatch_env.runtime.spare_workers import Helpers
+from stochmatch_env.runtime.spare_workers import SpareWorkers
 
 DEFAULT_POLICIES = (
     "attenuated",
@@ -89,7 +89,7 @@ def compare(
     plan: Plan | None = None,
     show: Show = lambda *_: None,
     *,
-    helpers: Helpers | None = None,
+    helpers: SpareWorkers | None = None,
     backwards: bool = False,
 ) -> InstanceResult:
     """`show(what, fraction_done)` is told of the progress. The result does not depend on the last two arguments.

@@ -12,7 +12,7 @@ from baselines.comparison.workers import map_unordered, process_pool, usable_wor
 from baselines.estimation.control_variate import steadied_returns
 from baselines.estimation.policy_value import adaptive_episodes, is_followed
 from stochmatch_env import Instance
-from stochmatch_env.runtime.spare_workers import Helpers
+from stochmatch_env.runtime.spare_workers import SpareWorkers
 from stochmatch_env.runtime.threads import core_count
 
 SHARED_POLICIES = ("planner", "learned")
@@ -77,7 +77,7 @@ def _compare_here(instance: Instance, plan: Plan, show: Show, workers: int) -> I
         return compare(instance, plan=plan, show=show)
     with process_pool(size) as pool:
         warm_ups = [pool.submit(_warm_up, shared, instance) for _ in range(size)]
-        return compare(instance, plan, show, helpers=Helpers(pool, size, warm_ups))
+        return compare(instance, plan, show, helpers=SpareWorkers(pool, size, warm_ups))
 
 
 def _is_worth_sharing(instance: Instance, episodes: int | None) -> bool:

@@ -19,7 +19,7 @@ from stochmatch_env.array_types import Bools, Floats
 from stochmatch_env.episode import Episode
 from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
-from stochmatch_env.runtime.spare_workers import Helpers
+from stochmatch_env.runtime.spare_workers import SpareWorkers
 from stochmatch_env.simulation.evaluation import simulate
 from stochmatch_env.simulation.result import Progress
 from stochmatch_env.simulation.stepping import play_episode, step_episodes
@@ -73,7 +73,7 @@ def evaluate_against_bound(
     episodes: int,
     seed: int,
     progress: Progress = lambda _: None,
-    helpers: Helpers | None = None,
+    helpers: SpareWorkers | None = None,
 ) -> Evaluation:
     """`steadied_returns` without rounds, with the probe rates."""
     stars = starting_stars(instance, star_bound(instance).split)

@@ -17,7 +17,7 @@ from stochmatch_env import FixedOrderPolicy, Instance, NotApplicableError, evalu
 from stochmatch_env.array_types import Floats
 from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
-from stochmatch_env.runtime.spare_workers import Helpers
+from stochmatch_env.runtime.spare_workers import SpareWorkers
 from stochmatch_env.simulation.enumeration import MAX_OUTCOMES, exact_probe_rates, is_enumerable
 from stochmatch_env.simulation.evaluation import simulate
 from stochmatch_env.simulation.fixed_orders import runs_compiled
@@ -50,7 +50,7 @@ def value_policy(
     *,
     probe_rates: bool = False,
     progress: Callable[[float], object] = lambda _: None,
-    helpers: Helpers | None = None,
+    helpers: SpareWorkers | None = None,
 ) -> PolicyValue:
     """`episodes` applies where the value is not exact. Without `probe_rates`, they may be left at 0."""
     count = episodes or default_episodes(policy, instance)

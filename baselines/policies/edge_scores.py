@@ -69,14 +69,14 @@ def _advantages(stars: Stars, probes_after_waiting: Ints, discount: float) -> Fl
         first, stop = stars.first[vertex], stars.stop[vertex]
         if first == stop:
             continue
-        share, prob, needs = stars.slot_share[first:stop], stars.slot_prob[first:stop], stars.needs[first:stop]
+        share, prob, needs = stars.sorted_share[first:stop], stars.sorted_prob[first:stop], stars.needs[first:stop]
         without = np.zeros(stop - first)
         waiting = solve_star(share, prob, probes_after_waiting[vertex], NO_EDGE, stars.best, needs)
         if stars.left[vertex] > 1:
             values_without(share, prob, stars.left[vertex] - 1, stars.best, needs, without)
         for index in range(stop - first):
             now = prob[index] * share[index] + (1 - prob[index]) * discount * without[index]
-            advantage[stars.slot_half[first + index]] = now - discount * waiting
+            advantage[stars.sorted_half[first + index]] = now - discount * waiting
     return advantage
 
 

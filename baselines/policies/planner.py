@@ -150,8 +150,8 @@ def _gather_component(stars: Stars, owner: Ints, edge: int, exact_edges: int, ha
         if not seen[vertex]:
             seen[vertex] = True
             inner_vertices += stars.stop[vertex] - stars.first[vertex] > 1
-            for slot in range(stars.first[vertex], stars.stop[vertex]):
-                halves[count] = stars.slot_half[slot]
+            for position in range(stars.first[vertex], stars.stop[vertex]):
+                halves[count] = stars.sorted_half[position]
                 count += 1
             if inner_vertices > 1 and count > 2 * exact_edges:
                 return 0

@@ -13,7 +13,7 @@ Result = TypeVar("Result")
 POLL_SECONDS = 0.02
 
 
-class Helpers(NamedTuple):
+class SpareWorkers(NamedTuple):
     """`size` processes of a pool. They take work once `warm_ups` are done, so nobody waits for their start."""
 
     pool: Executor

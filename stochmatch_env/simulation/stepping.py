@@ -13,7 +13,7 @@ from stochmatch_env.episode import Episode, checked_action
 from stochmatch_env.instance import Instance
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.rounds_episode import start_episode
-from stochmatch_env.runtime.spare_workers import Helpers
+from stochmatch_env.runtime.spare_workers import SpareWorkers
 from stochmatch_env.runtime.threads import core_count, thread_map
 from stochmatch_env.simulation.random_streams import active_edges, policy_rng
 from stochmatch_env.simulation.result import Evaluation, Progress
@@ -32,7 +32,7 @@ def step_episodes(
     episodes: int,
     seed: int,
     progress: Progress,
-    helpers: Helpers | None = None,
+    helpers: SpareWorkers | None = None,
 ) -> Evaluation:
     """`play(policy, episode, active, rng)` plays one new episode, and returns its score. `helpers` get a pickle."""
     returns, rng, block = np.zeros(episodes), policy_rng(seed), 1

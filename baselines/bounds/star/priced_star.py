@@ -35,12 +35,12 @@ def _solve_priced_stars(stars: Stars, places: Ints) -> float:
         first, stop, patience = stars.first[vertex], stars.stop[vertex], stars.left[vertex]
         if places[vertex] <= 1 or first == stop:
             continue
-        count, prob = stop - first, stars.slot_prob[first:stop]
+        count, prob = stop - first, stars.sorted_prob[first:stop]
         share, loss, filled = scratch[0, :count], scratch[1, :count], scratch[2, : min(places[vertex], count)]
         chance, eager, sparing = scratch[3], scratch[4], scratch[5]
         low = high = price = many = few = 0.0
         for index in range(count):
-            share[index], sparing[index] = stars.share[stars.slot_half[first + index]], 0.0
+            share[index], sparing[index] = stars.share[stars.sorted_half[first + index]], 0.0
             high = max(high, share[index] * prob[index])
         least = np.inf
         # The bound is convex in the price, and its slope is the patience less the expected number of probes.
@@ -62,7 +62,7 @@ def _solve_priced_stars(stars: Stars, places: Ints) -> float:
             price = (low + high) / 2
         mix = (patience - few) / (many - few) if many > patience else 1.0
         for index in range(count):
-            stars.chance[stars.slot_half[first + index]] = mix * eager[index] + (1 - mix) * sparing[index]
+            stars.chance[stars.sorted_half[first + index]] = mix * eager[index] + (1 - mix) * sparing[index]
         total += least
     return total
 

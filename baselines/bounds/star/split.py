@@ -32,13 +32,13 @@ class Stars(NamedTuple):
     live_count: Ints
     share: Floats  # by half: the split
     chance: Floats  # by half: how likely its star is to probe it
-    first: Ints  # by vertex: its slots are first:stop
+    first: Ints  # by vertex: its positions in the sorted arrays are first:stop
     stop: Ints
     left: Ints
-    slot_half: Ints  # by slot, in order of falling share at each vertex
-    slot_share: Floats
-    slot_prob: Floats
-    slot_scratch: Floats
+    sorted_half: Ints  # by position, in order of falling share at each vertex
+    sorted_share: Floats
+    sorted_prob: Floats
+    sorted_scratch: Floats
     needs: Ints
     best: Floats
     slope_memory: float = SLOPE_MEMORY
@@ -47,7 +47,7 @@ class Stars(NamedTuple):
 
 def make_stars(edges: Ints, weight: Floats, prob: Floats, left: Ints, share: Floats) -> Stars:
     count, owner = len(edges), edges.ravel()
-    slot_half = np.lexsort((-share, owner))
+    sorted_half = np.lexsort((-share, owner))
     degree = np.bincount(owner, minlength=len(left))
     stop = np.cumsum(degree)
     return Stars(
@@ -61,10 +61,10 @@ def make_stars(edges: Ints, weight: Floats, prob: Floats, left: Ints, share: Flo
         first=stop - degree,
         stop=stop,
         left=left.astype(np.int64),
-        slot_half=slot_half,
-        slot_share=share[slot_half],
-        slot_prob=prob[slot_half >> 1],
-        slot_scratch=np.zeros(2 * count),
+        sorted_half=sorted_half,
+        sorted_share=share[sorted_half],
+        sorted_prob=prob[sorted_half >> 1],
+        sorted_scratch=np.zeros(2 * count),
         needs=np.zeros(2 * count, np.int64),
         best=np.zeros(degree.max(initial=0) + 1),
     )
@@ -106,9 +106,9 @@ def restrict(stars: Stars, mask: Ints, left: Ints) -> None:
     for vertex in range(len(stars.left)):
         stars.left[vertex] = left[vertex]
         kept = stars.first[vertex]
-        for slot in range(kept, stars.stop[vertex]):
-            stars.slot_half[kept], stars.slot_prob[kept] = stars.slot_half[slot], stars.slot_prob[slot]
-            kept += mask[stars.slot_half[slot] >> 1] != 0
+        for position in range(kept, stars.stop[vertex]):
+            stars.sorted_half[kept], stars.sorted_prob[kept] = stars.sorted_half[position], stars.sorted_prob[position]
+            kept += mask[stars.sorted_half[position] >> 1] != 0
         stars.stop[vertex] = kept
     kept = 0
     for index in range(stars.live_count[0]):
@@ -119,24 +119,24 @@ def restrict(stars: Stars, mask: Ints, left: Ints) -> None:
 
 @tight_kernel
 def solve_stars(stars: Stars) -> float:
-    """The bound under the current split. Brings the slots and `chance` up to date."""
-    halves, shares, probs, chances = stars.slot_half, stars.slot_share, stars.slot_prob, stars.slot_scratch
+    """The bound under the current split. Brings the sorted arrays and `chance` up to date."""
+    halves, shares, probs, chances = stars.sorted_half, stars.sorted_share, stars.sorted_prob, stars.sorted_scratch
     total = 0.0
     for vertex in range(len(stars.left)):
         first, stop, left = stars.first[vertex], stars.stop[vertex], stars.left[vertex]
         if first == stop:
             continue
-        for slot in range(first, stop):
-            half, prob = halves[slot], probs[slot]
-            share, place = stars.share[half], slot
+        for position in range(first, stop):
+            half, prob = halves[position], probs[position]
+            share, place = stars.share[half], position
             while place > first and shares[place - 1] < share:
                 halves[place], shares[place], probs[place] = halves[place - 1], shares[place - 1], probs[place - 1]
                 place -= 1
             halves[place], shares[place], probs[place] = half, share, prob
         total += solve_star(shares[first:stop], probs[first:stop], left, NO_EDGE, stars.best, stars.needs[first:stop])
         probe_chances(probs[first:stop], left, stars.needs[first:stop], chances[first:stop])
-        for slot in range(first, stop):
-            stars.chance[halves[slot]] = chances[slot]
+        for position in range(first, stop):
+            stars.chance[halves[position]] = chances[position]
     return total
 
 

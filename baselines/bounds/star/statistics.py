@@ -46,8 +46,12 @@ def _add_up_statistics(stars: Stars, samples: int, step: float, chance: Floats, 
 def _add_regrets(stars: Stars, regret: Floats, missed: Floats, portion: float) -> None:
     for vertex in range(len(stars.left)):
         first, stop, left = stars.first[vertex], stars.stop[vertex], stars.left[vertex]
-        shares, probs = stars.slot_share[first:stop], stars.slot_prob[first:stop]
-        halves, needs, without = stars.slot_half[first:stop], stars.needs[first:stop], stars.slot_scratch[first:stop]
+        shares, probs = stars.sorted_share[first:stop], stars.sorted_prob[first:stop]
+        halves, needs, without = (
+            stars.sorted_half[first:stop],
+            stars.needs[first:stop],
+            stars.sorted_scratch[first:stop],
+        )
         value = values_without(shares, probs, left, stars.best, needs, without)
         for index in range(stop - first):
             missed[halves[index]] += portion * (value - without[index])
@@ -71,10 +75,10 @@ def _fill_values_after_failure(stars: Stars, values: Floats) -> None:
     for vertex in range(len(stars.left)):
         first, stop, left = stars.first[vertex], stars.stop[vertex], stars.left[vertex]
         shares, probs, without = (
-            stars.slot_share[first:stop],
-            stars.slot_prob[first:stop],
-            stars.slot_scratch[first:stop],
+            stars.sorted_share[first:stop],
+            stars.sorted_prob[first:stop],
+            stars.sorted_scratch[first:stop],
         )
         values_without(shares, probs, left - (0 < left < stop - first), stars.best, stars.needs[first:stop], without)
         for index in range(stop - first):
-            values[stars.slot_half[first + index]] = without[index]
+            values[stars.sorted_half[first + index]] = without[index]

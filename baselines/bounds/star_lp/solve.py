@@ -68,7 +68,7 @@ def _generate_columns(instance: Instance, kept: Ints, base: Floats) -> tuple[flo
     weight, prob, owner = instance.weight[kept], instance.prob[kept], instance.edges[kept].ravel()
     stars = make_stars(instance.edges[kept], weight, prob, Episode(instance).left, base)
     is_patient = (stars.left >= stars.stop - stars.first)[owner]
-    master, patient = Master(owner, prob, base, is_patient), stars.slot_half[is_patient[stars.slot_half]]
+    master, patient = Master(owner, prob, base, is_patient), stars.sorted_half[is_patient[stars.sorted_half]]
     bound, best_split, gain = np.inf, base.copy(), weight * prob
 
     def add_best_lists(split: Floats) -> int:
@@ -76,7 +76,7 @@ def _generate_columns(instance: Instance, kept: Ints, base: Floats) -> tuple[flo
         stars.share[:] = split
         if (total := solve_stars(stars)) < bound:
             bound, best_split[:] = total, stars.share
-        halves = stars.slot_half[(stars.chance[stars.slot_half] > LEAST_CHANCE) & ~is_patient[stars.slot_half]]
+        halves = stars.sorted_half[(stars.chance[stars.sorted_half] > LEAST_CHANCE) & ~is_patient[stars.sorted_half]]
         return master.add_lists(halves, stars.chance[halves])
 
     # Near the best split the descent already meets most of the lists that the optimum mixes.

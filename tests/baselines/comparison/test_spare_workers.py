@@ -11,7 +11,7 @@ import pytest
 from baselines.comparison import Entry, Plan, compare, compare_many, sweep
 from baselines.comparison.workers import process_pool
 from stochmatch_env import StochMatchError
-from stochmatch_env.runtime.spare_workers import Helpers
+from stochmatch_env.runtime.spare_workers import SpareWorkers
 from tests.support import generated
 
 PLAN = Plan([Entry("planner"), Entry("gamlath"), Entry("learned")], False, 12, edge_details=True, bound_effort=0)
@@ -41,7 +41,7 @@ def test_neither_helpers_nor_the_direction_change_a_result():
     assert without_times(compare(instance, PLAN, backwards=True)) == expected
     with process_pool(1) as pool:
         counting = CountingPool(pool)
-        assert without_times(compare(instance, PLAN, helpers=Helpers(counting, 1))) == expected
+        assert without_times(compare(instance, PLAN, helpers=SpareWorkers(counting, 1))) == expected
     assert counting.tasks >= 2
 
 
@@ -49,14 +49,14 @@ def test_nobody_waits_for_a_helper_that_is_not_ready():
     instance = generated(edges=40)
     with process_pool(1) as pool:
         stuck = pool.submit(time.sleep, 3600)
-        assert compare(instance, PLAN, helpers=Helpers(pool, 1, [stuck])).policies[0].episodes == 12
+        assert compare(instance, PLAN, helpers=SpareWorkers(pool, 1, [stuck])).policies[0].episodes == 12
     assert not multiprocessing.active_children()
 
 
 def test_a_helper_that_dies_is_reported():
     with pytest.raises(StochMatchError, match="--workers 1"), process_pool(1) as pool:  # noqa: PT012
         pool.submit(os._exit, 1)
-        compare(generated(edges=40), PLAN, helpers=Helpers(pool, 1))
+        compare(generated(edges=40), PLAN, helpers=SpareWorkers(pool, 1))
 
 
 @pytest.mark.parametrize(("workers", "pools"), [(None, []), (1, []), (2, [1])])
