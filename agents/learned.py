@@ -12,15 +12,14 @@ import numpy as np
 from agents.network.checkpoint import Checkpoint, load_checkpoint
 from agents.network.features import Graph, probe_graph
 from agents.network.inference import Scorer
-from agents.network.round_view import Remainder, last_offers, view_round
+from agents.network.round_view import RoundState, last_offers, view_round
 from agents.network.split_view import SplitView
 from baselines.policies.ranking import RankingPolicy
-from baselines.policies.rounds import RoundPlayer
-from stochmatch_env import Instance
+from stochmatch_env import Instance, RoundPolicy
 from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.policy import stop_action
-from stochmatch_env.rounds_episode import remaining_instance
+from stochmatch_env.remainder import remaining_instance
 
 PRETRAINED = Path(__file__).with_name("pretrained")
 EDGES_PER_EXTRA_PROBE = 450
@@ -31,11 +30,19 @@ def shipped_checkpoint() -> Checkpoint:
     return load_checkpoint(PRETRAINED)
 
 
-class Learned(RankingPolicy):
-    """Plays the shipped weights, or a checkpoint from `stochmatch train`, on an instance of any size."""
+class Learned(RankingPolicy, RoundPolicy):
+    """The policy `learned`: it plays trained networks on an instance of any size.
+
+    Args:
+        checkpoint: A `Checkpoint`, or the folder that `stochmatch train` wrote. The default is the shipped weights.
+
+    Attributes:
+        checkpoint: The weights that it plays.
+    """
 
     plays_in_parallel = True  # it draws no coins, and `reset` replaces all that an episode changes
     plays_whole_rounds = True
+    is_random = False
 
     def __init__(self, checkpoint: Checkpoint | str | os.PathLike[str] | None = None) -> None:
         given = checkpoint or shipped_checkpoint()
@@ -48,7 +55,6 @@ class Learned(RankingPolicy):
     def prepare(self, instance: Instance) -> None:
         if not self._for_rounds:
             instance.require_no_rounds("this checkpoint was trained on neither; use learned or planner")
-        self._player = RoundPlayer(instance, self.choose_round)
 
     def reset(self, instance: Instance, rng: np.random.Generator) -> None:
         super().reset(instance, rng)
@@ -57,16 +63,23 @@ class Learned(RankingPolicy):
 
     def act(self, obs: Observation) -> int:
         if "offered" not in obs:
-            return super().act(obs)
+            return RankingPolicy.act(self, obs)
         if self.instance.has_rounds:
-            return self._player.act(obs, self._queue)
+            return RoundPolicy.act(self, obs)
         # With single places and no deadline, rounds of one offer lose nothing.
-        return (
-            stop_action(obs) if obs["offered"].any() else super().act({k: v for k, v in obs.items() if k != "offered"})
-        )
+        if obs["offered"].any():
+            return stop_action(obs)
+        return RankingPolicy.act(self, {key: value for key, value in obs.items() if key != "offered"})
 
     def perceive(self, obs: Observation) -> tuple[Ints, Graph]:
-        """The edges that the network is shown, and its inputs."""
+        """Work out what the network for single probes sees.
+
+        Args:
+            obs: The environment's latest observation.
+
+        Returns:
+            The edges that the network is shown, and its inputs.
+        """
         assert self._for_probes
         mask, left = read_state(self.instance, obs)
         instance = self.view.instance if self.view else self.instance
@@ -75,6 +88,14 @@ class Learned(RankingPolicy):
         return shown, probe_graph(edges, instance.weight[shown], instance.prob[shown], left, split_features, cycles)
 
     def score(self, graph: Graph) -> Floats:
+        """Run the network for single probes.
+
+        Args:
+            graph: The inputs, from `perceive`.
+
+        Returns:
+            A score for each edge that is shown. The highest is probed.
+        """
         assert self._for_probes
         return self._for_probes(graph)
 
@@ -86,8 +107,9 @@ class Learned(RankingPolicy):
 
     def choose_round(self, rest: Instance, rounds_played: int = 0) -> Ints:
         assert self._for_rounds
-        useful, state = np.flatnonzero(rest.useful), Remainder.of(rest)
+        useful, state = np.flatnonzero(rest.useful), RoundState.of(rest)
         if state.rounds == 1 or not len(useful):
             return useful[last_offers(state)]
         view = view_round(state, self._for_rounds.architecture.sees_queues)
-        return useful[view.shown[view.offers(self._for_rounds(view.graph), rounds_played)]]
+        offers = view.offers(self._for_rounds(view.graph), rounds_played)
+        return useful[view.shown[offers]]

@@ -10,8 +10,8 @@ from baselines.bounds.lp.solution import LPSolution
 from baselines.bounds.lp.solve import solve_lp
 from baselines.bounds.star.bound import StarBound, star_bound
 from baselines.bounds.star_lp.solve import StarLPSolution, solve_star_lp
-from baselines.estimation.control_variate import steadied_returns
 from baselines.estimation.estimate import Estimate
+from baselines.estimation.valuation import steadied_returns
 from baselines.rounding import dependent_round
 
 __all__ = [

@@ -10,6 +10,7 @@ from stochmatch_env.generators import make_generator
 from stochmatch_env.instance import Instance
 from stochmatch_env.policy import FixedOrderPolicy, Policy
 from stochmatch_env.registry import make_policy, policy_names
+from stochmatch_env.round_policy import RoundPolicy
 from stochmatch_env.rounds_env import StochMatchRoundsEnv
 from stochmatch_env.simulation.enumeration import exact_value
 from stochmatch_env.simulation.evaluation import evaluate
@@ -24,6 +25,7 @@ __all__ = [
     "MaskedObservation",
     "NotApplicableError",
     "Policy",
+    "RoundPolicy",
     "StochMatchArrivalEnv",
     "StochMatchEnv",
     "StochMatchError",

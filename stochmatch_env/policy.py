@@ -1,7 +1,7 @@
 """What a policy is. Any object with `reset` and `act` will do; these base classes add conveniences."""
 
 import abc
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,88 +13,187 @@ from stochmatch_env.runtime.draws import KEY_LIMIT
 
 
 class PolicyLike(Protocol):
+    """The two methods that every policy has. `Policy` explains them."""
+
     def reset(self, instance: Instance, rng: np.random.Generator) -> None: ...
 
     def act(self, obs: Observation) -> int: ...
 
 
 def stop_action(obs: Observation) -> int:
+    """The last action, which stops the episode or sends the round."""
     return len(obs["action_mask"]) - 1
 
 
 class Policy(abc.ABC):
-    """Chooses probes. Override `act`, and `prepare` for work that all episodes of an instance share."""
+    """Chooses probes. Override `act`, and `prepare` for work that all episodes of an instance share.
+
+    A subclass declares its abilities by setting the last five attributes in its class body.
+
+    Attributes:
+        instance: The instance that is being played.
+        rng: The source of the policy's own coins in this episode.
+        plays_rounds: Whether it is defined for capacities and deadlines. If not, `reset` refuses such an instance.
+        is_meant_for_rounds: Whether it is of interest only in rounds. Elsewhere a comparison then leaves it out of
+            its default policies.
+        is_secondary: Whether the short table of `compare` leaves it out, unless it is asked for, is the best, or has
+            the best guarantee.
+        plays_in_parallel: Whether shallow copies may play episodes at the same time, on threads. That is safe if it
+            draws no coins and `reset` replaces all that an episode changes. A subclass does not inherit this.
+        plays_whole_rounds: Whether `choose_round` names the offers that `act` would make, so that `advise` may ask
+            for them all at once. `RoundPolicy` sets this, and a subclass that overrides `act` does not inherit it.
+    """
 
     instance: Instance
     rng: np.random.Generator
 
+    plays_rounds = True
+    is_meant_for_rounds = False
+    is_secondary = False
+    plays_in_parallel = False
+    plays_whole_rounds = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "plays_in_parallel" not in vars(cls):  # it may keep state from one episode to the next
+            cls.plays_in_parallel = False
+
     def reset(self, instance: Instance, rng: np.random.Generator) -> None:
-        """Begin an episode. Raises `NotApplicableError` if the policy cannot play this instance."""
+        """Begin an episode. An override calls this first.
+
+        Args:
+            instance: What is played. Which edges exist stays hidden.
+            rng: The source of the policy's own coins.
+
+        Raises:
+            NotApplicableError: If the policy cannot play this instance.
+        """
         self.use(instance)
         self.rng = rng
 
     def use(self, instance: Instance) -> None:
-        """Turn to an instance, and prepare for it unless it is the current one."""
+        """Turn to an instance, and call `prepare` unless it is the current one.
+
+        Args:
+            instance: What the next episodes play.
+        """
+        if not self.plays_rounds:
+            instance.require_no_rounds("this algorithm is defined for neither")
         if getattr(self, "instance", None) is not instance:
             self.prepare(instance)
             self.instance = instance
 
     def prepare(self, instance: Instance) -> None:  # noqa: B027
-        """Called once when the instance changes."""
+        """Do the work that all episodes of an instance share. It is called once when the instance changes.
+
+        Args:
+            instance: What the next episodes play.
+        """
 
     @abc.abstractmethod
     def act(self, obs: Observation) -> int:
-        """The next action: an edge to probe, or the last action to stop."""
+        """Choose the next action.
+
+        Args:
+            obs: The environment's latest observation.
+
+        Returns:
+            An edge to probe, or the last action to stop. In rounds: an edge to add to the round, or the last action
+            to send it.
+        """
 
     def guarantee(self, instance: Instance) -> float | None:
-        """The fraction of the LP that this policy provably earns on `instance`, or None."""
+        """Say what a theorem promises for this policy.
+
+        Args:
+            instance: The instance whose conditions are checked.
+
+        Returns:
+            The fraction of the LP that the policy provably earns there, or None if nothing is proven.
+        """
         return None
 
 
 class FixedOrderPolicy(Policy):
-    """Draws a list of edges before any probe, then probes each that is free at its turn.
+    """Draws a list of edges before any probe, then probes each that is free at its turn. Override `orders`.
 
     In rounds, each round takes all that fit, in that order. `evaluate` plays such a policy wholly in compiled code.
+
+    Attributes:
+        is_random: Whether the order differs from episode to episode.
+        accepts_any_order: Whether only the set of listed edges matters. They may then arrive in a random order, as in
+            `StochMatchArrival-v0`.
     """
 
     is_random = True
-    accepts_any_order = False  # true if only the set of listed edges matters, so that they may arrive at random
+    accepts_any_order = False
 
     @abc.abstractmethod
     def orders(self, keys: Ints) -> Ints:
-        """An int32 row of edges for each key, ended by -1 if it is short. Its key alone decides a row.
+        """List the edges to probe, for many episodes at once.
 
-        A policy that is not random may return one row for all.
+        Args:
+            keys: A random integer for each episode. It alone may decide that episode's order.
+
+        Returns:
+            An int32 row of edges for each key, ended by -1 if it is short. A policy that is not random may return one
+            row for all.
         """
 
     def orders_and_skips(self, keys: Ints) -> tuple[Ints, Ints | None]:
-        """`orders`, and for each of their places how many more edges to pass over if that one is not free."""
+        """List the edges to probe, for a policy that gives up some later ones when an edge is not free.
+
+        Args:
+            keys: A random integer for each episode.
+
+        Returns:
+            The rows of `orders`, and an array of the same shape that says how many more entries to pass over if that
+            edge is not free at its turn. The second is None if nothing is ever passed over.
+        """
         return self.orders(keys), None
 
     def draw_keys(self, rng: np.random.Generator, count: int) -> Ints:
+        """Draw the keys for `orders`.
+
+        Args:
+            rng: The source of the policy's coins. It is left untouched if the policy is not random.
+            count: The number of episodes.
+
+        Returns:
+            A key for each episode.
+        """
         return rng.integers(KEY_LIMIT, size=count) if self.is_random else np.zeros(count, np.int64)
 
     def reset(self, instance: Instance, rng: np.random.Generator) -> None:
         super().reset(instance, rng)
-        (order,), (self._skips,) = checked_orders(self, self.draw_keys(rng, 1))
-        self._order, self._turn = order[np.logical_and.accumulate(order >= 0)], 0
+        orders, skips = checked_orders(self, self.draw_keys(rng, 1))
+        is_before_end = np.logical_and.accumulate(orders[0] >= 0)
+        self._order, self._skips, self._turn = orders[0][is_before_end], skips[0], 0
 
     def drawn_order(self) -> Ints:
-        """The edges of this episode, in their order."""
+        """Show the order that `reset` has drawn.
+
+        Returns:
+            The edges of this episode, in their order.
+        """
         return np.asarray(self._order)
 
     def act(self, obs: Observation) -> int:
         if self.accepts_any_order and "arriving_edge" in obs:
             return int(obs["arriving_edge"][0] in self._order)
-        mask, _ = read_state(self.instance, obs, rounds="offered" in obs and not len(self._skips))
+        has_skips = len(self._skips) > 0
+        mask, _ = read_state(self.instance, obs, rounds="offered" in obs and not has_skips)
         if "offered" in obs:  # an edge that does not fit in this round may fit in the next
             fitting = self._order[mask[self._order] != 0]
             return int(fitting[0]) if len(fitting) else stop_action(obs)
         # An edge that is not free never becomes free again, so the first free one is the next in turn.
         while self._turn < len(self._order) and not mask[self._order[self._turn]]:
-            self._turn += 1 + self._skips[self._turn : self._turn + 1].sum()
-        self._skips[self._turn : self._turn + 1] = 0  # it was free at its turn, though it will not be once probed
-        return int(self._order[self._turn]) if self._turn < len(self._order) else stop_action(obs)
+            self._turn += 1 + (int(self._skips[self._turn]) if has_skips else 0)
+        if self._turn >= len(self._order):
+            return stop_action(obs)
+        if has_skips:
+            self._skips[self._turn] = 0  # it was free at its turn, though it will not be once probed
+        return int(self._order[self._turn])
 
 
 def checked_orders(policy: FixedOrderPolicy, keys: Ints) -> tuple[Ints, Ints]:
@@ -119,6 +218,6 @@ def checked_orders(policy: FixedOrderPolicy, keys: Ints) -> tuple[Ints, Ints]:
         return orders, np.zeros((len(orders), 0), np.int32)
     skips = np.array(skips, np.int32, order="C")
     if skips.shape != orders.shape or skips.min(initial=0) < 0:
-        raise StochMatchError(f"{method}_and_skips must return a skip of 0 or more for each place of the orders")
+        raise StochMatchError(f"{method}_and_skips must return a skip of 0 or more for each entry of the orders")
     policy.instance.require_no_rounds("an order with skips is defined for neither")
     return orders, skips

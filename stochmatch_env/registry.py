@@ -17,6 +17,11 @@ def _installed() -> dict[str, EntryPoint]:
 
 
 def policy_names() -> list[str]:
+    """List the policies that `make_policy` finds by name.
+
+    Returns:
+        The built-in names, and those that other installed packages register, in alphabetical order.
+    """
     return sorted(_installed())
 
 
@@ -27,7 +32,18 @@ def is_built_in(name: str) -> bool:
 
 
 def make_policy(name: str, /, **arguments: Any) -> Policy:
-    """Build the policy with this name. Keyword arguments go to its constructor."""
+    """Build a policy by its name.
+
+    Args:
+        name: One of `policy_names()`, or `module:Class` for a class of your own.
+        **arguments: The keyword arguments of its constructor.
+
+    Returns:
+        A new policy. Call its `reset` before each episode.
+
+    Raises:
+        StochMatchError: If there is no such policy, or it does not take these arguments.
+    """
     if name in _installed():
         entry = _installed()[name]
     elif ":" in name and EntryPoint.pattern.fullmatch(name):

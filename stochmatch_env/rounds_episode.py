@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from stochmatch_env import dynamics
 from stochmatch_env.array_types import Bools, Ints
-from stochmatch_env.episode import Episode, Observation, PaddedSize, observation_boxes, read_state
+from stochmatch_env.episode import Episode, Observation, PaddedSize, observation_boxes
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import Instance
 from stochmatch_env.utils.arguments import require
@@ -105,21 +105,6 @@ class RoundsEpisode(Episode):
 def start_episode(instance: Instance) -> Episode:
     """Under the rules that the instance asks for."""
     return RoundsEpisode(instance) if instance.has_rounds else Episode(instance)
-
-
-def remaining_instance(instance: Instance, obs: Observation) -> Instance:
-    """What is left to play between two rounds. The edges keep their numbers, and those out of play have prob 0."""
-    mask, left = read_state(instance, obs, rounds=True)
-    count, capacity, deadline = instance.num_vertices, None, None
-    if "offered" in obs:
-        require(not obs["offered"].any(), "this needs the observation at the start of a round, before its first offer")
-        places = np.where(left[:count] > 0, obs["capacity"][:count], 1)
-        capacity = None if (places == 1).all() else places.astype(np.float64)
-        deadline = instance.deadline and max(int(obs["rounds_left"][0]), 1)
-    else:
-        instance.require_no_rounds("this observation is not from StochMatchRounds-v0")
-    prob, patience = instance.prob * (mask[: instance.num_edges] != 0), left[:count].astype(np.float64)
-    return Instance.unchecked(instance.edges, instance.weight, prob, patience, capacity=capacity, deadline=deadline)
 
 
 def rounds_played(instance: Instance, obs: Observation) -> int:

@@ -28,7 +28,7 @@ TINY = 1e-100  # a product of two numbers above this does not round to 0
 SHOW_ALL_EDGES, LEAST_USE = 24, 0.02  # of the most that the plan uses an edge at one of its ends
 
 
-class Remainder(NamedTuple):
+class RoundState(NamedTuple):
     """The useful free edges between two rounds."""
 
     edges: Ints
@@ -39,7 +39,7 @@ class Remainder(NamedTuple):
     rounds: int
 
     @classmethod
-    def of(cls, instance: Instance) -> "Remainder":
+    def of(cls, instance: Instance) -> "RoundState":
         """The edges are those of `instance.useful`. The instance's heaviest edge weighs 1."""
         kept = instance.useful
         weight = np.maximum(instance.weight[kept] / (instance.weight.max(initial=0) or 1), TINY)
@@ -69,7 +69,7 @@ class RoundView(NamedTuple):
         return paced(self.graph.ends, self.weight, self.gain, self.slots, chosen, worth, rounds_played)
 
 
-def view_round(state: Remainder, sees_queues: bool = False) -> RoundView:
+def view_round(state: RoundState, sees_queues: bool = False) -> RoundView:
     """For two rounds or more. `sees_queues` is that of the network's `Architecture`."""
     if not sees_queues:  # such a network was trained on stages of one round alone
         state = state._replace(rounds=min(state.rounds, MAX_STAGES))
@@ -92,7 +92,7 @@ def _benefit_of_doubt(ends: Ints, prob: Floats, gain: Floats, left: Ints, slots:
     return float(LEAST_BENEFIT + size * np.interp(certainty, (UNCERTAIN, CERTAIN), (0, MOST_BENEFIT - LEAST_BENEFIT)))
 
 
-def last_offers(state: Remainder) -> Ints:
+def last_offers(state: RoundState) -> Ints:
     """No later round is left to score, so each offer is worth its gain."""
     return choose_offers(state.edges.astype(np.int64), state.weight * state.prob, np.minimum(state.left, state.places))
 

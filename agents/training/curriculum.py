@@ -8,14 +8,14 @@ import numpy as np
 
 from agents.training.mix import Mix, RoundsMix
 from agents.training.settings import Settings
-from baselines import star_bound, steadied_returns
-from stochmatch_env import Instance, StochMatchError, evaluate, make_generator
+from baselines import star_bound
+from baselines.estimation.valuation import VALIDATION
+from stochmatch_env import Instance, StochMatchError, make_generator
 from stochmatch_env.episode import PaddedSize
 from stochmatch_env.generators.unusual import Unusual
 from stochmatch_env.policy import PolicyLike
 
 VALIDATION_STREAM = 0xC0FFEE
-CONTROL_VARIATE_EDGES = 1000
 ROUNDS_EPISODES = 8  # on each instance, for the little that the control variate can do in rounds
 MIXES: dict[str, Callable[[int, int], Mix | Unusual]] = {
     "mix": Mix,
@@ -61,13 +61,9 @@ class Curriculum:
 
     def validate(self, policy: PolicyLike) -> float:
         """The mean share of the star bound, always on the same instances and existing edges."""
-        shares = []
+        shares, episodes = [], ROUNDS_EPISODES if self.in_rounds else 1
         for number, instance in enumerate(self._validation):
-            if self.in_rounds or instance.num_edges <= CONTROL_VARIATE_EDGES:
-                episodes = ROUNDS_EPISODES if self.in_rounds else 1
-                earned = steadied_returns(policy, instance, episodes, VALIDATION_STREAM + number).mean()
-            else:
-                earned = evaluate(policy, instance, 1, VALIDATION_STREAM + number).mean
+            earned = VALIDATION.simulate(policy, instance, episodes, VALIDATION_STREAM + number).mean
             shares.append(earned / star_bound(instance).value)
         return float(np.mean(shares))
 

@@ -7,12 +7,12 @@ import numpy as np
 from gymnasium import spaces
 
 from agents.architecture import Architecture
-from agents.network.round_view import Remainder, view_round
+from agents.network.round_view import RoundState, view_round
 from agents.training.round_values import round_value
 from stochmatch_env import StochMatchError
 from stochmatch_env.episode import Observation
+from stochmatch_env.remainder import remaining_instance
 from stochmatch_env.rounds_env import StochMatchRoundsEnv
-from stochmatch_env.rounds_episode import remaining_instance
 from stochmatch_env.runtime.draws import KEY_LIMIT
 
 SAMPLES, MAX_SCORE, MAX_DRAWS = 4, 10, 1000
@@ -56,7 +56,7 @@ class WholeRounds(gymnasium.Wrapper[Observation, np.ndarray, Observation, int]):
         goes_on = not terminated and self._look(obs)
         return self._observe(), reward / self._unit, not goes_on, False, {}
 
-    def _planned_value(self, state: Remainder, key: int) -> float:
+    def _planned_value(self, state: RoundState, key: int) -> float:
         return view_round(state, self._sees_queues).value
 
     def _look(self, obs: Observation) -> bool:
@@ -65,7 +65,7 @@ class WholeRounds(gymnasium.Wrapper[Observation, np.ndarray, Observation, int]):
         self._useful = np.flatnonzero(rest.useful)
         if rest.deadline == 1 or not len(self._useful):
             return False
-        self._state = Remainder.of(rest)
+        self._state = RoundState.of(rest)
         self._view = view_round(self._state, self._sees_queues)
         return True
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from agents.network.offers import choose_offers
-from agents.network.round_view import Remainder, RoundView
+from agents.network.round_view import RoundState, RoundView
 from stochmatch_env import dynamics
 from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.runtime.compiled import kernel
@@ -17,7 +17,12 @@ from stochmatch_env.runtime.draws import shuffle, subkey, uniform
 
 
 def round_value(
-    state: Remainder, view: RoundView, offers: Ints, samples: int, key: int, value_of: Callable[[Remainder, int], float]
+    state: RoundState,
+    view: RoundView,
+    offers: Ints,
+    samples: int,
+    key: int,
+    value_of: Callable[[RoundState, int], float],
 ) -> float:
     """`value_of(state, key)` is asked where two rounds or more are left. A last round is played here."""
     sent = view.shown[offers]
@@ -25,13 +30,13 @@ def round_value(
     if state.rounds == 2:
         return now + _last_rounds(*state[:-1], sent, exists, chance)
     for number, share in enumerate(chance.tolist()):
-        after = Remainder(*_after(*state[:-1], sent, exists[number]), state.rounds - 1)
+        after = RoundState(*_after(*state[:-1], sent, exists[number]), state.rounds - 1)
         now += share * value_of(after, subkey(key, number)) if share and len(after.edges) else 0.0
     return now
 
 
-def after_round(state: Remainder, sent: Ints, exists: Bools) -> Remainder:
-    return Remainder(*_after(*state[:-1], sent, exists), state.rounds - 1)
+def after_round(state: RoundState, sent: Ints, exists: Bools) -> RoundState:
+    return RoundState(*_after(*state[:-1], sent, exists), state.rounds - 1)
 
 
 @kernel

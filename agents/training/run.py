@@ -22,11 +22,11 @@ from agents.training.curve import draw_curve
 from agents.training.network import GraphNetwork
 from agents.training.settings import Settings
 from agents.training.stopwatch import Stopwatch
+from baselines.policies import suited_policies
 from stochmatch_env import StochMatchError, make_policy
 from stochmatch_env.runtime.memory import keep_freed_memory
 
-ROUNDS_BASELINES = ("planner", "matching", "greedy-expected", "greedy-weight")
-BASELINES = ("planner", "greedy-expected", "greedy-weight", "attenuated")
+BASELINES = ("planner", "matching", "greedy-expected", "greedy-weight", "attenuated")
 DEFAULTS_SINCE_RELEASE = {"keeps_last": False, "width": 32}
 MOMENTS = ("step", "exp_avg", "exp_avg_sq")
 
@@ -80,8 +80,7 @@ class Run:
             self.report("validating the baselines", 0)
             self.stopwatch.switch("validating")
             self.record["baselines"] = {
-                name: self.curriculum.validate(make_policy(name))
-                for name in (ROUNDS_BASELINES if in_rounds else BASELINES)
+                name: self.curriculum.validate(make_policy(name)) for name in suited_policies(BASELINES, in_rounds)
             }
             self.record["validation"] = []
             self.finish_round(0)

@@ -14,6 +14,7 @@ from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.threads import core_count, thread_map
+from stochmatch_env.simulation.stepping import plays_in_parallel
 
 DEFAULT_POLICY = "learned"  # by name, so nothing is imported upward; docs/results.md has the comparison
 STAND_IN = "greedy-expected"
@@ -61,7 +62,7 @@ class Forecast(abc.ABC):
     ) -> Floats:
         """Those of the first episodes."""
         if id(policy) not in self._played:
-            is_threaded = vars(type(policy)).get("plays_in_parallel") and self._num_edges >= THREADED_EDGES
+            is_threaded = plays_in_parallel(policy) and self._num_edges >= THREADED_EDGES
             copies = [copy.copy(policy) for _ in range(core_count() - 1)] if is_threaded else []
             self._played[id(policy)] = [policy, *copies], []
         players, earned = self._played[id(policy)]

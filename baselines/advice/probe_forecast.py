@@ -10,14 +10,16 @@ from baselines.bounds.best import QUICK_EDGES, TRIVIAL_EDGES, hard_component_siz
 from baselines.bounds.exact.search import TooLargeError
 from baselines.bounds.exact.solve import solve_exact, useful_edges
 from baselines.bounds.star.bound import quick_star_bound, star_bound
-from baselines.estimation.control_variate import payoffs_under, steadied_returns
+from baselines.estimation.control_variate import payoffs_under
 from baselines.estimation.estimate import Estimate, margin
+from baselines.estimation.valuation import steadied_returns
+from baselines.policies.matching import Matching, matching_round
 from baselines.policies.ranking import RankingPolicy, disjoint_edges
-from baselines.policies.rounds import Matching, matching_round
 from stochmatch_env import FixedOrderPolicy, Instance, dynamics, make_policy
 from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import Episode, Observation
 from stochmatch_env.policy import PolicyLike
+from stochmatch_env.remainder import remaining_instance, subinstance
 from stochmatch_env.simulation.evaluation import simulate
 from stochmatch_env.simulation.fixed_orders import runs_compiled
 from stochmatch_env.simulation.random_streams import active_edges
@@ -36,8 +38,8 @@ COARSENESS = 0.01  # on generated instances, this cost from 0 to 0.6% of the val
 
 def free_part(instance: Instance, obs: Observation) -> tuple[Ints, Instance]:
     """The free edges that can bring anything, and the instance that they make up."""
-    free, left = useful_edges(instance, obs), obs["patience"].astype(np.float64)
-    return free, Instance.unchecked(instance.edges[free], instance.weight[free], instance.prob[free], left)
+    free = useful_edges(instance, obs)
+    return free, subinstance(remaining_instance(instance, obs), free)
 
 
 def forecast_probes(rest: Instance) -> "SmallForecast | LargeForecast":

@@ -8,12 +8,11 @@ import numpy as np
 from baselines.advice.forecast import DEFAULT_POLICY, Forecast, TooSlowError, require_quick
 from baselines.bounds.best import quick_optimum
 from baselines.policies.pacing import may_play_exactly
-from baselines.policies.rounds import add_round, chooses_whole_rounds
-from stochmatch_env import Instance, evaluate, make_policy
+from baselines.policies.rounds import add_round, names_whole_rounds
+from stochmatch_env import Instance, evaluate, make_policy, remainder
 from stochmatch_env.array_types import Bools, Ints
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.rounds_episode import RoundsEpisode
-from stochmatch_env.simulation.fixed_orders import runs_compiled
 from stochmatch_env.simulation.random_streams import active_edges
 
 # Work is counted in free edges, summed over the rounds. Each round also costs as much as a few hundred of them.
@@ -39,18 +38,7 @@ class Position(NamedTuple):
 
     def after(self, made: Ints, taken: Ints, rounds: int) -> "Position":
         """`made` have cost their patience and `taken` also their places, in so many more rounds."""
-        rest = self.rest
-        patience, capacity = (
-            np.maximum(limit - np.bincount(rest.edges[edges].ravel(), minlength=rest.num_vertices), 0)
-            for limit, edges in ((rest.patience, made), (rest.capacity, taken))
-        )
-        is_over = rest.deadline is not None and rest.deadline <= rounds
-        prob = np.zeros(rest.num_edges) if is_over else rest.prob.copy()
-        prob[made] = 0
-        deadline = None if rest.deadline is None else max(rest.deadline - rounds, 1)
-        names = rest.side, rest.side_names, rest.labels, rest.name
-        later = Instance.unchecked(rest.edges, rest.weight, prob, patience, *names, capacity, deadline)
-        return Position(later, self.rounds_played + rounds)
+        return Position(remainder.after_offers(self.rest, made, taken, rounds), self.rounds_played + rounds)
 
 
 def after_offers(instance: Instance, offers: Sequence[Offer], hold_open: bool) -> Position:
@@ -100,7 +88,7 @@ class RoundForecast(Forecast):
         return int(np.clip(WORK // work, LEAST_EPISODES, MOST_EPISODES))
 
     def play(self, policy: PolicyLike, number: int) -> float:
-        is_batched = chooses_whole_rounds(policy) or runs_compiled(policy)
+        is_batched = names_whole_rounds(policy)
         require_quick(self._num_edges, is_batched)
         active, position = self._settled(number)
         gain, total, work = self._instance.weight * self._instance.prob, 0.0, WORK_PER_ROUND

@@ -1,22 +1,20 @@
 """Search for the instances on which a policy trails the simple rules."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.comparison.run import Entry
+from baselines.comparison.plan import Entry
 from baselines.comparison.workers import map_unordered
-from baselines.estimation.control_variate import steadied_returns
+from baselines.estimation.valuation import SEARCH
 from baselines.policies import SIMPLE_RULES
-from stochmatch_env import Instance, NotApplicableError, exact_value, make_policy
+from stochmatch_env import Instance, make_policy
 from stochmatch_env.generators.catalog import reporting_rng
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.utils.statistics import standard_error
 
-EXACT_EDGES, EXACT_OUTCOMES = 12, 300
 TOLERANCE, SIGMAS = 0.01, 3
 FIRST_EPISODES, LEAST_BUDGET, MOST_WORK = 12, 48, 40_000  # the last is in edges times episodes
 
@@ -25,6 +23,8 @@ class Lead(NamedTuple):
     """How a policy fares against the best simple rule on one instance.
 
     Attributes:
+        instance: Where the two were compared.
+        rule: The name of the simple rule that earned most there.
         share: How much more the policy earns, as a share of what the rule earns. It is negative if it trails.
         stderr: The standard error of `share`, which is 0 where all outcomes were worked out.
     """
@@ -68,24 +68,35 @@ def worst_cases(
 
 
 def _lead(instance: Instance, entry: Entry, seed: int) -> Lead:
-    policy, rules = entry.build(), [make_policy(name) for name in SIMPLE_RULES]
-    if instance.num_edges <= EXACT_EDGES:
-        with suppress(NotApplicableError):
-            own, *others = (exact_value(each, instance, EXACT_OUTCOMES) for each in (policy, *rules))
-            best = int(np.argmax(others))
-            return Lead(instance, SIMPLE_RULES[best], own / others[best] - 1 if others[best] else 0.0, 0.0)
-    return _simulated_lead(instance, policy, rules, seed)
+    policies = [entry.build(), *map(make_policy, SIMPLE_RULES)]
+    return _exact_lead(instance, policies) or _simulated_lead(instance, policies, seed)
 
 
-def _simulated_lead(instance: Instance, policy: PolicyLike, rules: Sequence[PolicyLike], seed: int) -> Lead:
-    """The episodes double while the policy may be trailing, up to a budget."""
-    returns, batch = np.zeros((1 + len(rules), 0)), FIRST_EPISODES
+def _exact_lead(instance: Instance, policies: Sequence[PolicyLike]) -> Lead | None:
+    """The lead of the first policy over the others, if all their values can be worked out."""
+    values = []
+    for policy in policies:
+        if (value := SEARCH.exact_value(policy, instance)) is None:
+            return None
+        values.append(value)
+    own, *of_rules = values
+    best = int(np.argmax(of_rules))
+    share = own / of_rules[best] - 1 if of_rules[best] else 0.0
+    return Lead(instance, SIMPLE_RULES[best], share, stderr=0.0)
+
+
+def _simulated_lead(instance: Instance, policies: Sequence[PolicyLike], seed: int) -> Lead:
+    """The lead of the first policy over the others. The episodes double while it may be trailing, up to a budget."""
+    returns = np.zeros((len(policies), 0))
+    played, most_episodes = 0, max(MOST_WORK / max(instance.num_edges, 1), LEAST_BUDGET)
     while True:
-        own_seed = int(np.random.SeedSequence([seed, returns.shape[1]]).generate_state(1)[0])
-        returns = np.hstack([returns, [steadied_returns(each, instance, batch, own_seed) for each in (policy, *rules)]])
-        own, others, batch = returns[0], returns[1:], returns.shape[1]
-        best = int(others.mean(axis=1).argmax())
-        shares = (own - others[best]) / (others[best].mean() or 1)
+        batch_seed = int(np.random.SeedSequence([seed, played]).generate_state(1)[0])
+        batch = [SEARCH.simulate(each, instance, played or FIRST_EPISODES, batch_seed).returns for each in policies]
+        returns = np.hstack([returns, batch])
+        played = returns.shape[1]
+        own, of_rules = returns[0], returns[1:]
+        best = int(of_rules.mean(axis=1).argmax())
+        shares = (own - of_rules[best]) / (of_rules[best].mean() or 1)
         lead = Lead(instance, SIMPLE_RULES[best], float(shares.mean()), standard_error(shares))
-        if lead.share - lead.stderr > -TOLERANCE or 2 * batch > max(MOST_WORK / instance.num_edges, LEAST_BUDGET):
+        if lead.share - lead.stderr > -TOLERANCE or 2 * played > most_episodes:
             return lead

@@ -18,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
+from baselines.comparison.plan import Entry
 from baselines.comparison.results import versions
-from baselines.comparison.run import Entry
 from stochmatch_env.registry import is_built_in
 
 OUR_PACKAGES = ("stochmatch_env", "baselines", "agents")

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from baselines.comparison.fingerprint import NoFingerprintError, fingerprint
-from baselines.comparison.run import Entry, Plan
+from baselines.comparison.plan import Entry, Plan
 from stochmatch_env.files.safety.atomic import write_atomically
 
 Result = TypeVar("Result")

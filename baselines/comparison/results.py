@@ -18,7 +18,28 @@ VERSION = 1
 
 @dataclass(frozen=True)
 class PolicyResult:
-    """One row. A policy that does not apply has a `reason` and no numbers."""
+    """One policy on one instance. A policy that does not apply has a `reason` and no numbers.
+
+    Attributes:
+        name: The policy's name or label.
+        reason: Why it does not apply, or None.
+        episodes: How many episodes were simulated. It is 0 if the value is exact.
+        mean: The weight that it matches on average.
+        stderr: The standard error of the mean.
+        low: The lower end of the mean's 95% interval.
+        high: The upper end of that interval.
+        share_of_lp: The mean as a fraction of the LP.
+        at_least: `low` as a fraction of the best bound: a lower limit on its share of the optimum.
+        guarantee: The fraction of the LP that it provably earns here, or None.
+        difference: Its mean less that of the best policy.
+        difference_margin: Half the width of a 95% interval for that difference, paired by episode.
+        standing: "best", "tie" or "behind".
+        seconds: How long it took to value the policy.
+        edge_guarantee: The fraction of the LP's y with which each single edge is provably probed, or None.
+        probe_rate: How often it probed each edge of `InstanceResult.edge_names`.
+        method: "exact" or "simulated".
+        star_guarantee: The fraction of the star LP that it provably earns here, or None.
+    """
 
     name: str
     reason: str | None = None
@@ -41,6 +62,8 @@ class PolicyResult:
 
 
 class DeadlineRow(TypedDict):
+    """A policy's mean under one deadline, half the width of its 95% interval, and the best bound there."""
+
     deadline: int | None
     policy: str
     mean: float
@@ -49,6 +72,8 @@ class DeadlineRow(TypedDict):
 
 
 class BacktestRow(TypedDict):
+    """What a policy earns on average, and what it would have earned on the real outcomes."""
+
     policy: str
     expected: float
     earned: float
@@ -65,6 +90,8 @@ class CalibrationRow(TypedDict):
 
 
 class MisjudgedRow(TypedDict):
+    """A policy's mean where the true probs are `factor` times those it is told, and its mean if it knew them."""
+
     policy: str
     factor: float
     mean: float
@@ -74,6 +101,32 @@ class MisjudgedRow(TypedDict):
 
 @dataclass(frozen=True)
 class InstanceResult:
+    """What a comparison found on one instance.
+
+    Attributes:
+        name: The instance's name.
+        summary: Its size and kind, in words.
+        lp: The value of the LP, an upper bound.
+        lp_gap: How far `lp` may lie above the LP's optimum, as a fraction. It is 0 unless the LP is very large.
+        bound: The best upper bound on what any policy earns.
+        bound_kind: Which bound that is, such as "optimum" or "informed bound".
+        policies: A row for each policy.
+        hindsight: The mean weight of the best matching of the existing edges, if the plan asks for it.
+        hindsight_stderr: The standard error of that mean.
+        notes: What was assumed when the instance's file was read.
+        edge_names: Up to 300 edges, if the plan asks for edge details.
+        y: The LP's solution on those edges.
+        proven_bound: The best bound that rests on no sampling.
+        deadlines: If the plan has `deadlines`, a dict for each, with `deadline`, `policy`, `mean`, `margin` (half
+            the width of a 95% interval) and `bound`. The last is for no deadline.
+        backtest: With real outcomes, a dict for each policy, with `policy`, `expected` and `earned`.
+        calibration: With real outcomes, a dict for all pairs and then for each group of similar probs, with
+            `least_prob`, `most_prob`, `pairs`, `mean_prob` and `matched` (the share that existed).
+        misjudged: If the plan has a `prob_factor`, a dict for each policy, with `policy`, `factor`, `mean`,
+            `mean_if_known` and `loss_margin` (half the width of a 95% interval for their difference).
+        star_lp: The value of the star LP, if a guarantee refers to it.
+    """
+
     name: str
     summary: str
     lp: float
@@ -105,7 +158,14 @@ def to_json(results: Sequence[InstanceResult], seed: int, **extras: object) -> s
 
 
 def load_results(path: str | os.PathLike[str]) -> list[InstanceResult]:
-    """Read what `compare --json` printed."""
+    """Read what `stochmatch compare --json` printed.
+
+    Args:
+        path: The file that holds the JSON, of this release or an earlier one.
+
+    Returns:
+        A result for each instance.
+    """
     with stored_document(path, FORMAT, VERSION) as document:
         return [
             InstanceResult(**result | {"policies": [PolicyResult(**row) for row in result["policies"]]})

@@ -1,12 +1,11 @@
 """Run policies on one instance."""
 
-import dataclasses
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from baselines.bounds.best import Bound, quick_optimum, relaxed_bound
 from baselines.bounds.hindsight import hindsight_value
@@ -14,74 +13,27 @@ from baselines.bounds.informed.bound import require_effort
 from baselines.bounds.lp.solve import solve_lp
 from baselines.bounds.star.bound import star_bound
 from baselines.bounds.star_lp.solve import solve_star_lp
+from baselines.comparison.plan import Entry, Plan, Show, entries_to_play
 from baselines.comparison.results import InstanceResult, PolicyResult
 from baselines.comparison.statistics import add_standings, score
-from baselines.estimation.policy_value import adaptive_episodes, value_policy
+from baselines.comparison.what_if import add_what_ifs, checked_outcomes
+from baselines.estimation.policy_value import PolicyValue, value_policy
+from baselines.estimation.valuation import adaptive_episodes
 from baselines.policies.lp_based import LPBasedPolicy
 from baselines.policies.vertex_arrival import OneSideArrives
-from stochmatch_env import Instance, NotApplicableError, Policy, make_policy
+from stochmatch_env import Instance, NotApplicableError
 from stochmatch_env.array_types import Floats
 from stochmatch_env.render.summary import summarize
 from stochmatch_env.runtime.spare_workers import SpareWorkers
 
-DEFAULT_POLICIES = (
-    "attenuated",
-    "unit-patience-star",
-    "unattenuated",
-    "bansal",
-    "greedy-weight",
-    "greedy-expected",
-    "random",
-    "planner",
-    "learned",
-)
-STAR_LP_POLICIES = ("gamlath", "derakhshan", "fu")
-ROUNDS_POLICIES = ("matching", "unit-patience-star", "greedy-weight", "greedy-expected", "random", "planner", "learned")
-
 MAX_DETAILED_EDGES = 300
 
-Show = Callable[[str, float], object]
 
+class _Played(NamedTuple):
+    """A policy's row before it is set against the bound. It has no value if the policy does not apply."""
 
-@dataclass(frozen=True)
-class Entry:
-    """A policy in a comparison: its name for `make_policy`, its arguments, and its row's label."""
-
-    policy: str
-    arguments: Mapping[str, Any] = field(default_factory=dict)
-    label: str = ""
-
-    @property
-    def name(self) -> str:
-        return self.label or self.policy
-
-    def build(self) -> Policy:
-        return make_policy(self.policy, **self.arguments)
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What to run on each instance.
-
-    Args:
-        entries: The policies asked for.
-        defaults: Also run the default policies, and `optimal` where the optimum is known.
-        episodes: Where a policy is not valued exactly. By default, as many as take it some seconds.
-        hindsight: Also estimate the hindsight value.
-        edge_details: Keep y and the probe rates of up to 300 edges.
-        bound_effort: That of the informed bound. 0 turns it off.
-    """
-
-    entries: Sequence[Entry] = ()
-    defaults: bool = True
-    episodes: int | None = None
-    seed: int = 0
-    hindsight: bool = False
-    edge_details: bool = False
-    bound_effort: float = 1.0
-
-    def all_entries(self, *defaults: str) -> list[Entry]:
-        return [*(Entry(name) for name in defaults if self.defaults and Entry(name) not in self.entries), *self.entries]
+    row: PolicyResult
+    value: PolicyValue | None
 
 
 def compare(
@@ -89,17 +41,32 @@ def compare(
     plan: Plan | None = None,
     show: Show = lambda *_: None,
     *,
+    outcomes: ArrayLike | None = None,
     helpers: SpareWorkers | None = None,
     backwards: bool = False,
 ) -> InstanceResult:
-    """`show(what, fraction_done)` is told of the progress. The result does not depend on the last two arguments.
+    """Value policies on one instance, and set them against each other and against the best bound.
 
     Args:
-        helpers: Processes that share the episodes of `planner` and `learned`.
-        backwards: Run the policies from last to first, and then the bound. On the first run after an install, two
-            workers that go opposite ways compile different kernels, and each finds the other's in the cache.
+        instance: What the policies play.
+        plan: Which policies and which what-if analyses to run. The default is all built-in policies that suit.
+        show: Is called with what is being done, and the fraction of the work that is finished.
+        outcomes: For each edge, whether it really existed. They add a backtest and a calibration to the result.
+        helpers: Spare processes that share the episodes of `planner` and `learned`. `compare_many` provides them.
+        backwards: Do the work in the opposite order, with the same result. `compare_many` does so on every other
+            instance: after an install, two workers then compile different kernels, and each finds the other's cached.
+
+    Returns:
+        The bounds, a row for each policy, and the what-if tables that were asked for.
     """
     plan = plan or Plan()
+    real = None if outcomes is None else checked_outcomes(instance, outcomes)
+    return add_what_ifs(_compare_policies(instance, plan, show, helpers, backwards), instance, plan, real, show)
+
+
+def _compare_policies(
+    instance: Instance, plan: Plan, show: Show, spare_workers: SpareWorkers | None, backwards: bool
+) -> InstanceResult:
     require_effort(plan.bound_effort)
     hindsight = None
     if plan.hindsight:  # first, so that a refusal wastes no other work
@@ -108,46 +75,27 @@ def compare(
     show("bounds", 0.0)
     lp = solve_lp(instance)
     optimum = quick_optimum(instance, thorough=any(entry.policy == "optimal" for entry in plan.entries))
-    bound = None if optimum is None else Bound(optimum, "optimum")
-    first, last = (ROUNDS_POLICIES, ()) if instance.has_rounds else (DEFAULT_POLICIES, STAR_LP_POLICIES)
-    entries = plan.all_entries(*first, *["optimal"] * (optimum is not None), *last)
-    if not backwards:
-        bound = bound or relaxed_bound(instance, plan.bound_effort, plan.seed)
+    entries = entries_to_play(plan, instance.has_rounds, knows_optimum=optimum is not None)
+    detailed = _edges_to_detail(lp.y) if plan.edge_details else []
 
-    detailed = _edges_to_detail(lp.y, MAX_DETAILED_EDGES if plan.edge_details else 0)
-    rows, values = [PolicyResult(entry.name) for entry in entries], {}
-    for turn, index in enumerate(range(len(entries))[:: -1 if backwards else 1]):
+    def find_bound() -> Bound:
+        return relaxed_bound(instance, plan.bound_effort, plan.seed) if optimum is None else Bound(optimum, "optimum")
 
-        def progress(done: float, name: str = entries[index].name, turn: int = turn) -> None:
-            show(name, (turn + done) / len(entries))
+    def play_in_turn(order: Sequence[Entry]) -> list[_Played]:
+        played = []
+        for turn, entry in enumerate(order):
+            progress = _progress_of_turn(show, entry.name, turn, len(order))
+            played.append(_play(entry, instance, plan, detailed, progress, spare_workers))
+        return played
 
-        progress(0.0)
-        policy, started = entries[index].build(), time.perf_counter()
-        try:
-            values[index] = value_policy(
-                policy,
-                instance,
-                plan.episodes,
-                plan.seed,
-                probe_rates=bool(detailed),
-                progress=progress,
-                helpers=helpers,
-            )
-        except NotApplicableError as error:
-            rows[index] = dataclasses.replace(rows[index], reason=str(error))
-            continue
-        rows[index] = dataclasses.replace(
-            rows[index],
-            guarantee=policy.guarantee(instance) if hasattr(policy, "guarantee") else None,
-            seconds=time.perf_counter() - started,
-            edge_guarantee=policy.edge_guarantee(instance) if isinstance(policy, LPBasedPolicy) else None,
-            probe_rate=values[index].probe_rate[detailed].tolist(),
-            star_guarantee=policy.star_guarantee(instance) if isinstance(policy, OneSideArrives) else None,
-        )
-    bound, values = bound or relaxed_bound(instance, plan.bound_effort, plan.seed), dict(sorted(values.items()))
-    for index, value in values.items():
-        rows[index] = score(rows[index], value, lp.value, bound.value)
+    if backwards:
+        played = play_in_turn(entries[::-1])[::-1]
+        bound = find_bound()
+    else:
+        bound = find_bound()
+        played = play_in_turn(entries)
 
+    rows = [row if value is None else score(row, value, lp.value, bound.value) for row, value in played]
     return InstanceResult(
         name=instance.name,
         summary=summarize(instance),
@@ -155,7 +103,7 @@ def compare(
         lp_gap=lp.gap,
         bound=bound.value,
         bound_kind=bound.kind,
-        policies=add_standings(rows, values, bound.value),
+        policies=add_standings(rows, {index: value for index, (_, value) in enumerate(played) if value}, bound.value),
         hindsight=hindsight.value if hindsight else None,
         hindsight_stderr=hindsight.stderr if hindsight else None,
         edge_names=list(map(instance.edge_name, detailed)),
@@ -165,7 +113,45 @@ def compare(
     )
 
 
-def _edges_to_detail(y: Floats, count: int) -> list[int]:
+def _progress_of_turn(show: Show, name: str, turn: int, turns: int) -> Callable[[float], object]:
+    return lambda done: show(name, (turn + done) / turns)
+
+
+def _play(
+    entry: Entry,
+    instance: Instance,
+    plan: Plan,
+    detailed: list[int],
+    progress: Callable[[float], object],
+    spare_workers: SpareWorkers | None,
+) -> _Played:
+    progress(0.0)
+    policy, started = entry.build(), time.perf_counter()
+    try:
+        value = value_policy(
+            policy,
+            instance,
+            plan.episodes,
+            plan.seed,
+            probe_rates=bool(detailed),
+            progress=progress,
+            spare_workers=spare_workers,
+        )
+    except NotApplicableError as error:
+        return _Played(PolicyResult(entry.name, reason=str(error)), None)
+    row = PolicyResult(
+        entry.name,
+        guarantee=policy.guarantee(instance) if hasattr(policy, "guarantee") else None,
+        seconds=time.perf_counter() - started,
+        edge_guarantee=policy.edge_guarantee(instance) if isinstance(policy, LPBasedPolicy) else None,
+        probe_rate=value.probe_rate[detailed].tolist(),
+        star_guarantee=policy.star_guarantee(instance) if isinstance(policy, OneSideArrives) else None,
+    )
+    return _Played(row, value)
+
+
+def _edges_to_detail(y: Floats) -> list[int]:
     """All if they are few. Otherwise a fixed random sample, first of those that the LP uses."""
-    shuffled = np.random.default_rng(0).permutation(len(y) if count else 0)
-    return sorted(shuffled[np.argsort(y[shuffled] == 0, kind="stable")][:count].tolist())
+    shuffled = np.random.default_rng(0).permutation(len(y))
+    used_first = shuffled[np.argsort(y[shuffled] == 0, kind="stable")]
+    return sorted(used_first[:MAX_DETAILED_EDGES].tolist())

@@ -13,8 +13,11 @@ ROUNDING = 1e-9
 
 
 def score(row: PolicyResult, value: PolicyValue, lp: float, bound: float) -> PolicyResult:
-    """`at_least` holds at 97.5% even where `bound` is itself a 97.5% limit: the two errors are independent, and the
-    sum of their margins is more than the margin of their sum."""
+    """Fill a row's numbers from its policy's value.
+
+    `at_least` holds at 97.5% even where `bound` is itself a 97.5% limit: the two errors are independent, and the sum
+    of their margins is more than the margin of their sum.
+    """
     low = value.mean - value.margin
     return dataclasses.replace(
         row,
@@ -30,26 +33,28 @@ def score(row: PolicyResult, value: PolicyValue, lp: float, bound: float) -> Pol
 
 
 def best_first(rows: Sequence[PolicyResult], bound: float) -> list[int]:
-    """The places of the rows that have numbers. Of equal ones the surer comes first, and a mean above the bound
-    counts as the bound, since the rest is noise."""
-    keys = {
-        place: (-round(min(row.mean / bound, 1) / ROUNDING) if bound else 0, row.high - row.mean)
-        for place, row in enumerate(rows)
-        if row.mean is not None and row.high is not None
-    }
+    """The indices of the rows that have numbers, from best to worst. Of equal ones the surer comes first."""
+    keys = {}
+    for index, row in enumerate(rows):
+        if row.mean is not None and row.high is not None:
+            share = min(row.mean / bound, 1) if bound else 0  # what a mean has above the bound is noise
+            keys[index] = -round(share / ROUNDING), row.high - row.mean
     return sorted(keys, key=keys.__getitem__)
 
 
 def add_standings(rows: Sequence[PolicyResult], values: dict[int, PolicyValue], bound: float) -> list[PolicyResult]:
     """Set each row that has a value against the best."""
     ranked, order = list(rows), best_first(rows, bound)
-    for place in order:
-        value, best = values[place], values[order[0]]
+    for index in order:
+        value, best = values[index], values[order[0]]
         difference = value.mean - best.mean
-        half_width = 0.0 if value is best else _difference_margin(value, best)
-        standing = "best" if value is best else "tie" if difference + half_width >= -ROUNDING * bound else "behind"
-        ranked[place] = dataclasses.replace(
-            rows[place], difference=difference, difference_margin=half_width, standing=standing
+        if value is best:
+            half_width, standing = 0.0, "best"
+        else:
+            half_width = _difference_margin(value, best)
+            standing = "tie" if difference + half_width >= -ROUNDING * bound else "behind"
+        ranked[index] = dataclasses.replace(
+            rows[index], difference=difference, difference_margin=half_width, standing=standing
         )
     return ranked
 

@@ -1,32 +1,66 @@
 """Questions beside a comparison: what if the deadline, the outcomes or the probabilities were different?"""
 
+import dataclasses
 from contextlib import suppress
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from baselines.bounds.best import best_bound
+from baselines.comparison.plan import Entry, Plan, Show
 from baselines.comparison.results import BacktestRow, CalibrationRow, DeadlineRow, InstanceResult, MisjudgedRow
-from baselines.comparison.run import Entry, Plan
 from baselines.comparison.statistics import best_first
 from baselines.estimation.estimate import margin
-from baselines.estimation.policy_value import adaptive_episodes, value_policy
-from stochmatch_env import Instance, NotApplicableError, dynamics, evaluate
+from baselines.estimation.policy_value import value_policy
+from baselines.estimation.valuation import MISJUDGED, adaptive_episodes
+from stochmatch_env import Instance, NotApplicableError, dynamics
 from stochmatch_env.array_types import Bools
 from stochmatch_env.episode import Observation
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.rounds_episode import start_episode
 from stochmatch_env.simulation.random_streams import policy_rng
 from stochmatch_env.simulation.stepping import play_episode
+from stochmatch_env.utils.arguments import as_booleans
 
 REPLAYS, MAX_EPISODES, CALIBRATION_GROUPS = 20, 100, 5
 
 
+def add_what_ifs(
+    result: InstanceResult, instance: Instance, plan: Plan, outcomes: Bools | None, show: Show
+) -> InstanceResult:
+    """Add to a finished comparison the tables that the plan and the real outcomes call for."""
+    if not (plan.deadlines or plan.prob_factor or outcomes is not None):
+        return result
+    show("further tables", 1.0)
+    return dataclasses.replace(
+        result,
+        deadlines=value_by_deadline(instance, plan, result, plan.deadlines) if plan.deadlines else [],
+        backtest=[] if outcomes is None else backtest(instance, plan, result, outcomes),
+        calibration=[] if outcomes is None else calibrate(instance, outcomes),
+        misjudged=misjudge(instance, plan, result, plan.prob_factor) if plan.prob_factor else [],
+    )
+
+
+def without_what_ifs(plan: Plan) -> Plan:
+    """The part of a plan that decides the comparison itself."""
+    return dataclasses.replace(plan, deadlines=None, prob_factor=None)
+
+
+def checked_outcomes(instance: Instance, outcomes: ArrayLike) -> Bools:
+    """Refuse anything but a true or false for each edge."""
+    wanted = f"True or False for each of the {instance.num_edges} edges of {instance.name or 'the instance'}"
+    return as_booleans("outcomes", outcomes, [(instance.num_edges,)], wanted)
+
+
 def value_by_deadline(instance: Instance, plan: Plan, result: InstanceResult, last: int) -> list[DeadlineRow]:
-    """For each deadline up to `last`, and then for none. The policy is the one that the conclusion recommends. If that
-    cannot play them all, it is the best that can, and in the end the planner."""
+    """A row for each deadline up to `last`, and then for none.
+
+    The policy is the one that the conclusion recommends. If that cannot play them all, it is the best that can, and
+    in the end the planner.
+    """
     variants = [instance.replace(deadline=deadline) for deadline in (*range(1, last + 1), None)]
     chosen = {entry.name: entry for entry in plan.entries}
-    ranked = [result.policies[place].name for place in best_first(result.policies, result.bound)]
+    ranked = [result.policies[index].name for index in best_first(result.policies, result.bound)]
     for entry in (chosen.get(name, Entry(name)) for name in ranked):
         with suppress(NotApplicableError):
             return [_deadline_row(entry, variant, plan) for variant in variants]
@@ -45,9 +79,12 @@ def backtest(instance: Instance, plan: Plan, result: InstanceResult, exists: Boo
     for entry, expected in _played(plan, result):
         policy, rng, earned = entry.build(), policy_rng(plan.seed), list[float]()
         untouched = rng.bit_generator.state
-        while not earned or (len(earned) < REPLAYS and rng.bit_generator.state != untouched):
-            play_episode(policy, episode := start_episode(instance), exists, rng, lambda _: None)
+        for _ in range(REPLAYS):
+            episode = start_episode(instance)
+            play_episode(policy, episode, exists, rng, lambda _: None)
             earned.append(instance.weight[episode.status == dynamics.MATCHED].sum())
+            if rng.bit_generator.state == untouched:  # it drew no coin, so it would play the same again
+                break
         rows.append(BacktestRow(policy=entry.name, expected=expected, earned=float(np.mean(earned))))
     return sorted(rows, key=lambda row: -row["earned"])
 
@@ -58,7 +95,9 @@ def calibrate(instance: Instance, exists: Bools) -> list[CalibrationRow]:
     if not len(prob):
         return []
     group = np.searchsorted(np.quantile(prob, np.linspace(0, 1, CALIBRATION_GROUPS + 1)[1:-1]), prob)
-    groups = [group == number for number in np.unique(group)]
+    groups = [np.ones(len(prob), np.bool_)]
+    if group.min() < group.max():
+        groups += [group == number for number in np.unique(group)]
     return [
         CalibrationRow(
             least_prob=float(prob[own].min()),
@@ -67,7 +106,7 @@ def calibrate(instance: Instance, exists: Bools) -> list[CalibrationRow]:
             mean_prob=float(prob[own].mean()),
             matched=float(exists[own].mean()),
         )
-        for own in [group >= 0, *(groups if len(groups) > 1 else [])]
+        for own in groups
     ]
 
 
@@ -77,7 +116,7 @@ def misjudge(instance: Instance, plan: Plan, result: InstanceResult, factor: flo
     episodes = plan.episodes or min(adaptive_episodes(truth), MAX_EPISODES)
     for entry, _ in _played(plan, result):
         misled, informed = (
-            evaluate(_Believer(entry.build(), belief), truth, episodes, plan.seed, reward="expected")
+            MISJUDGED.simulate(_Believer(entry.build(), belief), truth, episodes, plan.seed)
             for belief in (instance, truth)
         )
         loss_margin = margin(informed.returns - misled.returns)
@@ -103,5 +142,6 @@ class _Believer:
 
 
 def _played(plan: Plan, result: InstanceResult) -> list[tuple[Entry, float]]:
+    """Each policy that applied, with its mean."""
     chosen = {entry.name: entry for entry in plan.entries}
     return [(chosen.get(row.name, Entry(row.name)), row.mean) for row in result.policies if row.mean is not None]

@@ -20,7 +20,6 @@ from stochmatch_env.episode import Episode
 from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.spare_workers import SpareWorkers
-from stochmatch_env.simulation.evaluation import simulate
 from stochmatch_env.simulation.result import Progress
 from stochmatch_env.simulation.stepping import play_episode, step_episodes
 
@@ -30,18 +29,19 @@ LATE_PROBES = 0.7  # most probes come when less is left at their ends than at th
 
 @per_instance
 def corrected_payoffs(instance: Instance) -> Floats:
-    """For `simulate`, at no cost in time. A success ends what its two stars could still earn, and a failure does not.
-    So that much is added on a success and taken off on a failure, in amounts that cancel on average."""
+    """What each probe pays on failure and on success, for `simulate`.
+
+    A success ends what its two stars could still earn, and a failure does not. So that much is added on a success and
+    taken off on a failure, in amounts that cancel on average.
+    """
     if not instance.has_rounds:
         return payoffs_under(instance, star_bound(instance).split)
     # What a place is worth in the LP, in the share of probes that a later round can make up for.
-    worth = vertex_sums(
-        instance.edges, solve_lp(instance).y * instance.weight * instance.prob / 2, instance.num_vertices
-    )
+    half_of_each_edge = solve_lp(instance).y * instance.weight * instance.prob / 2
+    vertex_worth = vertex_sums(instance.edges, half_of_each_edge, instance.num_vertices)
+    place_worth = vertex_worth / np.maximum(instance.capacity, 1)
     not_last = 1 - 1 / (instance.deadline or np.inf)
-    return _corrected(
-        instance, LATE_PROBES * not_last * (worth / np.maximum(instance.capacity, 1))[instance.edges].sum(axis=1)
-    )
+    return _corrected(instance, LATE_PROBES * not_last * place_worth[instance.edges].sum(axis=1))
 
 
 def payoffs_under(instance: Instance, split: Floats) -> Floats:
@@ -55,30 +55,21 @@ def _corrected(instance: Instance, at_stake: Floats) -> Floats:
     return np.column_stack([expected - at_stake * prob, expected + at_stake * (1 - prob)])
 
 
-def steadied_returns(policy: PolicyLike, instance: Instance, episodes: int, seed: int = 0) -> Floats:
-    """One unbiased estimate of the policy's value for each episode, with the star bound as a control variate.
-
-    Each probe is charged what it costs the bound in expectation over both its outcomes. The charges telescope, so
-    the estimate is the first bound minus their sum. It pays off up to about 2,000 edges. In rounds the probes are
-    paid by `corrected_payoffs` instead.
-    """
-    if instance.has_rounds:
-        return simulate(policy, instance, corrected_payoffs(instance), episodes, seed).returns
-    return evaluate_against_bound(policy, instance, episodes, seed).returns
-
-
 def evaluate_against_bound(
     policy: PolicyLike,
     instance: Instance,
     episodes: int,
     seed: int,
     progress: Progress = lambda _: None,
-    helpers: SpareWorkers | None = None,
+    spare_workers: SpareWorkers | None = None,
 ) -> Evaluation:
-    """`steadied_returns` without rounds, with the probe rates."""
+    """Play without rounds, and charge each probe what it costs the star bound in expectation over both its outcomes.
+
+    The charges telescope, so an episode's estimate is the first bound minus their sum.
+    """
     stars = starting_stars(instance, star_bound(instance).split)
     play = functools.partial(_estimate, start=Branch(stars, solve_stars(stars)))
-    return step_episodes(policy, instance, play, episodes, seed, progress, helpers)
+    return step_episodes(policy, instance, play, episodes, seed, progress, spare_workers)
 
 
 def _estimate(policy: PolicyLike, episode: Episode, active: Bools, rng: np.random.Generator, start: Branch) -> float:
@@ -87,7 +78,8 @@ def _estimate(policy: PolicyLike, episode: Episode, active: Bools, rng: np.rando
     def charge(edge: int) -> None:
         nonlocal state, costs
         probe = probe_cost(episode.instance, state.stars, state.bound, episode.mask, episode.left, edge, _optimize)
-        state, costs = probe.matched if active[edge] else probe.failed, costs + probe.cost
+        state = probe.matched if active[edge] else probe.failed
+        costs += probe.cost
 
     play_episode(policy, episode, active, rng, charge)
     return start.bound - costs - state.bound  # a policy that stops early gives up the rest

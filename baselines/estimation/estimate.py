@@ -11,11 +11,26 @@ from stochmatch_env.utils.statistics import standard_error
 
 @dataclass(frozen=True)
 class Estimate:
+    """A mean that was found by sampling.
+
+    Attributes:
+        value: The mean of the samples.
+        stderr: The standard error of that mean.
+    """
+
     value: float
     stderr: float
 
     @classmethod
     def of(cls, samples: Floats) -> "Estimate":
+        """Summarize independent samples.
+
+        Args:
+            samples: The samples, as a flat array.
+
+        Returns:
+            Their mean and its standard error.
+        """
         return cls(float(samples.mean()), standard_error(samples))
 
 

@@ -74,6 +74,8 @@ class Attenuated(LPBasedPolicy):
 class Unattenuated(Attenuated):
     """Algorithm 1 with a(z) = 1."""
 
+    is_secondary = True
+
     def __init__(self, y: ArrayLike | None = None) -> None:
         super().__init__(np.ones_like, y=y)
 

@@ -12,6 +12,7 @@ from stochmatch_env.runtime.draws import shuffle, subkey
 
 class Bansal(RoundingPolicy):
     accepts_any_order = True
+    is_secondary = True
 
     def orders(self, keys: Ints) -> Ints:
         orders = super().orders(keys)

@@ -16,11 +16,6 @@ class LPBasedPolicy(FixedOrderPolicy):
     def __init__(self, y: ArrayLike | None = None) -> None:
         self._given_y = y
 
-    def use(self, instance: Instance) -> None:
-        if not self.plays_rounds:
-            instance.require_no_rounds("this algorithm is defined for neither")
-        super().use(instance)
-
     def y(self, instance: Instance) -> Floats:
         return solve_lp(instance).y if self._given_y is None else feasible_y(instance, self._given_y)
 

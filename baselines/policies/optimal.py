@@ -1,6 +1,5 @@
 """The optimal policy, on instances that `solve_exact` can solve."""
 
-import functools
 import hashlib
 
 import numpy as np
@@ -13,8 +12,7 @@ from baselines.bounds.exact.solve import (
     split_into_components,
     useful_edges,
 )
-from baselines.policies.rounds import RoundPlayer
-from stochmatch_env import Instance, Policy
+from stochmatch_env import Instance, RoundPolicy
 from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.policy import stop_action
@@ -22,29 +20,35 @@ from stochmatch_env.policy import stop_action
 MAX_REMEMBERED = 200_000
 
 
-class Optimal(Policy):
-    """Its value is the optimum. As a fraction of the LP that depends on the instance, so it reports none."""
+class Optimal(RoundPolicy):
+    """The policy `optimal`. It reports no guarantee, since the optimum's fraction of the LP depends on the instance.
+
+    Args:
+        max_states: How many states the exact search may visit before it gives up.
+    """
+
+    plays_whole_rounds = True
+    is_random = False
 
     def __init__(self, max_states: int = MAX_STATES) -> None:
         self._max_states = max_states
 
     def value(self, instance: Instance) -> float:
-        """Raises `TooLargeError` where the policy cannot play."""
+        """The optimum. Raises `TooLargeError` where the policy cannot play."""
         return solve_exact(instance, self._max_states).value
 
     def prepare(self, instance: Instance) -> None:
         self.value(instance)
         self._choices: dict[bytes, int] = {}
-        self._player = RoundPlayer(instance, functools.partial(_optimal_round, max_states=self._max_states))
 
-    def reset(self, instance: Instance, rng: np.random.Generator) -> None:
-        super().reset(instance, rng)
-        self._offers: list[int] = []
+    def choose_round(self, rest: Instance, rounds_played: int = 0) -> Ints:
+        return best_round(rest, self._max_states)[1]
 
     def act(self, obs: Observation) -> int:
         if "offered" in obs:
-            return self._player.act(obs, self._offers)
-        instance, (_, left) = self.instance, read_state(self.instance, obs)
+            return super().act(obs)
+        instance = self.instance
+        _, left = read_state(instance, obs)
         useful = useful_edges(instance, obs)
         if not len(useful):
             return stop_action(obs)
@@ -57,7 +61,3 @@ class Optimal(Policy):
             values = first_probe_values(instance, component, left, self._max_states)
             self._choices[state] = int(component[np.argmax(values)])
         return self._choices[state]
-
-
-def _optimal_round(instance: Instance, rounds_played: int, max_states: int) -> Ints:
-    return best_round(instance, max_states)[1]

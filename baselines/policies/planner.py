@@ -18,8 +18,7 @@ from baselines.bounds.star.statistics import StarStatistics, star_statistics
 from baselines.policies.edge_scores import probe_priority
 from baselines.policies.ranking import RankingPolicy
 from baselines.policies.round_planning import plan_round
-from baselines.policies.rounds import RoundPlayer
-from stochmatch_env import Instance, StochMatchError
+from stochmatch_env import Instance, RoundPolicy, StochMatchError
 from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.runtime.compiled import tight_kernel
@@ -34,8 +33,9 @@ KEEPS_THE_BOUND = 0.4
 SETTLES_CONTENTION = 0.05
 
 
-class Planner(RankingPolicy):
-    """
+class Planner(RankingPolicy, RoundPolicy):
+    """The policy `planner`: it follows the star bound from probe to probe, and plays small components exactly.
+
     Args:
         candidates: How many edges to look ahead at. 1 turns the look-ahead off.
         exact_edges: Components up to this size are played exactly.
@@ -43,6 +43,7 @@ class Planner(RankingPolicy):
 
     plays_in_parallel = True  # it draws no coins, and `reset` replaces all that an episode changes
     plays_whole_rounds = True
+    is_random = False
 
     def __init__(self, candidates: int = 3, exact_edges: int = 14) -> None:
         if candidates < 1 or not 0 <= exact_edges <= 22:
@@ -50,7 +51,6 @@ class Planner(RankingPolicy):
         self._candidates, self._exact_edges = int(candidates), int(exact_edges)
 
     def prepare(self, instance: Instance) -> None:
-        self._player = RoundPlayer(instance, self.choose_round)
         if not instance.has_rounds:
             self._first_stars = starting_stars(instance, star_bound(instance).split)
 
@@ -61,7 +61,7 @@ class Planner(RankingPolicy):
             self._matching = np.zeros(0, np.int64)
 
     def act(self, obs: Observation) -> int:
-        return self._player.act(obs, self._queue) if "offered" in obs else super().act(obs)
+        return RoundPolicy.act(self, obs) if "offered" in obs else RankingPolicy.act(self, obs)
 
     def choose_round(self, rest: Instance, rounds_played: int = 0) -> Ints:
         return plan_round(rest, self._exact_edges, rounds_played)
@@ -91,7 +91,8 @@ class Planner(RankingPolicy):
 
     def _plain_matching(self, free: Ints, mask: Ints) -> Ints:
         """What remains is a plain matching. Its edges stay best as they are probed, so it is solved once."""
-        instance, self._matching = self.instance, self._matching[mask[self._matching] != 0]
+        instance = self.instance
+        self._matching = self._matching[mask[self._matching] != 0]
         if not len(self._matching):
             gain, single = instance.weight[free] * instance.prob[free], np.ones(instance.num_vertices, np.int64)
             self._matching = free[heaviest_b_matching(instance.edges[free], gain, single)]
@@ -102,7 +103,8 @@ class Planner(RankingPolicy):
         halves = np.empty(len(self._stars.share), np.int64)
         seen = np.zeros(self.instance.num_vertices, np.bool_)
         count = _gather_component(self._stars, self.instance.edges.ravel(), edge, self._exact_edges, halves, seen)
-        return np.asarray(halves[:count][halves[:count] % 2 == 0] // 2)
+        found = halves[:count]
+        return np.asarray(found[found % 2 == 0] // 2)  # each edge is listed once from each end
 
     def _exactly_first(self, ranked: Ints, left: Ints) -> Ints:
         """Put the component of the first edge in front, in the order of its exact Q-values."""

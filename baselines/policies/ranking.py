@@ -10,19 +10,31 @@ from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.policy import stop_action
 
 EDGES_PER_EXTRA_PROBE = 1000
+CANDIDATES_PER_EXTRA_PROBE = 20  # an extra probe is taken only from near the top of the ranking
 
 
 class RankingPolicy(Policy):
-    """Probes the edge that it ranks first.
+    """Probes the edge that it ranks first. Override `rank`; `advise` also takes its runners-up from there.
 
-    In a large graph one probe changes little, so one ranking serves for several edges that share no vertex.
+    In a large graph one probe changes little. So it then probes several edges that share no vertex before it ranks
+    again.
+
+    Attributes:
+        edges_per_extra_probe: For each so many free edges, one more edge is probed from the same ranking.
     """
 
     edges_per_extra_probe = EDGES_PER_EXTRA_PROBE
 
     @abc.abstractmethod
     def rank(self, obs: Observation) -> Ints:
-        """The free edges that are worth considering, best first."""
+        """Rank the edges for the next probe.
+
+        Args:
+            obs: The environment's latest observation.
+
+        Returns:
+            The free edges that are worth considering, best first. With none, the policy stops.
+        """
 
     def reset(self, instance: Instance, rng: np.random.Generator) -> None:
         super().reset(instance, rng)
@@ -37,7 +49,8 @@ class RankingPolicy(Policy):
         if not len(ranked):
             return stop_action(obs)
         if extra := int(np.count_nonzero(mask)) // self.edges_per_extra_probe:
-            self._queue = disjoint_edges(self.instance, ranked[: 20 * extra], extra + 1)[1:].tolist()
+            batch = disjoint_edges(self.instance, ranked[: CANDIDATES_PER_EXTRA_PROBE * extra], extra + 1)
+            self._queue = batch[1:].tolist()
         return int(ranked[0])
 
 

@@ -17,11 +17,12 @@ from baselines.bounds.exact.search import TooLargeError
 from baselines.bounds.exact.solve import best_round_of, split_into_components
 from baselines.graph import vertex_sums
 from baselines.policies.edge_scores import score_round
+from baselines.policies.matching import matching_round
 from baselines.policies.pacing import LAST_WAIT, all_that_fit, may_play_exactly
 from baselines.policies.rollouts import Rollouts
-from baselines.policies.rounds import matching_round
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Bools, Floats, Ints
+from stochmatch_env.remainder import subinstance
 from stochmatch_env.rounds_episode import round_slots
 
 FIRST_EXACT_STATES, LATER_EXACT_STATES = 1_500_000, 100_000  # later states are many, and each is less at stake
@@ -42,21 +43,9 @@ def plan_round(instance: Instance, exact_edges: int, rounds_played: int) -> Ints
                 offers.append(best_round_of(instance, component, max_states)[1])
                 is_open[component] = False
     if len(kept := np.flatnonzero(is_open)):
-        offers.append(kept[_plan(_part_of(instance, kept), rounds_played)])
+        rest = subinstance(instance, kept, renumber_vertices=True)
+        offers.append(kept[_plan(rest, rounds_played)])
     return np.concatenate(offers)
-
-
-def _part_of(instance: Instance, edges: Ints) -> Instance:
-    """These edges, with their ends as the only vertices."""
-    vertices, ends = np.unique(instance.edges[edges], return_inverse=True)
-    return Instance.unchecked(
-        ends.reshape(-1, 2).astype(np.int32),
-        instance.weight[edges],
-        instance.prob[edges],
-        instance.patience[vertices],
-        capacity=instance.capacity[vertices],
-        deadline=instance.deadline,
-    )
 
 
 def _plan(rest: Instance, rounds_played: int) -> Ints:

@@ -40,6 +40,8 @@ class _Walk(NamedTuple):
 class VertexArrival(FixedOrderPolicy):
     """All vertices arrive, and one can be taken once it has."""
 
+    plays_rounds = False
+    is_secondary = True
     needs_patient_vertices = True
 
     @abc.abstractmethod

@@ -18,6 +18,16 @@ SUITES = tuple(name + tier for name in CHECKSUMS for tier in ("", "-quick"))
 
 
 class Case(NamedTuple):
+    """One instance of a suite.
+
+    Attributes:
+        tier: Its group by size and kind of play, such as "small" or "large-rounds".
+        kind: The scenario that it was drawn from.
+        instance: The instance itself.
+        bound: The stored upper bound that scores are shares of.
+        bound_kind: Which bound that is. "optimum" means the exact optimum.
+    """
+
     tier: str
     kind: str
     instance: Instance
@@ -26,6 +36,14 @@ class Case(NamedTuple):
 
 
 def load_suite(name: str = "v1") -> list[Case]:
+    """Read the instances of a frozen suite.
+
+    Args:
+        name: "v1" or "v2", or "v1-quick" or "v2-quick" for a small part of it.
+
+    Returns:
+        Its cases, always in the same order.
+    """
     if name not in SUITES:
         raise StochMatchError(f"there is no suite {name!r}; choose from {', '.join(SUITES)}")
     version = name.removesuffix("-quick")

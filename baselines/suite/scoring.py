@@ -1,9 +1,9 @@
 """Score policies on a suite, as shares of each instance's stored bound."""
 
 import json
+import math
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -11,21 +11,30 @@ from pathlib import Path
 import numpy as np
 
 from baselines.comparison.keeping import KeptResults
+from baselines.comparison.plan import Entry, Plan, Show
 from baselines.comparison.results import stored_document
-from baselines.comparison.run import Entry, Plan, Show
 from baselines.comparison.summary import Summary, summarize_shares
 from baselines.comparison.workers import map_unordered
-from baselines.estimation.control_variate import steadied_returns
+from baselines.estimation.valuation import Estimator, Valuation
+from baselines.policies import suited_policies
 from baselines.policies.optimal import Optimal
 from baselines.suite.cases import Case, load_suite
-from stochmatch_env import FixedOrderPolicy, NotApplicableError, Policy, evaluate, exact_value
+from stochmatch_env import FixedOrderPolicy, NotApplicableError, Policy
 from stochmatch_env.array_types import Floats
+from stochmatch_env.utils.arguments import require
 
-DEFAULT_POLICIES = ("attenuated", "greedy-weight", "greedy-expected", "planner", "learned")
-IN_ROUNDS_ONLY = Entry("matching")  # a further default, for the cases in rounds
+# A suite's scores are cited, so these settings are as frozen as its instances. They do not follow those of `compare`.
+DEFAULT_POLICIES = ("attenuated", "greedy-weight", "greedy-expected", "planner", "learned", "matching")
+VALUATION = Valuation(
+    exact_edges=18,
+    exact_outcomes=100_000,
+    followed_edges=math.inf,
+    in_rounds=Estimator.CORRECTED,
+    for_fixed_orders=Estimator.REALIZED,
+    is_fixed_order=lambda policy: isinstance(policy, FixedOrderPolicy),
+)
 EPISODES = {"small": 200, "medium": 40, "large": 8, "hard": 20}
 EPISODES |= {"small-rounds": 200, "medium-rounds": 100, "large-rounds": 20}
-MAX_ENUMERATED_EDGES = 18
 FIXED_ORDER_EPISODES, RESAMPLES = 20_000, 10_000
 KEPT_FORMAT, KEPT_VERSION = "stochmatch-suite-case", 1
 
@@ -34,7 +43,7 @@ Outcomes = list[float | str]  # for each policy on one case: its share of the bo
 
 @dataclass(frozen=True)
 class Score:
-    """`share` is None where the policy does not apply."""
+    """A policy on one instance. Its `share` of the bound is None where it does not apply."""
 
     instance: str
     tier: str
@@ -57,6 +66,19 @@ class Declined:
 
 @dataclass(frozen=True)
 class SuiteResult:
+    """The scores of some policies on a suite.
+
+    Attributes:
+        suite: The suite's name.
+        seed: The seed of the episodes.
+        tiers: For each tier and policy: `group`, `policy`, the `mean` share of the bound with its 95% interval from
+            `low` to `high`, the `worst` share, and the paired `difference` from the best policy.
+        kinds: The same for each kind of instance in each tier.
+        scores: For each instance and policy: `instance`, `tier`, `kind`, `bound`, `bound_kind`, `policy` and `share`.
+        declined: For each policy that does not apply everywhere: on how many `instances`, an `example` and its
+            `reason`.
+    """
+
     suite: str
     seed: int
     tiers: list[Summary]
@@ -74,10 +96,24 @@ def run_suite(
     keep: str | os.PathLike[str] | None = None,
     show: Show = lambda *_: None,
 ) -> SuiteResult:
-    """`workers`, `scheduler` and `keep` are as for `compare_many`."""
+    """Score policies on a frozen suite, as shares of each instance's stored bound.
+
+    Args:
+        name: "v1" or "v2", or "v1-quick" or "v2-quick" for a small part of it.
+        plan: The policies, the episodes and the seed. The what-if analyses do not apply to a suite.
+        workers: Local processes; by default one for each core. A script needs the `__main__` guard for them.
+        scheduler: The address of a running Dask scheduler, to use in their place.
+        keep: A folder for the finished instances, from which a later run resumes, as for `compare_many`.
+        show: Is called with what is being done, and the fraction of the work that is finished.
+
+    Returns:
+        Each score, and their summaries by tier and by kind of instance.
+    """
     plan, cases = plan or Plan(), load_suite(name)
+    require(not (plan.deadlines or plan.prob_factor), "a suite takes no deadlines or prob_factor")
     any_rounds = any(case.instance.has_rounds for case in cases)
-    entries = plan.all_entries(*DEFAULT_POLICIES, *[IN_ROUNDS_ONLY.policy] * any_rounds)
+    defaults = DEFAULT_POLICIES if any_rounds else suited_policies(DEFAULT_POLICIES, in_rounds=False)
+    entries = plan.all_entries(*defaults)
     tasks = [(name, number) for number in range(len(cases))]
     kept = KeptResults[Outcomes](keep, plan, entries, tasks, _outcomes_as_json, _load_outcomes)
     show(f"suite {name}", len(kept.results) / len(cases))
@@ -87,26 +123,42 @@ def run_suite(
         show(f"suite {name}", len(kept.results) / len(cases))
     by_policy = list(zip(*kept.in_order(), strict=True))
     shares = np.array([[np.nan if isinstance(outcome, str) else outcome for outcome in row] for row in by_policy])
-    declined = []
-    for entry, row in zip(entries, by_policy, strict=True):
-        if reasons := [(case.instance.name, why) for case, why in zip(cases, row, strict=True) if isinstance(why, str)]:
-            declined.append(Declined(entry.name, len(reasons), *reasons[0]))
-    scores = [
+    return SuiteResult(
+        suite=name,
+        seed=plan.seed,
+        tiers=_summarize([case.tier for case in cases], cases, entries, shares),
+        kinds=_summarize([f"{case.tier} {case.kind}" for case in cases], cases, entries, shares),
+        scores=_scores(cases, entries, shares),
+        declined=_declined(cases, entries, by_policy),
+    )
+
+
+def _scores(cases: Sequence[Case], entries: Sequence[Entry], shares: Floats) -> list[Score]:
+    return [
         Score(
-            case.instance.name,
-            case.tier,
-            case.kind,
-            case.bound,
-            case.bound_kind,
-            entry.name,
-            None if np.isnan(share) else share,
+            instance=case.instance.name,
+            tier=case.tier,
+            kind=case.kind,
+            bound=case.bound,
+            bound_kind=case.bound_kind,
+            policy=entry.name,
+            share=None if np.isnan(share) else share,
         )
         for case, column in zip(cases, shares.T.tolist(), strict=True)
         for entry, share in zip(entries, column, strict=True)
     ]
-    tiers = _summarize([case.tier for case in cases], cases, entries, shares)
-    kinds = _summarize([f"{case.tier} {case.kind}" for case in cases], cases, entries, shares)
-    return SuiteResult(name, plan.seed, tiers, kinds, scores, declined)
+
+
+def _declined(
+    cases: Sequence[Case], entries: Sequence[Entry], by_policy: Sequence[Sequence[float | str]]
+) -> list[Declined]:
+    declined = []
+    for entry, row in zip(entries, by_policy, strict=True):
+        refusals = [(case, why) for case, why in zip(cases, row, strict=True) if isinstance(why, str)]
+        if refusals:
+            example, reason = refusals[0]
+            declined.append(Declined(entry.name, len(refusals), example.instance.name, reason))
+    return declined
 
 
 def bootstrap_interval(values: Floats) -> tuple[float, float]:
@@ -129,9 +181,10 @@ def _score_case(numbered: tuple[int, Case], entries: Sequence[Entry], plan: Plan
     outcomes: Outcomes = []
     for entry in entries:
         try:
-            if entry == IN_ROUNDS_ONLY and entry not in plan.entries and not case.instance.has_rounds:
+            policy = entry.build()
+            if entry not in plan.entries and policy.is_meant_for_rounds and not case.instance.has_rounds:
                 raise NotApplicableError("without rounds it is played only if --policy names it")
-            outcomes.append(_value(entry.build(), case, plan.episodes, seed=plan.seed * 10_000 + number) / case.bound)
+            outcomes.append(_value(policy, case, plan.episodes, seed=plan.seed * 10_000 + number) / case.bound)
         except NotApplicableError as error:
             outcomes.append(str(error))
     return outcomes
@@ -141,12 +194,10 @@ def _value(policy: Policy, case: Case, episodes: int | None, seed: int) -> float
     """Exact where the policy allows it, and otherwise by the least noisy unbiased estimate."""
     if isinstance(policy, Optimal) and case.bound_kind != "optimum":  # its search would take minutes to say so
         raise NotApplicableError("the exact optimum is out of reach")
-    if case.instance.num_edges <= MAX_ENUMERATED_EDGES:
-        with suppress(NotApplicableError):
-            return exact_value(policy, case.instance)
-    if isinstance(policy, FixedOrderPolicy):
-        return evaluate(policy, case.instance, episodes or FIXED_ORDER_EPISODES, seed).mean
-    return float(steadied_returns(policy, case.instance, episodes or EPISODES[case.tier], seed).mean())
+    if (exact := VALUATION.exact_value(policy, case.instance)) is not None:
+        return exact
+    default_episodes = FIXED_ORDER_EPISODES if VALUATION.is_fixed_order(policy) else EPISODES[case.tier]
+    return VALUATION.simulate(policy, case.instance, episodes or default_episodes, seed).mean
 
 
 def _summarize(groups: list[str], cases: list[Case], entries: Sequence[Entry], shares: Floats) -> list[Summary]:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from baselines.bounds.informed.bound import require_effort
-from baselines.comparison import Entry, Plan, compare_many, what_if
+from baselines.comparison import Entry, Plan, compare_many
 from baselines.comparison.report.page import write_results_page
 from baselines.comparison.report.short_list import short_list
 from baselines.comparison.report.spreadsheet import write_results_csv
@@ -68,27 +68,25 @@ def compare(
     ] = False,
 ) -> None:
     """Compare policies with each other and with proven bounds."""
-    sources = [*(files or []), *(scenario or [])]
-    _check_outputs(
-        [html, csv, keep and keep / "result.json"],
-        [*sources, read.vertices, read.prob_matrix, *(agent or []), *(vec_normalize or [])],
-    )
+    files, scenarios = files or [], scenario or []
+    inputs = [*files, *scenarios, read.vertices, read.prob_matrix, *(agent or []), *(vec_normalize or [])]
+    _check_outputs([html, csv, keep / "result.json" if keep else None], inputs)
     entries = [*map(Entry, dict.fromkeys(policy or [])), *agent_entries(agent or [], vec_normalize or [])]
-    require_effort(effort := 1.0 if bound_effort is None else bound_effort)
-    plan = Plan(entries, not policy, episodes, seed, hindsight, html is not None and not suite, effort)
-    if suite and (sources or hindsight or read.given):
+    effort = 1.0 if bound_effort is None else bound_effort
+    require_effort(effort)
+    asks_what_if = bool(deadlines or outcomes) or prob_factor is not None
+    if suite and (files or scenarios or hindsight or read.given):
         raise StochMatchError("--suite takes no files, scenarios, reading options or --hindsight")
-    if suite and (deadlines or outcomes or prob_factor is not None):
+    if suite and asks_what_if:
         raise StochMatchError("--suite takes no --deadlines, --outcomes or --prob-factor")
     if prob_factor is not None and not 0 < prob_factor < math.inf:
         raise StochMatchError(f"--prob-factor is a number above 0, not {prob_factor:g}")
-    if outcomes and (scenario or not files or any(map(is_named, files))):
+    if outcomes and (scenarios or not files or any(map(is_named, files))):
         raise StochMatchError("--outcomes names a column of your files, so give files alone")
-    if csv and (deadlines or outcomes or prob_factor):
+    if csv and asks_what_if:
         tell("warning: --csv holds the comparison alone; the further tables are in --json and --html.")
-    if instances and not any(
-        source not in HARD_CASES for source in [*filter(is_named, files or []), *(scenario or [])]
-    ):
+    named = [*filter(is_named, files), *scenarios]
+    if instances and all(name in HARD_CASES for name in named):
         tell_unused("--instances", "it counts the draws of a scenario, and none is given")
     if suite and bound_effort is not None:
         tell_unused("--bound-effort", "a suite's bounds are stored")
@@ -96,27 +94,27 @@ def compare(
         tell_unused("--all", "with --suite or --policy, every policy that is played is shown")
     if workers and scheduler:
         tell_unused("--workers", "the Dask cluster has its own")
+    plan = Plan(
+        entries=entries,
+        defaults=not policy,
+        episodes=episodes,
+        seed=seed,
+        hindsight=hindsight,
+        edge_details=html is not None and not suite,
+        bound_effort=effort,
+        deadlines=deadlines,
+        prob_factor=prob_factor,
+    )
     where: dict[str, Any] = {"workers": workers or core_count(), "scheduler": scheduler, "keep": keep}
     if suite:
         _compare_on_suite(suite, plan, json, html, csv, **where)
         return
-    problems, notes = _gather(files or [], scenario or [], instances or 1, seed, with_outcomes(read, outcomes))
-    real = (
-        [read_outcomes(file, read, outcomes, each) for file, each in zip(files or [], problems, strict=True)]
-        if outcomes
-        else []
-    )
+    problems, notes = _gather(files, scenarios, instances or 1, seed, with_outcomes(read, outcomes))
+    real = None
+    if outcomes:
+        real = [read_outcomes(file, read, outcomes, each) for file, each in zip(files, problems, strict=True)]
     with progress_bar() as show:
-        results = compare_many(problems, plan, show=show, **where)
-        for index, (instance, result) in enumerate(zip(problems, results, strict=True)):
-            show("further tables", 1.0)
-            results[index] = dataclasses.replace(
-                result,
-                deadlines=what_if.value_by_deadline(instance, plan, result, deadlines) if deadlines else [],
-                backtest=what_if.backtest(instance, plan, result, real[index]) if real else [],
-                calibration=what_if.calibrate(instance, real[index]) if real else [],
-                misjudged=what_if.misjudge(instance, plan, result, prob_factor) if prob_factor else [],
-            )
+        results = compare_many(problems, plan, outcomes=real, show=show, **where)
     results = [dataclasses.replace(result, notes=notes.get(index, [])) for index, result in enumerate(results)]
     shown, left_out = (results, 0) if show_all else short_list(results, policy or ())
     # Files come first: printing ends the command if its reader has gone, as after `| head`.

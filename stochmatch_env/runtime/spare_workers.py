@@ -25,7 +25,7 @@ class SpareWorkers(NamedTuple):
             pass
 
     def remote(self, function: Callable[[Task], Result]) -> Callable[[Task], Result]:
-        """Runs `function`, as it is now, on a helper. The helper keeps it from call to call, with what it caches."""
+        """Runs `function`, as it is now, on a worker. The worker keeps it from call to call, with what it caches."""
         pickled = pickle.dumps(function, protocol=5)  # this one keeps read-only arrays so, as kernels know them
         return lambda task: self.pool.submit(_call, pickled, task).result()
 

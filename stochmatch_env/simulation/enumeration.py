@@ -20,9 +20,20 @@ Outcomes = tuple[bool, ...]
 
 
 def exact_value(policy: PolicyLike, instance: Instance, max_outcomes: int = MAX_OUTCOMES) -> float:
-    """Raises `NotApplicableError` if the policy draws random numbers, or has too many ways to end.
+    """Work out a deterministic policy's expected reward exactly, by playing every sequence of outcomes.
 
-    Each ending is replayed from the start, so the policy may keep any state between its decisions.
+    Each sequence is replayed from the start, so the policy may keep any state between its decisions.
+
+    Args:
+        policy: Any object with `reset` and `act` that draws no random numbers.
+        instance: What it plays.
+        max_outcomes: The most sequences of outcomes to play.
+
+    Returns:
+        The expected weight that the policy matches.
+
+    Raises:
+        NotApplicableError: If the policy draws random numbers, or has more ways to end than `max_outcomes`.
     """
     return float(exact_probe_rates(policy, instance, max_outcomes) @ (instance.weight * instance.prob))
 
@@ -30,8 +41,13 @@ def exact_value(policy: PolicyLike, instance: Instance, max_outcomes: int = MAX_
 def exact_probe_rates(
     policy: PolicyLike, instance: Instance, max_outcomes: int, max_decisions: float = math.inf
 ) -> Floats:
-    """For each edge, the chance that it is probed."""
-    replay, rates, endings = _Replay(policy, instance, max_decisions), np.zeros(instance.num_edges), list[Outcomes]()
+    """For each edge, the chance that it is probed.
+
+    A replay follows some given outcomes, and then lets every probe succeed. Each of those successes leaves a
+    failure to be replayed later.
+    """
+    replay, rates = _Replay(policy, instance, max_decisions), np.zeros(instance.num_edges)
+    endings: list[Outcomes] = []
     pending: list[Outcomes] = [()]
     while pending:
         if len(endings) == max_outcomes:
@@ -54,11 +70,17 @@ def exact_probe_rates(
 def is_enumerable(policy: PolicyLike, instance: Instance, max_decisions: float) -> bool:
     """A guess from a few episodes whose outcomes are fair coins (Knuth's estimate of a tree's size)."""
     replay, coins, total = _Replay(policy, instance, max_decisions), np.random.default_rng(0), 0.0
+
+    def toss(prob: float) -> bool:
+        return coins.random() < 0.5 if 0 < prob < 1 else prob > 0
+
     try:
         for _ in range(PILOTS):
             endings, decisions = 1.0, 0
-            for edge, before, _ in replay.play((), lambda prob: coins.random() < 0.5 if 0 < prob < 1 else prob > 0):
-                endings, decisions = endings * (1 + (0 < instance.prob[edge] < 1)), len(before) + 1
+            for edge, before, _ in replay.play((), toss):
+                if 0 < instance.prob[edge] < 1:
+                    endings *= 2
+                decisions = len(before) + 1
                 if total + endings * decisions > PILOTS * max_decisions:
                     return False
             total += endings * decisions
@@ -86,14 +108,15 @@ class _Replay:
                 exists = given[len(before)] if len(before) < len(given) else choose(instance.prob.item(edge))
                 yield edge, before, exists
                 before += (exists,)
-                matched += [edge] * exists
+                if exists:
+                    matched.append(edge)
             if isinstance(episode, RoundsEpisode):
                 episode.send(matched)
             else:
                 episode.probe(edges[0], bool(matched))
 
     def _next_probes(self, episode: Episode, before: Outcomes) -> list[int]:
-        """One edge, or a whole round. None if the policy stops."""
+        """One edge, or a whole round. The list is empty if the policy stops."""
         edges: list[int] = []
         while (edge := self._decide(episode, before, len(edges))) != self._instance.num_edges:
             if not (0 <= edge < self._instance.num_edges and episode.mask[edge]):

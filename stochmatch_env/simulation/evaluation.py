@@ -24,10 +24,22 @@ def evaluate(
     reward: Reward = "realized",
     progress: Progress | None = None,
 ) -> Evaluation:
-    """Play `episodes` episodes. Under one seed, all policies meet the same existing edges.
+    """Estimate a policy's expected reward by simulation. Under one seed, all policies meet the same existing edges.
 
-    `reward="expected"` pays weight x prob for each probe: the same mean, often with less noise.
-    `progress` is called with the number of episodes that have just finished.
+    Args:
+        policy: Any object with `reset` and `act`.
+        instance: What it plays. With a capacity or a deadline, it is played in rounds.
+        episodes: How many episodes to play.
+        seed: Decides which edges exist in each episode, and the policy's own coins.
+        reward: "realized" pays the weight of each match. "expected" pays weight x prob for each probe, which has the
+            same mean and often less noise.
+        progress: Is called with the number of episodes that have just finished.
+
+    Returns:
+        The reward of each episode, with their mean and its standard error, and how often each edge was probed.
+
+    Raises:
+        NotApplicableError: If the policy cannot play this instance.
     """
     payoffs = _payoff_table(instance.weight, instance.prob, pays_expected(reward))
     return simulate(policy, instance, payoffs, episodes, seed, progress)

@@ -11,21 +11,29 @@ Progress = Callable[[int], object]  # is told how many episodes have just finish
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The reward of each episode, and the share of episodes in which each edge was probed."""
+    """What `evaluate` found.
+
+    Attributes:
+        returns: The reward of each episode.
+        probe_rate: For each edge, the share of episodes in which it was probed.
+    """
 
     returns: Floats
     probe_rate: Floats = field(repr=False)
 
     @property
     def episodes(self) -> int:
+        """How many episodes were played."""
         return len(self.returns)
 
     @property
     def mean(self) -> float:
+        """The mean reward of an episode."""
         return float(self.returns.mean())
 
     @property
     def stderr(self) -> float:
+        """The standard error of the mean."""
         return standard_error(self.returns)
 
     def __repr__(self) -> str:

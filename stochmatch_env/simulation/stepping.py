@@ -20,9 +20,15 @@ from stochmatch_env.simulation.result import Evaluation, Progress
 
 PARALLEL_EDGES = 150  # below this a decision is mostly Python, and threads only wait for each other
 MAX_BLOCK = 10  # episodes in one message to a spare worker
+BLOCKS_PER_PLAYER = 25  # so that all finish at about the same time
 
 Play = Callable[[PolicyLike, Episode, Bools, np.random.Generator], float]
 Player = Callable[[range], tuple[list[float], Floats]]
+
+
+def plays_in_parallel(policy: PolicyLike) -> bool:
+    """Whether it declares this ability of a `Policy`. It need not be one."""
+    return bool(getattr(policy, "plays_in_parallel", False))
 
 
 def step_episodes(
@@ -32,32 +38,36 @@ def step_episodes(
     episodes: int,
     seed: int,
     progress: Progress,
-    helpers: SpareWorkers | None = None,
+    spare_workers: SpareWorkers | None = None,
 ) -> Evaluation:
-    """`play(policy, episode, active, rng)` plays one new episode, and returns its score. `helpers` get a pickle."""
-    returns, rng, block = np.zeros(episodes), policy_rng(seed), 1
+    """Play the episodes, on several threads or processes if the policy allows it.
+
+    `play(policy, episode, active, rng)` plays one new episode, and returns its score. For `spare_workers`, it and the
+    policy must be picklable.
+    """
+    returns, rng = np.zeros(episodes), policy_rng(seed)
 
     def player_of(policy: PolicyLike) -> Player:
         return functools.partial(_play_numbered, policy, instance, play, seed, rng)
 
-    players = [player_of(policy)]
-    # The flag is not inherited: a subclass may keep state from one episode to the next.
-    if vars(type(policy)).get("plays_in_parallel") and (helpers or instance.num_edges >= PARALLEL_EDGES):
-        policy.reset(instance, rng)
-        if helpers:
-            players += [helpers.remote(players[0])] * helpers.size
-            block = min(max(episodes // (25 * len(players)), 1), MAX_BLOCK)
+    players, block = [player_of(policy)], 1
+    if plays_in_parallel(policy) and (spare_workers or instance.num_edges >= PARALLEL_EDGES):
+        policy.reset(instance, rng)  # so that the copies share what it prepares
+        if spare_workers:
+            players += [spare_workers.remote(players[0])] * spare_workers.size
+            block = min(max(episodes // (BLOCKS_PER_PLAYER * len(players)), 1), MAX_BLOCK)
         else:
             players += [player_of(copy.copy(policy)) for _ in range(min(core_count(), episodes) - 1)]
-    firsts, is_stopped = iter(range(0, episodes, block)), threading.Event()
+    block_starts, is_stopped = iter(range(0, episodes, block)), threading.Event()
 
-    def play_some(player: Player) -> Floats:
+    def play_blocks(player: Player) -> Floats:
+        """Take the next block that no other thread has taken, until none is left."""
         probe_counts = np.zeros(instance.num_edges)
         try:
-            if helpers and player is not players[0]:
-                helpers.wait_until_ready(unless=is_stopped)
-            while not is_stopped.is_set() and (first := next(firsts, None)) is not None:
-                numbers = range(episodes)[first : first + block]
+            if spare_workers and player is not players[0]:
+                spare_workers.wait_until_ready(unless=is_stopped)
+            while not is_stopped.is_set() and (first := next(block_starts, None)) is not None:
+                numbers = range(first, min(first + block, episodes))
                 returns[first : first + block], probes = player(numbers)
                 probe_counts += probes
                 progress(len(numbers))
@@ -65,7 +75,7 @@ def step_episodes(
             is_stopped.set()  # after an error or Ctrl-C, the other threads must not play on
         return probe_counts
 
-    return Evaluation(returns, np.sum(thread_map(play_some, players), axis=0) / max(episodes, 1))
+    return Evaluation(returns, np.sum(thread_map(play_blocks, players), axis=0) / max(episodes, 1))
 
 
 def _play_numbered(

@@ -13,7 +13,7 @@ from agents import Learned, load_checkpoint
 from agents.learned import PRETRAINED
 from agents.network.features import GraphBatch
 from agents.network.inference import Scorer
-from agents.network.round_view import Remainder, view_round
+from agents.network.round_view import RoundState, view_round
 from agents.training.network import GraphNetwork
 from baselines import solve_exact
 from baselines.b_matching import solve as b_matching_solver
@@ -95,7 +95,7 @@ def test_version_2_checkpoints_keep_their_meaning():
     instance = Instance([(0, 1), (1, 2), (0, 2), (2, 3)], [3, 2, 1, 2], [0.5, 0.9, 0.2, 0.4], [1, 2, 2, math.inf])
     policy, graph = (
         Learned(SAMPLES / "checkpoint-v2"),
-        view_round(Remainder.of(instance.replace(capacity={2: 2}, deadline=3))).graph,
+        view_round(RoundState.of(instance.replace(capacity={2: 2}, deadline=3))).graph,
     )
     for_rounds = policy.checkpoint.network(plays_rounds=True)
     assert policy.score(first_graph(policy, instance)) == pytest.approx(policy.checkpoint.training["scores"], abs=1e-5)
@@ -105,7 +105,7 @@ def test_version_2_checkpoints_keep_their_meaning():
 def test_version_3_checkpoints_keep_their_meaning():
     instance = Instance([(0, 1), (1, 2), (0, 2), (2, 3)], [3, 2, 1, 2], [0.5, 0.9, 0.2, 0.4], [1, 2, 2, math.inf])
     for_rounds = load_checkpoint(SAMPLES / "checkpoint-v3")
-    graph = view_round(Remainder.of(instance.replace(capacity={2: 2}, deadline=9)), sees_queues=True).graph
+    graph = view_round(RoundState.of(instance.replace(capacity={2: 2}, deadline=9)), sees_queues=True).graph
     assert Scorer(for_rounds)(graph) == pytest.approx(for_rounds.training["scores"], abs=1e-4)
 
 

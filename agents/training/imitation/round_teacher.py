@@ -13,7 +13,7 @@ import numpy as np
 from agents.network.checkpoint import Checkpoint
 from agents.network.fluid_plan import MAX_STAGES
 from agents.network.inference import Scorer
-from agents.network.round_view import NO_DEADLINE, Remainder, RoundView, view_round
+from agents.network.round_view import NO_DEADLINE, RoundState, RoundView, view_round
 from agents.training.curriculum import Curriculum
 from agents.training.imitation.examples import CHOICES, Example
 from agents.training.round_values import after_round, round_value
@@ -38,7 +38,7 @@ KEPT_IF_RIGHT, NEARLY_RIGHT = 0.3, 0.002  # of the exact states in which the age
 def gather_rounds(seed: tuple[int, ...], count: int, agent: Checkpoint, curriculum: Curriculum) -> list[Example]:
     teacher = _Teacher(Scorer(agent), np.random.default_rng(seed))
     # A scenario of tiny instances gives few examples, or none.
-    episodes = (teacher.follow(Remainder.of(curriculum(teacher.rng))) for _ in range(20 * count))
+    episodes = (teacher.follow(RoundState.of(curriculum(teacher.rng))) for _ in range(20 * count))
     return list(islice((example for episode in episodes for example in episode), count))
 
 
@@ -47,7 +47,7 @@ class _Teacher:
         self.rng, self._scorer = rng, scorer
         self._rollout_values: dict[tuple[bytes, int], float] = {}
 
-    def follow(self, state: Remainder) -> Iterator[Example]:
+    def follow(self, state: RoundState) -> Iterator[Example]:
         """The examples of one episode. Rollouts to a far deadline would cost too much, so it is brought nearer."""
         while state.rounds > 1 and len(state.edges) >= LEAST_EDGES:
             if (exact := _solve_if_small(state)) is not None:
@@ -64,7 +64,7 @@ class _Teacher:
             sent = view.shown[choices[choice]]
             state = after_round(state, sent, self.rng.random(len(sent)) < state.prob[sent])
 
-    def _follow_exactly(self, state: Remainder, exact: RoundValues) -> Iterator[Example]:
+    def _follow_exactly(self, state: RoundState, exact: RoundValues) -> Iterator[Example]:
         """Mostly the states in which the agent errs are kept."""
         all_pairs, failed, matched = state.edges, np.zeros(0, np.int64), np.zeros(0, np.int64)
         while state.rounds > 1 and len(state.edges) >= LEAST_EDGES:
@@ -82,11 +82,11 @@ class _Teacher:
             failed, matched = np.append(failed, position[own[~exists]]), np.append(matched, position[own[exists]])
             state = after_round(state, view.shown[own], exists)
 
-    def _look(self, state: Remainder) -> tuple[RoundView, Floats]:
+    def _look(self, state: RoundState) -> tuple[RoundView, Floats]:
         view = view_round(state, self._scorer.architecture.sees_queues)
         return view, self._scorer(view.graph)
 
-    def _roll_out(self, state: Remainder, key: int) -> float:
+    def _roll_out(self, state: RoundState, key: int) -> float:
         """An unbiased estimate of what the agent earns. A state that is met again keeps its estimate."""
         name = state.edges.tobytes() + state.left.tobytes() + state.places.tobytes(), state.rounds
         if name not in self._rollout_values:
@@ -97,7 +97,7 @@ class _Teacher:
         return self._rollout_values[name]
 
 
-def _solve_if_small(state: Remainder) -> RoundValues | None:
+def _solve_if_small(state: RoundState) -> RoundValues | None:
     if len(state.edges) <= EXACT_EDGES:
         left, places = state.left.astype(np.float64), state.places.astype(np.float64)
         instance = Instance.unchecked(state.edges, state.weight, state.prob, left, capacity=places)

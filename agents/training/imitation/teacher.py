@@ -17,6 +17,7 @@ from baselines.policies.planner import Planner
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import Episode, Observation, state_after
+from stochmatch_env.remainder import remainder
 
 MAX_STATES = 40_000
 EXPLORATION = 0.1
@@ -72,7 +73,7 @@ def _rollout_regrets(agent: Checkpoint, episode: Episode, ranked: Ints, seed: in
     for index, edge in enumerate(ranked[:CANDIDATES].tolist()):
         for exists, chance in ((True, instance.prob[edge]), (False, 1 - instance.prob[edge])):
             mask, left = state_after(instance, episode.mask, episode.left, edge, exists)
-            rest = Instance.unchecked(instance.edges, instance.weight, instance.prob * mask[:-1], left.astype(float))
+            rest = remainder(instance, mask[:-1] != 0, left)
             later = steadied_returns(Learned(agent), rest, ROLLOUTS, seed).mean()
             values[index] += chance * (exists * instance.weight[edge] + later)
     return np.asarray(values.max() - values)

@@ -13,7 +13,8 @@ from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import Episode, Observation, read_state, state_after
 from stochmatch_env.instance import per_instance
-from stochmatch_env.rounds_episode import remaining_instance, round_slots
+from stochmatch_env.remainder import remaining_instance
+from stochmatch_env.rounds_episode import round_slots
 
 MAX_STATES = 3_000_000
 

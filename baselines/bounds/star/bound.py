@@ -15,7 +15,8 @@ from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.array_types import Floats
 from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.instance import per_instance
-from stochmatch_env.rounds_episode import remaining_instance, start_episode
+from stochmatch_env.remainder import remaining_instance
+from stochmatch_env.rounds_episode import start_episode
 
 COLD_STEP, WARM_STEP, LAST_STEP = 0.3, 0.2, 0.0005
 QUICK_LP_EDGES, SPARSE_DEGREE, LEAST_QUICK_STEPS = 2000, 16, 40

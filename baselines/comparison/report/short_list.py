@@ -3,21 +3,28 @@
 import dataclasses
 from collections.abc import Collection, Sequence
 
+from baselines.comparison.plan import DEFAULT_POLICIES
 from baselines.comparison.report.conclusion import strongest
 from baselines.comparison.report.wording import ranked_rows
 from baselines.comparison.results import InstanceResult
-from baselines.comparison.run import STAR_LP_POLICIES
-
-FURTHER_POLICIES = frozenset({"unattenuated", "bansal", *STAR_LP_POLICIES})
+from stochmatch_env import make_policy
 
 
 def short_list(results: Sequence[InstanceResult], chosen: Collection[str] = ()) -> tuple[list[InstanceResult], int]:
-    """The results without the further policies, and how many of those that were played are left out. One stays if it
-    is `chosen`, or if on any instance it is the best or has the best guarantee."""
-    hidden = set(FURTHER_POLICIES) - set(chosen)
+    """Leave out the default policies that declare themselves secondary.
+
+    One stays if it is `chosen`, or if on any instance it is the best or has the best guarantee.
+
+    Returns:
+        The shortened results, and how many policies that were played are left out.
+    """
+    hidden = {name for name in DEFAULT_POLICIES if make_policy(name).is_secondary} - set(chosen)
     for result in results:
-        rows = ranked_rows(result) if result.bound else []
-        hidden -= {row.name for row in [*rows[:1], strongest(rows)] if row}
+        rows = ranked_rows(result)
+        if result.bound and rows:
+            hidden.discard(rows[0].name)
+            if best_guarantee := strongest(rows):
+                hidden.discard(best_guarantee.name)
     shortened = [
         dataclasses.replace(
             result,
@@ -27,4 +34,5 @@ def short_list(results: Sequence[InstanceResult], chosen: Collection[str] = ()) 
         )
         for result in results
     ]
-    return shortened, len(hidden & {row.name for result in results if result.bound for row in ranked_rows(result)})
+    played = {row.name for result in results if result.bound for row in ranked_rows(result)}
+    return shortened, len(hidden & played)

@@ -27,7 +27,7 @@ def _deadlines(result: InstanceResult) -> TextTable:
     rows = [
         [
             str(row["deadline"] or "none"),
-            f"{row['mean']:.5g}" + f" ± {row['margin']:.2g}" * (row["margin"] > 0),
+            f"{row['mean']:.5g} ± {row['margin']:.2g}" if row["margin"] > 0 else f"{row['mean']:.5g}",
             f"{row['mean'] / unhurried:.1%}" if unhurried else "",
             f"{row['bound']:.5g}",
         ]

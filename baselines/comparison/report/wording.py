@@ -33,7 +33,7 @@ def ceil_points(share: float) -> str:
 
 
 def with_margin(value: float, margin: float) -> str:
-    """Both to the margin's second digit."""
+    """Write "value ± margin", both rounded to the margin's second digit."""
     if margin <= 1e-9 * abs(value):
         return f"{value:.5g}"
     if not 1e-6 < margin < 1e9:
@@ -43,8 +43,8 @@ def with_margin(value: float, margin: float) -> str:
 
 
 def ranked_rows(result: InstanceResult) -> list[PolicyResult]:
-    """Those with numbers, from best to worst."""
-    return [result.policies[place] for place in best_first(result.policies, result.bound)]
+    """The rows of the policies that applied, from best to worst."""
+    return [result.policies[index] for index in best_first(result.policies, result.bound)]
 
 
 def bounds_line(result: InstanceResult) -> str:
@@ -60,7 +60,7 @@ def bounds_line(result: InstanceResult) -> str:
 
 
 def cells(row: PolicyResult) -> tuple[str, ...]:
-    """One of `ranked_rows`, under `COLUMNS`."""
+    """The texts of one of `ranked_rows`, for the headings in `COLUMNS`."""
     mean, is_exact = row.mean or 0.0, row.method == "exact"
     behind = with_margin(row.difference or 0, row.difference_margin or 0)
     return (
@@ -82,10 +82,11 @@ def _proven(row: PolicyResult) -> str:
 
 
 def summary_cells(row: Summary) -> tuple[str, ...]:
-    """Under `SUMMARY_COLUMNS`."""
+    """The texts of a summary, for the headings in `SUMMARY_COLUMNS`."""
     standing = row.standing or ""
     if row.standing != "best" and row.difference is not None:
         standing = f"{row.difference:+.2%}"
-        standing += f" ({row.difference_low:+.2%} to {row.difference_high:+.2%})" * (row.instances > 1)
-    interval = f"{row.low:.2%} to {row.high:.2%}" * (row.instances > 1)
+        if row.instances > 1:
+            standing += f" ({row.difference_low:+.2%} to {row.difference_high:+.2%})"
+    interval = f"{row.low:.2%} to {row.high:.2%}" if row.instances > 1 else ""
     return row.policy, str(row.instances), f"{row.mean:.2%}", interval, standing, f"{row.worst:.1%}", row.worst_instance

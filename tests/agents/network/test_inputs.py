@@ -11,7 +11,7 @@ from agents.network.cycles import describe_cycles
 from agents.network.fluid_plan import DISCOUNT, plan_rounds
 from agents.network.offers import choose_offers
 from agents.network.queues import FIRST_INPUT
-from agents.network.round_view import Remainder, view_round
+from agents.network.round_view import RoundState, view_round
 from agents.training.pooling import pool, pool_with_torch
 from baselines.b_matching import heaviest_b_matching
 from stochmatch_env import Instance
@@ -47,7 +47,7 @@ def test_the_compiled_pool_and_its_gradient_against_torch():
 
 @pytest.mark.parametrize("scenario", ["random:deadline=3", "dating:deadline=2", "admissions"])
 def test_the_fluid_plan_is_near_its_lp(scenario):
-    state = Remainder.of(generated(scenario))
+    state = RoundState.of(generated(scenario))
     incident = (state.edges[None] == np.arange(len(state.left))[:, None, None]).any(axis=2) * 1.0
     now, earlier = np.eye(state.rounds), np.tri(state.rounds, k=-1)
     rows = [np.kron(now, incident) + np.kron(earlier, incident * state.prob), np.tile(incident, state.rounds)]
@@ -62,7 +62,7 @@ def test_the_fluid_plan_is_near_its_lp(scenario):
 @given(instances_in_rounds(max_edges=12), st.sampled_from([2, 3, 9, None]))
 def test_any_state_gives_finite_inputs_and_a_round_that_fits(instance, deadline):
     if instance.useful.any():
-        view = view_round(Remainder.of(instance.replace(deadline=deadline)), sees_queues=True)
+        view = view_round(RoundState.of(instance.replace(deadline=deadline)), sees_queues=True)
         assert abs(view.graph.inputs).max() < 12
         for scores in np.random.default_rng(0).normal(0, 2, (3, len(view.shown))), np.full((1, len(view.shown)), -3):
             sent = instance.edges[instance.useful][view.shown[view.offers(scores[0])]]
@@ -103,12 +103,12 @@ def test_on_unusual_instances_the_offers_are_the_heaviest():
 
 def test_a_far_deadline_lets_the_plan_work_through_a_long_queue():
     star = Instance([(0, leaf) for leaf in range(1, 41)], 1, 0.01, capacity={0: 1, 1: 2})
-    offered = {rounds: plan_rounds(*Remainder.of(star.replace(deadline=rounds))).y.sum() for rounds in (6, 20, 200)}
+    offered = {rounds: plan_rounds(*RoundState.of(star.replace(deadline=rounds))).y.sum() for rounds in (6, 20, 200)}
     assert offered == pytest.approx({6: 5.85, 20: 18.2, 200: 40}, rel=0.1)  # a sum of 0.99**round, up to all edges
 
 
 def test_the_harm_of_jumping_the_queue_is_that_of_a_star():
     # With two places, the last edge going first costs the second one's surplus, if the first two both exist.
     star = Instance([(0, 1), (0, 2), (0, 3)], [9, 5, 4], [0.5, 0.4, 0.9], capacity={0: 2})
-    inputs = view_round(Remainder.of(star), sees_queues=True).graph.inputs
+    inputs = view_round(RoundState.of(star), sees_queues=True).graph.inputs
     assert (inputs[:, 0, FIRST_INPUT + 5] / 1.5) ** 2 == pytest.approx([0, 0, 0.5 * 0.4 * (5 - 4) / 4], abs=1e-6)

@@ -6,7 +6,7 @@ import pytest
 
 from agents import load_checkpoint
 from agents.learned import shipped_checkpoint
-from agents.network.round_view import Remainder, view_round
+from agents.network.round_view import RoundState, view_round
 from agents.training import trainer
 from agents.training.curriculum import Curriculum
 from agents.training.imitation import round_teacher
@@ -107,7 +107,7 @@ def test_the_teacher_of_rounds_gives_exact_regrets(monkeypatch, exact_edges, dea
 
 
 def test_examples_of_an_earlier_release_are_widened(tmp_path):
-    graph = view_round(Remainder.of(generated(IN_ROUNDS))).graph
+    graph = view_round(RoundState.of(generated(IN_ROUNDS))).graph
     save_examples([Example(graph, np.ones(10, np.float32), offers=np.ones((11, 10), np.float32))] * 2, tmp_path / "old")
     example, _ = load_examples(tmp_path / "old")
     assert np.array_equal(example.regret, [1] * 10 + [np.nan] * (CHOICES - 10), equal_nan=True)
@@ -132,7 +132,7 @@ def test_rewards_of_whole_rounds_add_up_to_the_return_less_the_first_plan():
         while not ended:
             _, reward, ended, _, _ = env.step(np.zeros(14))  # with no scores, the offers are those of `matching`
             totals[seed] += reward
-    first = view_round(Remainder.of(instance))
+    first = view_round(RoundState.of(instance))
     totals = (totals * first.graph.scale + first.value) * instance.weight.max()
     assert totals.mean() == pytest.approx(
         exact_value(make_policy("matching"), instance), abs=SIGMAS * standard_error(totals)

@@ -11,7 +11,6 @@ from scipy import stats
 from baselines.comparison import Entry, InstanceResult, Plan, PolicyResult, compare, load_results
 from baselines.comparison.report.conclusion import conclude
 from baselines.comparison.report.page import write_results_page
-from baselines.comparison.run import DEFAULT_POLICIES, STAR_LP_POLICIES
 from baselines.estimation.policy_value import value_policy
 from stochmatch_env import make_policy
 from tests.support import SAMPLES, Page, generated
@@ -68,7 +67,10 @@ def test_the_chart_has_the_scale_of_the_sentence(tmp_path):
 
 def test_the_table_runs_from_best_to_worst_and_the_json_keeps_its_order(cli):
     (result,) = json.loads(cli("compare", "ride-hailing", *QUICK, "--json").out)["instances"]
-    assert [row["name"] for row in result["policies"]] == [*DEFAULT_POLICIES, *STAR_LP_POLICIES]
+    assert [row["name"] for row in result["policies"]] == [
+        *("attenuated", "unit-patience-star", "unattenuated", "bansal", "greedy-weight", "greedy-expected", "random"),
+        *("planner", "learned", "gamlath", "derakhshan", "fu"),
+    ]
     lines = cli("compare", "ride-hailing", *QUICK, "--all").out.splitlines()
     played = [row for row in result["policies"] if not row["reason"]]
     by_mean = sorted(played, key=lambda row: -min(row["mean"], result["bound"]))

@@ -35,7 +35,7 @@ def two_cores(monkeypatch):
     monkeypatch.setenv("STOCHMATCH_THREADS", "2")
 
 
-def test_neither_helpers_nor_the_direction_change_a_result():
+def test_neither_spare_workers_nor_the_direction_change_a_result():
     instance = generated(edges=40)
     expected = without_times(compare(instance, PLAN))
     assert without_times(compare(instance, PLAN, backwards=True)) == expected
@@ -45,7 +45,7 @@ def test_neither_helpers_nor_the_direction_change_a_result():
     assert counting.tasks >= 2
 
 
-def test_nobody_waits_for_a_helper_that_is_not_ready():
+def test_nobody_waits_for_a_worker_that_is_not_ready():
     instance = generated(edges=40)
     with process_pool(1) as pool:
         stuck = pool.submit(time.sleep, 3600)
@@ -53,7 +53,7 @@ def test_nobody_waits_for_a_helper_that_is_not_ready():
     assert not multiprocessing.active_children()
 
 
-def test_a_helper_that_dies_is_reported():
+def test_a_worker_that_dies_is_reported():
     with pytest.raises(StochMatchError, match="--workers 1"), process_pool(1) as pool:  # noqa: PT012
         pool.submit(os._exit, 1)
         compare(generated(edges=40), PLAN, helpers=SpareWorkers(pool, 1))

@@ -11,7 +11,8 @@ from baselines.advice.round_forecast import Position, next_offers
 from baselines.policies.pacing import LAST_WAIT, paced
 from baselines.policies.rollouts import Rollouts
 from stochmatch_env import Instance, dynamics, evaluate, exact_value, make_policy
-from stochmatch_env.rounds_episode import RoundsEpisode, remaining_instance, round_slots
+from stochmatch_env.remainder import remaining_instance
+from stochmatch_env.rounds_episode import RoundsEpisode, round_slots
 from stochmatch_env.simulation.random_streams import active_edges
 from stochmatch_env.utils.statistics import standard_error
 from tests.support import SAMPLES, SIGMAS, generated, instances_in_rounds, workers_and_tasks

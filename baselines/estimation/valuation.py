@@ -1,0 +1,159 @@
+"""Choose how a policy is valued: exactly, or by which estimator, and with how many episodes.
+
+Every budget follows from the instance's size and never from a clock, so that results repeat.
+"""
+
+import enum
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from baselines.estimation.control_variate import corrected_payoffs, evaluate_against_bound
+from baselines.policies.greedy import GreedyExpected
+from stochmatch_env import Evaluation, Instance, NotApplicableError, evaluate
+from stochmatch_env.array_types import Floats
+from stochmatch_env.instance import per_instance
+from stochmatch_env.policy import PolicyLike
+from stochmatch_env.runtime.spare_workers import SpareWorkers
+from stochmatch_env.simulation.enumeration import MAX_OUTCOMES, exact_probe_rates, is_enumerable
+from stochmatch_env.simulation.evaluation import simulate
+from stochmatch_env.simulation.fixed_orders import runs_compiled
+from stochmatch_env.simulation.result import Progress
+
+FULL_BUDGET_EDGES = 200  # on more edges a decision takes longer, so fewer are enumerated
+FIXED_ORDER_WORK, FIXED_ORDER_EPISODES = 30_000_000, (100, 100_000)  # work is edges x episodes
+ADAPTIVE_WORK, ADAPTIVE_EPISODES = 2_400_000, (10, 500)  # work is edges looked at x probes x episodes
+EDGES_LOOKED_AT = 600  # on a larger graph, one ranking of the edges is used for several probes
+MAX_ADAPTIVE_EDGES = 100_000
+
+
+class Estimator(enum.Enum):
+    """What an episode counts. All are unbiased."""
+
+    REALIZED = "the weight that is matched"
+    EXPECTED = "weight x prob for each probe"
+    CORRECTED = "that, corrected by what each probe puts at stake at the start; it takes no extra time"
+    FOLLOWED = "the star bound, less what each probe costs it; it has the least noise, and takes the most time"
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """How policies are valued for one purpose.
+
+    Attributes:
+        exact_edges: Up to this size, an exact value is tried first.
+        exact_outcomes: It is given up if the policy has more ways to end than this.
+        exact_decisions: It is not tried if a few pilot episodes predict more decisions than this.
+        followed_edges: Up to this size and without rounds, the estimator is `FOLLOWED`.
+        otherwise: The estimator on larger instances. In rounds it is `in_rounds`.
+        in_rounds: The estimator for an instance with a capacity or a deadline.
+        for_fixed_orders: If given, the estimator for the policies that pass `is_fixed_order`, at any size.
+        is_fixed_order: Whether a policy is so quick that more episodes are cheaper than following the bound.
+    """
+
+    exact_edges: float = -1
+    exact_outcomes: int = MAX_OUTCOMES
+    exact_decisions: float = math.inf
+    followed_edges: float = math.inf
+    otherwise: Estimator = Estimator.CORRECTED
+    in_rounds: Estimator = Estimator.CORRECTED
+    for_fixed_orders: Estimator | None = None
+    is_fixed_order: Callable[[PolicyLike], bool] = runs_compiled
+
+    def exact_probe_rates(self, policy: PolicyLike, instance: Instance) -> Floats | None:
+        """The chance that each edge is probed. None if the policy draws coins, or the budget is too small."""
+        if instance.num_edges > self.exact_edges:
+            return None
+        decisions = self.exact_decisions * min(1, FULL_BUDGET_EDGES / max(instance.num_edges, 1))
+        if math.isfinite(decisions) and not is_enumerable(policy, instance, decisions):
+            return None
+        try:
+            return exact_probe_rates(policy, instance, self.exact_outcomes, 2 * decisions)  # the pilots may be low
+        except NotApplicableError:
+            return None
+
+    def exact_value(self, policy: PolicyLike, instance: Instance) -> float | None:
+        """The expected reward, where `exact_probe_rates` finds the rates."""
+        rates = self.exact_probe_rates(policy, instance)
+        return None if rates is None else expected_reward(instance, rates)
+
+    def estimator(self, policy: PolicyLike, instance: Instance) -> Estimator:
+        """The estimator that `simulate` uses."""
+        if self.for_fixed_orders and self.is_fixed_order(policy):
+            return self.for_fixed_orders
+        if instance.has_rounds:
+            return self.in_rounds
+        return Estimator.FOLLOWED if instance.num_edges <= self.followed_edges else self.otherwise
+
+    def simulate(
+        self,
+        policy: PolicyLike,
+        instance: Instance,
+        episodes: int,
+        seed: int,
+        progress: Progress = lambda _: None,
+        spare_workers: SpareWorkers | None = None,
+    ) -> Evaluation:
+        """Play the episodes. Only the estimator `FOLLOWED` is slow enough to share them with `spare_workers`."""
+        match self.estimator(policy, instance):
+            case Estimator.REALIZED:
+                return evaluate(policy, instance, episodes, seed, progress=progress)
+            case Estimator.EXPECTED:
+                return evaluate(policy, instance, episodes, seed, reward="expected", progress=progress)
+            case Estimator.CORRECTED:
+                return simulate(policy, instance, corrected_payoffs(instance), episodes, seed, progress)
+            case Estimator.FOLLOWED:
+                return evaluate_against_bound(policy, instance, episodes, seed, progress, spare_workers)
+
+
+LEAST_NOISE = Valuation()
+COMPARISON = Valuation(
+    exact_edges=math.inf, exact_decisions=6000, followed_edges=2000, for_fixed_orders=Estimator.CORRECTED
+)
+SEARCH = Valuation(exact_edges=12, exact_outcomes=300)  # over hundreds of instances, for a policy's worst cases
+VALIDATION = Valuation(followed_edges=1000, otherwise=Estimator.REALIZED)  # during training
+# Where a policy is told wrong probs, and is paired with itself on the right ones.
+MISJUDGED = Valuation(followed_edges=-1, otherwise=Estimator.EXPECTED, in_rounds=Estimator.EXPECTED)
+
+
+def steadied_returns(policy: PolicyLike, instance: Instance, episodes: int, seed: int = 0) -> Floats:
+    """Estimate a policy's value with the star bound as a control variate.
+
+    Each probe is charged what it costs the bound, in expectation over both its outcomes. The charges telescope, so
+    the estimate is the first bound minus their sum. This pays off up to about 2,000 edges. In rounds, each probe is
+    instead corrected by what the places at its ends are worth in the LP.
+
+    Args:
+        policy: Any object with `reset` and `act`.
+        instance: What it plays.
+        episodes: How many episodes to play.
+        seed: Decides which edges exist in each episode, as in `evaluate`.
+
+    Returns:
+        One unbiased estimate of the policy's value for each episode.
+    """
+    return LEAST_NOISE.simulate(policy, instance, episodes, seed).returns
+
+
+def expected_reward(instance: Instance, probe_rates: Floats) -> float:
+    """What a policy earns on average if it probes each edge with this chance."""
+    return float(probe_rates @ (instance.weight * instance.prob))
+
+
+def default_episodes(policy: PolicyLike, instance: Instance) -> int:
+    """As many episodes as take this policy some seconds."""
+    if runs_compiled(policy):
+        return int(np.clip(FIXED_ORDER_WORK // max(instance.num_edges, 1), *FIXED_ORDER_EPISODES))
+    if instance.num_edges > MAX_ADAPTIVE_EDGES:
+        raise NotApplicableError(f"it is slow past {MAX_ADAPTIVE_EDGES:,} edges; give --episodes to run it anyway")
+    return adaptive_episodes(instance)
+
+
+@per_instance
+def adaptive_episodes(instance: Instance) -> int:
+    """As many episodes as take some seconds for a policy that thinks again after each probe."""
+    probes = evaluate(GreedyExpected(), instance, 10).probe_rate.sum()
+    work_per_episode = max(probes * min(instance.num_edges, EDGES_LOOKED_AT), 1)
+    return int(np.clip(ADAPTIVE_WORK // work_per_episode, *ADAPTIVE_EPISODES))
