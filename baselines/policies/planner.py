@@ -142,7 +142,7 @@ class Planner(RankingPolicy):
 @tight_kernel
 def _each_probe_ends_both(edges: Ints, prob: Floats, free: Ints, left: Ints) -> bool:
     """Whether every free edge is certain, or the last probe of both its ends."""
-    for edge in free:
+    for edge in free:  # noqa: SIM110 (numba compiles no generator)
         if prob[edge] < 1 and (left[edges[edge, 0]] > 1 or left[edges[edge, 1]] > 1):
             return False
     return True
