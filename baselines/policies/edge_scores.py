@@ -18,6 +18,7 @@ SAMPLES, SAMPLING_STEP = 6, 0.02
 # All of these were set on generated instances.
 NEEDED_BY_BOTH = 0.4  # what that counts beside an edge's regret
 STAR_DISCOUNT, LP_DISCOUNT = 0.95, 0.9  # undiscounted, waiting looks free until the deadline presses
+WANTED = 0.02  # a star wants an edge that it probes with more than this chance
 IN_USE = 0.3  # the LP has a use for an edge that it offers with this chance
 
 
@@ -40,6 +41,24 @@ def probe_priority(statistics: StarStatistics, edges: Ints, gain: Floats) -> Flo
     needed = np.minimum(statistics.missed[2 * edges], statistics.missed[2 * edges + 1])
     with np.errstate(over="ignore"):
         return np.asarray(NEEDED_BY_BOTH * needed / gain - np.sqrt(regret / gain))
+
+
+def outweighed(instance: Instance, statistics: StarStatistics, edges: Ints) -> Floats:
+    """By how much wanted edges at the same ends exceed each edge, in weight and also in gain, as a logarithm.
+
+    The split can give nearly all of a heavy edge to its far end. The near star then sees no harm in matching a light
+    edge first, though that blocks the heavy one. A heavy long shot is no reason to wait, so the gain counts too.
+    """
+    ends = instance.edges[edges]
+    is_wanted = np.maximum(statistics.chance[2 * edges], statistics.chance[2 * edges + 1]) > WANTED
+
+    def exceeded(size: Floats) -> Floats:
+        largest = np.zeros(instance.num_vertices)
+        np.maximum.at(largest, ends[is_wanted].ravel(), np.repeat(size[is_wanted], 2))
+        return np.asarray(np.log(np.maximum(largest[ends].max(axis=1), size)) - np.log(size))
+
+    weight = instance.weight[edges]
+    return np.asarray(np.minimum(exceeded(weight), exceeded(weight * instance.prob[edges])))
 
 
 def score_round(instance: Instance) -> RoundScores:

@@ -23,7 +23,7 @@ from baselines.bounds.split import (
 )
 from baselines.bounds.star import star_bound
 from baselines.bounds.star_statistics import StarStatistics, star_statistics
-from baselines.policies.edge_scores import probe_priority
+from baselines.policies.edge_scores import outweighed, probe_priority
 from baselines.policies.ranking import RankingPolicy
 from baselines.policies.round_planning import plan_round
 from baselines.policies.rounds import RoundPlayer
@@ -36,9 +36,10 @@ FIRST_STEP, LAST_STEP = 0.1, 0.02
 FULL_EFFORT_EDGES = 8000
 MAX_LOOK_AHEAD_EDGES = 600  # beyond this, the noise of the whole graph drowns the effect of one probe
 
-# What counts for an edge beside its priority. They were set on generated 60-edge instances.
+# What counts for an edge beside its priority. They were set on generated instances.
 KEEPS_THE_BOUND = 0.4
 SETTLES_CONTENTION = 0.05
+LETS_HEAVIER_GO_FIRST = 0.3
 
 
 class Planner(RankingPolicy):
@@ -86,6 +87,7 @@ class Planner(RankingPolicy):
         descend(stars, math.ceil(effort * ITERATIONS), FIRST_STEP * scale, LAST_STEP * scale)
         statistics = star_statistics(stars, math.ceil(effort * SAMPLES), LAST_STEP * scale)
         priority = probe_priority(statistics, ranked, instance.weight[ranked] * instance.prob[ranked])
+        priority -= LETS_HEAVIER_GO_FIRST * outweighed(instance, statistics, ranked)
         order = np.argsort(-priority, kind="stable")
         ranked = ranked[order]
         if len(self._solvable_component(ranked[0])):

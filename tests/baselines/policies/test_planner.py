@@ -3,8 +3,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from baselines import solve_exact
+from baselines import solve_exact, steadied_returns
+from baselines.policies import SIMPLE_RULES
 from stochmatch_env import Instance, StochMatchEnv, evaluate, exact_value, make_policy
+from stochmatch_env.generators import Unusual
+from stochmatch_env.generators.catalog import reporting_rng
 from stochmatch_env.simulation.evaluation import active_edges, standard_error
 from tests.reference import brute_force
 from tests.support import KNOWN, SIGMAS, generated, instances, known_instance, play_in
@@ -49,3 +52,14 @@ def test_a_plain_matching_is_played_exactly(limits, seed):
     graph.add_weighted_edges_from(zip(*instance.edges.T, instance.weight * instance.prob, strict=True))
     best = sum(graph.edges[pair]["weight"] for pair in nx.max_weight_matching(graph))
     assert evaluate(make_policy("planner"), instance, 2, reward="expected").mean == pytest.approx(best)
+
+
+@pytest.mark.parametrize(("seed", "number"), [(2, 95), (2, 240), (2, 321), (3, 379)])
+def test_a_light_edge_does_not_block_a_heavy_neighbour(seed, number):
+    """With weights in tiers, the stars alone rank light edges first, and lose 1 to 2.5% to a greedy rule.
+
+    The last case has heavy long shots, for which a likely edge must not wait.
+    """
+    instance = Unusual(2, 300)(reporting_rng(seed, number))
+    own, *rules = (steadied_returns(make_policy(name), instance, 16) for name in ("planner", *SIMPLE_RULES))
+    assert own.mean() > 0.993 * max(returns.mean() for returns in rules)
