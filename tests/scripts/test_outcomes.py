@@ -38,7 +38,7 @@ def calibration(result):
         (table("worker,task,Accepted"), ["--outcomes", " ACCEPTED"], "'Accepted'", "prob", PROB),
         (table("worker,task,accepted"), ["--outcomes", "3"], "'accepted'", "prob", PROB),
         (table("foo,bar,accepted"), ["--outcomes", "3"], "'accepted'", "prob", PROB),
-        (table("worker,task,no-show"), ["--outcomes", "no show"], "'no-show'", "prob", PROB),
+        (table("worker,task,p-accept"), ["--outcomes", "p accept"], "'p-accept'", "prob", PROB),
         (table("worker,task,success", "", "yes", "no"), ["--outcomes", "success"], "'success'", "prob", PROB),
         (table("u,v,won"), ["--outcomes", "won", "--columns", "prob=3"], "'won'", "prob", PROB),
         (table("u,v,won"), ["--outcomes", "3", "--columns", "failure=Won"], "'won'", "prob", PROB),
