@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 import math
 
@@ -15,6 +16,7 @@ from baselines.estimation.policy_value import value_policy
 from stochmatch_env import FixedOrderPolicy, Instance, NotApplicableError, evaluate, exact_value, make_policy
 from tests.support import SIGMAS, generated, instances
 
+NEVER_EXACT = dataclasses.replace(policy_value.COMPARISON, exact_decisions=0)
 SMALL = generated(vertices=5, edges=6, patience=(1, 2))
 KINDS = {
     "ordinary": SMALL,
@@ -64,7 +66,7 @@ def true_value(name, instance):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", ["random", "greedy-expected", f"{__name__}:Stepped"])
 def test_the_limit_and_the_interval_cover_the_truth(monkeypatch, name, kind):
-    monkeypatch.setattr(policy_value, "EXACT_DECISIONS", 0)
+    monkeypatch.setattr(policy_value, "COMPARISON", NEVER_EXACT)
     monkeypatch.setattr("stochmatch_env.simulation.enumeration.LEAST_REPLAYS", 0)
     instance, runs = KINDS[kind], 120
     truth, optimum = true_value(name, instance), solve_exact(instance).value
@@ -79,7 +81,7 @@ def test_the_limit_and_the_interval_cover_the_truth(monkeypatch, name, kind):
 
 def test_the_limit_covers_the_informed_bound_and_the_estimate_together(monkeypatch):
     monkeypatch.setattr("baselines.bounds.best.QUICK_EDGES", 0)
-    monkeypatch.setattr(policy_value, "EXACT_DECISIONS", 0)
+    monkeypatch.setattr(policy_value, "COMPARISON", NEVER_EXACT)
     instance, runs = generated(vertices=5, edges=6, patience=2), 60
     share = exact_value(make_policy("greedy-weight"), instance) / solve_exact(instance).value
     results = [
