@@ -1,8 +1,8 @@
-"""Which pair to try next, for someone who is running the process."""
+"""Guide a real process: which pair to try next or which round to send, given all that has happened so far."""
 
-from baselines.advice.advisor import Advisor
-from baselines.advice.next_probe import Advice, Candidate
-from baselines.advice.next_round import RoundAdvice
-from baselines.advice.rounds_advisor import RoundsAdvisor
+from baselines.advice.advice import Advice, Candidate, RoundAdvice
+from baselines.advice.advisors import Advisor, RoundsAdvisor
+from baselines.advice.process import Process
+from baselines.advice.status import Standing
 
-__all__ = ["Advice", "Advisor", "Candidate", "RoundAdvice", "RoundsAdvisor"]
+__all__ = ["Advice", "Advisor", "Candidate", "Process", "RoundAdvice", "RoundsAdvisor", "Standing"]

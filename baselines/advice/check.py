@@ -4,14 +4,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from baselines.advice.forecast import Forecast, TooSlowError
+from baselines.advice.forecast import DEFAULT_POLICY, Forecast, TooSlowError
 from baselines.estimation.estimate import margin
 from baselines.policies import SIMPLE_RULES
 from stochmatch_env import make_policy
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.utils.statistics import standard_error
 
-EXACT = "optimal"
 CLEAR_LEAD, ROUNDING = 0.002, 1e-14  # as shares of what the adviser earns
 FIRST_LOOK = 6  # a rule that trails after this share of the episodes, 1 in so many, is not played further
 
@@ -25,14 +24,17 @@ class Adviser:
     gives_way: bool
 
     @classmethod
-    def of(cls, policy: PolicyLike | str, fallback: bool, name: str | None = None) -> "Adviser":
+    def of(cls, policy: PolicyLike | str | None, fallback: bool | None, name: str | None) -> "Adviser":
+        """From the arguments of `Process`."""
+        policy = DEFAULT_POLICY if policy is None else policy
+        fallback = policy == DEFAULT_POLICY if fallback is None else fallback
         if isinstance(policy, str):
             return cls(name or policy, make_policy(policy), fallback)
         return cls(name or type(policy).__name__, policy, fallback)
 
 
 class Verdict(NamedTuple):
-    """`name` and `policy` choose. `better_rule` earns `better_by` more weight than the adviser."""
+    """Who chooses. If there is a `better_rule`, it earns `better_by` more weight than the adviser."""
 
     name: str
     policy: PolicyLike
@@ -41,8 +43,9 @@ class Verdict(NamedTuple):
 
 
 def check(adviser: Adviser, forecast: Forecast) -> Verdict:
-    """An adviser that is too slow to simulate stays, unchecked."""
-    rules, leads = {name: make_policy(name) for name in SIMPLE_RULES if name != adviser.name}, dict[str, float]()
+    """Set the adviser against the simple rules. One that is too slow to simulate stays, unchecked."""
+    rules = {name: make_policy(name) for name in SIMPLE_RULES if name != adviser.name}
+    leads: dict[str, float] = {}
     for name, rule in rules.items():
         with suppress(TooSlowError):
             if lead := _clear_lead(rule, adviser.policy, forecast):

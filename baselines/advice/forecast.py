@@ -27,7 +27,7 @@ class TooSlowError(Exception):
 
 
 def require_quick(num_edges: int, is_batched: bool) -> None:
-    """A policy is batched if one of its decisions names many edges."""
+    """Raise `TooSlowError` past the size limit. A policy `is_batched` if one of its decisions names many edges."""
     if num_edges > (MAX_BATCHED_EDGES if is_batched else MAX_STEPPED_EDGES):
         raise TooSlowError
 
@@ -55,12 +55,12 @@ class Forecast(abc.ABC):
 
     @abc.abstractmethod
     def affordable_episodes(self, policy: PolicyLike) -> int:
-        """Raises `TooSlowError` if not even a few are."""
+        """How many episodes of this policy fit in the budget. Raises `TooSlowError` if not even a few do."""
 
     def returns(
         self, policy: PolicyLike, episodes: int, progress: Callable[[float], object] = lambda _: None
     ) -> Floats:
-        """Those of the first episodes."""
+        """What the policy earns in each of the first episodes. None is played twice."""
         if id(policy) not in self._played:
             is_threaded = plays_in_parallel(policy) and self._num_edges >= THREADED_EDGES
             copies = [copy.copy(policy) for _ in range(core_count() - 1)] if is_threaded else []
@@ -76,6 +76,6 @@ class Forecast(abc.ABC):
         return np.array(earned[:episodes])
 
     def estimate(self, policy: PolicyLike, progress: Callable[[float], object]) -> Estimate:
-        """Twice its `stderr` is half a 95% interval, so that is widened where the episodes are few or skewed."""
+        """The policy's value. Twice its `stderr` is half a 95% interval, even where the episodes are few or skewed."""
         returns = self.returns(policy, self.affordable_episodes(policy), progress)
         return Estimate(float(returns.mean()), margin(returns) / 2)

@@ -8,69 +8,183 @@ from functools import cached_property
 import numpy as np
 
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.files.tables.cells import escape_label, shown, tidy
+from stochmatch_env.array_types import Ints
+from stochmatch_env.files.formats.probe_log import IdCell
+from stochmatch_env.files.tables.cells import shown, tidy
 
 CHANGED_BY_A_SPREADSHEET = re.compile(
-    r"[\d.,]+(e[+-]?\d+)?|.*[?\N{REPLACEMENT CHARACTER}].*|\d+[-/. ]\w+([-/. ]\d+)?|[a-z]{3}[- ]\d+", re.I
+    r"[\d.,]+(e[+-]?\d+)?|.*[?\N{REPLACEMENT CHARACTER}].*|\d+[-/. ]\w+([-/. ]\d+)?( [\d:]+)?|[a-z]{3}[- ]\d+", re.I
 )
+RETYPE_HINT = "if a spreadsheet changed it, type the id again after an apostrophe, and save as CSV UTF-8"
+
+Ends = tuple[int, int]
 
 
 class Names:
+    """The ids of a table, and those that only its log still holds.
+
+    An id that is not in the table is *absent*. It gets a vertex number after those of the instance.
+
+    Attributes:
+        ends: What the two ends of a pair are called: the sides, or "u" and "v".
+        has_sides: Whether the instance has two sides.
+    """
+
     def __init__(self, instance: Instance) -> None:
-        self._instance, self._second = instance, int(instance.side is not None)
-        self.ends = ("u", "v") if instance.side is None else instance.side_names
-        sides = [0] * instance.num_vertices if instance.side is None else instance.side.tolist()
-        self._vertex = {key: vertex for vertex, key in enumerate(zip(sides, instance.labels, strict=True))}
+        self._instance, self.has_sides = instance, instance.side is not None
+        self.ends = instance.side_names if self.has_sides else ("u", "v")
+        self._sides: list[int] = [0] * instance.num_vertices if instance.side is None else instance.side.tolist()
+        self._labels = list(instance.labels)
+        self._vertex = {key: vertex for vertex, key in enumerate(zip(self._sides, self._labels, strict=True))}
+        self._edges: dict[Ends, int | None] = {}
 
-    def edge(self, u: str, v: str) -> int:
-        """With two sides, `u` is on the first, unless the pair can only be read the other way."""
-        keys = [(0, u), (self._second, v)]
-        if not any(self._candidates(*key) for key in keys) and self._candidates(0, v):
-            keys = [(0, v), (self._second, u)]
-        a, b = (self._find(*key) for key in keys)
-        first, second = self._instance.edges.T
-        found = np.flatnonzero(((first == a) & (second == b)) | ((first == b) & (second == a)))
-        if not len(found):
-            raise StochMatchError(
-                f"({self._instance.vertex_name(a)}, {self._instance.vertex_name(b)}) is not a candidate pair"
-            )
-        return int(found[0])
+    def label(self, vertex: int) -> str:
+        return self._labels[vertex]
 
-    def cells(self, edge: int) -> tuple[str, str]:
-        """An edge's ids for a CSV file. One that a spreadsheet would turn into another's id is marked as text."""
-        u, v = (
-            f"'{label}"
-            if len(self._alike[side, _loose(label)]) > 1 and label == escape_label(label)
-            else escape_label(label)
-            for side, label in zip((0, self._second), self._instance.edge_labels(edge), strict=True)
-        )
-        return u, v
+    def side(self, vertex: int) -> int:
+        return self._sides[vertex]
 
-    def _find(self, side: int, label: str) -> int:
-        role, candidates = self.ends[side] if self._second else "vertex", self._candidates(side, label)
+    def name(self, vertex: int) -> str:
+        """A vertex as messages show it: its id, after its side if there are two."""
+        return f"{self.ends[self.side(vertex)]} {self.label(vertex)}" if self.has_sides else self.label(vertex)
+
+    def pair_name(self, ends: Ends) -> str:
+        return f"{self.name(ends[0])} with {self.name(ends[1])}"
+
+    def is_absent(self, vertex: int) -> bool:
+        return vertex >= self._instance.num_vertices
+
+    def cell(self, vertex: int) -> IdCell:
+        alike = self._alike.get((self.side(vertex), loose_spelling(self.label(vertex))), ())
+        return IdCell(self.label(vertex), has_look_alike=len(alike) > 1)
+
+    def edge(self, ends: Ends) -> int | None:
+        """The edge between two vertices, or None if the table has no such pair."""
+        if ends not in self._edges:
+            keys, edges = self._sorted_edges
+            wanted = min(ends) * self._instance.num_vertices + max(ends)
+            position = int(np.searchsorted(keys, wanted))
+            is_found = not self.is_absent(max(ends)) and position < len(keys) and keys[position] == wanted
+            self._edges[ends] = int(edges[position]) if is_found else None
+        return self._edges[ends]
+
+    def ends_of(self, edge: int) -> Ends:
+        """The ends of an edge. With two sides, the one on the first comes first."""
+        u, v = self._instance.edges[edge].tolist()
+        return (v, u) if self.side(u) == 1 else (u, v)
+
+    def typed_pair(self, u: str, v: str) -> Ends:
+        """The vertices of two ids that a user gives. An id that is neither in the table nor in the log is refused."""
+        first, second = (v, u) if self._is_reversed(u, v) else (u, v)
+        return self._require(0, first), self._require(self._second_side, second)
+
+    def typed_vertex(self, text: str) -> int:
+        """The vertex of one id. Where both sides have it, it must follow its side, as in "project:7"."""
+        found = {vertex for side in {0, self._second_side} if (vertex := self._find(side, text)) is not None}
+        if not found and self.has_sides:
+            for side, name in enumerate(self.ends):
+                if qualified := re.fullmatch(rf"{re.escape(name)}\s*[: ]\s*(.+)", text.strip(), re.I | re.S):
+                    return self._require(side, qualified[1])
+        if len(found) > 1:
+            choices = " or ".join(f"{name}:{text}" for name in self.ends)
+            raise StochMatchError(f"{shown(text)} is an id on both sides; write {choices}")
+        if not found:
+            raise StochMatchError(self._no_such(" or ".join(self.ends) if self.has_sides else "vertex", text))
+        return found.pop()
+
+    def logged_pair(self, u: str, v: str, is_ours: bool, is_verbatim: bool) -> Ends:
+        """The vertices of a log's row. An unknown id becomes an absent vertex.
+
+        Args:
+            u: The id in the first column.
+            v: The id in the second.
+            is_ours: Whether we wrote the row. Its ids are then in the right columns, even if both have been deleted
+                and the other side has the same numbers.
+            is_verbatim: Whether no spreadsheet can have changed their spelling.
+        """
+        may_be_reversed = not (is_ours and self._sides_share_ids)
+        first, second = (v, u) if may_be_reversed and self._is_reversed(u, v) else (u, v)
+        return self._admit(0, first, is_verbatim), self._admit(self._second_side, second, is_verbatim)
+
+    def logged_vertex(self, column: int, text: str, is_ours: bool, is_verbatim: bool) -> int:
+        """The vertex of a row with one id, in the first or second column. By hand it may stand in the wrong one."""
+        side = column if self.has_sides else 0
+        if not is_ours and self.has_sides and not self._candidates(side, text) and self._candidates(1 - side, text):
+            side = 1 - side
+        return self._admit(side, text, is_verbatim)
+
+    @property
+    def _second_side(self) -> int:
+        return int(self.has_sides)
+
+    def _is_reversed(self, u: str, v: str) -> bool:
+        """Whether the pair can only be read with the second side first."""
+        if not self.has_sides or self._candidates(0, u) or self._candidates(1, v):
+            return False
+        return bool(self._candidates(0, v) or self._candidates(1, u))
+
+    def _require(self, side: int, text: str) -> int:
+        if (vertex := self._find(side, text)) is None:
+            raise StochMatchError(self._no_such(self._role(side), text))
+        return vertex
+
+    def _admit(self, side: int, text: str, is_verbatim: bool) -> int:
+        # Where the spelling is sure, a deleted 007 must not be taken for a 7 that is still there.
+        vertex = self._vertex.get((side, text)) if is_verbatim and text.isdecimal() else self._find(side, text)
+        if vertex is None:
+            label, vertex = text if is_verbatim else text.removeprefix("'"), len(self._labels)
+            self._alike.setdefault((side, loose_spelling(label)), []).append(vertex)
+            self._vertex[side, label] = vertex
+            self._labels.append(label)
+            self._sides.append(side)
+        return vertex
+
+    def _find(self, side: int, text: str) -> int | None:
+        candidates = self._candidates(side, text)
         if len(candidates) > 1:
-            labels = " or ".join(shown(self._instance.labels[vertex]) for vertex in candidates[:3])
-            raise StochMatchError(f"the {role} {shown(label)} could be {labels}; write it out, after an apostrophe")
-        if not candidates:
-            hint = "; if a spreadsheet changed it, type the id again after an apostrophe, and save as CSV UTF-8"
+            labels = " or ".join(shown(self.label(vertex)) for vertex in candidates[:3])
             raise StochMatchError(
-                f"there is no {role} {shown(label)}{hint * bool(CHANGED_BY_A_SPREADSHEET.fullmatch(label))}"
+                f"the {self._role(side)} {shown(text)} could be {labels}; write it out, after an apostrophe"
             )
-        return candidates[0]
+        return candidates[0] if candidates else None
 
-    def _candidates(self, side: int, label: str) -> list[int]:
-        exact = [self._vertex[side, text] for text in (label, label.removeprefix("'")) if (side, text) in self._vertex]
-        return exact[:1] or self._alike.get((side, _loose(label)), [])
+    def _candidates(self, side: int, text: str) -> list[int]:
+        for label in (text, text.removeprefix("'")):
+            if (side, label) in self._vertex:
+                return [self._vertex[side, label]]
+        return self._alike.get((side, loose_spelling(text)), [])
+
+    def _role(self, side: int) -> str:
+        return self.ends[side] if self.has_sides else "vertex"
+
+    @staticmethod
+    def _no_such(role: str, text: str) -> str:
+        hint = f"; {RETYPE_HINT}" if CHANGED_BY_A_SPREADSHEET.fullmatch(text) else ""
+        return f"there is no {role} {shown(text)}{hint}"
 
     @cached_property
     def _alike(self) -> dict[tuple[int, str], list[int]]:
         alike = defaultdict(list)
         for (side, label), vertex in self._vertex.items():
-            alike[side, _loose(label)].append(vertex)
+            alike[side, loose_spelling(label)].append(vertex)
         return dict(alike)
 
+    @cached_property
+    def _sides_share_ids(self) -> bool:
+        """Also true where both sides are numbered, since the numbers that they shared may have been deleted."""
+        numbered = {side for side, label in self._vertex if label.isdecimal()}
+        return len(numbered) > 1 or len(set(self._labels)) < len(self._labels)
 
-def _loose(label: str) -> str:
+    @cached_property
+    def _sorted_edges(self) -> tuple[Ints, Ints]:
+        """A number for each pair of ends, in rising order, and the edge that each stands for."""
+        ends = self._instance.edges.astype(np.int64)
+        keys = ends.min(axis=1) * self._instance.num_vertices + ends.max(axis=1)
+        order = np.argsort(keys)
+        return keys[order], order
+
+
+def loose_spelling(label: str) -> str:
     """What is left of an id once a spreadsheet has had it: 007, 7 and 7.0 are one number, and true is TRUE."""
     text = tidy(label)
     if re.fullmatch(r"\+?[0-9]{1,30}([.,][0-9]{0,30})?([eE]\+?[0-9]{1,2})?", text):

@@ -1,111 +1,108 @@
-"""From the state of a process to advice: what to try, and what is still to come."""
+"""Choose the next single probe, and estimate what is still to come."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.advice.check import EXACT, Adviser, Verdict, check
+from baselines.advice.advice import EXACT, Advice
+from baselines.advice.check import Adviser, Verdict, check
 from baselines.advice.forecast import STAND_IN, TooSlowError
-from baselines.advice.probe_forecast import forecast_probes, free_part
+from baselines.advice.position import History, expected_gain
+from baselines.advice.probe_forecast import LargeForecast, SmallForecast, forecast_probes, quick_bound
 from baselines.bounds.best import quick_optimum
 from baselines.bounds.exact.rounds import regrets
 from baselines.bounds.exact.solve import MAX_STATES, first_probe_values, split_into_components
+from baselines.estimation.estimate import Estimate
 from baselines.policies.ranking import RankingPolicy
-from stochmatch_env import Instance, dynamics, make_policy
+from stochmatch_env import Instance, make_policy
 from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import Episode
 from stochmatch_env.policy import PolicyLike
+from stochmatch_env.remainder import remainder, subinstance
 
 
-@dataclass(frozen=True)
-class Candidate:
-    u: str
-    v: str
-    weight: float
-    prob: float
+class _Choice(NamedTuple):
+    """Who chooses after one history. There is an `optimum` if the advice is exact, and else a `forecast`."""
+
+    history: History
+    free: Ints  # the edges that can still be probed, and can bring anything
+    rest: Instance  # those edges alone
+    verdict: Verdict
+    optimum: float | None
+    forecast: SmallForecast | LargeForecast | None
 
 
-@dataclass(frozen=True)
-class Advice:
-    """
-    Attributes:
-        next: The pair to try, or None if nothing is left to gain.
-        expected, stderr: The weight still to come by following the advice. Twice `stderr` is half a 95% interval.
-        bound: No policy can expect more.
-        is_optimal: The advice is exactly optimal, and `expected` has no error.
-        stand_in: The policy whose `expected` this is, where the one that advises is too slow to simulate or check.
-        chosen_by: Who chose the pairs: "optimal", the adviser, or a simple rule. None if there is no pair.
-        adviser: The policy that is asked where the optimum is out of reach.
-        better_rule, better_by: A simple rule that clearly earns more here than the adviser, and by how much weight.
-    """
+class ProbeChooser:
+    """With `ends_exactly`, the probe is optimal where that is quick. Elsewhere it is the checked adviser's."""
 
-    next: Candidate | None
-    runners_up: list[Candidate]
-    expected: float
-    stderr: float
-    bound: float
-    is_optimal: bool
-    probes: int
-    matches: list[Candidate]
-    matched_weight: float
-    stand_in: str | None = None
-    chosen_by: str | None = None
-    adviser: str | None = None
-    better_rule: str | None = None
-    better_by: float | None = None
+    def __init__(self, adviser: Adviser, ends_exactly: bool) -> None:
+        self._adviser, self._ends_exactly = adviser, ends_exactly
+        self._last: _Choice | None = None
+
+    def choose(self, history: History, count: int) -> Ints:
+        """Up to `count` edges to probe next, best first. Open offers hold their places."""
+        choice = self._choice_after(history)
+        ranked = _rank_exactly(choice.rest) if choice.forecast is None else _rank(choice.verdict.policy, choice.rest, count)
+        return np.asarray(choice.free[ranked[:count]])
+
+    def assess(
+        self, advice: Advice, history: History, early: Callable[[Advice], object], progress: Callable[[float], object]
+    ) -> Advice:
+        """Add who chose, tell `early`, and then add the estimate. The arguments are those of `Process.next_step`."""
+        choice, waiting = self._choice_after(history), history.open_edges
+        chooser = EXACT if choice.forecast is None else choice.verdict.name
+        advice = replace(
+            advice,
+            is_optimal=choice.forecast is None and not len(waiting),
+            chosen_by=chooser if advice.next else None,
+            better_rule=choice.verdict.better_rule,
+            better_by=choice.verdict.better_by,
+        )
+        early(advice)
+        estimate, bound, stand_in = _still_to_come(choice, progress)
+        from_open = expected_gain(history.start, waiting)
+        if len(waiting):  # the estimate lets them hold their places to the end, and the bound lets them all fail
+            bound = quick_bound(_free_part(history, hold_open=False)[1])
+        expected = from_open + min(estimate.value, bound)
+        return replace(advice, expected=expected, stderr=estimate.stderr, bound=from_open + bound, stand_in=stand_in)
+
+    def _choice_after(self, history: History) -> _Choice:
+        if self._last is None or not self._last.history.is_same(history):
+            free, rest = _free_part(history, hold_open=True)
+            optimum = quick_optimum(rest) if self._ends_exactly or not len(free) else None
+            forecast = forecast_probes(rest, self._ends_exactly) if optimum is None else None
+            verdict = check(self._adviser, forecast) if forecast else Verdict(self._adviser.name, self._adviser.policy)
+            self._last = _Choice(history, free, rest, verdict, optimum, forecast)
+        return self._last
 
 
-def give_advice(
-    episode: Episode,
-    adviser: Adviser,
-    runners_up: int,
-    early: Callable[[Advice], object],
-    progress: Callable[[float], object],
-) -> Advice:
-    """`early` and `progress` are those of `Advisor.advise`."""
-    instance = episode.instance
-    free, rest = free_part(instance, episode.observe())
-    if (optimum := quick_optimum(rest)) is None:
-        forecast = forecast_probes(rest)
-        verdict = check(adviser, forecast)
-        chosen_by, ranked = verdict.name, _rank(verdict.policy, rest, runners_up + 1)
-    else:
-        chosen_by, verdict, ranked = EXACT, Verdict(adviser.name, adviser.policy), _rank_exactly(rest)
+def _free_part(history: History, hold_open: bool) -> tuple[Ints, Instance]:
+    """The edges that can still bring anything, and the instance without rounds that they make up."""
+    rest = history.position(hold_open).rest
+    free = np.flatnonzero(rest.useful)
+    patience = np.where(rest.capacity > 0, rest.patience, 0)
+    return free, subinstance(remainder(rest, rest.useful, patience), free)
 
-    def candidates(edges: Ints) -> list[Candidate]:
-        return [Candidate(*instance.edge_labels(e), instance.weight.item(e), instance.prob.item(e)) for e in edges]
 
-    best = candidates(free[ranked[: runners_up + 1]])
-    advice = Advice(
-        next=best[0] if best else None,
-        runners_up=best[1:],
-        expected=math.nan,
-        stderr=math.nan,
-        bound=math.nan,
-        is_optimal=optimum is not None,
-        probes=int(np.count_nonzero(episode.status != dynamics.UNPROBED)),
-        matches=candidates(np.flatnonzero(episode.status == dynamics.MATCHED)),
-        matched_weight=episode.matched_weight,
-        chosen_by=chosen_by if best else None,
-        adviser=adviser.name,
-        better_rule=verdict.better_rule,
-        better_by=verdict.better_by,
-    )
-    early(advice)
-    if optimum is not None:
-        return replace(advice, expected=optimum, stderr=0.0, bound=optimum)
+def _still_to_come(choice: _Choice, progress: Callable[[float], object]) -> tuple[Estimate, float, str | None]:
+    """The estimate, the bound, and the name of the policy that stood in for the chooser, if one did."""
+    if choice.forecast is None:
+        return Estimate(choice.optimum or 0.0, 0.0), choice.optimum or 0.0, None
     try:
-        estimate = forecast.estimate(verdict.policy, progress)
+        estimate, stand_in = choice.forecast.estimate(choice.verdict.policy, progress), None
     except TooSlowError:
-        advice, estimate = replace(advice, stand_in=STAND_IN), forecast.estimate(make_policy(STAND_IN), progress)
+        estimate, stand_in = choice.forecast.estimate(make_policy(STAND_IN), progress), STAND_IN
     progress(1)
-    return replace(advice, expected=min(estimate.value, forecast.bound), stderr=estimate.stderr, bound=forecast.bound)
+    return estimate, choice.forecast.bound, stand_in
 
 
 def _rank_exactly(rest: Instance) -> Ints:
-    """By regret, and then by gain. Each component is valued alone, so a heavy one does not blur the others."""
+    """Rank the edges by their regret, and then by their gain.
+
+    Each component is valued alone, so that a heavy one does not blur the others.
+    """
     regret, left = np.zeros(rest.num_edges), Episode(rest).left
     for component in split_into_components(rest, np.arange(rest.num_edges)):
         regret[component] = regrets(first_probe_values(rest, component, left, MAX_STATES), rest, component)

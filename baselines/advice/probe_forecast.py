@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.advice.forecast import DEFAULT_POLICY, Forecast, require_quick
-from baselines.bounds.best import QUICK_EDGES, TRIVIAL_EDGES, hard_component_sizes
+from baselines.bounds.best import QUICK_EDGES, TRIVIAL_EDGES, hard_component_sizes, quick_optimum
 from baselines.bounds.exact.search import TooLargeError
 from baselines.bounds.exact.solve import solve_exact, useful_edges
 from baselines.bounds.star.bound import quick_star_bound, star_bound
@@ -42,8 +42,15 @@ def free_part(instance: Instance, obs: Observation) -> tuple[Ints, Instance]:
     return free, subinstance(remaining_instance(instance, obs), free)
 
 
-def forecast_probes(rest: Instance) -> "SmallForecast | LargeForecast":
-    return SmallForecast(rest) if rest.num_edges <= STEPPED_EDGES else LargeForecast(rest)
+def quick_bound(rest: Instance) -> float:
+    """The optimum where that is quick, and otherwise a star bound."""
+    optimum = quick_optimum(rest)
+    return quick_star_bound(rest, BOUND_WORK).value if optimum is None else optimum
+
+
+def forecast_probes(rest: Instance, ends_exactly: bool) -> "SmallForecast | LargeForecast":
+    """The forecast that suits this size. With `ends_exactly`, the advice turns exact once little is left."""
+    return (SmallForecast if rest.num_edges <= STEPPED_EDGES else LargeForecast)(rest, ends_exactly)
 
 
 class SmallForecast(Forecast):
@@ -52,16 +59,17 @@ class SmallForecast(Forecast):
     Solving each episode's end exactly would take seconds. `learned` plays it, and loses about 0.1% there.
     """
 
-    def __init__(self, rest: Instance) -> None:
+    def __init__(self, rest: Instance, ends_exactly: bool) -> None:
         super().__init__(rest)
         self._rest, self.bound = rest, star_bound(rest).value
-        self._finisher = make_policy(DEFAULT_POLICY)
+        self._finisher = make_policy(DEFAULT_POLICY) if ends_exactly else None
 
     def affordable_episodes(self, policy: PolicyLike) -> int:
         return min(STEPPED_WORK // self._rest.num_edges, MOST_EPISODES)
 
     def play(self, policy: PolicyLike, number: int) -> float:
-        return float(steadied_returns(_WithEndgame(policy, self._finisher), self._rest, 1, seed=number)[0])
+        player = _WithEndgame(policy, self._finisher) if self._finisher else policy
+        return float(steadied_returns(player, self._rest, 1, seed=number)[0])
 
 
 class _WithEndgame:
@@ -98,26 +106,30 @@ def _is_endgame(start: Instance, obs: Observation) -> bool:
 
 
 class LargeForecast(Forecast):
-    """The real advice is worked out anew after each probe, and here one ranking is used for many probes. So the
-    estimate is raised by half of what that can cost, and its error covers the other half."""
+    """One ranking is used for many probes, while the real advice is worked out anew after each.
+
+    So the estimate is raised by half of what that can cost, and its error covers the other half.
+    """
 
     coarseness = COARSENESS
 
-    def __init__(self, rest: Instance) -> None:
+    def __init__(self, rest: Instance, ends_exactly: bool) -> None:
         super().__init__(rest)
+        self._ends_exactly = ends_exactly
         bound = quick_star_bound(rest, BOUND_WORK)
         self._rest, self.bound, self._payoffs = rest, bound.value, payoffs_under(rest, bound.split)
 
     def affordable_episodes(self, policy: PolicyLike) -> int:
-        count, is_batched = self._rest.num_edges, isinstance(policy, RankingPolicy) or type(policy) is Matching
+        count = self._rest.num_edges
         if not runs_compiled(policy):
-            require_quick(count, is_batched)
+            require_quick(count, _names_many_edges(policy))
         return int(np.clip(SIMULATED_WORK // count, 2 if count > STEADY_EDGES else 4, MOST_EPISODES))
 
     def play(self, policy: PolicyLike, number: int) -> float:
         self.affordable_episodes(policy)
-        rest, finisher, rng = self._rest, make_policy(DEFAULT_POLICY), np.random.default_rng(number)
-        if not (isinstance(policy, RankingPolicy) or type(policy) is Matching or runs_compiled(policy)):
+        rest, rng = self._rest, np.random.default_rng(number)
+        finisher = make_policy(DEFAULT_POLICY) if self._ends_exactly else policy
+        if not _names_many_edges(policy):
             return simulate(_WithEndgame(policy, finisher), rest, self._payoffs, 1, seed=number).mean
         episode, active = Episode(rest), active_edges(rest, number, 0)
         policy.reset(rest, rng)
@@ -138,6 +150,11 @@ class LargeForecast(Forecast):
         # For the two episodes of a very large graph, Student's factor would be 12.7, on noise that hardly matters.
         noise = min(margin(returns), 4 * standard_error(returns))
         return Estimate(coarse + most_lost / 2, math.hypot(noise, most_lost / 2) / 2)
+
+
+def _names_many_edges(policy: PolicyLike) -> bool:
+    """Whether `_next_batch` can ask it for many edges at once."""
+    return isinstance(policy, RankingPolicy) or type(policy) is Matching or runs_compiled(policy)
 
 
 def _next_batch(policy: PolicyLike, episode: Episode) -> Ints:

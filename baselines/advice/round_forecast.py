@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.advice.forecast import DEFAULT_POLICY, Forecast, TooSlowError, require_quick
+from baselines.advice.position import NO_OFFERS, Position
 from baselines.bounds.best import quick_optimum
 from baselines.policies.pacing import may_play_exactly
 from baselines.policies.rounds import add_round, names_whole_rounds
@@ -22,33 +23,8 @@ LEAST_EPISODES, MOST_EPISODES = 6, 200
 ENDGAME_EDGES, ENDGAME_STATES = 40, 20_000  # an episode ends with the optimum of so small a remainder
 
 
-class Offer(NamedTuple):
-    """`matched` is None while it is open."""
-
-    edge: int
-    round: int
-    matched: bool | None
-
-
-class Position(NamedTuple):
-    """What is left to play. The edges keep their numbers, and those out of play have prob 0."""
-
-    rest: Instance
-    rounds_played: int
-
-    def after(self, made: Ints, taken: Ints, rounds: int) -> "Position":
-        """`made` have cost their patience and `taken` also their places, in so many more rounds."""
-        return Position(remainder.after_offers(self.rest, made, taken, rounds), self.rounds_played + rounds)
-
-
-def after_offers(instance: Instance, offers: Sequence[Offer], hold_open: bool) -> Position:
-    """Open offers have cost their patience, and with `hold_open` also their places."""
-    made = np.array([offer.edge for offer in offers], np.int64)
-    is_taken = np.array([offer.matched or (hold_open and offer.matched is None) for offer in offers], np.bool_)
-    return Position(instance, 0).after(made, made[is_taken], max((offer.round for offer in offers), default=0))
-
-
 def next_offers(policy: PolicyLike, position: Position) -> Ints:
+    """The round that a policy would send from this position."""
     episode = RoundsEpisode(position.rest)
     episode.mask[:-1] &= position.rest.useful
     if position.rest.deadline is None:  # as the environment would show it, since it tells how many rounds are over
@@ -62,7 +38,9 @@ class RoundForecast(Forecast):
     """Each episode settles the open offers, and plays on from there.
 
     Args:
-        start: After the open offers, as if they had all failed.
+        instance: Gives the chance of each edge, that of the open offers too.
+        start: The position after the open offers, as if they had all failed.
+        open_offers: Their edges.
         ends_exactly: Whether the advice turns exact once little is left.
     """
 
@@ -75,7 +53,7 @@ class RoundForecast(Forecast):
         self._endgames: dict[bytes, float | None] = {}
 
     def first_round(self, policy: PolicyLike) -> Ints:
-        """From the start, where no offer is open."""
+        """The round that the policy sends from the start. No offer may be open."""
         if id(policy) not in self._first_rounds:
             self._first_rounds[id(policy)] = next_offers(policy, self._start)
         return self._first_rounds[id(policy)]
@@ -112,7 +90,7 @@ class RoundForecast(Forecast):
         return float(total)
 
     def play_stand_in(self, policy: PolicyLike, number: int) -> float:
-        """For a policy that fixes its order, wholly in compiled code."""
+        """Play an episode of a policy that fixes its order, wholly in compiled code."""
         return evaluate(policy, self._settled(number)[1].rest, 1, number + 1, reward="expected").mean
 
     def _settled(self, number: int) -> tuple[Bools, Position]:
@@ -120,7 +98,7 @@ class RoundForecast(Forecast):
         active = active_edges(self._instance, 0, number)
         if not len(self._open):
             return active, self._start
-        return active, self._start.after(self._open[:0], self._open[active[self._open]], 0)
+        return active, self._start.after(NO_OFFERS, self._open[active[self._open]], 0)
 
     def _endgame(self, position: Position, free: int) -> float | None:
         rest = position.rest

@@ -1,47 +1,62 @@
 """`stochmatch advise`"""
 
 import dataclasses
-from json import dumps
+import functools
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
-from baselines.advice import Advice, Advisor, RoundAdvice, RoundsAdvisor
-from baselines.advice.advisor import undo_last
+from baselines.advice import Process
 from baselines.advice.forecast import DEFAULT_POLICY
-from baselines.advice.names import Names
+from baselines.advice.process import RUNNERS_UP
+from stochmatch_cli.advice_run import AdviceRun, print_lines
 from stochmatch_cli.agent_files import agent_entries
 from stochmatch_cli.console import tell, tell_unused
-from stochmatch_cli.prompt import converse, estimating, print_advice, print_matches
+from stochmatch_cli.prompt import converse
 from stochmatch_cli.read_options import load_and_tell, with_read_options
-from stochmatch_cli.rounds_prompt import advise_round, converse_in_rounds, print_round
-from stochmatch_env import StochMatchError
 from stochmatch_env.files import ReadOptions
-from stochmatch_env.files.formats.probe_log import ProbeLog, parse_outcome
+from stochmatch_env.files.formats.probe_log import remembered_options
 from stochmatch_env.files.options import flag
-from stochmatch_env.files.safety.atomic import require_writable
+from stochmatch_env.files.safety.atomic import require_distinct, require_writable
+from stochmatch_env.utils.arguments import require
 
-RUNNERS_UP = 3
+EVENTS, OUTPUTS, ADVISER = "What has happened", "What to show", "Who chooses"
 
 
 @with_read_options
 def advise(
     read: ReadOptions,
     file: Annotated[Path, Argument(help="Your table of candidate pairs.")],
-    log: Annotated[Path | None, Option(help="A CSV file that keeps the outcomes, to resume from.")] = None,
+    log: Annotated[Path | None, Option(help="A .csv or .xlsx file that keeps the offers and their outcomes.")] = None,
     record: Annotated[
         tuple[str, str, str] | None,
-        Option(metavar="U V OUTCOME", help="Add one outcome to the log, and do not prompt."),
+        Option(
+            metavar="U V OUTCOME",
+            help="Add an outcome to the log: yes, no, expired, placed, withdrew or open.",
+            rich_help_panel=EVENTS,
+        ),
     ] = None,
-    undo: Annotated[bool, Option("--undo", help="Take the last outcome off the log, and do not prompt.")] = False,
-    runners_up: Annotated[int, Option(min=0)] = RUNNERS_UP,
+    undo: Annotated[
+        bool, Option("--undo", help="Take the last outcome or event off the log.", rich_help_panel=EVENTS)
+    ] = False,
+    runners_up: Annotated[
+        int, Option(min=0, help="How many next best pairs to name.", rich_help_panel=OUTPUTS)
+    ] = RUNNERS_UP,
     policy: Annotated[
-        str | None, Option(help=f"Who advises where the optimum is out of reach. By default, {DEFAULT_POLICY}.")
+        str | None,
+        Option(
+            help=f"Who advises where the optimum is out of reach. By default, {DEFAULT_POLICY}.",
+            rich_help_panel=ADVISER,
+        ),
     ] = None,
-    agent: Annotated[Path | None, Option(help="Advise with a checkpoint, or the zip of an SB3 model.")] = None,
-    vec_normalize: Annotated[Path | None, Option(help="The VecNormalize statistics of that model.")] = None,
-    json: Annotated[bool, Option("--json", help="Print the advice as JSON, and do not prompt.")] = False,
+    agent: Annotated[
+        Path | None, Option(help="Advise with a checkpoint, or the zip of an SB3 model.", rich_help_panel=ADVISER)
+    ] = None,
+    vec_normalize: Annotated[
+        Path | None, Option(help="The VecNormalize statistics of that model.", rich_help_panel=ADVISER)
+    ] = None,
+    json: Annotated[bool, Option("--json", help="Print the advice as JSON.", rich_help_panel=OUTPUTS)] = False,
     next_round: Annotated[
         bool, Option("--next-round", help="In rounds: go on although offers are open. They hold their places.")
     ] = False,
@@ -50,82 +65,122 @@ def advise(
         Option(
             "--fallback/--no-fallback",
             help="Use a simple rule where it is clearly better. By default, unless --policy is given.",
+            rich_help_panel=ADVISER,
         ),
     ] = None,
+    no_exact: Annotated[
+        bool,
+        Option("--no-exact", help="Let the adviser choose even where the optimum is known.", rich_help_panel=ADVISER),
+    ] = False,
+    withdraw: Annotated[
+        list[str] | None,
+        Option(metavar="ID", help="Someone has left, or a project is cancelled. Repeatable.", rich_help_panel=EVENTS),
+    ] = None,
+    force: Annotated[
+        bool, Option("--force", help="Let --record add an offer that breaks a rule.", rich_help_panel=EVENTS)
+    ] = False,
+    preview: Annotated[
+        bool, Option("--preview", help="Show the next round, and write nothing to the log.", rich_help_panel=OUTPUTS)
+    ] = False,
+    hold: Annotated[
+        bool, Option("--hold", help="Save the events and options given, but only preview the next round.")
+    ] = False,
+    status: Annotated[
+        Path | None, Option(help="Also write where everyone stands, as .csv or .xlsx.", rich_help_panel=OUTPUTS)
+    ] = None,
+    why: Annotated[
+        tuple[str, str] | None,
+        Option(metavar="U V", help="Say why this pair is offered now, or is not.", rich_help_panel=OUTPUTS),
+    ] = None,
 ) -> None:
-    """Name the next pair to try, or the next round of offers, and take the outcomes."""
-    if (record or undo) and log is None:
-        raise StochMatchError("--record and --undo need --log")
-    if record and undo:
-        raise StochMatchError("give --record or --undo, not both")
+    """Name the next pair to try, or the next round of offers, and take the outcomes.
+
+    It asks for them at a prompt, unless a flag records or shows something.
+    """
+    has_event = bool(record or undo or withdraw)
+    require(log or not undo, "--undo needs --log")
+    require(log or preview or not (has_event or hold), "--record, --withdraw and --hold need --log")
+    require(not (undo and (record or withdraw)), "give --undo on its own, not with --record or --withdraw")
+    require(not (preview and hold), "--preview saves nothing and --hold saves the events, so give one of them")
     if policy and agent:
         tell_unused("--policy", "the agent advises")
+    if force and not record:
+        tell_unused("--force", "it belongs to --record")
+    only_asks_why = bool(why) and not (has_event or hold)
+    dry_run = preview or only_asks_why
+
     agents = agent_entries([agent] if agent else [], [vec_normalize] if vec_normalize else [])
-    options = _with_remembered(read, log) if log else read
-    instance = load_and_tell(file, options).instance
-    adviser = agents[0].build() if agents else policy
-    settings: dict[str, Any] = {
-        "options": options,
-        "fallback": bool(agents or not policy) if fallback is None else fallback,
-        "name": agents[0].name if agents else None,
-    }
-    if instance.has_rounds:
-        if runners_up != RUNNERS_UP:
-            tell_unused("--runners-up", "a round has none")
-        _advise_in_rounds(RoundsAdvisor(instance, log, adviser, **settings), record, undo, json, next_round)
-        return
-    if next_round:
-        tell_unused("--next-round", "there is no capacity and no deadline")
-    if undo and log:
-        tell("Took back {} with {}.".format(*undo_last(log, Names(instance).ends)))
-    advisor = Advisor(instance, log, adviser or DEFAULT_POLICY, **settings)
-    for note in advisor.notes:
-        tell(f"  warning: {log}: {note}")
-    if record:
-        advisor.record(record[0], record[1], parse_outcome(record[2]))
-    if json:
-        with estimating() as hooks:
-            advice = advisor.advise(runners_up, **hooks)
-        _print_json(advice)
-    elif record or undo:
-        if (advice := print_advice(advisor, runners_up)).next is None:
-            print_matches(advisor, advice)
-    else:
-        converse(advisor, runners_up)
+    require_distinct([log, status], [file, read.vertices, read.prob_matrix])
+    options = _with_remembered(read, log, dry_run) if log else read
+    if status:
+        require_distinct([status], [options.vertices, options.prob_matrix])
+        require_writable(status)
+    instance, notes = load_and_tell(file, options)
+    open_process = functools.partial(
+        Process,
+        instance,
+        log,
+        agents[0].build() if agents else policy,
+        options=options,
+        fallback=bool(agents or not policy) if fallback is None else fallback,
+        name=agents[0].name if agents else None,
+        exact=not no_exact,
+        separator=notes.separator or ",",
+    )
+    process = open_process(dry_run=dry_run)
+    _tell_how_it_plays(process, runners_up, next_round)
 
-
-def _advise_in_rounds(
-    advisor: RoundsAdvisor, record: tuple[str, str, str] | None, undo: bool, json: bool, without_waiting: bool
-) -> None:
-    for note in advisor.notes:
-        tell(f"  warning: {advisor.log}: {note}")
+    run = AdviceRun(process, runners_up)
     if undo:
-        tell("Took back {} with {}.".format(*advisor.undo()))
+        run.undo()
+    if record and withdraw:
+        open_process(dry_run=True).withdraw(*withdraw)  # a bad id is refused before the outcome is written
     if record:
-        advisor.record(record[0], record[1], parse_outcome(record[2]))
+        run.record(*record, force=force)
+    if withdraw:
+        run.withdraw(*withdraw)
+    if hold:
+        process.save()
+    run.tell_warnings()
+
+    explanation = process.why(*why, without_waiting=next_round) if why else None
     if json:
-        _print_json(advise_round(advisor, without_waiting))
-    elif record or undo:
-        print_round(advisor, without_waiting)
+        run.print_json(next_round, dry_run or hold, explanation)
+    elif only_asks_why:
+        print_lines(explanation or "")
+    elif has_event or dry_run or hold or status:
+        run.print_advice(next_round, dry_run or hold)
+        if explanation:
+            print_lines(f"\n{explanation}")
     else:
-        converse_in_rounds(advisor, without_waiting)
+        converse(run, next_round)
+    if status:
+        process.status(status)
+        tell(f"Wrote {status}.")
 
 
-def _print_json(advice: Advice | RoundAdvice) -> None:
-    print(dumps(dataclasses.asdict(advice), indent=1))
+def _tell_how_it_plays(process: Process, runners_up: int, next_round: bool) -> None:
+    if process.in_rounds and not process.instance.has_rounds:
+        tell(f"There is no capacity and no deadline, but {process.log} is in rounds, so the rounds go on.")
+    if process.in_rounds and runners_up != RUNNERS_UP:
+        tell_unused("--runners-up", "a round has none")
+    if next_round and not process.in_rounds:
+        tell_unused("--next-round", "there is no capacity and no deadline")
 
 
-def _with_remembered(given: ReadOptions, path: Path) -> ReadOptions:
-    """The options that were given, and for the others those that the log was written under."""
-    if not path.exists():
-        require_writable(path)
-    log = ProbeLog(path)
-    if log.is_new:
-        tell(f"{path} is a new log. It will remember the outcomes, and how the table is read.")
-    remembered = [name for name in log.options.given if name not in given.given]
+def _with_remembered(given: ReadOptions, log: Path, dry_run: bool) -> ReadOptions:
+    """The options that were given, and for the others those that the log remembers."""
+    stored = remembered_options(log)
+    if stored is None:
+        if not dry_run:
+            require_writable(log)
+            tell(f"{log} is a new log. It will remember the outcomes, and how the table is read.")
+        return given
+    remembered = [name for name in stored.given if name not in given.given]
     if remembered:
-        tell(f"{path} remembers {', '.join(map(flag, remembered))}.")
-    for name in given.differences(log.options):
-        if name in given.given and name in log.options.given:
-            tell(f"warning: {flag(name)} is not what {path} was written under. The next outcome makes the change last.")
-    return dataclasses.replace(given, **{name: getattr(log.options, name) for name in remembered})
+        tell(f"{log} remembers {', '.join(map(flag, remembered))}.")
+    for name in given.differences(stored):
+        if name in given.given and name in stored.given:
+            outlook = "Nothing is saved in this run." if dry_run else "It applies from now on."
+            tell(f"warning: {flag(name)} is not what {log} was written under. {outlook}")
+    return dataclasses.replace(given, **{name: getattr(stored, name) for name in remembered})

@@ -3,9 +3,12 @@
 import os
 import shutil
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 from stochmatch_env.errors import StochMatchError
+
+MAY_BE_OPEN = "if it is open in a spreadsheet, which locks it, close it there and try again"
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
@@ -18,10 +21,24 @@ def require_writable(path: str | os.PathLike[str]) -> None:
         raise StochMatchError(f"{path}: cannot write into {folder}")
 
 
-def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None:
-    """Write beside the target, flush to disk, then rename. Text is written as UTF-8."""
+def require_distinct(
+    outputs: Iterable[str | os.PathLike[str] | None], inputs: Iterable[str | os.PathLike[str] | None]
+) -> None:
+    """Refuse an output that would overwrite an input, or another output. None stands for a file that is not given."""
+    taken = {Path(path).resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if Path(path).resolve() in taken:
+            raise StochMatchError(f"{path} is already an input or another output; choose another name")
+        taken.add(Path(path).resolve())
+
+
+def write_atomically(path: str | os.PathLike[str], content: bytes | str, temporary_name: str | None = None) -> None:
+    """Write beside the target, flush to disk, then rename. Text is written as UTF-8.
+
+    A writer that holds a lock may fix `temporary_name`, so that the next one finds what a kill has left.
+    """
     target = Path(path).resolve()  # a symbolic link keeps pointing at the file
-    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    temporary = target.with_name(temporary_name or f".{uuid.uuid4().hex}.tmp")
     try:
         require_writable(path)
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -36,4 +53,5 @@ def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise StochMatchError(f"{path}: cannot write: {error.strerror or error}") from None
+        hint = f"; {MAY_BE_OPEN}" if isinstance(error, PermissionError) else ""
+        raise StochMatchError(f"{path}: cannot write: {error.strerror or error}{hint}") from None
