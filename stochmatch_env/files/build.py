@@ -17,9 +17,10 @@ from stochmatch_env.utils.text import counted
 
 
 def build_instance(parsed: ParsedGraph, options: ReadOptions, notes: Notes, name: str) -> Instance:
-    weight, prob = _drop_bad_edges(
-        parsed, _weights(parsed, options, notes), _probs(parsed, options, notes), options, notes
-    )
+    """Apply the options and the defaults. The bad edges are also dropped from `parsed` itself."""
+    weight = _weights(parsed, options, notes)
+    prob = _probs(parsed, options, notes)
+    weight, prob = _drop_bad_edges(parsed, weight, prob, options, notes)
     if not parsed.keeps_lone_vertices:
         parsed.keep_vertices(np.unique(parsed.edges))
     kept, weight, prob = _merge_repeats(parsed, weight, prob, options.duplicates, notes)
@@ -49,7 +50,8 @@ def _weights(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
         return np.full(len(parsed.edges), float(options.rank_weights[0]))
     if parsed.weight is None:
         notes.append("There are no weights, so every weight is 1.")
-    return np.ones(len(parsed.edges)) if parsed.weight is None else parsed.weight
+        return np.ones(len(parsed.edges))
+    return parsed.weight
 
 
 def _probs(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
@@ -66,19 +68,23 @@ def _probs(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
 def _drop_bad_edges(
     parsed: ParsedGraph, weight: Floats, prob: Floats, options: ReadOptions, notes: Notes
 ) -> tuple[Floats, Floats]:
-    is_bad, row = np.zeros(len(weight), np.bool_), np.arange(len(weight)) if parsed.row is None else parsed.row
+    """Refuse the faulty edges, or under --skip-bad-rows drop them. Returns the weights and probs of the others."""
+    is_bad = np.zeros(len(weight), np.bool_)
+    row = np.arange(len(weight)) if parsed.row is None else parsed.row
     for is_faulty, field, template in edge_faults(parsed.edges, weight, prob, parsed.side):
-        if not len(faulty := np.flatnonzero(is_faulty)):
+        faulty = np.flatnonzero(is_faulty)
+        if not len(faulty):
             continue
-        edge, (u, v) = int(faulty[0]), parsed.edges[faulty[0]]
+        edge = int(faulty[0])
+        u, v = parsed.edges[edge]
         cause = template.format(weight=weight[edge], prob=prob[edge])
         if u == v and field is None:
             cause = f"{parsed.labels[u]} is paired with itself; for two sets of ids give --ids separate"
         if field == "prob" and 1 < prob[edge] <= 100:
             cause += "; if these are percentages, give --percent"
             if len(faulty) > len(prob) / 2:  # skipping them would leave 1% read as certain
-                raise InstanceError(f"{parsed.place(edge, field)}: {cause}")
-        parsed.bad_rows.add(int(row[edge]), parsed.place(edge, field), cause, row[faulty[1:]].tolist())
+                raise InstanceError(f"{parsed.location(edge, field)}: {cause}")
+        parsed.bad_rows.add(int(row[edge]), parsed.location(edge, field), cause, row[faulty[1:]].tolist())
         is_bad[faulty] = True
     kept = np.flatnonzero(~is_bad)
     parsed.bad_rows.settle(len(kept), options.skip_bad_rows, notes)
@@ -92,59 +98,73 @@ def _drop_bad_edges(
 
 def _warn_of_look_alikes(labels: Sequence[str], side: Ints | None, notes: Notes) -> None:
     joined = "\0".join(labels)
-    folded = joined.casefold()
-    if folded == joined and "  " not in joined:
+    if joined.casefold() == joined and "  " not in joined:  # the usual file needs no look at single ids
         return
-    first: dict[tuple[int, str], str] = {}
+    sides = [0] * len(labels) if side is None else side.tolist()
+    first_spelling: dict[tuple[int, str], str] = {}
     pairs = []
-    for own_side, label in zip([0] * len(labels) if side is None else side.tolist(), labels, strict=True):
-        if (other := first.setdefault((own_side, " ".join(label.casefold().split())), label)) != label:
+    for own_side, label in zip(sides, labels, strict=True):
+        folded = " ".join(label.casefold().split())
+        other = first_spelling.setdefault((own_side, folded), label)
+        if other != label:
             pairs.append(f"{shown(other)} and {shown(label)}")
     if pairs:
-        more = f", as do {counted(len(pairs) - 1, 'more id')}" * (len(pairs) > 1)
+        more = f", as do {counted(len(pairs) - 1, 'more id')}" if len(pairs) > 1 else ""
         notes.guess(f"The ids {pairs[0]} differ only in case or spacing{more}. They were kept apart.")
 
 
 def _merge_repeats(
     parsed: ParsedGraph, weight: Floats, prob: Floats, rule: str | None, notes: Notes
 ) -> tuple[Ints, Floats, Floats]:
-    """The rows that list a pair first, and the values that each pair gets."""
+    """For each pair: the row that lists it first, and the weight and the prob that the rule gives it."""
     first, rows = first_listing(parsed.edges), np.arange(len(parsed.edges))
-    if not len(repeats := np.flatnonzero(first != rows)):
+    repeats = np.flatnonzero(first != rows)
+    if not len(repeats):
         return rows, weight, prob
     if rule is None:
-        original = first[repeats]
-        is_mirror = (parsed.edges[repeats, 0] != parsed.edges[original, 0]) & (np.bincount(original)[original] == 1)
-        agrees = (weight[repeats] == weight[original]) & (prob[repeats] == prob[original])
-        for repeat, same in zip(repeats[~(is_mirror & agrees)][:1], agrees[~(is_mirror & agrees)], strict=False):
-            u, v = (parsed.labels[end] for end in parsed.edges[repeat])
-            raise InstanceError(
-                f"{parsed.place(repeat)}: the pair ({u}, {v}) is already in {parsed.place(first[repeat])}"
-                f"{'' if same else ' with other values'}; give --duplicates first, last, mean or best"
-            )
+        _require_mirrored(parsed, weight, prob, repeats, first[repeats])
         notes.append(f"{counted(len(repeats), 'pair')} stood in both directions with the same values, and count once.")
     else:
         notes.append(f"{counted(len(repeats), 'repeated listing')} merged by the rule {rule!r}.")
-    kept, group, size = np.unique(first, return_inverse=True, return_counts=True)
+    kept, pair_of_row, listings = np.unique(first, return_inverse=True, return_counts=True)
     if rule == "mean":
-        return kept, np.bincount(group, weight) / size, np.bincount(group, prob) / size
-    preference: dict[str | None, Floats | Ints] = {"last": -rows, "best": -weight * prob}
-    chosen = np.lexsort((preference.get(rule, rows), group))[np.cumsum(size) - size]
+        return kept, np.bincount(pair_of_row, weight) / listings, np.bincount(pair_of_row, prob) / listings
+    sort_keys: dict[str | None, Floats | Ints] = {"last": -rows, "best": -weight * prob}
+    by_pair = np.lexsort((sort_keys.get(rule, rows), pair_of_row))  # each pair's preferred row comes first
+    chosen = by_pair[np.cumsum(listings) - listings]
     return kept, weight[chosen], prob[chosen]
 
 
+def _require_mirrored(parsed: ParsedGraph, weight: Floats, prob: Floats, repeats: Ints, originals: Ints) -> None:
+    """Without --duplicates, a pair may be repeated only once, in the other direction and with the same values."""
+    is_reversed = parsed.edges[repeats, 0] != parsed.edges[originals, 0]
+    is_only_repeat = np.bincount(originals)[originals] == 1
+    agrees = (weight[repeats] == weight[originals]) & (prob[repeats] == prob[originals])
+    refused = np.flatnonzero(~(is_reversed & is_only_repeat & agrees))
+    if len(refused):
+        repeat, original = repeats[refused[0]], originals[refused[0]]
+        u, v = (parsed.labels[end] for end in parsed.edges[repeat])
+        difference = "" if agrees[refused[0]] else " with other values"
+        raise InstanceError(
+            f"{parsed.location(repeat)}: the pair ({u}, {v}) is already in {parsed.location(original)}{difference}; "
+            "give --duplicates first, last, mean or best"
+        )
+
+
 def _settle_limits(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> dict[str, Floats]:
-    """The vertex table comes first, then the option, then the file."""
+    """Each vertex's patience and capacity. The vertex table overrules the option, and that overrules the file."""
     limits = {name: _given_limit(name, parsed, options, notes) for name in LIMITS}
     if options.vertices is not None:
         table = read_vertex_table(Path(options.vertices), parsed.labels, parsed.side, parsed.side_names, notes)
         for name, listed in table.items():
             limits[name][list(listed)] = list(listed.values())
     patience, capacity = limits["patience"], limits["capacity"]
-    if missing := int(np.isnan(patience).sum()):
+    missing = int(np.isnan(patience).sum())
+    if missing:
         whom = "" if missing == len(patience) else f" for {counted(missing, 'vertex', 'vertices')}"
         notes.append(f"No patience is given{whom}, so it is unlimited.")
-    if 0 < (missing := int(np.isnan(capacity).sum())) < len(capacity):
+    missing = int(np.isnan(capacity).sum())
+    if 0 < missing < len(capacity):
         notes.append(f"No capacity is given for {counted(missing, 'vertex', 'vertices')}, so it is 1.")
     return {
         "patience": np.where(np.isnan(patience), math.inf, patience),
@@ -153,6 +173,7 @@ def _settle_limits(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> d
 
 
 def _given_limit(name: str, parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
+    """Each vertex's patience or capacity from the option, or else from the file. NaN where neither gives one."""
     in_file = getattr(parsed, name)
     limit: Floats = np.full(len(parsed.labels), np.nan) if in_file is None else in_file.copy()
     if given := options.limits(name):

@@ -15,8 +15,20 @@ from stochmatch_env.instance import Instance
 
 
 def from_frame(frame: Any, **options: Any) -> Instance:
-    """An edge table as a data frame, or as a dictionary of columns. The options are those of `load_instance`."""
-    settings, notes, names = ReadOptions.from_keywords(**options), Notes(), list(getattr(frame, "columns", frame))
+    """Build an instance from a table with a pair in each row. Its columns are recognised as in a file.
+
+    Args:
+        frame: A data frame, or a dictionary from headings to columns.
+        **options: The options of `load_instance`, such as `patience` and `columns`.
+
+    Returns:
+        The instance, with its edges in the order of the rows.
+
+    Raises:
+        InstanceError: If the table is faulty or ambiguous, or an option is not allowed.
+    """
+    settings, notes = ReadOptions.from_keywords(**options), Notes()
+    names = list(getattr(frame, "columns", frame))
     if len(set(names)) < len(names) or len({len(frame[name]) for name in names}) > 1:
         raise InstanceError("the columns must have different names and the same length")
     rows = zip(*(map(as_cell, frame[name]) for name in names), strict=True)
@@ -25,23 +37,46 @@ def from_frame(frame: Any, **options: Any) -> Instance:
 
 
 def from_networkx(graph: Any, **options: Any) -> Instance:
-    """Edges may have `weight` and `prob`, nodes `patience`, `capacity` and `bipartite`.
+    """Build an instance from a NetworkX graph.
 
-    The options are those of `load_instance`.
+    Args:
+        graph: Its edges may have the attributes `weight` and `prob`, which are recognised like the columns of a table.
+            Its nodes may have `patience`, `capacity`, and `bipartite` for their side, 0 or 1.
+        **options: The options of `load_instance`, such as `patience` and `prob`.
+
+    Returns:
+        The instance, with its vertices in the order of the nodes.
+
+    Raises:
+        InstanceError: If the probabilities are missing, a value is out of range, or an option is not allowed.
     """
     settings, notes = ReadOptions.from_keywords(**options), Notes()
     return logged(complete(read_networkx(graph, settings, notes), settings, notes, graph.name or "graph"))
 
 
 def to_networkx(instance: Instance) -> Any:
-    """Nodes are the labels. Where these repeat across two sides, the side's name comes first: "worker 1"."""
+    """Turn an instance into a NetworkX graph, which `from_networkx` reads back.
+
+    Args:
+        instance: The instance to convert.
+
+    Returns:
+        A `networkx.Graph` whose nodes are the labels. Where these repeat across two sides, the side's name comes first,
+        as in "worker 1". Edges have `weight` and `prob`. Nodes have `patience` unless it is unlimited, `capacity`
+        unless it is 1, and `bipartite` and `label` if there are two sides.
+    """
     import networkx
 
-    graph, count = networkx.Graph(name=instance.name), instance.num_vertices
-    nodes = instance.labels if len(set(instance.labels)) == count else tuple(map(instance.vertex_name, range(count)))
-    for vertex, (node, patience) in enumerate(zip(nodes, instance.patience.tolist(), strict=True)):
-        graph.add_node(node, **({} if math.isinf(patience) else {"patience": int(patience)}))
-        if (capacity := instance.capacity.item(vertex)) != 1:
+    graph = networkx.Graph(name=instance.name)
+    nodes = instance.labels
+    if len(set(nodes)) < instance.num_vertices:
+        nodes = tuple(map(instance.vertex_name, range(instance.num_vertices)))
+    for vertex, node in enumerate(nodes):
+        patience, capacity = instance.patience.item(vertex), instance.capacity.item(vertex)
+        graph.add_node(node)
+        if not math.isinf(patience):
+            graph.add_node(node, patience=int(patience))
+        if capacity != 1:
             graph.add_node(node, capacity=capacity if math.isinf(capacity) else int(capacity))
         if instance.side is not None:
             graph.add_node(node, bipartite=int(instance.side[vertex]), label=instance.labels[vertex])

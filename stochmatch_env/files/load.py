@@ -1,7 +1,6 @@
 """Tell a file's format from its content, and read it."""
 
 import dataclasses
-import itertools
 import json
 import logging
 import os
@@ -29,7 +28,7 @@ from stochmatch_env.files.tables import workbook
 from stochmatch_env.files.tables.columns import parse_columns
 from stochmatch_env.files.tables.decoding import check_lines, find_encoding
 from stochmatch_env.files.tables.grid import shows_a_matrix
-from stochmatch_env.files.tables.table import open_table
+from stochmatch_env.files.tables.table import Table, open_table
 from stochmatch_env.instance import Instance
 from stochmatch_env.render.summary import summarize
 from stochmatch_env.utils.text import printable
@@ -49,9 +48,17 @@ TEXT_FORMATS = {
     "Pajek": ((".paj",), r"(?i)(%.*\n\s*)*\*(vertices|network)\s"),
     "attribute list": ((), r"(#.*\n)*\S+ \S+ \{('|\}\s)"),
 }
+HEAD_CHARACTERS = 4096  # the format is told from this much of the text
 
 
 class Reading(NamedTuple):
+    """An instance, and what was assumed in reading it.
+
+    Attributes:
+        instance: The instance that was read.
+        notes: A list of sentences for the user. `notes.guesses` lists those that deserve a warning.
+    """
+
     instance: Instance
     notes: Notes
 
@@ -62,14 +69,57 @@ def load_instance(
     prob: float | str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Instance:
-    """Read an instance from any supported file. `ReadOptions` lists the keywords.
+    """Read an instance from a table, a workbook, a graph file, a kidney pool or a saved instance.
 
-    What was read and assumed goes to the logger "stochmatch": guesses as warnings, the rest as information.
+    The format is told from the content. What was read and assumed goes to the logger "stochmatch": guesses as
+    warnings, the rest as information. An option that the file has no use for gets a warning.
+
+    Args:
+        path: The file. It may be packed with gzip, xz or bzip2.
+        patience: The probes that a vertex allows: one number for all vertices, or one for each side. It replaces the
+            file's own. Where nothing gives a patience, it is unlimited.
+        prob: One probability for all edges, or a matrix of them that is joined by its labels. The matrix is a file,
+            another sheet of the same workbook, or "book.xlsx:Sheet". It replaces the file's own.
+        **options: The other fields of `ReadOptions`, which settle what the file leaves open.
+
+            - `vertices`: The path of a table with the columns id, patience or capacity, and side where ids repeat
+                across sides. For the vertices that it lists, it overrules `patience`, `capacity` and the file.
+            - `columns`: Which column is which, by heading or number: "u=Driver,v=Rider,prob=4", or the same as a
+                dictionary. It may also give the role of each column in order: "u,v,-,prob". The roles are u, v, weight,
+                prob, patience_u, patience_v, capacity_u, capacity_v and deadline. In place of prob, "success" or
+                "failure" says which chance the column holds, whatever its heading, and "outcome" takes a column of yes
+                and no.
+            - `ids`: "shared" if both id columns name one set of vertices, "separate" if they name two.
+            - `duplicates`: What to keep of a pair that is listed again: the "first", the "last", the "mean", or the
+                "best" by weight x prob. Without it such a pair is refused, unless it stands once in each direction with
+                the same values.
+            - `percent`: Whether the probabilities run from 0 to 100.
+            - `decimal`: The decimal mark, "." or ",". By default the file's numbers show it.
+            - `encoding`: The text encoding, such as "cp1250". By default it is detected.
+            - `sheet`: The name of the sheet to read from a workbook. By default it is the one that holds a table.
+            - `layout`: The shape of the table: "edges" for a pair in each row, "matrix" for one side down and the other
+                across, or "ranking" for a person and their choices in each row. By default it is detected.
+            - `header`: Whether the table's first row holds headings. By default that is detected.
+            - `weights`: One weight for all edges, in place of the file's own. For ranked choices it may give the weight
+                of each rank, where 0 means no pair.
+            - `skip_bad_rows`: Whether to leave out and report the rows that cannot be read. By default they are an
+                error.
+            - `capacity`: The matches that a vertex can take: one number for all vertices, or one for each side. It
+                replaces the file's own. Where nothing gives a capacity, it is 1.
+            - `deadline`: The number of rounds, in place of the file's own. `math.inf` means no deadline.
+
+    Returns:
+        The instance. It is named after the file, unless the file gives it a name.
+
+    Raises:
+        InstanceError: If an option is unknown or not allowed, or the file is missing, faulty or ambiguous. The message
+            gives the location and the cause, and any option that settles it.
     """
     return logged(read_instance(path, ReadOptions.from_keywords(patience=patience, prob=prob, **options)))
 
 
 def logged(result: Reading) -> Instance:
+    """Send a summary and the notes to the logger, and return the instance."""
     for note in (summarize(result.instance), *result.notes):
         level = logging.WARNING if note in result.notes.guesses else logging.INFO
         logger.log(level, "%s", printable(f"{result.instance.name}: {note}"))
@@ -77,7 +127,18 @@ def logged(result: Reading) -> Instance:
 
 
 def read_instance(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Reading:
-    """The instance, with a note of everything that was assumed. Raises only `InstanceError`."""
+    """Read an instance as `load_instance` does, but return the notes and log nothing.
+
+    Args:
+        path: The file, in any format that `load_instance` reads.
+        options: What the file leaves open. By default nothing is stated.
+
+    Returns:
+        The instance, with a note of everything that was assumed.
+
+    Raises:
+        InstanceError: For every fault of the file, even if it is missing or too large for the memory.
+    """
     options, notes = options or ReadOptions(), Notes()
     with reading(path) as file:
         parsed, name = parse_file(file, options, notes)
@@ -98,7 +159,7 @@ def complete(parsed: ParsedGraph, options: ReadOptions, notes: Notes, name: str,
 
 
 def _read(path: Path, origin: Path, options: ReadOptions, notes: Notes) -> tuple[ParsedGraph, str]:
-    """`path` holds the unpacked content of `origin`. Returns the graph, and the name that the file gives it."""
+    """The graph and the name that the file gives it. `path` holds the unpacked content of `origin`."""
     if workbook.is_workbook(path):
         options.note_unused(["encoding"], "a workbook states its own", notes)
         return _read_table(path, options, notes), ""
@@ -127,13 +188,11 @@ def _open_text(path: Path, encoding: str | None, notes: Notes) -> Iterator[tuple
     """The file's format, and its text. A table is only recognised here: its reader opens it again."""
     encoding_notes = Notes()
     with path.open(encoding=find_encoding(path, encoding, encoding_notes)) as file:
-        head, suffix = file.read(4096).lstrip(), path.suffix.lower()
+        kind = _text_format(file.read(HEAD_CHARACTERS).lstrip(), path.suffix.lower())
         file.seek(0)
-        by_start = (kind for kind, (_, start) in TEXT_FORMATS.items() if re.match(start, head))
-        by_suffix = (kind for kind, (suffixes, _) in TEXT_FORMATS.items() if suffix in suffixes)
-        kind = next(itertools.chain(by_start, by_suffix), "table")
-        for guess in encoding_notes if kind != "table" else []:
-            notes.guess(guess)
+        if kind != "table":
+            for guess in encoding_notes:
+                notes.guess(guess)
         if kind in ("JSON", "GraphML", "GEXF", "GML", "Pajek"):
             limit = limits.MAX_JSON_BYTES if kind == "JSON" else limits.MAX_GRAPH_BYTES
             limits.require_size(f"this {kind} file", path.stat().st_size, limit)
@@ -142,51 +201,73 @@ def _open_text(path: Path, encoding: str | None, notes: Notes) -> Iterator[tuple
         yield kind, file
 
 
+def _text_format(head: str, suffix: str) -> str:
+    """A key of `TEXT_FORMATS`, or "table". How the text begins counts for more than the suffix."""
+    for kind, (_, start) in TEXT_FORMATS.items():
+        if re.match(start, head):
+            return kind
+    for kind, (suffixes, _) in TEXT_FORMATS.items():
+        if suffix in suffixes:
+            return kind
+    return "table"
+
+
 def _read_table(path: Path, options: ReadOptions, notes: Notes) -> ParsedGraph:
     columns = parse_columns(options.columns)
+    readers = {"edges": read_edge_table, "matrix": read_weight_matrix, "ranking": read_ranking}
     with open_table(path, options, notes, columns.values()) as table:
-        layout = options.layout
-        if layout is None and "v" not in columns:
-            layout = (
-                "ranking"
-                if shows_a_ranking(table)
-                else "matrix"
-                if not columns and shows_a_matrix(table, options)
-                else None
-            )
-        read = {"ranking": read_ranking, "matrix": read_weight_matrix}.get(layout or "edges", read_edge_table)
-        return read(table, options, notes)
+        layout = options.layout or _find_layout(table, columns, options)
+        return readers[layout](table, options, notes)
+
+
+def _find_layout(table: Table, columns: dict[str, str], options: ReadOptions) -> str:
+    """Of the roles in --columns, a ranking can have only u, and a matrix none."""
+    if "v" not in columns and shows_a_ranking(table):
+        return "ranking"
+    if not columns and shows_a_matrix(table, options):
+        return "matrix"
+    return "edges"
 
 
 def _read_probs(
     name: str, beside: Path | None, labels: list[str], options: ReadOptions, notes: Notes
 ) -> LabelledMatrix:
-    """`name` is another sheet of the workbook `beside`, a file, or a workbook and its sheet as in book.xlsx:Chances."""
-    book, _, part = name.rpartition(":")
-    places: list[tuple[Path, str | None]] = [(Path(name), None), (Path(book), part)]
-    if beside:
-        places.append((beside.parent / name, None))
-        with unpacked(beside) as content:
-            if workbook.is_workbook(content) and name in workbook.sheet_names(content):
-                places.insert(0, (beside, name))
-    path, sheet = next(((path, sheet) for path, sheet in places if os.path.isfile(path)), (None, None))  # noqa: PTH113
-    if path is None:
-        raise InstanceError(f"--prob is a number from 0 to 1, a file or a sheet, and there is no {name!r}")
+    """Read the matrix that --prob names, for the graph with these labels from the file `beside`."""
+    path, sheet = _find_probs(name, beside)
     own_notes, own_options = Notes(), dataclasses.replace(options, sheet=sheet, prob=None)
     with reading(path), unpacked(path) as content:
         matrix = None
         if not workbook.is_workbook(content):
             with _open_text(content, options.encoding, own_notes) as (kind, file):
-                matrix = read_market_probs(file, labels, options, own_notes) if kind == "Matrix Market" else None
+                if kind == "Matrix Market":
+                    matrix = read_market_probs(file, labels, options, own_notes)
         if matrix is None:
             with open_table(content, own_options, own_notes) as table:
                 matrix = read_prob_matrix(table, own_options, own_notes)
-    notes.append(
-        f"The probabilities are from {path.name if sheet is None else f'the sheet {sheet!r}'}, by their labels."
-    )
+    source = path.name if sheet is None else f"the sheet {sheet!r}"
+    notes.append(f"The probabilities are from {source}, by their labels.")
     for guess in own_notes.guesses:
         notes.guess(f"{path.name}: {guess}")
     return matrix
+
+
+def _find_probs(name: str, beside: Path | None) -> tuple[Path, str | None]:
+    """The file and the sheet that --prob names.
+
+    In this order, `name` is tried as another sheet of the workbook `beside`, as a file, as a workbook and its sheet
+    (book.xlsx:Chances), and as a file in the folder of `beside`.
+    """
+    book, _, sheet_of_book = name.rpartition(":")
+    candidates: list[tuple[Path, str | None]] = [(Path(name), None), (Path(book), sheet_of_book)]
+    if beside:
+        with unpacked(beside) as content:
+            if workbook.is_workbook(content) and name in workbook.sheet_names(content):
+                return beside, name
+        candidates.append((beside.parent / name, None))
+    for path, sheet in candidates:
+        if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises if the name is too long)
+            return path, sheet
+    raise InstanceError(f"--prob is a number from 0 to 1, a file or a sheet, and there is no {name!r}")
 
 
 def _parse_json(text: str) -> Any:
@@ -198,13 +279,18 @@ def _parse_json(text: str) -> Any:
         raise limits.too_deep() from None
     except ValueError:
         raise InstanceError("a number has thousands of digits") from None
-    level = [document]
+    _require_shallow(document)
+    return document
+
+
+def _require_shallow(document: Any) -> None:
+    """Refuse deep nesting. The document is walked a level at a time, since recursion is what could fail."""
+    containers = [document] if type(document) in (dict, list) else []
     for _ in range(limits.MAX_NESTING):
-        children = (
-            parent.values() if type(parent) is dict else parent for parent in level if type(parent) in (dict, list)
-        )
-        if not (level := [child for group in children for child in group if type(child) in (dict, list)]):
-            return document
+        contents = (parent.values() if type(parent) is dict else parent for parent in containers)
+        containers = [child for content in contents for child in content if type(child) in (dict, list)]
+        if not containers:
+            return
     raise limits.too_deep()
 
 

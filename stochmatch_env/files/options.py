@@ -4,7 +4,6 @@ import math
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
@@ -12,42 +11,53 @@ from typing import Any
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.instance import checked_deadline
 
-LIMITS = ("patience", "capacity")  # what each vertex has a number for
+LIMITS = ("patience", "capacity")  # the limits that each vertex has
 CHOICES = {
     "layout": ("edges", "matrix", "ranking"),
     "ids": ("shared", "separate"),
     "duplicates": ("first", "last", "mean", "best"),
     "decimal": (".", ","),
 }
+WRITTEN_PROB = re.compile(r"\s*(?P<number>[-+]?[\d.,]+(?:e-?\d+)?)\s*(?P<percent>%?)\s*")
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each is a keyword of `load_instance` and an option of the commands.
+    """The options that say what a file leaves open.
 
-    Args:
-        patience: One number for all vertices, or one for each side. It replaces the file's own.
-        prob: One probability for all edges. Or a matrix of them, joined by its labels: a file, or the name of another
-            sheet of the workbook. It replaces the file's own.
-        vertices: A table with the columns id, patience or capacity, and side where ids repeat across sides.
-        columns: Which column is which, by name or number: "u=Driver,v=Rider,prob=4". Or the role of each
-            column in order: "u,v,-,prob". The roles are u, v, weight, prob, and patience_u, capacity_v and the like.
-            In place of prob, "success" or "failure" says which chance the column holds, whatever its heading, and
-            "outcome" takes a column of yes and no.
+    Each is also a keyword of `load_instance`, and an option of the commands.
+
+    Attributes:
+        patience: The probes that a vertex allows: one number for all vertices, or one for each side. It replaces the
+            file's own. Where nothing gives a patience, it is unlimited.
+        prob: One probability for all edges, or a matrix of them that is joined by its labels. The matrix is a file,
+            another sheet of the same workbook, or "book.xlsx:Sheet". It replaces the file's own.
+        vertices: The path of a table with the columns id, patience or capacity, and side where ids repeat across sides.
+            For the vertices that it lists, it overrules `patience`, `capacity` and the file.
+        columns: Which column is which, by heading or number: "u=Driver,v=Rider,prob=4", or the same as a dictionary. It
+            may also give the role of each column in order: "u,v,-,prob". The roles are u, v, weight, prob, patience_u,
+            patience_v, capacity_u, capacity_v and deadline. In place of prob, "success" or "failure" says which chance
+            the column holds, whatever its heading, and "outcome" takes a column of yes and no.
         ids: "shared" if both id columns name one set of vertices, "separate" if they name two.
-        duplicates: For a pair listed again, keep the "first", the "last", the "mean" or the "best"
-            (by weight x prob).
-        percent: The probabilities run from 0 to 100.
-        decimal: The decimal mark, "." or ",".
-        encoding: The text encoding, such as "cp1250".
-        sheet: The sheet of a workbook.
-        layout: "edges" for a pair in each row, "matrix" for one side down and the other across, "ranking" for a
-            person and their choices in each row.
-        header: Whether the table's first row holds headings.
-        weights: One weight for all edges. Or for ranked choices, that of each rank, where 0 is no pair.
-        skip_bad_rows: Leave out the rows that cannot be read, and report them.
-        capacity: The matches that a vertex can take: one number for all, or one for each side.
-        deadline: The number of rounds, or `math.inf` to lift the file's own.
+        duplicates: What to keep of a pair that is listed again: the "first", the "last", the "mean", or the "best" by
+            weight x prob. Without it such a pair is refused, unless it stands once in each direction with the same
+            values.
+        percent: Whether the probabilities run from 0 to 100.
+        decimal: The decimal mark, "." or ",". By default the file's numbers show it.
+        encoding: The text encoding, such as "cp1250". By default it is detected.
+        sheet: The name of the sheet to read from a workbook. By default it is the one that holds a table.
+        layout: The shape of the table: "edges" for a pair in each row, "matrix" for one side down and the other across,
+            or "ranking" for a person and their choices in each row. By default it is detected.
+        header: Whether the table's first row holds headings. By default that is detected.
+        weights: One weight for all edges, in place of the file's own. For ranked choices it may give the weight of each
+            rank, where 0 means no pair.
+        skip_bad_rows: Whether to leave out and report the rows that cannot be read. By default they are an error.
+        capacity: The matches that a vertex can take: one number for all vertices, or one for each side. It replaces the
+            file's own. Where nothing gives a capacity, it is 1.
+        deadline: The number of rounds, in place of the file's own. `math.inf` means no deadline.
+
+    Raises:
+        InstanceError: If an option has a value that it cannot take.
     """
 
     patience: float | Sequence[float] | None = None
@@ -71,19 +81,11 @@ class ReadOptions:
         for name, choices in CHOICES.items():
             if getattr(self, name) not in (None, *choices):
                 raise InstanceError(f"--{name} is {' or '.join(map(repr, choices))}, not {getattr(self, name)!r}")
-        if isinstance(self.prob, str) and (
-            number := re.fullmatch(r"\s*([-+]?[\d.,]+(?:e-?\d+)?)\s*(%?)\s*", self.prob)
-        ):
-            with suppress(ValueError):
-                object.__setattr__(self, "prob", float(number[1].replace(",", ".")) / (100 if number[2] else 1))
-        if (
-            self.prob is not None
-            and self.prob_matrix is None
-            and not (isinstance(self.prob, Real) and 0 <= float(self.prob) <= 1)
-        ):
+        object.__setattr__(self, "prob", _as_number_if_written(self.prob))
+        if self.prob is not None and self.prob_matrix is None and not _is_prob(self.prob):
             raise InstanceError(f"--prob is a number from 0 to 1, or the file of a matrix, not {self.prob}")
-        is_weight = [isinstance(value, Real) and 0 <= float(value) < math.inf for value in self.rank_weights]
-        if self.weights is not None and not (is_weight and all(is_weight)):
+        weights = self.rank_weights
+        if self.weights is not None and not (weights and all(map(_is_weight, weights))):
             raise InstanceError(f"--weights takes numbers of 0 or more, not {self.weights}")
         for name in LIMITS:
             given, limits = getattr(self, name), self.limits(name)
@@ -93,9 +95,21 @@ class ReadOptions:
 
     @classmethod
     def from_keywords(cls, **options: Any) -> "ReadOptions":
+        """Build the options from a user's keywords.
+
+        Args:
+            **options: Any of the attributes.
+
+        Returns:
+            The checked options.
+
+        Raises:
+            InstanceError: If a keyword is unknown, or its value is not allowed.
+        """
         known = [field.name for field in fields(cls)]
-        for name in sorted(options.keys() - known)[:1]:
-            raise InstanceError(f"there is no reading option {name!r}; choose from {', '.join(known)}")
+        unknown = options.keys() - known
+        if unknown:
+            raise InstanceError(f"there is no reading option {min(unknown)!r}; choose from {', '.join(known)}")
         return cls(**options)
 
     @property
@@ -104,40 +118,69 @@ class ReadOptions:
         return [field.name for field in fields(self) if getattr(self, field.name) is not field.default]
 
     def differences(self, other: "ReadOptions") -> list[str]:
-        """The names of the options that mean something else in `other`."""
+        """Compare these options with others by meaning, so that two paths to one file are the same.
 
-        def meaning(options: ReadOptions, name: str) -> object:
-            value = getattr(options, name)
-            is_file = value is not None and (name == "vertices" or (name == "prob" and options.prob_matrix))
-            special = {limit: options.limits(limit) for limit in LIMITS} | {"weights": options.rank_weights}
-            return os.path.realpath(value) if is_file else special.get(name, value)
+        Args:
+            other: The options to compare with.
 
-        return [field.name for field in fields(self) if meaning(self, field.name) != meaning(other, field.name)]
+        Returns:
+            The names of the options that differ.
+        """
+        return [field.name for field in fields(self) if self._meaning(field.name) != other._meaning(field.name)]
+
+    def _meaning(self, name: str) -> object:
+        """An option's value, in a form that does not depend on how it was written."""
+        value = getattr(self, name)
+        if name in LIMITS:
+            return self.limits(name)
+        if name == "weights":
+            return self.rank_weights
+        if (name == "vertices" and value is not None) or (name == "prob" and self.prob_matrix):
+            return os.path.realpath(value)
+        return value
 
     def note_unused(self, names: Iterable[str], reason: str, notes: "Notes") -> None:
-        """An option that changes nothing is no error, since it may be meant for another file of the command."""
+        """Warn of options that were given and change nothing.
+
+        That is no error, since they may be meant for another file of the command.
+
+        Args:
+            names: The options that this file has no use for.
+            reason: Why it has none, as the end of a sentence.
+            notes: The notes that get the warnings.
+        """
         for name in names:
             if name in self.given:
                 notes.guess(f"{flag(name)} is not used: {reason}.")
 
     @property
     def prob_matrix(self) -> str | None:
+        """The file or sheet that `prob` names, or None if `prob` is a number or is not given."""
         return os.fspath(self.prob) if isinstance(self.prob, str | os.PathLike) else None
 
     @property
     def rank_weights(self) -> list[float]:
-        """No number, one for all edges, or one for each rank."""
+        """The option `weights` as a list: empty, one number for all edges, or one for each rank."""
         if self.weights is None:
             return []
         return list(self.weights) if isinstance(self.weights, Iterable) else [self.weights]
 
     @property
     def patiences(self) -> list[float]:
+        """The option `patience` as a list: empty, one number for all vertices, or one for each side."""
         return self.limits("patience")
 
     def limits(self, name: str) -> list[float]:
-        """No, one or two numbers."""
-        if (option := getattr(self, name)) is None:
+        """Give the option `patience` or `capacity` as a list.
+
+        Args:
+            name: "patience" or "capacity".
+
+        Returns:
+            No number if it is not given, one for all vertices, or one for each side. Unlimited is `math.inf`.
+        """
+        option = getattr(self, name)
+        if option is None:
             return []
         given = list(option) if hasattr(option, "__iter__") else [option]
         return [math.inf if value is None else value for value in given]
@@ -147,7 +190,7 @@ class ReadOptions:
 class BacktestOptions(ReadOptions):
     """The options for a table that also holds what really happened.
 
-    Args:
+    Attributes:
         outcomes: The heading or the number of that column of yes and no.
     """
 
@@ -155,11 +198,32 @@ class BacktestOptions(ReadOptions):
 
 
 def flag(option: str) -> str:
+    """The command line's name for an option: --skip-bad-rows for skip_bad_rows."""
     return "--" + option.replace("_", "-")
 
 
 def is_patience(value: object) -> bool:
     return isinstance(value, Real) and float(value) >= 0 and (value == math.inf or float(value).is_integer())
+
+
+def _is_prob(value: object) -> bool:
+    return isinstance(value, Real) and 0 <= float(value) <= 1
+
+
+def _is_weight(value: object) -> bool:
+    return isinstance(value, Real) and 0 <= float(value) < math.inf
+
+
+def _as_number_if_written(prob: object) -> object:
+    """Text such as "0,35" or "35%" becomes a number. Other text names a matrix, and stays."""
+    written = WRITTEN_PROB.fullmatch(prob) if isinstance(prob, str) else None
+    if written is None:
+        return prob
+    try:
+        number = float(written["number"].replace(",", "."))
+    except ValueError:
+        return prob
+    return number / 100 if written["percent"] else number
 
 
 class Notes(list[str]):
@@ -170,5 +234,6 @@ class Notes(list[str]):
         self.guesses: list[str] = []
 
     def guess(self, note: str) -> None:
+        """Add a note that deserves a warning."""
         self.append(note)
         self.guesses.append(note)

@@ -15,7 +15,7 @@ from stochmatch_env.instance import Instance
 
 
 def with_outcomes(options: ReadOptions, column: str | None) -> ReadOptions:
-    """Options under which a file is refused if this column, if there is one, would be part of its instance."""
+    """Add the column of real outcomes, if any, so that a file is refused if that would be part of its instance."""
     if not column:
         return options
     given = {field.name: getattr(options, field.name) for field in dataclasses.fields(ReadOptions)}

@@ -10,7 +10,7 @@ from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.safety.bad_rows import BadRows
 
 
-class Place(Protocol):
+class Locator(Protocol):
     def __call__(self, edge: int, role: str | None = None) -> str:
         """Where an edge, or one of its values, stands in the file."""
 
@@ -21,40 +21,50 @@ def by_number(edge: int, role: str | None = None) -> str:
 
 @dataclass
 class ParsedGraph:
-    """None stands for what the file does not give, and so does NaN in `patience` and `capacity`.
+    """A graph as its file gives it, with the fields of an `Instance`.
 
-    `row` numbers each edge's row as `bad_rows` does. By default the edges are the rows.
+    None stands for what the file does not give, and so does NaN in `patience` and `capacity`.
+
+    Attributes:
+        location: Tells where an edge stands in the file, for messages.
+        row: The number of each edge's row, as `bad_rows` counts them. None if the edges are the rows.
+        bad_rows: The rows that could not be read so far.
+        has_ranks: Whether the weights come from ranks, so that several --weights have a meaning.
+        outcome: 1 or 0 for each edge, from the column that --outcomes names.
+        keeps_lone_vertices: Whether the instance gets the vertices that are on no edge.
     """
 
     labels: list[str]
     edges: Ints
     weight: Floats | None
     prob: Floats | None
-    place: Place = by_number
+    location: Locator = by_number
     patience: Floats | None = None
     side: Ints | None = None
     side_names: tuple[str, str] = ("left", "right")
     row: Ints | None = None
     bad_rows: BadRows = field(default_factory=BadRows)
-    has_ranks: bool = False  # its weights come from ranks, so that several --weights have a meaning
+    has_ranks: bool = False
     capacity: Floats | None = None
     deadline: int | None = None
-    outcome: Floats | None = None  # 1 or 0 for each edge, from the column that --outcomes names
-    keeps_lone_vertices: bool = True  # whether the instance gets the vertices that are on no edge
+    outcome: Floats | None = None
+    keeps_lone_vertices: bool = True
 
     def keep_edges(self, kept: Ints) -> None:
-        place = self.place
-        self.place = lambda edge, role=None: place(int(kept[edge]), role)
-        self.edges, self.row = self.edges[kept], kept if self.row is None else self.row[kept]
+        location = self.location
+        self.location = lambda edge, role=None: location(int(kept[edge]), role)
+        self.edges = self.edges[kept]
+        self.row = kept if self.row is None else self.row[kept]
         self.weight = None if self.weight is None else self.weight[kept]
         self.prob = None if self.prob is None else self.prob[kept]
         self.outcome = None if self.outcome is None else self.outcome[kept]
 
     def keep_vertices(self, kept: Ints) -> None:
-        """In this order. They must include the ends of every edge."""
+        """Keep only these vertices, numbered in this order. They must include the ends of every edge."""
         number = np.empty(len(self.labels), np.int32)
         number[kept] = np.arange(len(kept))
-        self.labels, self.edges = [self.labels[vertex] for vertex in kept.tolist()], number[self.edges]
+        self.labels = [self.labels[vertex] for vertex in kept.tolist()]
+        self.edges = number[self.edges]
         self.side = None if self.side is None else self.side[kept]
         self.patience = None if self.patience is None else self.patience[kept]
         self.capacity = None if self.capacity is None else self.capacity[kept]
@@ -62,27 +72,31 @@ class ParsedGraph:
     def separate_sides(self, names: tuple[str, str]) -> None:
         """Make the first and the second ends two sets of vertices."""
         count = len(self.labels)
-        self.labels, self.edges = self.labels * 2, self.edges + np.array([0, count], np.int32)
+        self.labels = self.labels * 2
+        self.edges = self.edges + np.array([0, count], np.int32)
         self.side, self.side_names = np.repeat([0, 1], count), names
 
     def number_by_first_appearance(self) -> None:
         """Renumber the vertices in the order of the rows, without those that no edge has."""
         ends = self.edges.ravel()
-        first = np.full(len(self.labels), len(ends))
+        never = len(ends)  # later than any appearance
+        first = np.full(len(self.labels), never)
         np.minimum.at(first, ends, np.arange(len(ends)))
-        self.keep_vertices(np.argsort(first)[: np.count_nonzero(first < len(ends))])
+        self.keep_vertices(np.argsort(first)[: np.count_nonzero(first < never)])
 
     def take_limit(self, vertices: Ints, values: Floats, role: str) -> None:
-        """Patience or capacity from a column of the edge table, whose rows must agree."""
+        """Take patience or capacity from a column of the edge table. All rows of a vertex must agree."""
         name = role.partition("_")[0]
         limit = np.full(len(self.labels), np.nan) if getattr(self, name) is None else getattr(self, name)
         given = np.flatnonzero(~np.isnan(values))
         new = given[np.isnan(limit[vertices[given]])]
         fresh, first = np.unique(vertices[new], return_index=True)
         limit[fresh] = values[new[first]]
-        for edge in given[limit[vertices[given]] != values[given]][:1]:
+        conflicts = given[limit[vertices[given]] != values[given]]
+        if len(conflicts):
+            edge = conflicts[0]
             label, known = self.labels[vertices[edge]], limit[vertices[edge]]
             raise InstanceError(
-                f"{self.place(edge, role)}: {label} has {name} {values[edge]:g} here, {known:g} elsewhere"
+                f"{self.location(edge, role)}: {label} has {name} {values[edge]:g} here, {known:g} elsewhere"
             )
         setattr(self, name, limit)

@@ -16,15 +16,35 @@ from stochmatch_env.instance import Instance
 
 
 def save_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
-    """Write versioned JSON, which `load_instance` reads back unchanged."""
+    """Write an instance as versioned JSON, which `load_instance` reads back unchanged.
+
+    Args:
+        instance: The instance to save.
+        path: The file to write. An existing one is replaced in one step.
+
+    Raises:
+        StochMatchError: If the file cannot be written.
+    """
     write_atomically(path, json.dumps(instance_json.to_document(instance)) + "\n")
 
 
 def save_table(instance: Instance, path: str | os.PathLike[str]) -> None:
-    """Write a CSV edge table. It cannot hold isolated vertices."""
-    edges, (u, v) = instance.edges, ("u", "v")
+    """Write an instance as a CSV table with a pair in each row. Such a table cannot hold isolated vertices.
+
+    The columns are the two ids, the weight, the prob and the patience of both ends. An instance in rounds also gets
+    their capacities, and any deadline.
+
+    Args:
+        instance: The instance to save.
+        path: The file to write. An existing one is replaced in one step.
+
+    Raises:
+        StochMatchError: If the file cannot be written.
+    """
+    edges = instance.edges
+    u, v = "u", "v"  # the headings of the id columns
     if instance.side is not None:
-        edges = np.take_along_axis(edges, np.argsort(instance.side[edges], axis=1), axis=1)
+        edges = np.take_along_axis(edges, np.argsort(instance.side[edges], axis=1), axis=1)  # side 0 first
         u, v = instance.side_names if set(instance.side_names) <= vocabulary.ROLES else ("left", "right")
     labels = [escape_label(label) for label in instance.labels]
     firsts, seconds = edges.T.tolist()

@@ -9,12 +9,12 @@ from operator import itemgetter
 
 import numpy as np
 
-from stochmatch_env.array_types import Ints
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.formats.outcome_column import find_outcome_column, require_own_column
 from stochmatch_env.files.formats.probe_log import parse_outcome
 from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
-from stochmatch_env.files.parsed_graph import ParsedGraph
+from stochmatch_env.files.parsed_graph import Locator, ParsedGraph
 from stochmatch_env.files.safety.bad_rows import BadRows
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import (
@@ -24,19 +24,24 @@ from stochmatch_env.files.tables.cells import (
     complement,
     fault_of,
     is_missing,
+    is_vertex_number,
     read_each,
     read_label,
     shown,
 )
 from stochmatch_env.files.tables.columns import LIMIT_ROLES, REAL_OUTCOME, Columns, find_columns, is_in_percent
-from stochmatch_env.files.tables.delimited import Row
+from stochmatch_env.files.tables.delimited import Row, padded
 from stochmatch_env.files.tables.plain_rows import read_plain_rows
-from stochmatch_env.files.tables.table import Table
+from stochmatch_env.files.tables.table import MAX_COUNTS, Table
 from stochmatch_env.instance import checked_deadline
 
 CHUNK_ROWS = 500  # small chunks stay in the cache, and die before the garbage collector looks at them
-CLOSING_ROWS = 4
-MAY_NOT_BE_AN_ID = re.compile(r"[#%=/]|Err:")
+CLOSING_ROWS = 4  # this many rows at the end are checked for totals and counts
+TOTAL_TOLERANCE = 1e-3  # relative, since a total may be shown rounded
+MIN_COUNTED_ROWS = 2  # above fewer rows, a line of counts cannot be told from a pair
+ROW_NUMBER = "row number"  # read beside the roles, as if it were one more column
+MAY_NOT_BE_AN_ID = re.compile(r"[#%=/]|Err:")  # a sign of a comment, a formula or a spreadsheet error
+# A closing line such as "120 rows selected" or "count: 120".
 COUNT = re.compile(
     r"\W*(\d+ (rows?|records?|pairs?|edges?|lines?|entries)( \w+)?|(count|rows|records|n)\W+\d+)\W*", re.I
 )
@@ -49,29 +54,44 @@ def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedG
     reader = _Reader(table, columns, options, notes)
     read = reader.read_all()
 
-    def place(edge: int, role: str | None = None) -> str:
-        return reader.place(read["number"][edge], reader.index.get(role or ""))
+    def location(edge: int, role: str | None = None) -> str:
+        return reader.location(read[ROW_NUMBER][edge], reader.index.get(role or ""))
 
     labels, ends = _merge_spellings(list(reader.spelling), np.column_stack([read["u"], read["v"]]))
     if table.header is None and options.header is None and _is_count_line(table, labels, ends):
-        notes.guess(f"Row {read['number'][0]} was taken to count the vertices and the edges; see --no-header.")
-        read, ends = {role: values[1:] for role, values in read.items()}, ends[1:]
+        notes.guess(f"Row {read[ROW_NUMBER][0]} was taken to count the vertices and the edges; see --no-header.")
+        read = {role: values[1:] for role, values in read.items()}
+        ends = ends[1:]
     prob = complement(read["prob"]) if columns.holds_failures else read.get("prob")
     prob = read.get("outcome", prob)
-    parsed = ParsedGraph(labels, ends, read.get("weight"), prob, place, row=read["number"], bad_rows=reader.bad_rows)
+    parsed = ParsedGraph(
+        labels, ends, read.get("weight"), prob, location, row=read[ROW_NUMBER], bad_rows=reader.bad_rows
+    )
     parsed.outcome = read.get(REAL_OUTCOME)
     if _has_two_sets(parsed, table, columns, options, notes):
         parsed.separate_sides(_side_names(table, columns))
     parsed.number_by_first_appearance()
     for role in LIMIT_ROLES:
         if role in read:
-            parsed.take_limit(parsed.edges[:, int(role.endswith("v"))], read[role], role)
-    if "deadline" in read and len(given := np.flatnonzero(~np.isnan(read["deadline"]))):
-        deadline = read["deadline"].item(given[0])
-        for edge in given[(read["deadline"][given] != deadline) | (deadline == 0)][:1]:
-            raise InstanceError(f"{place(edge, 'deadline')}: the deadline must be 1 or more, and the same in each row")
-        parsed.deadline = checked_deadline(deadline)
+            end = 0 if role.endswith("_u") else 1
+            parsed.take_limit(parsed.edges[:, end], read[role], role)
+    if "deadline" in read:
+        parsed.deadline = _common_deadline(read["deadline"], location)
     return parsed
+
+
+def _common_deadline(deadlines: Floats, location: Locator) -> int | None:
+    """The deadline on which all rows agree, or None if their cells are all empty."""
+    given = np.flatnonzero(~np.isnan(deadlines))
+    if not len(given):
+        return None
+    deadline = deadlines.item(given[0])
+    faulty = given[(deadlines[given] != deadline) | (deadlines[given] == 0)]
+    if len(faulty):
+        raise InstanceError(
+            f"{location(faulty[0], 'deadline')}: the deadline must be 1 or more, and the same in each row"
+        )
+    return checked_deadline(deadline)
 
 
 def _outcome(cell: str) -> float:
@@ -82,10 +102,17 @@ def _outcome(cell: str) -> float:
 
 
 class _Reader:
-    """Turns the used columns into arrays. An id becomes the number of its spelling."""
+    """Turns the used columns into arrays. An id becomes the number of its spelling.
+
+    Attributes:
+        index: The column of each role that is read.
+        spelling: Numbers each id as it is spelt. Looking up a new one gives it the next number.
+        bad_rows: The rows that could not be read.
+    """
 
     def __init__(self, table: Table, columns: Columns, options: ReadOptions, notes: Notes) -> None:
-        self._table, self._notes, self.bad_rows = table, notes, BadRows(table.unit)
+        self._table, self._notes = table, notes
+        self.bad_rows = BadRows(table.unit)
         self.index = dict(columns.index)
         for role, replacement in (("prob", options.prob), ("weight", options.weights)):
             if replacement is not None and self.index.pop(role, None) is not None:
@@ -96,21 +123,23 @@ class _Reader:
         self._numbers = NumberReader(sample, options.decimal, expect_commas=table.delimiter == ";")
         self._percent = "prob" in self.index and is_in_percent(table, self.index["prob"], options, notes)
         self._ids = self.index["u"], self.index["v"]
-        self._parts: dict[str, list[np.ndarray]] = {role: [np.zeros(0, np.int32)] for role in (*self.index, "number")}
+        self._parts: dict[str, list[np.ndarray]] = {role: [np.zeros(0, np.int32)] for role in (*self.index, ROW_NUMBER)}
         self.spelling: defaultdict[str, int] = defaultdict(itertools.count().__next__)
 
     def read_all(self) -> dict[str, np.ndarray]:
-        """An array for each role, and for "number", the row's."""
-        table, (count, rest) = self._table, self._read_plain_rows()
-        first = len(table.above) + count + 1
+        """Read the whole table into an array for each role, and one for `ROW_NUMBER`."""
+        table = self._table
+        plain_count, rest = self._read_plain_rows()
+        next_number = len(table.above) + plain_count + 1
         numbers: list[int] = []
         rows: list[Row] = []
         while chunk := list(itertools.islice(rest, CHUNK_ROWS)):
-            numbers += range(first, first + len(chunk))
-            rows, first = rows + chunk, first + len(chunk)
+            numbers += range(next_number, next_number + len(chunk))
+            rows += chunk
+            next_number += len(chunk)
             while rows and table.skips(rows[-1]):
                 del numbers[-1], rows[-1]
-            self._add(numbers[:-CLOSING_ROWS], rows[:-CLOSING_ROWS])  # the last few may be totals
+            self._add(numbers[:-CLOSING_ROWS], rows[:-CLOSING_ROWS])  # the last few wait, since they may be totals
             numbers, rows = numbers[-CLOSING_ROWS:], rows[-CLOSING_ROWS:]
         for number, row in zip(numbers, rows, strict=True):
             if table.unit == "row" and not table.skips(row) and self._is_closing(row):
@@ -119,20 +148,21 @@ class _Reader:
                 self._add([number], [row])
         return {role: np.concatenate(self._parts.pop(role)) for role in list(self._parts)}
 
-    def place(self, number: int, column: int | None) -> str:
+    def location(self, number: int, column: int | None) -> str:
         row = f"{self._table.unit} {number}"
         return row if column is None else f"{row}, {self._table.column_name(column)}"
 
     def _read_plain_rows(self) -> tuple[int, Iterator[Row]]:
-        """How many rows that reads, and the others."""
-        table, roles = self._table, [role for role in self.index if role not in ("u", "v")]
+        """Read what the compiled reader can. Returns how many rows that was, and the rows that remain."""
+        table = self._table
+        roles = [role for role in self.index if role not in ("u", "v")]
         if self._percent or not self._numbers.reads_points or not set(roles) <= {"weight", "prob"}:
             return 0, table.rows
         plain = read_plain_rows(table, self._ids, [self.index[role] for role in roles], CLOSING_ROWS, self._notes)
         if plain is None:
             return 0, table.rows
         numbers = np.arange(len(plain.ids), dtype=np.int32) + len(table.above) + 1
-        for role, column in zip(("number", "u", "v", *roles), (numbers, *plain.ids.T, *plain.numbers.T), strict=True):
+        for role, column in zip((ROW_NUMBER, "u", "v", *roles), (numbers, *plain.ids.T, *plain.numbers.T), strict=True):
             self._parts[role].append(column)
         self.spelling = defaultdict(
             itertools.count(len(plain.spellings)).__next__, zip(plain.spellings, itertools.count())
@@ -140,19 +170,22 @@ class _Reader:
         return len(numbers), plain.rest
 
     def _add(self, numbers: list[int], rows: list[Row]) -> None:
+        """Read these rows, which have these numbers in the file. The bad ones go to `bad_rows`."""
         if not self._are_regular(rows):
             fitted = [(number, self._fit(number, row)) for number, row in zip(numbers, rows, strict=True)]
             numbers, rows = [number for number, row in fitted if row], [row for _, row in fitted if row]
-        values, is_good = {"number": np.array(numbers, np.int32)}, np.ones(len(rows), np.bool_)
+        values = {ROW_NUMBER: np.array(numbers, np.int32)}
+        is_good = np.ones(len(rows), np.bool_)
         for role, column in self.index.items():
             values[role], faults = self._read_column(role, list(map(itemgetter(column), rows)), numbers)
             for offset, cause in faults.items():
-                self.bad_rows.add(numbers[offset], self.place(numbers[offset], column), cause)
+                self.bad_rows.add(numbers[offset], self.location(numbers[offset], column), cause)
                 is_good[offset] = False
         for role, array in values.items():
             self._parts[role].append(array[is_good])
 
     def _read_column(self, role: str, cells: list[str], numbers: list[int]) -> tuple[np.ndarray, dict[int, str]]:
+        """The values of these cells, and the fault of each bad one, by its position."""
         if role in ("u", "v"):
             return np.fromiter(map(self.spelling.__getitem__, cells), np.int32, len(cells)), {}
         try:
@@ -162,7 +195,7 @@ class _Reader:
                 return read_each(cells, _outcome)
             return read_each(cells, lambda cell: self._numbers.limit(cell, role.split("_")[0]))
         except AmbiguousNumberError as error:
-            raise InstanceError(f"{self.place(numbers[error.index], self.index[role])}: {error}") from None
+            raise InstanceError(f"{self.location(numbers[error.index], self.index[role])}: {error}") from None
 
     def _are_regular(self, rows: list[Row]) -> bool:
         """Whether all are as wide as the table and have two ids, so that none needs a look of its own."""
@@ -176,55 +209,63 @@ class _Reader:
         width = self._table.width
         if self._table.skips(row):
             return ()
-        if self._table.delimiter and (extra := [cell for cell in row[width:] if cell.strip()]):
+        extra = [cell for cell in row[width:] if cell.strip()]
+        if extra and self._table.delimiter:
             cause = f"{shown(extra[0])} lies beyond the table's {width} columns; "
             cause += "a cell that holds the delimiter needs quotation marks"
             self.bad_rows.add(number, f"{self._table.unit} {number}, column {width + 1}", cause)
             return ()
-        row = [*row, *[""] * (width - len(row))]
+        row = padded(row, width)
         for column in self._ids:
-            if fault := fault_of(row[column]) if row[column].strip() else "the id is missing":
-                self.bad_rows.add(number, self.place(number, column), fault)
+            fault = fault_of(row[column]) if row[column].strip() else "the id is missing"
+            if fault:
+                self.bad_rows.add(number, self.location(number, column), fault)
                 return ()
         return row
 
     def _is_closing(self, row: Row) -> bool:
-        """A total or a count. Someone may be called Total, so the word alone is not enough."""
-        row, filled = [*row, *[""] * self._table.width], [cell for cell in row if cell.strip()]
-        says_total = any(
-            vocabulary.TOTAL.fullmatch(cell) for cell in (filled[0], *(row[column] for column in self._ids))
-        )
+        """Whether a row is a total or a count. Someone may be called Total, so the word alone is not enough."""
+        filled = [cell for cell in row if cell.strip()]
         if len(filled) == 1 and COUNT.fullmatch(filled[0]):
             return True
-        if says_total and any(
-            is_missing(row[self.index[role]]) for role in ("u", "v", "weight", "prob") if role in self.index
-        ):
+        row = padded(row, self._table.width)
+        ids = [row[column] for column in self._ids]
+        values = [row[self.index[role]] for role in ("weight", "prob") if role in self.index]
+        says_total = any(vocabulary.TOTAL.fullmatch(cell) for cell in (filled[0], *ids))
+        if says_total and any(map(is_missing, ids + values)):
             return True
-        if "weight" not in self.index or not (says_total or any(is_missing(row[column]) for column in self._ids)):
-            return False
-        above, (total, _) = (
-            np.concatenate(self._parts["weight"]),
-            self._read_column("weight", [row[self.index["weight"]]], [0]),
-        )
-        return len(above) > 1 and math.isclose(total[0], above.sum(), rel_tol=1e-3)
+        if "weight" in self.index and (says_total or any(map(is_missing, ids))):
+            return self._is_sum_of_weights(row[self.index["weight"]])
+        return False
+
+    def _is_sum_of_weights(self, cell: str) -> bool:
+        above = np.concatenate(self._parts["weight"])
+        (total,), _ = self._read_column("weight", [cell], [0])
+        return len(above) > 1 and math.isclose(total, above.sum(), rel_tol=TOTAL_TOLERANCE)
 
 
 def _is_count_line(table: Table, labels: Sequence[str], ends: Ints) -> bool:
     """Whether the first row of a list of numbered vertices gives their number, and then that of the rows below."""
-    if len(ends) < 3 or not all(map(str.isdecimal, counts := [cell.strip() for cell in table.data_sample[0]])):
+    rows_below = len(ends) - 1
+    if rows_below < MIN_COUNTED_ROWS:
         return False
-    if len(counts) > 3 or counts[-1] != str(len(ends) - 1):
+    counts = [cell.strip() for cell in table.data_sample[0]]
+    if not all(map(str.isdecimal, counts)) or len(counts) > MAX_COUNTS or counts[-1] != str(rows_below):
         return False
     used = [labels[vertex] for vertex in np.unique(ends[1:])]
-    if not all(label.isdecimal() and len(label) < 10 for label in used):
+    if not all(map(is_vertex_number, used)):
         return False
-    highest = max(map(int, used))
-    return str(highest + (min(map(int, used)) == 0)) in counts[:-1] or (len(counts) == 3 and counts[0] == counts[1])
+    numbers = list(map(int, used))
+    vertices = max(numbers) + 1 if min(numbers) == 0 else max(numbers)
+    is_square_matrix = len(counts) == MAX_COUNTS and counts[0] == counts[1]
+    return str(vertices) in counts[:-1] or is_square_matrix
 
 
 def _merge_spellings(cells: list[str], ends: Ints) -> tuple[list[str], Ints]:
+    """The labels, and `ends` renumbered so that cells which spell the same label are one vertex."""
     joined = "".join(cells)
-    labels = list(map(str.strip if joined.isascii() and "'" not in joined else read_label, cells))
+    needs_only_trimming = joined.isascii() and "'" not in joined
+    labels = list(map(str.strip if needs_only_trimming else read_label, cells))
     if labels == cells:
         return labels, ends
     number: defaultdict[str, int] = defaultdict(itertools.count().__next__)
@@ -235,13 +276,15 @@ def _merge_spellings(cells: list[str], ends: Ints) -> tuple[list[str], Ints]:
 def _has_two_sets(parsed: ParsedGraph, table: Table, columns: Columns, options: ReadOptions, notes: Notes) -> bool:
     if options.ids or columns.ids == "separate":
         return (options.ids or columns.ids) == "separate"
-    if columns.ids == "shared" and max(len(options.limits(name)) for name in LIMITS) < 2:
+    has_limit_for_each_side = any(len(options.limits(name)) == 2 for name in LIMITS)
+    if columns.ids == "shared" and not has_limit_for_each_side:
         return False
-    for vertex in np.intersect1d(*parsed.edges.T)[:1]:
+    in_both = np.intersect1d(*parsed.edges.T)
+    if len(in_both):
         names = " and ".join(table.column_name(columns.index[end]) for end in ("u", "v"))
         shared = "--ids shared if it is one vertex" if columns.ids is None else "one patience if it is one vertex"
         raise InstanceError(
-            f"the id {shown(parsed.labels[vertex])} stands in both {names}; give {shared}, else --ids separate"
+            f"the id {shown(parsed.labels[in_both[0]])} stands in both {names}; give {shared}, else --ids separate"
         )
     notes.append("No id stands in both id columns, so they were read as two sides.")
     return True

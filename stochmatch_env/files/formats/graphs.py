@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from stochmatch_env.array_types import Floats
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.formats.edge_table import read_edge_table
 from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
@@ -27,6 +28,9 @@ from stochmatch_env.instance import checked_deadline
 
 Attributes = Mapping[Any, Any]
 
+MAX_ATTRIBUTE_CHARACTERS = 10_000  # in one line of an attribute list
+MAX_CAUSE_CHARACTERS = 200  # of a message from NetworkX
+# NumPy writes its scalars as np.float64(0.5) or np.True_. The two groups hold the plain value.
 NUMPY_SCALAR = re.compile(r"\b(?:np|numpy)\.(?:(?:u?int|float|longdouble|str_)\d*\(([^()]*)\)|(True|False)_)")
 
 
@@ -39,7 +43,7 @@ def read_networkx(graph: Any, options: ReadOptions, notes: Notes) -> ParsedGraph
 
 
 def read_graph_file(kind: str, text: str, options: ReadOptions, notes: Notes) -> ParsedGraph:
-    """`kind` is "GraphML", "GEXF", "GML" or "Pajek"."""
+    """Read text in the format `kind`, which is "GraphML", "GEXF", "GML" or "Pajek"."""
     import networkx
 
     parse = {"GraphML": networkx.parse_graphml, "GEXF": _parse_gexf, "GML": _parse_gml, "Pajek": _parse_pajek}[kind]
@@ -54,7 +58,8 @@ def read_graph_file(kind: str, text: str, options: ReadOptions, notes: Notes) ->
     except RecursionError:
         raise too_deep() from None
     except Exception as error:  # NetworkX lets the errors of its conversions through
-        raise InstanceError(f"this is not readable {kind}: {str(error).partition(chr(10))[0][:200]}") from None
+        first_line = str(error).partition("\n")[0]
+        raise InstanceError(f"this is not readable {kind}: {first_line[:MAX_CAUSE_CHARACTERS]}") from None
     return read_networkx(graph, options, notes)
 
 
@@ -76,32 +81,42 @@ def _parse_gml(text: str) -> Any:
 
 
 def _parse_pajek(text: str) -> Any:
-    """NetworkX needs a line for each vertex, and knows neither comments nor two-mode networks."""
+    """Rewrite the text for NetworkX, which needs a line for each vertex, and knows no comments or two-mode networks."""
     import networkx
 
     lines = [line.strip() for line in text.splitlines() if line.strip() and not line.lstrip().startswith("%")]
     start = next(index for index, line in enumerate(lines) if line.lower().startswith("*vertices"))
-    count, *first_mode = map(int, lines[start].split()[1:])
+    count, *first_mode = map(int, lines[start].split()[1:])  # a two-mode network adds the size of its first side
     require_rows(count)
     stop = next((index for index in range(start + 1, len(lines)) if lines[index].startswith("*")), len(lines))
     given = {int(line.split()[0]): line for line in lines[start + 1 : stop] if len(line.split()) > 1}
     vertices = [given.get(number, f"{number} {number}") for number in range(1, count + 1)]
-    for section in {line.split()[0].lower() for line in lines[stop:] if line.startswith("*")} - {"*edges", "*arcs"}:
-        raise ValueError(f"its section {section} is not read; save it with *Edges")
-    edges = [line for line in lines[stop:] if not line.startswith("*")]
-    for line in edges:
-        if len(ends := line.split()[:2]) < 2 or not all(end.isdecimal() and 1 <= int(end) <= count for end in ends):
-            raise ValueError(f"the edge {shown(line)} needs two vertex numbers from 1 to {count}")
-    graph = networkx.parse_pajek([f"*vertices {count}", *vertices, "*edges", *edges])
+    graph = networkx.parse_pajek([f"*vertices {count}", *vertices, "*edges", *_pajek_edges(lines[stop:], count)])
     if len(graph) < count:
         raise ValueError("two vertices have the same label")
-    for place, (_, attributes) in enumerate(graph.nodes(data=True)):
-        if first_mode or attributes.get("bipartite") in ("0", "1"):
-            attributes["bipartite"] = int(place >= first_mode[0] if first_mode else attributes["bipartite"])
+    for position, (_, attributes) in enumerate(graph.nodes(data=True)):
+        if first_mode:
+            attributes["bipartite"] = int(position >= first_mode[0])
+        elif attributes.get("bipartite") in ("0", "1"):
+            attributes["bipartite"] = int(attributes["bipartite"])
     return graph
 
 
+def _pajek_edges(lines: list[str], vertices: int) -> list[str]:
+    """Check the lines that follow the vertices, and return those that are edges."""
+    unread = {line.split()[0].lower() for line in lines if line.startswith("*")} - {"*edges", "*arcs"}
+    if unread:
+        raise ValueError(f"its section {min(unread)} is not read; save it with *Edges")
+    edges = [line for line in lines if not line.startswith("*")]
+    for line in edges:
+        ends = line.split()[:2]
+        if len(ends) < 2 or not all(end.isdecimal() and 1 <= int(end) <= vertices for end in ends):
+            raise ValueError(f"the edge {shown(line)} needs two vertex numbers from 1 to {vertices}")
+    return edges
+
+
 def _named_by_labels(graph: Any) -> Any:
+    """Rename the nodes to their attribute "label", if each has a different one."""
     import networkx
 
     labels = {node: as_cell(label) for node, label in graph.nodes(data="label")}
@@ -110,7 +125,8 @@ def _named_by_labels(graph: Any) -> Any:
 
 
 def read_node_link(document: dict[str, Any], options: ReadOptions, notes: Notes) -> ParsedGraph:
-    nodes, links = document["nodes"], document["edges"] if "edges" in document else document.get("links", "")
+    nodes = document["nodes"]
+    links: Any = document.get("edges", document.get("links"))
     for what, entries in (("nodes", nodes), ("edges", links)):
         if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
             raise InstanceError(f"the {what} must be a list of objects")
@@ -130,7 +146,7 @@ def read_node_link(document: dict[str, Any], options: ReadOptions, notes: Notes)
 
 
 def read_attribute_list(lines: Iterable[str], options: ReadOptions, notes: Notes) -> ParsedGraph:
-    """Lines such as `a b {'weight': 3}`, which `networkx.write_edgelist` writes by default."""
+    """Read lines such as `a b {'weight': 3}`, which `networkx.write_edgelist` writes by default."""
     number: dict[str, int] = {}
     edges = []
     for row, line in enumerate(lines, 1):
@@ -138,7 +154,7 @@ def read_attribute_list(lines: Iterable[str], options: ReadOptions, notes: Notes
             try:
                 u, v, written = line.split(maxsplit=2)
                 with warnings.catch_warnings(action="ignore"):
-                    attributes = dict(ast.literal_eval(NUMPY_SCALAR.sub(r"\1\2", written[:10_000])))
+                    attributes = dict(ast.literal_eval(NUMPY_SCALAR.sub(r"\1\2", written[:MAX_ATTRIBUTE_CHARACTERS])))
             except (ValueError, SyntaxError, TypeError, RecursionError):
                 raise InstanceError(f"row {row}: expected two ids and a dictionary, not {shown(line)}") from None
             edges.append((number.setdefault(u, len(number)), number.setdefault(v, len(number)), attributes))
@@ -152,35 +168,16 @@ def _read(
     options: ReadOptions,
     notes: Notes,
 ) -> ParsedGraph:
-    keys = list(dict.fromkeys(key for _, _, attributes in edges for key in attributes))
-    if len(keys) > MAX_COLUMNS:
-        raise InstanceError(f"the edges have more attributes than the limit of {MAX_COLUMNS:,}")
-    rows = ([str(u), str(v), *(as_cell(attributes.get(key)) for key in keys)] for u, v, attributes in edges)
-    if options.ids == "separate":
-        options.note_unused(["ids"], "a graph has one set of nodes; their attribute 'bipartite' gives the sides", notes)
-    options.note_unused(["layout", "header"], "a graph is not a table", notes)
-    columns = parse_columns(options.columns) | {"u": "1", "v": "2"}
-    table_options = dataclasses.replace(options, columns=columns, ids="shared")
-    names = [f"attribute {key}" if vocabulary.words(str(key)) in (["1"], ["2"]) else str(key) for key in keys]
-    parsed = read_edge_table(table_of(["source", "target", *names], rows, "edge"), table_options, notes)
-
+    """Read a graph whose edges refer to positions in `nodes`. `settings` are the attributes of the graph itself."""
+    parsed = _read_edges(edges, options, notes)
+    # The edge table has numbered only the nodes that are on an edge. Go back to the graph's own numbers.
     vertex_of = np.array(list(map(int, parsed.labels)), np.int32)
-    reader = NumberReader([], ".", False)
-    for name in LIMITS:
-        limit = np.full(len(nodes), np.nan)
-        limit[vertex_of] = np.nan if getattr(parsed, name) is None else getattr(parsed, name)
-        for vertex, (node, attributes) in enumerate(nodes):
-            try:
-                if name in attributes:
-                    limit[vertex] = reader.limit(as_cell(attributes[name]), name)
-            except CellError as error:
-                if name == "patience":
-                    raise InstanceError(f"node {node}: {error}") from None
-                notes.guess(f"The nodes' attribute 'capacity' is not used: {error}.")  # it may mean something else
-                limit[:] = np.nan
-                break
-        setattr(parsed, name, limit)
     parsed.edges = vertex_of[parsed.edges]
+    for name in LIMITS:
+        from_edges = np.full(len(nodes), np.nan)
+        if getattr(parsed, name) is not None:
+            from_edges[vertex_of] = getattr(parsed, name)
+        setattr(parsed, name, _with_node_limits(from_edges, name, nodes, notes))
     parsed.deadline = checked_deadline(settings.get(DEADLINE_HEADING, parsed.deadline))
     sides = [attributes.get("bipartite") for _, attributes in nodes]
     parsed.labels = [as_cell(node) for node, _ in nodes]
@@ -190,3 +187,35 @@ def _read(
         if "side_0" in settings:  # written by to_networkx, whose node names carry the side
             parsed.labels = [as_cell(attributes.get("label", node)) for node, attributes in nodes]
     return parsed
+
+
+def _read_edges(edges: Sequence[tuple[int, int, Attributes]], options: ReadOptions, notes: Notes) -> ParsedGraph:
+    """Read the edges as a table, with a column for each attribute and the nodes' positions as ids."""
+    keys = list(dict.fromkeys(key for _, _, attributes in edges for key in attributes))
+    if len(keys) > MAX_COLUMNS:
+        raise InstanceError(f"the edges have more attributes than the limit of {MAX_COLUMNS:,}")
+    rows = ([str(u), str(v), *(as_cell(attributes.get(key)) for key in keys)] for u, v, attributes in edges)
+    if options.ids == "separate":
+        options.note_unused(["ids"], "a graph has one set of nodes; their attribute 'bipartite' gives the sides", notes)
+    options.note_unused(["layout", "header"], "a graph is not a table", notes)
+    columns = parse_columns(options.columns) | {"u": "1", "v": "2"}
+    table_options = dataclasses.replace(options, columns=columns, ids="shared")
+    # An attribute that is called 1 or 2 would be taken for an id column.
+    names = [f"attribute {key}" if vocabulary.words(str(key)) in (["1"], ["2"]) else str(key) for key in keys]
+    return read_edge_table(table_of(["source", "target", *names], rows, "edge"), table_options, notes)
+
+
+def _with_node_limits(from_edges: Floats, name: str, nodes: list[tuple[Any, Attributes]], notes: Notes) -> Floats:
+    """Each vertex's patience or capacity. A node's own attribute overrules what its edges say."""
+    limit = from_edges.copy()
+    reader = NumberReader([], ".", expect_commas=False)
+    for vertex, (node, attributes) in enumerate(nodes):
+        try:
+            if name in attributes:
+                limit[vertex] = reader.limit(as_cell(attributes[name]), name)
+        except CellError as error:
+            if name == "patience":
+                raise InstanceError(f"node {node}: {error}") from None
+            notes.guess(f"The nodes' attribute 'capacity' is not used: {error}.")  # it may mean something else
+            return np.full(len(nodes), np.nan)
+    return limit

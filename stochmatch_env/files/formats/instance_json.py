@@ -34,6 +34,7 @@ def to_document(instance: Instance) -> dict[str, Any]:
 
 
 def _limits(limits: Floats) -> list[int | None]:
+    """JSON has no infinity, so an unlimited patience or capacity is written as null."""
     return [None if math.isinf(limit) else int(limit) for limit in limits.tolist()]
 
 

@@ -27,7 +27,7 @@ NEEDLESS_ONE = re.compile(r"(?<=[0-9])([ \t]+\+?[0-9]+)[ \t]+\+?1(?:\.0*)?(?:[ed
 
 
 class Token(NamedTuple):
-    """What one place on a line must hold. `pattern` is for text in lower case, and `allows` judges the numbers."""
+    """What one word on a line must hold. `pattern` is for text in lower case, and `allows` judges the numbers."""
 
     name: str
     meaning: str
@@ -83,7 +83,7 @@ class Header(NamedTuple):
 
 
 class Entries(NamedTuple):
-    """Rows and columns count from 1. `line` is where each entry stands in the file."""
+    """The entries of a matrix. Rows and columns count from 1, and `line` is where each entry stands in the file."""
 
     row: Ints
     column: Ints
@@ -95,9 +95,10 @@ class Entries(NamedTuple):
 
 
 def read_entries(file: TextIO) -> tuple[Header, Entries]:
-    """The entries include the half that a symmetric file leaves out, but not the zeros of an array."""
+    """Read a file. The entries include the half that a symmetric file leaves out, but not the zeros of an array."""
     header = _read_header(file)
-    return header, _read_array(file, header) if header.is_array else _read_coordinates(file, header)
+    entries = _read_array(file, header) if header.is_array else _read_coordinates(file, header)
+    return header, entries
 
 
 def _read_header(file: TextIO) -> Header:
@@ -180,10 +181,11 @@ def _with_other_half(entries: Entries, symmetry: str) -> Entries:
 
 
 def _read_body(file: TextIO, header: Header, tokens: list[Token]) -> tuple[Floats, Ints]:
-    """A row of numbers for each entry, and its line. Nothing is allocated on the word of the header."""
+    """A row of numbers for each entry, and its line. The header's count may be false, so nothing is allocated by it."""
     blocks: list[tuple[Floats, Ints]] = [(np.zeros((0, len(tokens))), np.zeros(0, np.int32))]
-    first, declared = header.last_line + 1, header.stored
-    while text := file.read(BLOCK_CHARACTERS) + file.readline():
+    first = header.last_line + 1
+    declared = header.stored
+    while text := file.read(BLOCK_CHARACTERS) + file.readline():  # a block ends with a whole line
         text = COMMENT.sub("", text)
         if header.field == "pattern":
             text = NEEDLESS_ONE.sub(r"\1", text)
@@ -208,9 +210,12 @@ def _read_numbers(text: str, first: int, tokens: list[Token]) -> tuple[Floats, I
     # Every token goes in as a value of one array, so that indices and counts are judged here and not by scipy.
     header = f"%%MatrixMarket matrix array real general\n{len(tokens)} {len(line)}\n"
     numbers = mmread(io.BytesIO(f"{header}{text.translate(FOR_SCIPY)}\n".encode())).T
-    for place, token in enumerate(tokens):
-        if token.allows and len(refused := line[~token.allows(numbers[:, place])]):
-            word = text.split("\n")[refused[0] - first].split()[place]
+    for position, token in enumerate(tokens):
+        if token.allows is None:
+            continue
+        refused = line[~token.allows(numbers[:, position])]
+        if len(refused):
+            word = text.split("\n")[refused[0] - first].split()[position]
             raise InstanceError(f"line {refused[0]}: {token.refusal(word)}")
     return numbers, line
 
@@ -222,7 +227,8 @@ def _check_lines(text: str, first: int, tokens: list[Token]) -> Ints:
     distinct = set(shapes)
     with_data = set(filter(_holds_data, distinct))
     pattern = re.compile(r"\s*" + r"\s+".join(token.pattern for token in tokens) + r"\s*")
-    if faulty := {shape for shape in with_data if not pattern.fullmatch(shape.lower())}:
+    faulty = {shape for shape in with_data if not pattern.fullmatch(shape.lower())}
+    if faulty:
         index = next(index for index, shape in enumerate(shapes) if shape in faulty)
         cause = _fault(text.split("\n")[index], tokens)
         raise InstanceError(f"line {first + index}: {cause}")
@@ -231,7 +237,8 @@ def _check_lines(text: str, first: int, tokens: list[Token]) -> Ints:
 
 
 def _holds_data(line: str) -> bool:
-    return line.lstrip()[:1] not in ("", "%")
+    text = line.lstrip()
+    return bool(text) and not text.startswith("%")
 
 
 def _fault(text: str, tokens: list[Token]) -> str:

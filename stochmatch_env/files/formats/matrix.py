@@ -2,9 +2,11 @@
 
 import itertools
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.labelled_matrix import LabelledMatrix
 from stochmatch_env.files.options import Notes, ReadOptions
@@ -13,6 +15,7 @@ from stochmatch_env.files.safety.bad_rows import BadRows
 from stochmatch_env.files.safety.limits import MAX_MATRIX_COLUMNS
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import (
+    SHOWN_CHARACTERS,
     AmbiguousNumberError,
     NumberReader,
     complement,
@@ -24,6 +27,8 @@ from stochmatch_env.files.tables.cells import (
 )
 from stochmatch_env.files.tables.grid import JUDGED_ROWS, Grid, find_grid, side_names
 from stochmatch_env.files.tables.table import Table
+
+MAX_NOTED_COLUMNS = 3
 
 
 def read_weight_matrix(table: Table, options: ReadOptions, notes: Notes) -> ParsedGraph:
@@ -42,7 +47,8 @@ def read_weight_matrix(table: Table, options: ReadOptions, notes: Notes) -> Pars
     elif options.weights is None and _looks_ranked(matrix):
         notes.guess("Each row holds 1, 2, 3 and so on, and more counts as better. If these are ranks, give --weights.")
     parsed = as_graph(matrix, options, notes)
-    parsed.has_ranks, parsed.bad_rows = has_ranks, BadRows("cell")
+    parsed.has_ranks = has_ranks
+    parsed.bad_rows = BadRows("cell")
     return parsed
 
 
@@ -64,11 +70,11 @@ def require_probs(matrix: LabelledMatrix) -> None:
     if len(outside):
         cell = outside[0]
         hint = "; if these are percentages, give --percent" if 1 < matrix.value[cell] <= 100 else ""
-        raise InstanceError(f"{matrix.place(cell)}: the prob {matrix.value[cell]:g} is outside [0, 1]{hint}")
+        raise InstanceError(f"{matrix.location(cell)}: the prob {matrix.value[cell]:g} is outside [0, 1]{hint}")
 
 
 def as_graph(matrix: LabelledMatrix, options: ReadOptions, notes: Notes) -> ParsedGraph:
-    """Over one set of vertices or two, as the option says or the labels show."""
+    """The graph of a matrix, over one set of vertices or two, as --ids says or the labels show."""
     is_one_set = options.ids == "shared"
     if options.ids is None and matrix.is_square and len(matrix.row_labels) > 1:
         are_numbers = all(map(str.isdecimal, matrix.row_labels))
@@ -84,59 +90,47 @@ def as_graph(matrix: LabelledMatrix, options: ReadOptions, notes: Notes) -> Pars
     return matrix.as_one_set(notes) if is_one_set else matrix.as_two_sides()
 
 
+class _MatrixRow(NamedTuple):
+    """A row's label, its number in the file, and the columns and the values of its good cells."""
+
+    label: str
+    number: int
+    columns: Ints
+    values: Floats
+
+
 def _read(
     table: Table, grid: Grid, options: ReadOptions, bad_cells: BadRows, notes: Notes, percent: bool
 ) -> LabelledMatrix:
-    sample = (cell for row in grid.sample[:JUDGED_ROWS] for cell in row[grid.first_column :][:JUDGED_ROWS])
-    reader = NumberReader(sample, options.decimal, expect_commas=table.delimiter == ";")
+    """Read the grid without its totals and its columns of text. Columns count from the grid's first."""
     headings = grid.headings or []
-    total_column = len(headings) - 1 if len(headings) > 2 and vocabulary.TOTAL.fullmatch(headings[-1]) else None
-    left_out = {total_column, *grid.text_columns} if len(grid.text_columns) < len(headings) else {total_column}
-    for column in sorted(grid.text_columns & left_out)[:3]:
+    has_total_column = len(headings) > 2 and vocabulary.TOTAL.fullmatch(headings[-1])
+    left_out = {len(headings) - 1} if has_total_column else set()
+    if len(grid.text_columns) < len(headings):  # if all hold text, their cells are reported as bad
+        left_out |= grid.text_columns
+    for column in sorted(grid.text_columns & left_out)[:MAX_NOTED_COLUMNS]:
         notes.guess(f"The column {shown(headings[column])} holds text, and is left out.")
 
-    def place(number: int, column: int) -> str:
-        heading = headings[column] if column < len(headings) else ""
-        return f"row {number}, column {repr(heading[:40]) if heading else grid.first_column + column + 1}"
+    sample = (cell for row in grid.sample[:JUDGED_ROWS] for cell in row[grid.first_column :][:JUDGED_ROWS])
+    reader = NumberReader(sample, options.decimal, expect_commas=table.delimiter == ";")
+    rows = _read_rows(table, grid, left_out, reader, percent, bad_cells)
+    if len(rows) > 2 and vocabulary.TOTAL.fullmatch(rows[-1].label):
+        notes.append(f"Row {rows[-1].number} sums up the table, and is left out.")
+        del rows[-1]
+    if has_total_column:
+        notes.append(f"The column {shown(headings[-1])} sums up the table, and is left out.")
 
-    labels, numbers = list[str](), list[int]()
-    columns, values = [np.zeros(0, np.int64)], [np.zeros(0)]
-    for number, row in itertools.islice(enumerate(itertools.chain(table.above, table.rows), 1), grid.first_row, None):
-        if table.skips(row):
-            continue
-        cells = row[grid.first_column :]
-        filled = [column for column, cell in enumerate(cells) if not is_missing(cell) and column not in left_out]
-        try:
-            read, faults = reader.column([cells[column] for column in filled], percent)
-        except AmbiguousNumberError as error:
-            raise InstanceError(f"{place(number, filled[error.index])}: {error}") from None
-        label = (
-            row[grid.first_column - 1]
-            if grid.has_row_labels and len(row) >= grid.first_column
-            else str(len(labels) + 1)
-        )
-        if fault := fault_of(label) if label.strip() else "the label is missing":
-            faults = dict.fromkeys(range(len(filled)), f"in this row, {fault}")
-        for index, column in enumerate(filled):
-            if headings and not (column < len(headings) and headings[column]):
-                faults[index] = "this column has no label"
-        for index, cause in faults.items():
-            bad_cells.add(number * MAX_MATRIX_COLUMNS + filled[index], place(number, filled[index]), cause)
-        if not fault:
-            labels.append(without_zero_decimals(read_label(label)))
-            numbers.append(number)
-            columns.append(np.delete(np.array(filled, np.int64), list(faults)))
-            values.append(np.delete(read, list(faults)))
-    if len(labels) > 2 and vocabulary.TOTAL.fullmatch(labels[-1]):
-        notes.append(f"Row {numbers[-1]} sums up the table, and is left out.")
-        del labels[-1], numbers[-1], columns[-1], values[-1]
-    if total_column is not None:
-        notes.append(f"The column {shown(headings[total_column])} sums up the table, and is left out.")
-
-    row_of, column_of = np.repeat(np.arange(len(labels)), list(map(len, columns[1:]))), np.concatenate(columns)
-    width = max(int(column_of.max(initial=-1)) + 1, *(len(row) - grid.first_column for row in grid.sample), 0)
-    named = [column for column, heading in enumerate(headings) if heading and column not in left_out]
-    column_labels = [headings[column] for column in named] if headings else [str(column + 1) for column in range(width)]
+    labels, numbers = [row.label for row in rows], [row.number for row in rows]
+    row_of = np.repeat(np.arange(len(rows)), [len(row.columns) for row in rows])
+    column_of = np.concatenate([np.zeros(0, np.int64), *(row.columns for row in rows)])
+    if headings:
+        named = [column for column, heading in enumerate(headings) if heading and column not in left_out]
+        column_labels = [headings[column] for column in named]
+        label_of_cell = np.searchsorted(named, column_of)
+    else:
+        width = max(int(column_of.max(initial=-1)) + 1, *(len(row) - grid.first_column for row in grid.sample), 0)
+        column_labels = [str(column + 1) for column in range(width)]
+        label_of_cell = column_of
     _require_distinct(labels, numbers, column_labels, grid.first_row)
     notes.append(
         f"Read as a matrix of {len(labels):,} rows and {len(column_labels):,} columns"
@@ -146,11 +140,51 @@ def _read(
         row_labels=labels,
         column_labels=column_labels,
         row=row_of,
-        column=np.searchsorted(named, column_of) if headings else column_of,
-        value=np.concatenate(values),
-        place=lambda edge, role=None: place(numbers[row_of[edge]], column_of.item(edge)),
+        column=label_of_cell,
+        value=np.concatenate([np.zeros(0), *(row.values for row in rows)]),
+        location=lambda edge, role=None: _cell_location(grid, numbers[row_of[edge]], column_of.item(edge)),
         side_names=side_names(grid.corner),
     )
+
+
+def _read_rows(
+    table: Table, grid: Grid, left_out: set[int], reader: NumberReader, percent: bool, bad_cells: BadRows
+) -> list[_MatrixRow]:
+    """The rows that have a good label. Every cell that cannot be used goes to `bad_cells`."""
+    headings = grid.headings or []
+    rows: list[_MatrixRow] = []
+    numbered = enumerate(itertools.chain(table.above, table.rows), 1)
+    for number, row in itertools.islice(numbered, grid.first_row, None):
+        if table.skips(row):
+            continue
+        cells = row[grid.first_column :]
+        filled = [column for column, cell in enumerate(cells) if not is_missing(cell) and column not in left_out]
+        try:
+            values, faults = reader.column([cells[column] for column in filled], percent)
+        except AmbiguousNumberError as error:
+            raise InstanceError(f"{_cell_location(grid, number, filled[error.index])}: {error}") from None
+        has_label = grid.has_row_labels and len(row) >= grid.first_column
+        label = row[grid.first_column - 1] if has_label else str(len(rows) + 1)
+        label_fault = fault_of(label) if label.strip() else "the label is missing"
+        if label_fault:
+            faults = dict.fromkeys(range(len(filled)), f"in this row, {label_fault}")
+        for index, column in enumerate(filled):
+            if headings and not (column < len(headings) and headings[column]):
+                faults[index] = "this column has no label"
+        for index, cause in faults.items():
+            cell_number = number * MAX_MATRIX_COLUMNS + filled[index]  # in reading order
+            bad_cells.add(cell_number, _cell_location(grid, number, filled[index]), cause)
+        if not label_fault:
+            label = without_zero_decimals(read_label(label))
+            good_columns = np.delete(np.array(filled, np.int64), list(faults))
+            rows.append(_MatrixRow(label, number, good_columns, np.delete(values, list(faults))))
+    return rows
+
+
+def _cell_location(grid: Grid, number: int, column: int) -> str:
+    heading = grid.headings[column] if grid.headings and column < len(grid.headings) else ""
+    name = repr(heading[:SHOWN_CHARACTERS]) if heading else grid.first_column + column + 1
+    return f"row {number}, column {name}"
 
 
 def _require_distinct(row_labels: list[str], numbers: list[int], column_labels: list[str], header_row: int) -> None:
@@ -167,20 +201,23 @@ def _require_distinct(row_labels: list[str], numbers: list[int], column_labels: 
 
 
 def _looks_ranked(matrix: LabelledMatrix) -> bool:
+    """Whether the values of each row are 1, 2, 3 and so on, in some order."""
     order = np.lexsort((matrix.value, matrix.row))
     rank = np.arange(len(order)) - np.searchsorted(matrix.row[order], matrix.row[order]) + 1
     return len(matrix.row_labels) > 1 and bool(rank.max(initial=0) > 1 and (matrix.value[order] == rank).all())
 
 
 def _ranks_as_weights(matrix: LabelledMatrix, weights: list[float]) -> LabelledMatrix:
+    """Replace each rank by its weight, and drop the cells whose weight is 0."""
     unranked = np.flatnonzero(~np.isin(matrix.value, np.arange(1, len(weights) + 1)))
     if len(unranked):
         cell = unranked[0]
         raise InstanceError(
-            f"{matrix.place(cell)}: {matrix.value[cell]:g} is not one of the {len(weights)} ranks of --weights"
+            f"{matrix.location(cell)}: {matrix.value[cell]:g} is not one of the {len(weights)} ranks of --weights"
         )
-    value, place = np.take(np.array(weights, np.float64), matrix.value.astype(np.int64) - 1), matrix.place
+    value = np.take(np.array(weights, np.float64), matrix.value.astype(np.int64) - 1)
     kept = np.flatnonzero(value)
     matrix.row, matrix.column, matrix.value = matrix.row[kept], matrix.column[kept], value[kept]
-    matrix.place = lambda edge, role=None: place(kept.item(edge))
+    location = matrix.location
+    matrix.location = lambda edge, role=None: location(kept.item(edge))
     return matrix

@@ -12,7 +12,7 @@ from stochmatch_env.files.formats.matrix import as_graph, require_probs
 from stochmatch_env.files.labelled_matrix import LabelledMatrix
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
-from stochmatch_env.files.tables.cells import tidy, without_zero_decimals
+from stochmatch_env.files.tables.cells import is_vertex_number, tidy, without_zero_decimals
 
 # An empty row or column is a vertex too, unless the declared size passes both of these: memory must follow the file.
 MAX_DECLARED_VERTICES = 100_000
@@ -53,7 +53,7 @@ def read_market_probs(file: TextIO, labels: Iterable[str], options: ReadOptions,
         # In decimal, since 0.7% must equal 0.007 to the last bit.
         entries.value[:] = [float(Decimal(str(value)) / 100) for value in entries.value.tolist()]
     plain = (without_zero_decimals(tidy(label)) for label in labels)
-    named = np.array([int(label) for label in plain if label.isdecimal() and len(label) < 10], np.int64)
+    named = np.array([int(label) for label in plain if is_vertex_number(label)], np.int64)
     matrix = _labelled(header, entries, np.concatenate([entries.row, entries.column, named]))
     require_probs(matrix)
     return matrix
@@ -64,7 +64,7 @@ def _labelled(header: Header, entries: Entries, numbers: Ints) -> LabelledMatrix
     numbers = np.unique(numbers[numbers > 0])
     rows, columns = numbers[numbers <= header.height], numbers[numbers <= header.width]
 
-    def place(edge: int, role: str | None = None) -> str:
+    def location(edge: int, role: str | None = None) -> str:
         return f"line {entries.line[edge]}, entry ({entries.row[edge]}, {entries.column[edge]})"
 
     return LabelledMatrix(
@@ -73,7 +73,7 @@ def _labelled(header: Header, entries: Entries, numbers: Ints) -> LabelledMatrix
         row=_positions(rows, entries.row),
         column=_positions(columns, entries.column),
         value=entries.value,
-        place=place,
+        location=location,
     )
 
 

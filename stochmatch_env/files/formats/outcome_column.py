@@ -9,7 +9,7 @@ from stochmatch_env.files.tables.vocabulary import names_failure
 
 
 def find_outcome_column(table: Table, options: ReadOptions) -> int | None:
-    """None unless this is a backtest. A column that mostly holds something else than yes and no is refused."""
+    """The column that --outcomes names, or None without that option. Most of its cells must be yes or no."""
     if not isinstance(options, BacktestOptions):
         return None
     column = locate(table, options.outcomes.strip(), "--outcomes")

@@ -1,5 +1,6 @@
 """What a file's first bytes tell: that it must be unpacked, or that it is in a format that is not read."""
 
+import codecs
 import tempfile
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -19,7 +20,12 @@ PACKERS: dict[bytes, Unpacker] = {
 }
 PACKED_SUFFIXES = (".gz", ".xz", ".bz2")
 
+HEAD_BYTES = 1024
+ZIP_START = b"PK\x03\x04"
+TAR_MARK, TAR_MARK_OFFSET = b"ustar", 257
+
 AS_TABLE, UNPACK = "save it as xlsx or CSV", "unpack it first"
+# Formats that are not read, by their first bytes: what each is, and what to do about it.
 FOREIGN = {
     b"\xd0\xcf\x11\xe0": f"an old (xls) or password-protected Excel file; {AS_TABLE}",
     b"PAR1": "a Parquet file; save it as CSV, or give its data frame to from_frame",
@@ -70,7 +76,8 @@ def unpacked(path: Path) -> Iterator[Path]:
         inner = Path(folder) / without_packing(path).name
         with path.open("rb") as source, inner.open("wb") as target:
             _copy_within_limit(unpacked_blocks(source, unpack), target)
-        if (head := _head(inner)).startswith(tuple(PACKERS)):
+        head = _head(inner)
+        if head.startswith(tuple(PACKERS)):
             raise InstanceError(f"this file is packed twice; {UNPACK}")
         _refuse_foreign(inner, head)
         yield inner
@@ -89,24 +96,38 @@ def _copy_within_limit(blocks: Iterable[bytes], target: IO[bytes]) -> None:
 
 def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(1024)
+        return file.read(HEAD_BYTES)
 
 
 def _refuse_foreign(path: Path, head: bytes) -> None:
+    what = _foreign_format(path, head)
+    if what:
+        raise InstanceError(f"this is {what}")
+
+
+def _foreign_format(path: Path, head: bytes) -> str | None:
+    """What the file is and what to do about it, if it is in a known format that is not read."""
     is_binary = b"\0" in head or not head.isascii()  # a table may well begin with the letters PAR1
-    found = [
-        what
-        for magic, what in FOREIGN.items()
-        if head.startswith(magic) and (is_binary or magic[:1] in b"%{<" or path.suffix == ".parquet")
-    ]
-    if head[257:262] == b"ustar" and is_binary:
-        found.append(f"a tar archive; {UNPACK}")
-    if head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"<"):
-        found += [what for tag, what in FOREIGN_XML.items() if tag in head.lower()]
-    if head.startswith(b"PK\x03\x04"):
-        with suppress(zipfile.BadZipFile, NotImplementedError, ValueError), zipfile.ZipFile(path) as archive:
-            names = set(archive.namelist())
-            found += [what for name, what in FOREIGN_ZIPS.items() if name in names]
-            found += [f"a zip archive; {UNPACK}"] * ("[Content_Types].xml" not in names)
-    if found:
-        raise InstanceError(f"this is {found[0]}")
+    for magic, what in FOREIGN.items():
+        may_be_text = magic.startswith((b"%", b"{", b"<"))  # PDF, Rich Text and Stata
+        if head.startswith(magic) and (is_binary or may_be_text or path.suffix == ".parquet"):
+            return what
+    if head.startswith(TAR_MARK, TAR_MARK_OFFSET) and is_binary:
+        return f"a tar archive; {UNPACK}"
+    if head.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"<"):
+        return next((what for tag, what in FOREIGN_XML.items() if tag in head.lower()), None)
+    if head.startswith(ZIP_START):
+        return _foreign_zip(path)
+    return None
+
+
+def _foreign_zip(path: Path) -> str | None:
+    """None for what may be an xlsx workbook. That includes a damaged zip, which the workbook's reader reports."""
+    with suppress(zipfile.BadZipFile, NotImplementedError, ValueError), zipfile.ZipFile(path) as archive:
+        names = set(archive.namelist())
+        for name, what in FOREIGN_ZIPS.items():
+            if name in names:
+                return what
+        if "[Content_Types].xml" not in names:
+            return f"a zip archive; {UNPACK}"
+    return None

@@ -14,6 +14,7 @@ class FileError(InstanceError):
 
 @contextmanager
 def reading(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield the path, and turn what goes wrong in the block into a `FileError` that names it."""
     try:
         if Path(path).exists() and not Path(path).is_file():
             raise InstanceError("this is a folder or a stream, not a file")

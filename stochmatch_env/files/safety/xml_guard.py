@@ -13,8 +13,10 @@ def refuse_entities(content: bytes) -> None:
 
 
 def check_xml(text: str) -> None:
+    """Refuse XML that is malformed, declares entities or is nested too deeply."""
     refuse_entities(text.encode())
-    parser, depth = expat.ParserCreate(), 0
+    parser = expat.ParserCreate()
+    depth = 0
 
     def descend(levels: int) -> None:
         nonlocal depth

@@ -12,6 +12,11 @@ import numpy as np
 from stochmatch_env.array_types import Floats
 from stochmatch_env.errors import InstanceError
 
+SHOWN_CHARACTERS = 40  # of a cell, in a message
+MAX_NUMBER_DIGITS = 9  # of a vertex's number
+LEAST_WITH_EXPONENT = 1e16  # Python writes a float from here on with an exponent
+COMPLEMENT_DECIMALS = 15
+
 UNLIMITED = {"inf", "infinity", "∞", "unlimited", "none", "no limit"}
 MISSING = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "n.a.", "nan", "null", "none", "<na>"}
 SPREADSHEET_ERROR = re.compile(r"#(N/[ABD]|NV|¿?(NAME|NOM|NOMBRE)\?|¡?[A-Z/0]{3,8}!)|Err:5\d\d")
@@ -21,9 +26,12 @@ LOOK_ALIKES = dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F], " ")
     [0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF]
 )
 FORMULA_STARTS = tuple("=+-@")
+# What may stand in or around a number without changing it: spaces, apostrophes between thousands, and currencies.
 DECORATION = re.compile(r"[\s'\N{RIGHT SINGLE QUOTATION MARK}$€£¥]")
-EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 has a decimal mark or a thousands mark
 PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+SPLIT_DIGITS = re.compile(r"\d\s+(?!\d{3}(?!\d))\d")  # a space between digits that marks no thousands, as in "1 2"
+# Numbers with thousands marks, by their decimal mark.
 GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -43,7 +51,11 @@ class CellError(ValueError):
 
 
 class AmbiguousNumberError(InstanceError):
-    """An option settles it, so it is no fault of its row."""
+    """A number such as 1,234 could be read in two ways. An option settles that, so its row does not count as bad.
+
+    Attributes:
+        index: The position of the cell among those that were being read.
+    """
 
     index = 0
 
@@ -56,14 +68,15 @@ def as_cell(value: object) -> str:
         return Exact(value)
     if isinstance(value, Real):
         number = float(value)
-        return (
-            "" if math.isnan(number) else Exact(int(number) if number.is_integer() and abs(number) < 1e16 else number)
-        )
+        if math.isnan(number):
+            return ""
+        return Exact(int(number) if number.is_integer() and abs(number) < LEAST_WITH_EXPONENT else number)
     return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
 
 
 def shown(cell: str) -> str:
-    return repr(cell if len(cell) <= 40 else cell[:40] + "…")
+    """Quote a cell for a message, and cut it if it is long."""
+    return repr(cell if len(cell) <= SHOWN_CHARACTERS else cell[:SHOWN_CHARACTERS] + "…")
 
 
 def escape_label(label: str) -> str:
@@ -77,7 +90,7 @@ def read_label(cell: str) -> str:
 
 
 def tidy(label: str) -> str:
-    """Ids that look the same are the same: one kind of space, none around them, and one encoding for each accent."""
+    """Make ids that look the same equal: one kind of space, none around them, and one encoding for each accent."""
     return unicodedata.normalize("NFC", label.translate(LOOK_ALIKES).strip())
 
 
@@ -89,12 +102,13 @@ def _needs_escape(label: str) -> bool:
 
 
 def without_zero_decimals(label: str) -> str:
-    """Data frames write the id 1 as 1.0."""
-    return found[1] if (found := re.fullmatch(r"(\d+)[.,]0{1,2}", label)) else label
+    """Turn the id 1.0 back into 1, since data frames write it that way."""
+    found = re.fullmatch(r"(\d+)[.,]0{1,2}", label)
+    return found[1] if found else label
 
 
 def fault_of(cell: str) -> str | None:
-    """Why a cell holds no value, although it is not empty."""
+    """Why a cell that is not empty holds no value, or None if it does hold one."""
     if isinstance(cell, Uncomputed):
         return f"the formula {shown(cell)} has no stored value; open the workbook in a spreadsheet, and save it"
     return f"the cell holds the spreadsheet error {cell.strip()}" if SPREADSHEET_ERROR.fullmatch(cell.strip()) else None
@@ -110,6 +124,10 @@ def looks_numeric(cell: str) -> bool:
 
 def is_whole(cell: str) -> bool:
     return without_zero_decimals(cell.strip()).isdecimal()
+
+
+def is_vertex_number(label: str) -> bool:
+    return label.isdecimal() and len(label) <= MAX_NUMBER_DIGITS
 
 
 class NumberReader:
@@ -132,7 +150,7 @@ class NumberReader:
         return self._points_are_decimal
 
     def column(self, cells: Sequence[str], percent: bool = False) -> tuple[Floats, dict[int, str]]:
-        """The numbers, and for each cell that is none, by its index, why."""
+        """Read many cells. Returns their numbers, and the fault of each cell that is no number, by its position."""
         if not percent:
             with suppress(ValueError):  # the usual file needs no look at single cells
                 joined = "".join(cells)
@@ -145,16 +163,20 @@ class NumberReader:
         text = DECORATION.sub("", cell).replace("\N{MINUS SIGN}", "-")
         if not text:
             raise CellError("the cell is empty")
-        percent, text = percent or text.endswith("%"), text.removesuffix("%")
+        percent = percent or text.endswith("%")
+        text = text.removesuffix("%")
         if not isinstance(cell, Exact):
             text = self._with_decimal_point(text)
-        if not PLAIN.fullmatch(text) or re.search(r"\d\s+(?!\d{3}(?!\d))\d", cell):
+        if not PLAIN.fullmatch(text) or SPLIT_DIGITS.search(cell):
             raise CellError(fault_of(cell) or f"{shown(cell)} is not a number")
         digits, _, exponent = text.lower().partition("e")
-        return float(f"{digits}e{int(exponent or 0) - 2 * percent}")  # 12.3% must equal 0.123 to the last bit
+        power = int(exponent or 0)
+        if percent:
+            power -= 2  # no division, since 12.3% must equal 0.123 to the last bit
+        return float(f"{digits}e{power}")
 
     def limit(self, cell: str, name: str = "patience") -> float:
-        """A patience or a capacity. NaN for an empty cell."""
+        """Read a patience or a capacity. An empty cell gives NaN."""
         if not cell.strip():
             return math.nan
         value = math.inf if cell.strip().lower() in UNLIMITED else self.number(cell)
@@ -179,12 +201,14 @@ class NumberReader:
 
 
 def read_each(cells: Sequence[str], read: Callable[[str], float]) -> tuple[Floats, dict[int, str]]:
-    """As `NumberReader.column`, by any rule. Each distinct cell is read once."""
-    numbers, faults = np.full(len(cells), np.nan), {}
+    """Apply `read` once to each distinct cell. Returns the numbers, and the fault of each bad cell, by position."""
+    numbers = np.full(len(cells), np.nan)
+    faults = {}
     known: dict[tuple[type, str], float] = {}
     for index, cell in enumerate(cells):
+        key = type(cell), cell  # an `Exact` cell may mean another number than the same plain text
         try:
-            if (key := (type(cell), cell)) not in known:
+            if key not in known:
                 known[key] = read(cell)
             numbers[index] = known[key]
         except CellError as error:
@@ -196,8 +220,8 @@ def read_each(cells: Sequence[str], read: Callable[[str], float]) -> tuple[Float
 
 
 def complement(failure: Floats) -> Floats:
-    """1 minus each chance, rounded so that 0.9 gives 0.1. What is no chance stays, to be refused as it was written."""
-    return np.where((failure >= 0) & (failure <= 1), np.round(1 - failure, 15), failure)
+    """1 minus each chance, rounded so that 0.9 gives 0.1. A value outside [0, 1] stays, to be refused as written."""
+    return np.where((failure >= 0) & (failure <= 1), np.round(1 - failure, COMPLEMENT_DECIMALS), failure)
 
 
 def _clear_mark(text: str) -> str | None:

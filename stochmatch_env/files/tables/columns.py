@@ -8,7 +8,7 @@ from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.safety.limits import MAX_COLUMNS
 from stochmatch_env.files.tables import vocabulary
-from stochmatch_env.files.tables.cells import AmbiguousNumberError, NumberReader
+from stochmatch_env.files.tables.cells import MAX_NUMBER_DIGITS, AmbiguousNumberError, NumberReader
 from stochmatch_env.files.tables.delimited import Row
 from stochmatch_env.files.tables.table import Table
 
@@ -19,10 +19,21 @@ DEADLINE_HEADING = "deadline_in_rounds"  # a plain "deadline" is more often a da
 MATRIX_HINT = "--layout matrix or ranking if a row is not one pair"
 CHANCES = ("success", "failure")  # in place of prob, they overrule its heading
 
+# How much of a header a message lists.
+MAX_LISTED_IGNORED = 20
+MAX_LISTED_HEADINGS = 12
+MAX_HEADING_CHARACTERS = 30
+
 
 @dataclass(frozen=True)
 class Columns:
-    """`ids` is "shared" or "separate", or None if the names do not tell."""
+    """The roles of a table's columns.
+
+    Attributes:
+        index: The column of each role that the table has.
+        ids: "shared" if the id columns name one set of vertices, "separate" for two, or None if that is not known.
+        holds_failures: Whether the column of the prob gives the chance of a failure.
+    """
 
     index: dict[str, int]
     ids: str | None
@@ -30,20 +41,24 @@ class Columns:
 
 
 def parse_columns(columns: str | Mapping[str, str | int] | None) -> dict[str, str]:
-    """The user's choice, as role -> heading or number."""
+    """Read the option --columns, as the heading or the number of each role."""
     if isinstance(columns, str):
         parts = [part.strip().partition("=") for part in columns.split(",")]
         columns = {role.strip(): name if named else number for number, (role, named, name) in enumerate(parts, 1)}
     chosen = {role: str(name).strip() for role, name in (columns or {}).items() if role not in ("", "-")}
-    for role in chosen.keys() - {*ROLES, *CHANCES}:
+    unknown = chosen.keys() - {*ROLES, *CHANCES}
+    if unknown:
         raise InstanceError(
-            f"--columns has no role {role!r}; write as in u=Driver,v=Rider with {', '.join(ROLES + CHANCES)}"
+            f"--columns has no role {min(unknown)!r}; write as in u=Driver,v=Rider with {', '.join(ROLES + CHANCES)}"
         )
     return chosen
 
 
 def find_columns(table: Table, options: ReadOptions, notes: Notes, outcomes: int | None = None) -> Columns:
-    """`outcomes` is the column that gets the role `REAL_OUTCOME`, whatever other role it is found to have."""
+    """Give the columns their roles: by --columns, and the rest by their headings or their positions.
+
+    The column `outcomes` gets the role `REAL_OUTCOME`, whatever other role it is found to have.
+    """
     if table.width < 2:
         raise InstanceError(f"row {len(table.above) + 1}: an edge table needs at least two columns")
     if table.width > MAX_COLUMNS:
@@ -65,23 +80,28 @@ def find_columns(table: Table, options: ReadOptions, notes: Notes, outcomes: int
             index[REAL_OUTCOME] = outcomes
     else:
         ids = _by_heading(table, table.header, index, outcomes, options, notes)
-    unused = [column for column in range(table.width) if column not in index.values()]
     if "weight" not in index and options.weights is None:
-        for column in [column for column in unused if _may_hold_weights(table, column)][:1]:
-            name = table.header[column].strip() if table.header and table.header[column].strip() else column + 1
-            notes.guess(
-                f"The numbers in {table.column_name(column)} are not used. "
-                f"If they are the weights, give --columns weight={name}."
-            )
-    return Columns(
-        index, ids, "prob" in index and options.prob is None and _holds_failures(table, index["prob"], stated, notes)
-    )
+        _warn_of_unused_numbers(table, index, notes)
+    holds_failures = "prob" in index and options.prob is None and _holds_failures(table, index["prob"], stated, notes)
+    return Columns(index, ids, holds_failures)
+
+
+def _warn_of_unused_numbers(table: Table, index: dict[str, int], notes: Notes) -> None:
+    """Point to the first unused column that may hold the weights."""
+    unused = (column for column in range(table.width) if column not in index.values())
+    column = next((column for column in unused if _may_hold_weights(table, column)), None)
+    if column is not None:
+        heading = table.header[column].strip() if table.header else ""
+        notes.guess(
+            f"The numbers in {table.column_name(column)} are not used. "
+            f"If they are the weights, give --columns weight={heading or column + 1}."
+        )
 
 
 def _by_heading(
     table: Table, header: Row, index: dict[str, int], outcomes: int | None, options: ReadOptions, notes: Notes
 ) -> str | None:
-    """Completes `index`. Returns whether the ids are shared or separate."""
+    """Add to `index` the roles that the headings show, and return `Columns.ids`."""
     if table.doubt:
         notes.guess(table.doubt)
     if outcomes is not None:  # the other columns go first, so that it gets only a role that none of them can take
@@ -95,47 +115,48 @@ def _by_heading(
     _find_limits(table, header, index, options, notes)
     if outcomes is not None:
         index[REAL_OUTCOME] = outcomes
-    if any(vocabulary.key(header[index[role]]) != role for role in ("weight", "prob") if role in index) or ids is None:
+    has_synonyms = any(vocabulary.key(header[index[role]]) != role for role in ("weight", "prob") if role in index)
+    if has_synonyms or ids is None:
         notes.append(
             "Columns: " + ", ".join(f"{role} is {header[index[role]]!r}" for role in ROLES if role in index) + "."
         )
     if ignored := _unused(header, index, bool):
-        notes.append(f"Ignored: {', '.join(map(table.column_name, ignored[:20]))}.")
+        notes.append(f"Ignored: {', '.join(map(table.column_name, ignored[:MAX_LISTED_IGNORED]))}.")
     return ids
 
 
 def _find_values(table: Table, header: Row, index: dict[str, int], options: ReadOptions) -> None:
-    """Adds the prob and the weight to `index`, where it lacks them and an unused column fits."""
+    """Add the prob and the weight to `index`, where it lacks them and an unused column fits."""
     for role, matches in (("prob", vocabulary.is_prob), ("weight", vocabulary.is_weight)):
         if role not in index:
             index |= _pick(role, _unused(header, index, matches), table)
-    for role, hints in (("prob", vocabulary.hints_prob), ("weight", vocabulary.hints_weight)):
+    for role, hints, option in (
+        ("prob", vocabulary.hints_prob, options.prob),
+        ("weight", vocabulary.hints_weight, options.weights),
+    ):
         hinted = [column for column in _unused(header, index, hints) if table.is_numeric(column)]
         leaves_ids = len(_unused(header, index, bool)) - len(hinted) >= len({"u", "v"} - index.keys())
-        if role not in index and leaves_ids and (options.prob if role == "prob" else options.weights) is None:
+        if role not in index and leaves_ids and option is None:
             index |= _pick(role, hinted, table)
 
 
 def _may_hold_weights(table: Table, column: int) -> bool:
     heading = table.header[column] if table.header else ""
     has_other_role = vocabulary.is_prob(heading) or vocabulary.is_patience(heading) or "id" in vocabulary.words(heading)
-    return (
-        table.is_numeric(column)
-        and not has_other_role
-        and not (len(table.data_sample) > 2 and counts_rows(table.cells(column)))
-    )
+    is_row_index = len(table.data_sample) > 2 and counts_rows(table.cells(column))
+    return table.is_numeric(column) and not has_other_role and not is_row_index
 
 
 def counts_rows(cells: Sequence[str]) -> bool:
-    """Such as the index that a data frame writes."""
+    """Whether the cells count up from 0 or 1, like the index that a data frame writes."""
     numbers = [cell.strip() for cell in cells]
     return any(numbers == [str(number + first) for number in range(len(cells))] for first in (0, 1))
 
 
 def _holds_failures(table: Table, column: int, stated: str | None, notes: Notes) -> bool:
-    is_failure = (
-        stated == "failure" if stated else vocabulary.names_failure(table.header[column] if table.header else "")
-    )
+    """Whether the column of the prob gives the chance of a failure. `stated` is its role in --columns, of `CHANCES`."""
+    heading = table.header[column] if table.header else ""
+    is_failure = stated == "failure" if stated else vocabulary.names_failure(heading)
     if is_failure is None:
         raise InstanceError(
             f"row {len(table.above)}: {table.column_name(column)} speaks of both success and failure; "
@@ -151,13 +172,15 @@ def _holds_failures(table: Table, column: int, stated: str | None, notes: Notes)
 
 
 def is_in_percent(table: Table, column: int, options: ReadOptions, notes: Notes) -> bool:
+    """Whether a column's plain numbers are percentages. A cell with its own percent sign needs no such rule."""
     if options.percent or not (table.header and vocabulary.says_percent(table.header[column])):
         return options.percent
     cells = table.cells(column)
     if any("%" in cell for cell in cells):
         return False
     try:
-        are_fractions = not (NumberReader(cells, options.decimal, False).column(cells)[0] > 1).any()
+        numbers, _ = NumberReader(cells, options.decimal, expect_commas=False).column(cells)
+        are_fractions = not (numbers > 1).any()
     except AmbiguousNumberError:
         are_fractions = False
     if are_fractions:
@@ -170,84 +193,109 @@ def is_in_percent(table: Table, column: int, options: ReadOptions, notes: Notes)
 
 
 def locate(table: Table, name: str, option: str = "--columns") -> int:
+    """The column that an option names: by its exact heading, by the heading's words, or by its number from 1."""
     header = table.header or []
-    for same in (str.strip, vocabulary.words):
-        if len(found := [column for column, heading in enumerate(header) if same(heading) == same(name)]) == 1:
+    for normalized in (str.strip, vocabulary.words):
+        found = [column for column, heading in enumerate(header) if normalized(heading) == normalized(name)]
+        if len(found) == 1:
             return found[0]
-    if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= table.width:
+    if name.isdecimal() and len(name) < MAX_NUMBER_DIGITS and 1 <= int(name) <= table.width:
         return int(name) - 1
     raise InstanceError(f"{option} names {name!r}, but no single column has that name or number")
 
 
 def _unused(header: Row, index: dict[str, int], matches: Callable[[str], object]) -> list[int]:
+    """The columns without a role whose headings match. With `bool`, those that have any heading."""
     return [column for column, name in enumerate(header) if column not in index.values() and matches(name.strip())]
 
 
 def _pick(role: str, candidates: list[int], table: Table) -> dict[str, int]:
-    """The plain name wins over synonyms, and the chance of success over that of failure."""
+    """Give the role to one of the candidates, if any. A plain name wins over synonyms, and success over failure."""
     header = table.header or []
     if role == "prob":
-        candidates = [
-            column for column in candidates if vocabulary.names_failure(header[column]) is False
-        ] or candidates
+        successes = [column for column in candidates if vocabulary.names_failure(header[column]) is False]
+        candidates = successes or candidates
     plain = [column for column in candidates if vocabulary.key(header[column]) in (role, "probability")]
-    if len(candidates := plain or candidates) > 1:
+    candidates = plain or candidates
+    if len(candidates) > 1:
         names = " or ".join(map(table.column_name, candidates))
         raise InstanceError(f"row {len(table.above)}: the {role} could be {names}; give --columns {role}=NAME")
     return {role: candidates[0]} if candidates else {}
 
 
 def _find_ids(table: Table, header: Row, index: dict[str, int], outcomes: int | None) -> str | None:
-    def kind(u: int, v: int) -> str | None:
-        first, second = vocabulary.key(header[u]), vocabulary.key(header[v])
-        if (first in vocabulary.FIRST_ENDS and second in vocabulary.SECOND_ENDS) or vocabulary.are_twins(first, second):
-            return "shared"
-        return "separate" if first != second and {first, second} <= vocabulary.ROLES else None
-
-    free = _unused(
-        header, index, lambda name: name and not (vocabulary.is_patience(name) or vocabulary.is_capacity(name))
-    )
-    free = [column for column in free if column != outcomes]
-    pairs = list(itertools.product(*([index[end]] if end in index else free for end in ("u", "v"))))
-    in_order = [(u, v) for u, v in pairs if u < v or (u != v and ("u" in index or "v" in index))]
-    named = [pair for pair in pairs if kind(*pair) == "shared"] + [
-        pair for pair in in_order if kind(*pair) == "separate"
-    ]
-    people = [pair for pair in in_order if all(vocabulary.is_heading(header[column]) for column in pair)]
-    if len(candidates := named or (people if len(people) == 1 else in_order)) != 1:
-        names = ", ".join(repr(heading[:30]) for heading in header[:12])
+    """Add u and v to `index`, and return `Columns.ids`."""
+    free = [column for column in _unused(header, index, _may_name_ids) if column != outcomes]
+    firsts = [index["u"]] if "u" in index else free
+    seconds = [index["v"]] if "v" in index else free
+    pairs = list(itertools.product(firsts, seconds))
+    # Where neither the user nor the headings say which end is first, the column on the left is.
+    is_end_given = "u" in index or "v" in index
+    in_order = [(u, v) for u, v in pairs if u < v or (u > v and is_end_given)]
+    shared = [(u, v) for u, v in pairs if _kind_of_ids(header[u], header[v]) == "shared"]
+    separate = [(u, v) for u, v in in_order if _kind_of_ids(header[u], header[v]) == "separate"]
+    people = [(u, v) for u, v in in_order if vocabulary.is_heading(header[u]) and vocabulary.is_heading(header[v])]
+    if shared or separate:
+        candidates = shared + separate
+    elif len(people) == 1:
+        candidates = people
+    else:
+        candidates = in_order
+    if len(candidates) != 1:
+        names = ", ".join(repr(heading[:MAX_HEADING_CHARACTERS]) for heading in header[:MAX_LISTED_HEADINGS])
         raise InstanceError(
             f"row {len(table.above)}: cannot tell which of {names} hold the two ids; "
             f"give --columns u=NAME,v=NAME, or {MATRIX_HINT}"
         )
     index["u"], index["v"] = candidates[0]
-    return kind(*candidates[0])
+    return _kind_of_ids(header[index["u"]], header[index["v"]])
+
+
+def _may_name_ids(heading: str) -> bool:
+    return bool(heading) and not (vocabulary.is_patience(heading) or vocabulary.is_capacity(heading))
+
+
+def _kind_of_ids(first_heading: str, second_heading: str) -> str | None:
+    """The kind is "shared" for headings such as source and target, and "separate" for worker and task."""
+    first, second = vocabulary.key(first_heading), vocabulary.key(second_heading)
+    if (first in vocabulary.FIRST_ENDS and second in vocabulary.SECOND_ENDS) or vocabulary.are_twins(first, second):
+        return "shared"
+    return "separate" if first != second and {first, second} <= vocabulary.ROLES else None
 
 
 def _find_limits(table: Table, header: Row, index: dict[str, int], options: ReadOptions, notes: Notes) -> None:
+    """Add to `index` the columns of patience and capacity whose headings say which end they belong to."""
     for name, matches in (("patience", vocabulary.is_patience), ("capacity", vocabulary.is_capacity)):
         for column in _unused(header, index, matches):
-            whose = vocabulary.key(header[column]).replace(name, "")
-            for end, number in (("u", "1"), ("v", "2")):
-                if whose in (end, number, vocabulary.key(header[index[end]])) and f"{name}_{end}" not in index:
-                    index[f"{name}_{end}"] = column
-                    break
-            else:
-                if getattr(options, name) is None and options.vertices is None:
-                    doubt = (
-                        f"cannot tell whose {name} {table.column_name(column)} holds; "
-                        f"give --columns {name}_u=NAME or {name}_v=NAME"
-                    )
-                    if name == "patience":
-                        raise InstanceError(f"row {len(table.above)}: {doubt}")
-                    notes.guess(f"A column is not used: {doubt}.")  # in a network it is often that of the edge
+            role = _limit_role(name, header[column], header, index)
+            if role:
+                index[role] = column
+            elif getattr(options, name) is None and options.vertices is None:
+                doubt = (
+                    f"cannot tell whose {name} {table.column_name(column)} holds; "
+                    f"give --columns {name}_u=NAME or {name}_v=NAME"
+                )
+                if name == "patience":
+                    raise InstanceError(f"row {len(table.above)}: {doubt}")
+                notes.guess(f"A column is not used: {doubt}.")  # in a network it is often that of the edge
+
+
+def _limit_role(name: str, heading: str, header: Row, index: dict[str, int]) -> str | None:
+    """The free role of a heading such as "patience_u", "patience 2" or "worker patience"."""
+    whose = vocabulary.key(heading).replace(name, "")
+    for end, number in (("u", "1"), ("v", "2")):
+        if whose in (end, number, vocabulary.key(header[index[end]])) and f"{name}_{end}" not in index:
+            return f"{name}_{end}"
+    return None
 
 
 def _by_position(table: Table, options: ReadOptions) -> dict[str, int]:
-    def exceeds_one(column: int) -> bool:
+    """The roles in a table without a header. A third column is the weight only if it cannot be the prob."""
+
+    def cannot_be_prob(column: int) -> bool:
         cells = table.cells(column)
         try:
-            numbers, faults = NumberReader(cells, options.decimal, False).column(cells)
+            numbers, faults = NumberReader(cells, options.decimal, expect_commas=False).column(cells)
         except AmbiguousNumberError:
             return True  # reading the rows will name the cell
         return bool((numbers > 1).any()) or len(faults) == len(cells)
@@ -255,9 +303,9 @@ def _by_position(table: Table, options: ReadOptions) -> dict[str, int]:
     ends = {"u": 0, "v": 1}
     if table.width == 2:
         return ends
-    if table.width == 3 and (options.prob is not None or exceeds_one(2)):
+    if table.width == 3 and (options.prob is not None or cannot_be_prob(2)):
         return ends | {"weight": 2}
-    if table.width == 4 and exceeds_one(2):
+    if table.width == 4 and cannot_be_prob(2):
         return ends | {"weight": 2, "prob": 3}
     example = "u,v,prob" if table.width == 3 else "u,v,weight,prob"
     raise InstanceError(

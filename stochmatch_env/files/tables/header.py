@@ -3,24 +3,26 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import COMMENT, looks_numeric
-from stochmatch_env.files.tables.delimited import COMMENT_STARTS, Row
+from stochmatch_env.files.tables.delimited import COMMENT_STARTS, Row, count_filled
 
-HEADER_ROWS = 50
+HEADER_ROWS = 50  # the header is looked for among these
 JUDGED_CELLS = 100  # of each row: a matrix may have thousands
-UNLIKELY = 0.02
+LAST_ROWS = 4  # these show whether the data holds numbers
+UNLIKELY = 0.02  # a first row with less chance than this of being a pair is a header
 
 
 def is_blank(row: Row) -> bool:
-    """Empty, or a comment in one cell."""
+    """Whether a row is empty, or is a comment in one cell."""
     filled = [cell for cell in row if cell.strip()]
     return not filled or (len(filled) == 1 and filled[0].lstrip().startswith(COMMENT_STARTS))
 
 
 def is_commented_out(row: Row) -> bool:
-    """A comment with delimiters in it. It needs a space after its mark, since #12 is an id."""
+    """Whether a row is a comment with delimiters in it. That needs a space after its mark, since #12 is an id."""
     return bool(row and COMMENT.match(row[0]) and (row[0].strip(" #%/") or len(row[0].strip()) > 1))
 
 
@@ -29,38 +31,46 @@ def usual_width(rows: Sequence[Row]) -> int:
     return max(counts, key=lambda width: (counts[width], width), default=0)
 
 
-def find_header(rows: Sequence[Row], knows: Callable[[str], bool]) -> tuple[int, int | None]:
-    """By known names, or as text above numbers. Returns how many of its names are known, and its index."""
-    best: tuple[int, int | None] = (0, None)
+class FoundHeader(NamedTuple):
+    """How many of a header's names are known, and the index of its row. That is None if there is no header."""
+
+    known: int
+    row: int | None
+
+
+def find_header(rows: Sequence[Row], knows: Callable[[str], bool]) -> FoundHeader:
+    """Find the row above the data with the most known names, or else the last row of text above numbers."""
+    best = FoundHeader(known=0, row=None)
     data = [row for row in rows if not (is_blank(row) or is_commented_out(row))]
-    usual = Counter(sum(map(bool, row)) for row in data)
-    needed = max(2, min(3, max(usual, key=usual.__getitem__, default=0)))
-    ends_in_numbers = any(
-        looks_numeric(cell) for row in data[-4:] if sum(map(bool, row)) > 1 for cell in row[:JUDGED_CELLS]
-    )
+    counts = Counter(map(count_filled, data))
+    usually_filled = max(counts, key=counts.__getitem__, default=0)
+    needed = 3 if usually_filled >= 3 else 2  # a row with fewer cells is a title
+    last_rows = [row for row in data[-LAST_ROWS:] if count_filled(row) > 1]
+    ends_in_numbers = any(looks_numeric(cell) for row in last_rows for cell in row[:JUDGED_CELLS])
     for index, row in enumerate(rows[:HEADER_ROWS]):
         filled = [cell for cell in row[:JUDGED_CELLS] if cell.strip()]
-        known, numbers = sum(map(knows, filled)), sum(map(looks_numeric, filled))
+        known = sum(map(knows, filled))
         if is_commented_out(row) and known < max(2, len(filled) / 2):
             continue
-        if len(filled) >= needed and numbers:
-            if known >= 3 and known > best[0]:  # extra columns may be named by a year
-                best = known, index
+        if len(filled) >= needed and any(map(looks_numeric, filled)):
+            if known >= 3 and known > best.known:  # extra columns may be named by a year
+                best = FoundHeader(known, index)
             break  # the data has begun
         is_text_above_numbers = len(filled) >= needed and ends_in_numbers
-        if len(filled) > 1 and (known >= 2 or is_text_above_numbers) and (known > best[0] or not best[0]):
-            best = known, index
+        could_be_header = len(filled) > 1 and (known >= 2 or is_text_above_numbers)
+        if could_be_header and (known > best.known or best.known == 0):
+            best = FoundHeader(known, index)
     return best
 
 
 def differs_as_header(first: Row, below: Sequence[Row]) -> bool:
-    """For a first row of unknown words above more text: whether it is unlike the rows below."""
+    """Whether a first row of unknown words, above more text, is so unlike the rows below that it is a header."""
     columns = [
         (cell.strip(), [row[column].strip() for row in below if column < len(row)]) for column, cell in enumerate(first)
     ]
     columns = [(heading, cells) for heading, cells in columns[:JUDGED_CELLS] if heading and any(cells)]
-    everything = Counter(cell for _, cells in columns for cell in cells)
-    if len(columns) < 2 or any(heading in everything or looks_numeric(heading) for heading, _ in columns):
+    occurrences = Counter(cell for _, cells in columns for cell in cells)
+    if len(columns) < 2 or any(heading in occurrences or looks_numeric(heading) for heading, _ in columns):
         return False
     if all(vocabulary.is_heading(heading) for heading, _ in columns):
         return True
@@ -73,7 +83,8 @@ def differs_as_header(first: Row, below: Sequence[Row]) -> bool:
     # Where nearly every id comes back, a row of ids that never do is unlikely to be a pair.
     chance = 1.0
     for _, cells in columns:
-        chance *= (sum(everything[cell] == 1 for cell in cells) + 1) / (len(cells) + 2)
+        seen_once = sum(occurrences[cell] == 1 for cell in cells)
+        chance *= (seen_once + 1) / (len(cells) + 2)  # Laplace's rule of succession
     return chance < UNLIKELY
 
 

@@ -11,7 +11,7 @@ from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.safety.limits import MAX_MATRIX_COLUMNS
 from stochmatch_env.files.tables import vocabulary, workbook
-from stochmatch_env.files.tables.cells import is_whole, looks_numeric
+from stochmatch_env.files.tables.cells import SHOWN_CHARACTERS, is_whole, looks_numeric
 from stochmatch_env.files.tables.decoding import STRAY_BYTES, check_lines, find_encoding
 from stochmatch_env.files.tables.delimited import SPACES, Row, split_lines
 from stochmatch_env.files.tables.header import (
@@ -25,19 +25,31 @@ from stochmatch_env.files.tables.header import (
 )
 
 SAMPLE_ROWS = 2000
-DELIMITERS = (",", ";", "\t", "|", SPACES)
+NUMERIC_SAMPLE_CELLS = 200  # these tell whether a column holds numbers
+MAX_COUNTS = 3  # a line of counts gives at most the rows, the columns and the entries
 
-Knows = Callable[[str], bool]
+DELIMITERS = (",", ";", "\t", "|", SPACES)
+DELIMITER_LINES = 4 * HEADER_ROWS  # the delimiter is chosen on these
+MIN_EVEN_SHARE = 0.7  # a clean split gives this share of the rows the header's width
+# What moves a delimiter's score, beside the share of rows that have the usual width.
+NUMBERS_BONUS = 0.5  # times the share of cells that are numbers
+OTHER_DELIMITER_PENALTY = 1.0
+SPACES_PENALTY = 0.3
+
+Knows = Callable[[str], bool]  # whether a heading is a known name
 
 
 @dataclass
 class Table:
-    """
+    """Rows of text, with the header split off and a sample to judge the columns by.
+
     Attributes:
+        header: The headings, or None.
         above: The rows before the data: titles, comments and the header.
         sample: The first rows of data.
         rows: All rows of data, which can be read once. The first has the number `len(above) + 1`.
-        delimiter: Empty for a workbook.
+        delimiter: What stands between the cells. It is empty for a workbook.
+        unit: What messages call a row: "row", or "edge" if the table was made from a graph.
         doubt: What was guessed about the header. It concerns only a reader that relies on the header.
         utf8_path: Its file, if that is valid UTF-8 with one character between cells.
     """
@@ -61,25 +73,24 @@ class Table:
 
     @functools.cached_property
     def has_comments(self) -> bool:
-        """Not if most rows begin like one: those are ids."""
-        return self.unit == "row" and sum(map(is_commented_out, self.sample)) <= max(
-            len(self.sample) * 0.8, len(self.sample) - 1
-        )
+        """Whether rows that begin like a comment are comments. If every row begins so, those are ids."""
+        like_comments, rows = sum(map(is_commented_out, self.sample)), len(self.sample)
+        return self.unit == "row" and (like_comments < rows or rows == 0)
 
     def skips(self, row: Row) -> bool:
         return is_blank(row) or (is_commented_out(row) and self.has_comments)
 
     def cells(self, column: int) -> list[str]:
-        """Those of the sample that are not empty."""
+        """The cells of the sample in this column that are not empty."""
         return [row[column] for row in self.data_sample if column < len(row) and row[column].strip()]
 
     def is_numeric(self, column: int) -> bool:
-        cells = self.cells(column)[:200]
+        cells = self.cells(column)[:NUMERIC_SAMPLE_CELLS]
         return sum(map(looks_numeric, cells)) > len(cells) / 2
 
     def column_name(self, index: int) -> str:
         heading = self.header[index].strip() if self.header and index < len(self.header) else ""
-        return f"column {heading[:40]!r}" if heading else f"column {index + 1}"
+        return f"column {heading[:SHOWN_CHARACTERS]!r}" if heading else f"column {index + 1}"
 
 
 def table_of(header: Row, rows: Iterable[Row], unit: str) -> Table:
@@ -93,8 +104,12 @@ def table_of(header: Row, rows: Iterable[Row], unit: str) -> Table:
 def open_table(
     path: Path, options: ReadOptions, notes: Notes, headings: Collection[str] = (), *, mend_bytes: bool = False
 ) -> Iterator[Table]:
-    """
+    """Open a delimited file or a workbook, and find its header. The rows can be read until the block ends.
+
     Args:
+        path: The file, already unpacked.
+        options: They may state the encoding, the sheet and whether there is a header.
+        notes: They get what was guessed.
         headings: Names, beside the usual ones, by which to know the header.
         mend_bytes: Read bytes that are not of the file's encoding as Western text, and do not refuse them.
     """
@@ -105,13 +120,13 @@ def open_table(
         return vocabulary.is_known(heading) or vocabulary.key(heading) in wanted or bool(vocabulary.rank_of(heading))
 
     if workbook.is_workbook(path):
-        with workbook.open_sheet(path, options, notes, lambda rows: find_header(rows, knows)[0]) as rows:
+        with workbook.open_sheet(path, options, notes, lambda rows: find_header(rows, knows).known) as rows:
             yield _split_off_header(rows, knows, "", options.header)
         return
     encoding = find_encoding(path, options.encoding, notes, mend_bytes)
     check_lines(path)
     with path.open(encoding=encoding, newline="", errors=STRAY_BYTES if mend_bytes else "strict") as file:
-        head = list(itertools.islice(file, 4 * HEADER_ROWS))
+        head = list(itertools.islice(file, DELIMITER_LINES))
         delimiter = _choose_delimiter(head, knows)
         rows = split_lines(itertools.chain(head, file), delimiter, notes)
         table = _split_off_header(rows, knows, delimiter, options.header)
@@ -136,26 +151,41 @@ def _choose_delimiter(head: list[str], knows: Knows) -> str:
 
 
 def _splits_cleanly(rows: list[Row], knows: Knows) -> bool:
-    """The first row is a header as wide as the rest, and no cell holds a list of numbers."""
-    known, index = find_header(rows, knows)
-    header, *data = [row for row in rows[index or 0 :] if row is rows[index or 0] or not is_commented_out(row)] or [()]
-    if len(header) < 2 or sum(len(row) == len(header) for row in data) < 0.7 * len(data):
+    """Whether the first row is as wide as most of the rest, and is a known header or has no lists of numbers below."""
+    if not rows:
         return False
-    has_lists = any(len(parts := cell.split()) > 1 and all(map(looks_numeric, parts)) for row in data for cell in row)
-    return (index is not None and known >= 2) or not has_lists
+    found = find_header(rows, knows)
+    header, *below = rows[found.row or 0 :]
+    data = [row for row in below if not is_commented_out(row)]
+    if len(header) < 2 or sum(len(row) == len(header) for row in data) < MIN_EVEN_SHARE * len(data):
+        return False
+    is_known_header = found.row is not None and found.known >= 2
+    return is_known_header or not any(_is_list_of_numbers(cell) for row in data for cell in row)
+
+
+def _is_list_of_numbers(cell: str) -> bool:
+    parts = cell.split()
+    return len(parts) > 1 and all(map(looks_numeric, parts))
 
 
 def _fit(rows: list[Row], delimiter: str, knows: Knows) -> tuple[bool, int, float]:
-    """How well a delimiter explains the first lines. Ties go to the earlier of `DELIMITERS`."""
+    """How well a delimiter explains the first lines: whether it splits them, the known headings, and a score.
+
+    These count in that order. Ties go to the earlier of `DELIMITERS`.
+    """
     data = [row for row in rows if not is_commented_out(row)] or rows
     width = usual_width(data)
     if width < 2:
         return False, 0, 0.0
     # A wrong delimiter leaves the right one inside the cells, and few of them are numbers.
-    numbers = sum(looks_numeric(cell) for row in data for cell in row) / sum(map(len, data))
-    has_others = any(mark in cell for row in data[-3:] for cell in row for mark in ";\t")
-    even = sum(len(row) == width for row in data) / len(data)
-    return True, find_header(rows, knows)[0], even + numbers / 2 - has_others - 0.3 * (delimiter == SPACES)
+    numeric_share = sum(looks_numeric(cell) for row in data for cell in row) / sum(map(len, data))
+    even_share = sum(len(row) == width for row in data) / len(data)
+    score = even_share + NUMBERS_BONUS * numeric_share
+    if any(mark in cell for row in data[-3:] for cell in row for mark in ";\t"):
+        score -= OTHER_DELIMITER_PENALTY
+    if delimiter == SPACES:
+        score -= SPACES_PENALTY
+    return True, find_header(rows, knows).known, score
 
 
 def _split_off_header(rows: Iterator[Row], knows: Knows, delimiter: str, has_header: bool | None) -> Table:
@@ -168,24 +198,23 @@ def _split_off_header(rows: Iterator[Row], knows: Knows, delimiter: str, has_hea
     data = [index for index in filled if not is_commented_out(head[index])] or filled
     width = usual_width([head[index] for index in data])
     start = next((index for index in data if not _is_preamble(head[index], width)), data[0])
-    index, doubt = None if has_header is False else find_header(head[: filled[-1] + 1], knows)[1], None
-    if index is None and has_header:
-        index = start
-    elif (
-        index is None
-        and has_header is None
-        and differs_as_header(head[start], [head[other] for other in data if other > start])
-    ):
-        index, doubt = (
-            start,
-            f"Row {start + 1} is unlike the rows below, so it was taken as the header; see --no-header.",
-        )
-    first = start if index is None else index + 1
-    header = None if index is None else head[index]
+
+    header_row = None if has_header is False else find_header(head[: filled[-1] + 1], knows).row
+    doubt = None
+    if header_row is None:
+        if has_header:
+            header_row = start
+        elif has_header is None and differs_as_header(head[start], [head[index] for index in data if index > start]):
+            header_row = start
+            doubt = f"Row {start + 1} is unlike the rows below, so it was taken as the header; see --no-header."
+    first = start if header_row is None else header_row + 1
+    header = None if header_row is None else head[header_row]
     return Table(header, head[:first], head[first:], itertools.chain(head[first:], rows), delimiter, doubt=doubt)
 
 
 def _is_preamble(row: Row, width: int) -> bool:
-    """A title, or a line that counts the vertices and edges."""
+    """Whether a row is a title, or a line that counts the vertices and edges."""
     filled = [cell for cell in row if cell.strip()]
-    return (len(filled) == 1 < width) or (len(row) != width and len(filled) <= 3 and all(map(is_whole, filled)))
+    is_title = len(filled) == 1 and width > 1
+    is_counts = len(row) != width and len(filled) <= MAX_COUNTS and all(map(is_whole, filled))
+    return is_title or is_counts

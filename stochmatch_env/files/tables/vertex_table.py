@@ -12,39 +12,45 @@ from stochmatch_env.files.safety.containers import unpacked
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import CellError, NumberReader, read_label, shown, without_zero_decimals
+from stochmatch_env.files.tables.delimited import Row, padded
 from stochmatch_env.files.tables.table import Table, open_table
 from stochmatch_env.utils.text import counted
 
-PLACES = re.compile(r"(max|maximum|numberof|open|available)?(places|seats|slots|spots|openings|vacancies|quota)")
+CAPACITY_SYNONYMS = re.compile(
+    r"(max|maximum|numberof|open|available)?(places|seats|slots|spots|openings|vacancies|quota)"
+)
 
 
 def read_vertex_table(
     path: Path, labels: list[str], side: Ints | None, side_names: tuple[str, str], notes: Notes
 ) -> dict[str, dict[int, float]]:
-    """For "patience" and "capacity", if it has their columns: those of the vertices that it lists."""
+    """Read the table. Returns, for "patience" and "capacity" if it has that column, the value of each listed vertex."""
     with_label = defaultdict(list)
     for vertex, label in enumerate(labels):
         with_label[label].append(vertex)
     side_of = {"0": 0, "1": 1, "left": 0, "right": 1} | {vocabulary.key(side_names[end]): end for end in (0, 1)}
-    reader, unknown = NumberReader([], None, False), []
+    reader = NumberReader([], None, expect_commas=False)
+    unknown = []
     with reading(path), unpacked(path) as file, open_table(file, ReadOptions(), notes, side_names) as table:
         id_column, limit_columns, side_column = _find_columns(table)
         limits: dict[str, dict[int, float]] = {name: {} for name in limit_columns}
         for number, row in enumerate(table.rows, len(table.above) + 1):
             if table.skips(row):
                 continue
-            row = [*row, *[""] * table.width]
+            row = padded(row, table.width)
             label = read_label(row[id_column])
             vertices = with_label.get(label) or with_label.get(without_zero_decimals(label), [])
-            whose = vocabulary.side_name((table.header or row)[id_column]) if side_column is None else row[side_column]
-            if side is not None and (table.header or side_column is not None) and vocabulary.key(whose) in side_of:
-                vertices = [vertex for vertex in vertices if side[vertex] == side_of[vocabulary.key(whose)]]
+            whose = _side_name(table, row, id_column, side_column)
+            own_side = None if whose is None else side_of.get(vocabulary.key(whose))
+            if side is not None and own_side is not None:
+                vertices = [vertex for vertex in vertices if side[vertex] == own_side]
             if len(vertices) > 1:
                 raise InstanceError(
                     f"row {number}: {shown(label)} is an id on both sides; a column 'side' must say "
                     f"{side_names[0]} or {side_names[1]}"
                 )
-            unknown += [label] * (not vertices)
+            if not vertices:
+                unknown.append(label)
             for name, column in limit_columns.items():
                 try:
                     value = reader.limit(row[column], name)
@@ -59,13 +65,21 @@ def read_vertex_table(
     return limits
 
 
+def _side_name(table: Table, row: Row, id_column: int, side_column: int | None) -> str | None:
+    """What says which side a row's id is on: its cell in the side column, or else the heading of the ids."""
+    if side_column is not None:
+        return row[side_column]
+    return vocabulary.side_name(table.header[id_column]) if table.header else None
+
+
 def _find_columns(table: Table) -> tuple[int, dict[str, int], int | None]:
+    """The column of the ids, those of the patience and the capacity, and that of the sides if there is one."""
     if table.header is None and table.width == 2:
         return 0, {"patience": 1}, None
     keys = [vocabulary.key(heading) for heading in table.header or []]
     patience = [column for column, key in enumerate(keys) if "patience" in key]
     capacity = [column for column, key in enumerate(keys) if "capacity" in key]
-    capacity = capacity or [column for column, key in enumerate(keys) if PLACES.fullmatch(key)]
+    capacity = capacity or [column for column, key in enumerate(keys) if CAPACITY_SYNONYMS.fullmatch(key)]
     sides = [column for column, key in enumerate(keys) if key in vocabulary.SIDES]
     others = [column for column, key in enumerate(keys) if key and column not in patience + capacity + sides]
     ids = (

@@ -2,6 +2,9 @@
 
 import re
 
+MAX_HEADING_CHARACTERS = 200  # the rest of a longer heading is not looked at
+MAX_RANK_DIGITS = 2  # a longer number is a year or a code
+
 WEIGHTS = {
     "weight", "w", "value", "reward", "payoff", "profit", "score", "utility", "gain", "benefit", "revenue",
     "fare", "pay", "worth", "wt",
@@ -10,8 +13,10 @@ PROBS = {
     "prob", "probability", "p", "pr", "proba", "chance", "likelihood", "success", "successrate",
     "acceptance", "acceptancerate", "acceptrate", "psuccess", "paccept",
 }  # fmt: skip
+# Headings of two id columns over one set of vertices.
 FIRST_ENDS = {"u", "source", "src", "from", "tail", "i"}
 SECOND_ENDS = {"v", "target", "dst", "dest", "destination", "to", "head", "j"}
+# Headings of id columns. Two different ones mean two sides.
 ROLES = {
     "left", "right", "worker", "task", "job", "driver", "rider", "passenger", "request", "ride", "courier",
     "order", "man", "woman", "men", "women", "male", "female", "buyer", "seller", "user", "item", "ad",
@@ -19,15 +24,9 @@ ROLES = {
     "mentor", "mentee", "reviewer", "paper", "volunteer", "shift", "agent",
 }  # fmt: skip
 # Weaker signs. They count only where no heading has a stronger one, and only above numbers.
-WEIGHT_HINTS = WEIGHTS - {"w", "wt"} | {
-    "affinity",
-    "similarity",
-    "compatibility",
-    "suitability",
-    "fit",
-    "rating",
-    "quality",
-}
+WEIGHT_HINTS = (WEIGHTS - {"w", "wt"}) | {
+    "affinity", "similarity", "compatibility", "suitability", "fit", "rating", "quality",
+}  # fmt: skip
 SUCCESSES = {
     "success", "successful", "succeed", "succeeds", "accept", "accepts", "accepted", "accepting", "acceptance",
     "show", "shows", "attendance", "response", "reliability", "yes",
@@ -37,23 +36,11 @@ FAILURE = re.compile(
     r"denial|denied|miss(ed|es|ing)?$|risk$|ghost|flak"
 )
 NEGATIONS = {"no", "not", "non", "never", "without"}
+# Words that may stand beside a success or a failure in the name of its chance: "risk of a drop-out".
 RATES = {
-    "p",
-    "pr",
-    "prob",
-    "probability",
-    "chance",
-    "likelihood",
-    "rate",
-    "risk",
-    "percent",
-    "pct",
-    "of",
-    "a",
-    "out",
-    "off",
-    "up",
-}
+    "p", "pr", "prob", "probability", "chance", "likelihood", "rate", "risk", "percent", "pct", "of", "a", "out",
+    "off", "up",
+}  # fmt: skip
 # Words that make a first row a header, though they do not tell how many sets of ids there are.
 PEOPLE = {
     "tutor", "tutee", "pupil", "teacher", "host", "guest", "donor", "recipient", "patient", "doctor", "nurse",
@@ -61,20 +48,9 @@ PEOPLE = {
     "topic", "course", "company", "vendor", "supplier", "crew", "site", "partner", "email", "origin",
 }  # fmt: skip
 CHOICES = {
-    "choice",
-    "choices",
-    "preference",
-    "preferences",
-    "pref",
-    "rank",
-    "ranked",
-    "option",
-    "pick",
-    "wish",
-    "priority",
-    "wahl",
-    "choix",
-}
+    "choice", "choices", "preference", "preferences", "pref", "rank", "ranked", "option", "pick", "wish", "priority",
+    "wahl", "choix",
+}  # fmt: skip
 ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 TOTAL = re.compile(
     r"\W*(grand |sub|overall )?(totals?|sum|average|mean|summe|gesamt|totale|totaal|somme|suma)\b\W*(\d+\W*)?", re.I
@@ -87,8 +63,8 @@ OUTCOMES = {"outcome", "result", "matched", "success", "exists", "active", "acce
 
 
 def words(heading: str) -> list[str]:
-    """`Worker_ID`, `workerId` and `Worker id (text)` all give worker, id."""
-    heading = re.sub(r"[(\[][^(\[]*[)\]]", " ", heading[:200])
+    """Split a heading into lower-case words. `Worker_ID`, `workerId` and `Worker id (text)` all give worker, id."""
+    heading = re.sub(r"[(\[][^(\[]*[)\]]", " ", heading[:MAX_HEADING_CHARACTERS])
     heading = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
     return re.findall(r"[^\W\d_]+|\d+", heading.casefold())
 
@@ -120,7 +96,7 @@ def hints_weight(heading: str) -> bool:
 
 
 def hints_prob(heading: str) -> bool:
-    """Such as "cancellation rate", "no-show" or "P(accept)"."""
+    """Whether a heading suggests a chance without saying so, like "cancellation rate", "no-show" or "P(accept)"."""
     parts = _all_words(heading)
     telling = [word for word in parts if word in SUCCESSES or FAILURE.match(word)]
     return bool(telling) and ("rate" in parts or set(parts) <= {*telling, *RATES, *NEGATIONS})
@@ -139,22 +115,30 @@ def names_failure(heading: str) -> bool | None:
 
 
 def rank_of(heading: str) -> int | None:
-    """2 for "2nd choice", "Preference #2" or "What is your second choice?"."""
+    """The rank that a heading names, or None: 2 for "2nd choice", "Preference #2" or "What is your second choice?"."""
     parts = _all_words(heading)
     if CHOICES.isdisjoint(parts):
         return None
-    numbered = [
-        (place, int(word) if word.isdecimal() else ORDINALS.index(word) + 1)
-        for place, word in enumerate(parts)
-        if word in ORDINALS or (word.isdecimal() and len(word) < 3)
-    ]
-    # A form repeats its question, with any numbers in it, before the part that differs.
-    beside = [rank for place, rank in numbered if not CHOICES.isdisjoint(parts[max(place - 1, 0) : place + 3])]
-    return next(reversed(beside or [rank for _, rank in numbered]), None)
+    numbers, beside_choice = [], []
+    for position, word in enumerate(parts):
+        if word in ORDINALS:
+            number = ORDINALS.index(word) + 1
+        elif word.isdecimal() and len(word) <= MAX_RANK_DIGITS:
+            number = int(word)
+        else:
+            continue
+        numbers.append(number)
+        neighbours = parts[max(position - 1, 0) : position + 3]  # two words after it, as in 2, nd, choice
+        if not CHOICES.isdisjoint(neighbours):
+            beside_choice.append(number)
+    # The last one counts: a form repeats its question, with any numbers in it, before the part that differs.
+    candidates = beside_choice or numbers
+    return candidates[-1] if candidates else None
 
 
 def _all_words(heading: str) -> list[str]:
-    return words(re.sub(r"[][()]", " ", heading[-200:]))
+    """The words at the end of a heading. Unlike `words`, it keeps those in brackets."""
+    return words(re.sub(r"[][()]", " ", heading[-MAX_HEADING_CHARACTERS:]))
 
 
 def is_patience(heading: str) -> bool:
@@ -176,12 +160,12 @@ def is_known(heading: str) -> bool:
 
 
 def are_twins(first: str, second: str) -> bool:
-    """Such as node1 and node2, or pair A and pair B: two columns over one set."""
+    """Whether two headings name two columns over one set, like node1 and node2, or pair A and pair B."""
     first, second = key(first), key(second)
     return first[:-1] == second[:-1] and first[-1:] + second[-1:] in ("12", "01", "ab", "uv", "ij")
 
 
 def is_heading(cell: str) -> bool:
-    """Likelier a heading than an id, in a table's first row."""
-    stem = re.sub(r"[\W_]*(\b|_|(?<=[a-z]))[12AB]$|[\W_][ab]$", "", cell.strip())
+    """Whether a cell in a table's first row is more likely a heading than an id."""
+    stem = re.sub(r"[\W_]*(\b|_|(?<=[a-z]))[12AB]$|[\W_][ab]$", "", cell.strip())  # node1 and node_a give node
     return key(cell) in PEOPLE or (len(key(cell)) > 1 and is_known(cell)) or key(stem) in VERTEX_IDS

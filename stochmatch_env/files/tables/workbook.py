@@ -12,49 +12,56 @@ from typing import IO, Any
 
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import Notes, ReadOptions
+from stochmatch_env.files.safety.containers import ZIP_START
 from stochmatch_env.files.safety.limits import MAX_WORKBOOK_BYTES, require_rows, require_size
 from stochmatch_env.files.safety.xml_guard import refuse_entities
 from stochmatch_env.files.tables.cells import Exact, Uncomputed, as_cell
 from stochmatch_env.files.tables.decoding import blocks
+from stochmatch_env.files.tables.delimited import count_filled
 
 Rows = Iterator[Sequence[str]]
 
-FORMULA, OVERLAP = re.compile(rb"<(\w{1,8}:)?f[ >]"), 12
+FORMULA = re.compile(rb"<(\w{1,8}:)?f[ >]")  # the tag of a formula in a sheet's XML
+OVERLAP = 12  # the bytes of the longest such tag, which may lie across two blocks
+HEAD_BYTES = 2**16  # of each part of the zip; entities are declared at the start
+BLOCK_BYTES = 2**20
+HEAD_ROWS = 100  # a sheet is chosen by these
+ENOUGH_KNOWN_HEADINGS = 3  # more do not make one sheet likelier than another
 
 
 def is_workbook(path: Path) -> bool:
-    return next(blocks(path), b"").startswith(b"PK\x03\x04")
+    return next(blocks(path), b"").startswith(ZIP_START)
 
 
 @contextmanager
 def open_sheet(
     path: Path, options: ReadOptions, notes: Notes, header_score: Callable[[list[Sequence[str]]], int]
 ) -> Iterator[Rows]:
-    """The sheet that the options name, or else the one whose header is known best."""
+    """Yield the rows of the sheet that the options name, or else of the one whose header is known best."""
     import openpyxl
 
     with path.open("rb") as file, warnings.catch_warnings(), ExitStack() as books:
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it drops
+
+        def load(data_only: bool) -> Any:
+            return books.enter_context(closing(openpyxl.load_workbook(file, read_only=True, data_only=data_only)))
+
         with _as_instance_error():
             has_formulas = _check_parts(file)
             # openpyxl gives either a formula or its stored value, so a workbook with formulas is read twice.
-            values, *formulas = (
-                books.enter_context(closing(openpyxl.load_workbook(file, read_only=True, data_only=data_only)))
-                for data_only in (True, False)[: 1 + has_formulas]
-            )
+            values = load(data_only=True)
+            formulas = load(data_only=False) if has_formulas else None
             sheets = {sheet.title: sheet for sheet in values.worksheets}
 
         def rows(title: str) -> Rows:
-            return _rows(sheets[title], formulas[0][title] if formulas else None)
+            return _rows(sheets[title], None if formulas is None else formulas[title])
 
         name = options.sheet
         if name is None:
-            heads = {
-                title: list(itertools.islice(rows(title), 100)) for title in sheets if title != options.prob_matrix
-            }
-            name = _choose_sheet(
-                heads, {title for title in heads if sheets[title].sheet_state != "visible"}, header_score
-            )
+            titles = [title for title in sheets if title != options.prob_matrix]
+            heads = {title: list(itertools.islice(rows(title), HEAD_ROWS)) for title in titles}
+            hidden = {title for title in titles if sheets[title].sheet_state != "visible"}
+            name = _choose_sheet(heads, hidden, header_score)
             if len(sheets) > 1:
                 notes.append(f"Read the sheet {name!r}.")
         if name not in sheets:
@@ -72,35 +79,47 @@ def sheet_names(path: Path) -> list[str]:
 
 
 def _check_parts(file: IO[bytes]) -> bool:
-    """Refuses what would unpack to too much. Returns whether any cell holds a formula."""
+    """Refuse what would unpack to too much, and return whether any cell holds a formula."""
     has_formulas = False
     with zipfile.ZipFile(file) as archive:
         require_size("unpacked, the workbook", sum(part.file_size for part in archive.infolist()), MAX_WORKBOOK_BYTES)
         for part in archive.infolist():
             with archive.open(part) as content:
-                refuse_entities(block := content.read(2**16))
-                while len(block) > OVERLAP and "worksheets" in part.filename and not has_formulas:
-                    has_formulas, block = bool(FORMULA.search(block)), block[-OVERLAP:] + content.read(2**20)
+                head = content.read(HEAD_BYTES)
+                refuse_entities(head)
+                if "worksheets" in part.filename and not has_formulas:
+                    has_formulas = _holds_formula(head, content)
     return has_formulas
+
+
+def _holds_formula(head: bytes, rest: IO[bytes]) -> bool:
+    block = head
+    while len(block) > OVERLAP:
+        if FORMULA.search(block):
+            return True
+        block = block[-OVERLAP:] + rest.read(BLOCK_BYTES)
+    return False
 
 
 def _choose_sheet(
     heads: dict[str, list[Sequence[str]]], hidden: set[str], header_score: Callable[[list[Sequence[str]]], int]
 ) -> str:
     filled = [title for title, head in heads.items() if any(head)]
-    tables = [title for title in filled if any(sum(map(bool, row)) > 1 for row in heads[title])] or filled
+    tables = [title for title in filled if any(count_filled(row) > 1 for row in heads[title])] or filled
     if not tables:
         raise InstanceError("the workbook is empty")
     if set(tables) <= hidden:
         raise InstanceError(f"only hidden sheets hold a table: {', '.join(tables)}; give --sheet")
     scores = {title: header_score(heads[title]) for title in tables if title not in hidden}
-    best = [title for title in scores if scores[title] >= min(max(scores.values()), 3)]
+    needed = min(max(scores.values()), ENOUGH_KNOWN_HEADINGS)
+    best = [title for title in scores if scores[title] >= needed]
     if len(best) > 1:
         raise InstanceError(f"several sheets hold a table: {', '.join(best)}; give --sheet")
     return best[0]
 
 
 def _rows(sheet: Any, with_formulas: Any) -> Rows:
+    """Yield a sheet's rows as text. `with_formulas` is the same sheet with its formulas, or None if it has none."""
     with _as_instance_error():
         for each in filter(None, (sheet, with_formulas)):
             each.reset_dimensions()  # some programs state a wrong size, which would drop rows
@@ -120,12 +139,15 @@ def _rows(sheet: Any, with_formulas: Any) -> Rows:
 def _as_shown(cell: Any) -> str:
     """A cell's value, with the parts of its format that change what it means."""
     text = as_cell(cell.value)
-    if isinstance(text, Exact) and (style := re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")) != "General":
+    if isinstance(text, Exact):
+        style = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")  # without its literal text
         if "%" in style:
             return Exact(f"{Decimal(text).scaleb(2):f}%")
-        if re.fullmatch("00+", style) and text.isdecimal():
+        if style != "General" and re.fullmatch("00+", style) and text.isdecimal():
             return Exact(text.zfill(len(style)))
-    return re.sub(r"_x(00[01][0-9A-Fa-f])_", lambda code: chr(int(code[1], 16)), text) if "_x00" in text else text
+    if "_x00" in text:  # Excel writes a control character as _x000D_
+        return re.sub(r"_x(00[01][0-9A-Fa-f])_", lambda code: chr(int(code[1], 16)), text)
+    return text
 
 
 @contextmanager

@@ -9,8 +9,9 @@ from stochmatch_env.files.safety.atomic import write_atomically
 
 
 def write_csv(path: str | os.PathLike[str], rows: Iterable[Sequence[object]], delimiter: str = ",") -> None:
-    """The caller escapes users' labels. Text beyond ASCII gets the byte-order mark that Excel needs."""
-    rows, text = list(rows), io.StringIO()
+    """Write rows whose labels the caller has escaped. Text beyond ASCII gets the byte-order mark that Excel needs."""
+    rows = list(rows)
+    text = io.StringIO()
     # A spreadsheet in another locale splits on the other marks, and could start a formula inside a label.
     has_marks = any(mark in cell for row in rows for cell in row if isinstance(cell, str) for mark in ",;\t")
     csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_ALL if has_marks else csv.QUOTE_MINIMAL).writerows(rows)
