@@ -3,6 +3,8 @@
 import importlib
 import sys
 
+from stochmatch_cli.exit_status import BAD_INPUT, INTERRUPTED
+
 COMMANDS = {
     "compare": "Compare policies with each other and with proven bounds.",
     "train": "Train an agent.",
@@ -35,7 +37,7 @@ def run(name: str, args: list[str] | None = None) -> None:
 
         command = getattr(importlib.import_module(f"stochmatch_cli.{name}"), name)
     except KeyboardInterrupt:  # these imports take a second
-        sys.exit(130)
+        sys.exit(INTERRUPTED)
     run_command(command, args, f"stochmatch {name}")
 
 
@@ -51,7 +53,7 @@ def main() -> None:
         print("stochmatch", version("stochmatch"))
     else:
         print(f"error: there is no command {name!r}; choose from {', '.join(COMMANDS)}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(BAD_INPUT)
 
 
 if __name__ == "__main__":

@@ -13,13 +13,16 @@ from stochmatch_env import StochMatchError
 
 
 def benchmark(
-    cases: Annotated[list[str] | None, Argument(help=f"Any of {', '.join(CASES)}. By default, all.")] = None,
+    cases: Annotated[
+        list[str] | None, Argument(help=f"What to time: any of {', '.join(CASES)}. By default, all.")
+    ] = None,
     json: Annotated[bool, Option("--json", help="Print JSON in place of the table.")] = False,
 ) -> None:
     """Time StochMatch beside its peers. All cases take about a quarter of an hour; run nothing else meanwhile."""
     names = cases or CASES
-    for name in set(names) - set(CASES):
-        raise StochMatchError(f"there is no case {name!r}; choose from {', '.join(CASES)}")
+    unknown = [name for name in names if name not in CASES]
+    if unknown:
+        raise StochMatchError(f"there is no case {unknown[0]!r}; choose from {', '.join(CASES)}")
     rows: list[Measurement] = []
     with progress_bar() as show:
         for index, name in enumerate(names):
@@ -30,7 +33,7 @@ def benchmark(
         return
     table = plain_table(["work", "ours", "peer", "theirs", "ratio", "target", "met", "peak MiB"])
     for row in rows:
-        target = f">= {row.at_least:g}" if row.at_least else f"<= {row.at_most:g}" if row.at_most else ""
+        target = _target(row)
         theirs = "not installed" if row.peer and row.theirs is None else _number(row.theirs)
         met = {True: "yes", False: "NO", None: ""}[row.met]
         ours = f"{_number(row.ours)} {row.unit}"
@@ -38,5 +41,17 @@ def benchmark(
     terminal().print(table)
 
 
+def _target(row: Measurement) -> str:
+    if row.at_least:
+        return f">= {row.at_least:g}"
+    if row.at_most:
+        return f"<= {row.at_most:g}"
+    return ""
+
+
 def _number(value: float | None) -> str:
-    return "" if value is None else f"{float(f'{value:.3g}'):,.10g}"
+    """Three significant digits, written out in full: 1,230,000 and not 1.23e+06."""
+    if value is None:
+        return ""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.10g}"

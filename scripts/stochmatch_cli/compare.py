@@ -13,7 +13,7 @@ from baselines.comparison.report.page import write_results_page
 from baselines.comparison.report.short_list import short_list
 from baselines.comparison.report.spreadsheet import write_results_csv
 from baselines.comparison.report.table import print_results
-from baselines.comparison.results import to_json
+from baselines.comparison.results import InstanceResult, to_json
 from baselines.comparison.sources import built_in_instances, is_named, named_instances
 from baselines.comparison.summary import summarize_results
 from baselines.contention import HARD_CASES
@@ -31,37 +31,78 @@ from stochmatch_env.runtime.threads import core_count
 @with_read_options
 def compare(
     read: ReadOptions,
-    files: Annotated[list[str] | None, Argument(help="Instance files. With none, two built-in instances.")] = None,
-    scenario: Annotated[list[str] | None, Option(help="A scenario such as kidney:pairs=50, or a hard case.")] = None,
-    instances: Annotated[int | None, Option(min=1, help="How many to draw of each scenario. By default, 1.")] = None,
-    suite: Annotated[str | None, Option(help=f"A frozen suite: {' or '.join(SUITES)}.")] = None,
-    policy: Annotated[list[str] | None, Option(help="Run only this name or module:Class. Repeat for more.")] = None,
-    agent: Annotated[list[Path] | None, Option(help="Add a checkpoint, or the zip of an SB3 model.")] = None,
+    files: Annotated[
+        list[str] | None,
+        Argument(help="The files that hold your instances. With none, two built-in instances are compared."),
+    ] = None,
+    scenario: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A scenario such as kidney:pairs=50, or a hard case. Repeat for more."),
+    ] = None,
+    instances: Annotated[
+        int | None, Option(min=1, metavar="N", help="How many instances to draw of each scenario. By default, 1.")
+    ] = None,
+    suite: Annotated[
+        str | None, Option(metavar="NAME", help=f"Score the policies on a frozen suite: {', '.join(SUITES)}.")
+    ] = None,
+    policy: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Run only this policy, given by its name or as module:Class. Repeat for more."),
+    ] = None,
+    agent: Annotated[
+        list[Path] | None,
+        Option(metavar="PATH", help="Add a trained agent: a checkpoint, or the zip of an SB3 model. Repeat for more."),
+    ] = None,
     vec_normalize: Annotated[
-        list[Path] | None, Option(help="The VecNormalize statistics of an SB3 model. Repeat in the order of the zips.")
+        list[Path] | None,
+        Option(metavar="PATH", help="The VecNormalize statistics of an SB3 model. Repeat in the order of the zips."),
     ] = None,
     episodes: Annotated[
-        int | None, Option(min=2, help="Where a policy is not valued exactly. By default it depends on the size.")
+        int | None,
+        Option(
+            min=2,
+            metavar="N",
+            help="How many episodes to play, at least 2, where a policy is not valued exactly. By default it depends"
+            " on the size of the instance.",
+        ),
     ] = None,
     bound_effort: Annotated[
-        float | None, Option(help="Work on the informed bound: 0 turns it off, 10 is ten times the default.")
+        float | None,
+        Option(metavar="FACTOR", help="The work on the informed bound: 0 turns it off, 10 is ten times the default."),
     ] = None,
-    seed: Annotated[int, Option(min=0)] = 0,
-    hindsight: Annotated[bool, Option("--hindsight", help="Also estimate the hindsight value.")] = False,
+    seed: Annotated[int, Option(min=0, metavar="N", help="The seed of the drawn instances and the episodes.")] = 0,
+    hindsight: Annotated[
+        bool, Option("--hindsight", help="Also estimate the value of knowing beforehand which edges exist.")
+    ] = False,
     json: Annotated[bool, Option("--json", help="Print JSON in place of tables.")] = False,
-    html: Annotated[Path | None, Option(help="Also write a report as one page.")] = None,
-    csv: Annotated[Path | None, Option(help="Also write the numbers as a table.")] = None,
-    workers: Annotated[int | None, Option(min=1, help="Local processes. By default, one for each core.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
-    keep: Annotated[Path | None, Option(help="A folder that keeps finished results, to resume from.")] = None,
+    html: Annotated[Path | None, Option(metavar="PATH", help="Also write a report as one web page.")] = None,
+    csv: Annotated[Path | None, Option(metavar="PATH", help="Also write the numbers as a table.")] = None,
+    workers: Annotated[
+        int | None, Option(min=1, metavar="N", help="How many local processes to use. By default, one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, and not in local processes.")
+    ] = None,
+    keep: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Keep finished results in this folder, to resume from.")
+    ] = None,
     deadlines: Annotated[
-        int | None, Option(min=1, max=100, help="Also show the value for each deadline up to this, and for none.")
+        int | None,
+        Option(
+            min=1,
+            max=100,
+            metavar="N",
+            help="Also show the value for each deadline from 1 to N, and for none. N is at most 100.",
+        ),
     ] = None,
     outcomes: Annotated[
         str | None, Option(metavar="COLUMN", help="Also play each policy on this column of real outcomes.")
     ] = None,
     prob_factor: Annotated[
-        float | None, Option(help="Also show what is lost if the true probabilities are this many times those given.")
+        float | None,
+        Option(
+            metavar="FACTOR", help="Also show what is lost if the true probabilities are this many times those given."
+        ),
     ] = None,
     show_all: Annotated[
         bool, Option("--all", help="Also show the policies whose guarantees are not the best.")
@@ -110,13 +151,26 @@ def compare(
         _compare_on_suite(suite, plan, json, html, csv, **where)
         return
     problems, notes = _gather(files, scenarios, instances or 1, seed, with_outcomes(read, outcomes))
-    real = None
+    real_outcomes = None
     if outcomes:
-        real = [read_outcomes(file, read, outcomes, each) for file, each in zip(files, problems, strict=True)]
+        real_outcomes = [read_outcomes(file, read, outcomes, each) for file, each in zip(files, problems, strict=True)]
     with progress_bar() as show:
-        results = compare_many(problems, plan, outcomes=real, show=show, **where)
+        results = compare_many(problems, plan, outcomes=real_outcomes, show=show, **where)
     results = [dataclasses.replace(result, notes=notes.get(index, [])) for index, result in enumerate(results)]
-    shown, left_out = (results, 0) if show_all else short_list(results, policy or ())
+    _report(results, policy or [], show_all, seed, json, html, csv)
+
+
+def _report(
+    results: list[InstanceResult],
+    asked_for: list[str],
+    show_all: bool,
+    seed: int,
+    json: bool,
+    html: Path | None,
+    csv: Path | None,
+) -> None:
+    """Write and print the results. The page and the tables show the short list, and the CSV and the JSON everything."""
+    shown, left_out = (results, 0) if show_all else short_list(results, asked_for)
     # Files come first: printing ends the command if its reader has gone, as after `| head`.
     if html:
         write_results_page(shown, seed, html)
@@ -146,15 +200,19 @@ def _compare_on_suite(name: str, plan: Plan, json: bool, html: Path | None, csv:
 def _gather(
     files: list[str], scenarios: list[str], count: int, seed: int, read: ReadOptions
 ) -> tuple[list[Instance], dict[int, list[str]]]:
-    """The instances, and the notes on reading those that came from files. A name also serves in place of a file."""
+    """The instances, and by their position the notes on those that were read from files.
+
+    One of `files` may also be the name of a scenario or a hard case.
+    """
     problems: list[Instance] = []
     notes: dict[int, list[str]] = {}
     for source in [*files, *scenarios]:
         if source in scenarios or is_named(source):
             problems += named_instances(source, count, seed)
         else:
-            instance, notes[len(problems)] = load_and_tell(source, read)
-            problems.append(instance)
+            reading = load_and_tell(source, read)
+            notes[len(problems)] = reading.notes
+            problems.append(reading.instance)
     if not notes and read.given:
         raise StochMatchError(
             "the reading options apply to files; a scenario takes parameters, as in kidney:patience=3"
@@ -163,6 +221,7 @@ def _gather(
 
 
 def _check_outputs(outputs: list[Path | None], inputs: list[Any]) -> None:
+    """Refuse, before any work is done, an output that cannot be written or would replace another of these files."""
     taken = {Path(path).resolve() for path in inputs if path}
     for path in filter(None, outputs):
         require_writable(path)

@@ -11,11 +11,13 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from stochmatch_cli.exit_status import BAD_INPUT, INTERRUPTED
+from stochmatch_cli.help_page import PlainHelpCommand
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.runtime import compile_notice
 from stochmatch_env.utils.text import printable
 
-BAD_INPUT, INTERRUPTED = 2, 130
+WIDTH_OFF_TERMINAL = 200
 
 COMPILING_ONCE = "Compiling what this command needs. That happens once, and later runs are faster."
 COMPILING_EACH_TIME = (
@@ -27,12 +29,12 @@ def terminal(stderr: bool = False) -> Console:
     """A console that shows text as it is. Into a file or a pipe, tables are not squeezed to 80 columns."""
     console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
-        console.width = max(console.width, 200)
+        console.width = max(console.width, WIDTH_OFF_TERMINAL)
     return console
 
 
 def tell(message: str) -> None:
-    """A remark for the person at the terminal. Standard output is kept for results."""
+    """Print a remark on standard error. Standard output is kept for results."""
     try:
         print(printable(message), file=sys.stderr, flush=True)
     except BrokenPipeError:  # as after `2>&1 | head`: nobody listens, but the files are still wanted
@@ -40,7 +42,7 @@ def tell(message: str) -> None:
 
 
 def tell_unused(flag: str, reason: str) -> None:
-    """A flag that changes nothing is not an error, so that a script which passes it keeps working."""
+    """Warn of a flag that changes nothing. It is not an error, so that a script which passes it keeps working."""
     tell(f"warning: {flag} is not used: {reason}.")
 
 
@@ -70,7 +72,7 @@ def run_command(command: Callable[..., Any], args: Sequence[str] | None = None, 
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-    app.command()(command)
+    app.command(cls=PlainHelpCommand)(command)
     try:
         with compile_notice.listening(tell_compiling):
             app(args, prog_name=name)

@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from typer import Option
 
@@ -16,23 +16,40 @@ from stochmatch_env.files import Reading, ReadOptions, read_instance
 from stochmatch_env.files.options import LIMITS, flag
 from stochmatch_env.render.summary import summarize
 
-OPTIONS: dict[str, tuple[Any, str]] = {
-    "patience": (str, "A whole number or inf, or one for each side: 1,3."),
-    "capacity": (str, "How many matches a vertex can take, or one number for each side: 1,5."),
-    "deadline": (str, "How many rounds of offers there is time for, or inf."),
-    "prob": (str, "One probability for every pair, or a matrix of them: a file, or another sheet."),
-    "weights": (str, "One weight for every pair, or for ranked choices one for each rank: 5,3,1."),
-    "layout": (str, "edges: a pair in each row. matrix: one side down, one across. ranking: choices."),
-    "vertices": (Path, "A table with the columns id, and patience or capacity."),
-    "columns": (str, "Which column is which: u=Driver,v=Rider,weight=Fare,prob=4."),
-    "ids": (str, "shared: both id columns name one set of vertices. separate: two sets."),
-    "duplicates": (str, "For a pair listed again: first, last, mean or best."),
-    "percent": (bool, "The probabilities run from 0 to 100."),
-    "decimal": (str, "The decimal mark: . or ,"),
-    "encoding": (str, "The text encoding, such as cp1250."),
-    "sheet": (str, "The sheet of a workbook."),
-    "header": (bool | None, "Whether the first row holds headings."),
-    "skip_bad_rows": (bool, "Leave out the rows that cannot be read, and report them."),
+
+class ReadOption(NamedTuple):
+    """A field of `ReadOptions` on the command line. `metavar` stands for its value in the help, and a flag has none."""
+
+    kind: Any
+    metavar: str | None
+    help: str
+
+
+OPTIONS = {
+    "patience": ReadOption(
+        str, "N", "How many probes a vertex allows: a whole number, inf, or one for each side as in 1,3."
+    ),
+    "capacity": ReadOption(str, "N", "How many matches a vertex can take, or one number for each side: 1,5."),
+    "deadline": ReadOption(str, "N", "How many rounds of offers there is time for, or inf."),
+    "prob": ReadOption(str, "VALUE", "One probability for every pair, or a matrix of them: a file, or another sheet."),
+    "weights": ReadOption(str, "VALUES", "One weight for every pair, or for ranked choices one for each rank: 5,3,1."),
+    "layout": ReadOption(
+        str,
+        "NAME",
+        "edges: a pair in each row. matrix: one side down, one across. ranking: a person's choices in each row.",
+    ),
+    "vertices": ReadOption(Path, "PATH", "A table with the columns id, and patience or capacity."),
+    "columns": ReadOption(
+        str, "ROLES", "Which column is which, by heading or number: u=Driver,v=Rider,weight=Fare,prob=4."
+    ),
+    "ids": ReadOption(str, "KIND", "shared: both id columns name one set of vertices. separate: two sets."),
+    "duplicates": ReadOption(str, "RULE", "What to keep of a pair that is listed again: first, last, mean or best."),
+    "percent": ReadOption(bool, None, "The probabilities run from 0 to 100."),
+    "decimal": ReadOption(str, "MARK", "The decimal mark: . or ,"),
+    "encoding": ReadOption(str, "NAME", "The text encoding, such as cp1250."),
+    "sheet": ReadOption(str, "NAME", "The sheet to read from a workbook."),
+    "header": ReadOption(bool | None, None, "Whether the first row holds headings."),
+    "skip_bad_rows": ReadOption(bool, None, "Leave out the rows that cannot be read, and report them."),
 }
 
 
@@ -46,16 +63,22 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
         given |= {"weights": parse_weights(given["weights"]), "deadline": parse_deadline(given["deadline"])}
         command(read=ReadOptions(**given), **arguments)
 
+    # typer finds a command's options in its signature and its annotations.
     signature = inspect.signature(command)
     parameters = [parameter for name, parameter in signature.parameters.items() if name != "read"]
-    for name, (kind, text) in OPTIONS.items():
-        flags = "--header/--no-header" if name == "header" else flag(name)
-        option = Annotated[kind, Option(flags, help=text, rich_help_panel="Reading files")]  # type: ignore[valid-type]
-        default = getattr(ReadOptions, name)
-        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=option))
+    parameters += map(_as_parameter, OPTIONS)
     expanded.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return expanded
+
+
+def _as_parameter(name: str) -> inspect.Parameter:
+    kind, metavar, text = OPTIONS[name]
+    flags = "--header/--no-header" if name == "header" else flag(name)
+    option = Option(flags, metavar=metavar, help=text, rich_help_panel="Reading files")
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=getattr(ReadOptions, name), annotation=Annotated[kind, option]
+    )
 
 
 def parse_limit(name: str, text: str | None) -> float | tuple[float, ...] | None:
@@ -90,5 +113,5 @@ def load_and_tell(path: str | os.PathLike[str], options: ReadOptions) -> Reading
     instance, notes = read_instance(path, options)
     tell(f"Read {path}: {summarize(instance)}.")
     for note in notes:
-        tell(f"  {'warning: ' * (note in notes.guesses)}{note}")
+        tell(f"  warning: {note}" if note in notes.guesses else f"  {note}")
     return Reading(instance, notes)

@@ -9,10 +9,11 @@ from typer import Exit, Option
 from baselines import verification
 from baselines.comparison.report.table import plain_table
 from stochmatch_cli.console import progress_bar, terminal
+from stochmatch_cli.exit_status import CHECK_FAILED
 
 
 def verify(
-    seed: Annotated[int, Option(min=0)] = 0,
+    seed: Annotated[int, Option(min=0, metavar="N", help="The seed of the simulated checks.")] = 0,
     json: Annotated[bool, Option("--json", help="Print JSON in place of the table.")] = False,
 ) -> None:
     """Check the paper's results by running the shipped code on hard instances. Exits with 1 on a failure."""
@@ -31,4 +32,4 @@ def verify(
             table.add_row(check.claim, check.case, *numbers, "holds" if check.holds else "FAILS")
         terminal().print(table, f"{len(checks) - failures} of {len(checks)} claims hold.")
     if failures:
-        raise Exit(1)
+        raise Exit(CHECK_FAILED)
