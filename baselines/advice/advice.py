@@ -98,7 +98,7 @@ class RoundAdvice(Advice):
         stand_in: str | None = None,
         **others: Any,
     ) -> None:
-        defaults = {"next": open[0] if open else None, "runners_up": [], "is_optimal": False}
+        defaults: dict[str, Any] = {"next": open[0] if open else None, "runners_up": [], "is_optimal": False}
         super().__init__(
             round=round,
             deadline=deadline,

@@ -44,7 +44,9 @@ class ProbeChooser:
     def choose(self, history: History, count: int) -> Ints:
         """Up to `count` edges to probe next, best first. Open offers hold their places."""
         choice = self._choice_after(history)
-        ranked = _rank_exactly(choice.rest) if choice.forecast is None else _rank(choice.verdict.policy, choice.rest, count)
+        ranked = (
+            _rank_exactly(choice.rest) if choice.forecast is None else _rank(choice.verdict.policy, choice.rest, count)
+        )
         return np.asarray(choice.free[ranked[:count]])
 
     def assess(

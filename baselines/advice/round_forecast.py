@@ -1,8 +1,5 @@
 """The rounds that are advised, and the forecast that plays the same rounds to the end."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
 from baselines.advice.forecast import DEFAULT_POLICY, Forecast, TooSlowError, require_quick
@@ -10,7 +7,7 @@ from baselines.advice.position import NO_OFFERS, Position
 from baselines.bounds.best import quick_optimum
 from baselines.policies.pacing import may_play_exactly
 from baselines.policies.rounds import add_round, names_whole_rounds
-from stochmatch_env import Instance, evaluate, make_policy, remainder
+from stochmatch_env import Instance, evaluate, make_policy
 from stochmatch_env.array_types import Bools, Ints
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.rounds_episode import RoundsEpisode

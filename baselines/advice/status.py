@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from baselines.advice.names import loose_spelling
 from baselines.advice.record import Pair, Record
 from stochmatch_env import InstanceError
 from stochmatch_env.files.safety.file_errors import reading
@@ -14,7 +15,6 @@ from stochmatch_env.files.safety.locks import locked
 from stochmatch_env.files.tables.cells import tidy
 from stochmatch_env.files.tables.editable import EditableTable
 from stochmatch_env.files.tables.open_editable import open_editable
-from baselines.advice.names import loose_spelling
 
 SHEET_TITLE = "status"
 HEADINGS = ("side", "id", "status", "placed with", "waiting on", "places left", "patience left")

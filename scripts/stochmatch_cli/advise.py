@@ -28,7 +28,9 @@ EVENTS, OUTPUTS, ADVISER = "What has happened", "What to show", "Who chooses"
 def advise(
     read: ReadOptions,
     file: Annotated[Path, Argument(help="Your table of candidate pairs.")],
-    log: Annotated[Path | None, Option(help="A .csv or .xlsx file that keeps the offers and their outcomes.")] = None,
+    log: Annotated[
+        Path | None, Option(metavar="FILE", help="A .csv or .xlsx file that keeps the offers and their outcomes.")
+    ] = None,
     record: Annotated[
         tuple[str, str, str] | None,
         Option(
@@ -41,20 +43,22 @@ def advise(
         bool, Option("--undo", help="Take the last outcome or event off the log.", rich_help_panel=EVENTS)
     ] = False,
     runners_up: Annotated[
-        int, Option(min=0, help="How many next best pairs to name.", rich_help_panel=OUTPUTS)
+        int, Option(min=0, metavar="N", help="How many next best pairs to name.", rich_help_panel=OUTPUTS)
     ] = RUNNERS_UP,
     policy: Annotated[
         str | None,
         Option(
+            metavar="NAME",
             help=f"Who advises where the optimum is out of reach. By default, {DEFAULT_POLICY}.",
             rich_help_panel=ADVISER,
         ),
     ] = None,
     agent: Annotated[
-        Path | None, Option(help="Advise with a checkpoint, or the zip of an SB3 model.", rich_help_panel=ADVISER)
+        Path | None,
+        Option(metavar="PATH", help="Advise with a checkpoint, or the zip of an SB3 model.", rich_help_panel=ADVISER),
     ] = None,
     vec_normalize: Annotated[
-        Path | None, Option(help="The VecNormalize statistics of that model.", rich_help_panel=ADVISER)
+        Path | None, Option(metavar="FILE", help="The VecNormalize statistics of that model.", rich_help_panel=ADVISER)
     ] = None,
     json: Annotated[bool, Option("--json", help="Print the advice as JSON.", rich_help_panel=OUTPUTS)] = False,
     next_round: Annotated[
@@ -86,7 +90,8 @@ def advise(
         bool, Option("--hold", help="Save the events and options given, but only preview the next round.")
     ] = False,
     status: Annotated[
-        Path | None, Option(help="Also write where everyone stands, as .csv or .xlsx.", rich_help_panel=OUTPUTS)
+        Path | None,
+        Option(metavar="FILE", help="Also write where everyone stands, as .csv or .xlsx.", rich_help_panel=OUTPUTS),
     ] = None,
     why: Annotated[
         tuple[str, str] | None,

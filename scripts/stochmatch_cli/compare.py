@@ -24,7 +24,7 @@ from stochmatch_cli.read_options import load_and_tell, with_read_options
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.files import ReadOptions
 from stochmatch_env.files.outcomes import read_outcomes, with_outcomes
-from stochmatch_env.files.safety.atomic import require_writable
+from stochmatch_env.files.safety.atomic import require_distinct, require_writable
 from stochmatch_env.runtime.threads import core_count
 
 
@@ -111,7 +111,10 @@ def compare(
     """Compare policies with each other and with proven bounds."""
     files, scenarios = files or [], scenario or []
     inputs = [*files, *scenarios, read.vertices, read.prob_matrix, *(agent or []), *(vec_normalize or [])]
-    _check_outputs([html, csv, keep / "result.json" if keep else None], inputs)
+    outputs = [path for path in (html, csv, keep / "result.json" if keep else None) if path]
+    require_distinct(outputs, inputs)
+    for path in outputs:
+        require_writable(path)
     entries = [*map(Entry, dict.fromkeys(policy or [])), *agent_entries(agent or [], vec_normalize or [])]
     effort = 1.0 if bound_effort is None else bound_effort
     require_effort(effort)
@@ -218,13 +221,3 @@ def _gather(
             "the reading options apply to files; a scenario takes parameters, as in kidney:patience=3"
         )
     return problems or built_in_instances(), notes
-
-
-def _check_outputs(outputs: list[Path | None], inputs: list[Any]) -> None:
-    """Refuse, before any work is done, an output that cannot be written or would replace another of these files."""
-    taken = {Path(path).resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        require_writable(path)
-        if path.resolve() in taken:
-            raise StochMatchError(f"{path} is already an input or another output; choose another name")
-        taken.add(path.resolve())

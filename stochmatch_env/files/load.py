@@ -27,6 +27,7 @@ from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables import workbook
 from stochmatch_env.files.tables.columns import parse_columns
 from stochmatch_env.files.tables.decoding import check_lines, find_encoding
+from stochmatch_env.files.tables.delimited import SPACES
 from stochmatch_env.files.tables.grid import shows_a_matrix
 from stochmatch_env.files.tables.table import Table, open_table
 from stochmatch_env.instance import Instance
@@ -216,6 +217,7 @@ def _read_table(path: Path, options: ReadOptions, notes: Notes) -> ParsedGraph:
     columns = parse_columns(options.columns)
     readers = {"edges": read_edge_table, "matrix": read_weight_matrix, "ranking": read_ranking}
     with open_table(path, options, notes, columns.values()) as table:
+        notes.separator = table.delimiter if table.delimiter not in ("", SPACES) else None
         layout = options.layout or _find_layout(table, columns, options)
         return readers[layout](table, options, notes)
 

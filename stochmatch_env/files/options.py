@@ -227,11 +227,17 @@ def _as_number_if_written(prob: object) -> object:
 
 
 class Notes(list[str]):
-    """What a reader assumed, in sentences for the user. `guesses` are those that deserve a warning."""
+    """What a reader assumed, in sentences for the user.
+
+    Attributes:
+        guesses: Those notes that deserve a warning.
+        separator: What stood between the cells, if the file was a CSV file. Files for its user take the same.
+    """
 
     def __init__(self, notes: Iterable[str] = ()) -> None:
         super().__init__(notes)
         self.guesses: list[str] = []
+        self.separator: str | None = None
 
     def guess(self, note: str) -> None:
         """Add a note that deserves a warning."""

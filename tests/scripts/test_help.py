@@ -50,7 +50,7 @@ def test_only_an_option_that_takes_a_value_shows_one(command, page):
 @each_command
 def test_every_parameter_is_explained(command):
     unexplained = {parameter.name for parameter in parameters(command) if not parameter.help}
-    assert unexplained <= {"runners_up"}  # advise does not explain that one yet
+    assert unexplained == set()
 
 
 def test_the_commands_offer_every_reading_option():

@@ -11,8 +11,8 @@ import numpy as np
 
 from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.formats.log_rows import parse_outcome
 from stochmatch_env.files.formats.outcome_column import find_outcome_column, require_own_column
-from stochmatch_env.files.formats.probe_log import parse_outcome
 from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import Locator, ParsedGraph
 from stochmatch_env.files.safety.bad_rows import BadRows

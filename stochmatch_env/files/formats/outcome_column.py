@@ -1,7 +1,7 @@
 """The column of an edge table that --outcomes names. It judges the instance, so it may be no part of it."""
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.formats.probe_log import parse_outcome
+from stochmatch_env.files.formats.log_rows import parse_outcome
 from stochmatch_env.files.options import BacktestOptions, ReadOptions
 from stochmatch_env.files.tables.columns import REAL_OUTCOME, locate, parse_columns
 from stochmatch_env.files.tables.table import Table

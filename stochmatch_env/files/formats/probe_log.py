@@ -19,12 +19,12 @@ from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.formats.log_options import holds_options, options_heading, options_in
 from stochmatch_env.files.formats.log_rows import VERSION, LogRow, Outcome, find_columns, read_row
 from stochmatch_env.files.options import ReadOptions
+from stochmatch_env.files.safety.containers import ZIP_START
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.editable import EditableCsv, EditableTable
 from stochmatch_env.files.tables.header import is_blank
 from stochmatch_env.files.tables.open_editable import open_editable
-from stochmatch_env.files.tables.workbook import ZIP_START
 
 SHEET_TITLE = "offers"
 LISTED_OUTCOMES = (Outcome.YES, Outcome.NO, Outcome.EXPIRED, Outcome.WITHDREW, Outcome.PLACED)
@@ -88,7 +88,9 @@ class ProbeLog:
         """Store these reading options, in place of any earlier ones."""
         if options.differences(self.options):
             heading, header_row = options_heading(options, self._folder), self.table.header_row or 0
-            column = next((index for index, name in enumerate(self.table.rows[header_row]) if holds_options(name)), None)
+            column = next(
+                (index for index, name in enumerate(self.table.rows[header_row]) if holds_options(name)), None
+            )
             if column is None:
                 self.table.add_column(heading)
             else:

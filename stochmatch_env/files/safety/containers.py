@@ -69,7 +69,7 @@ def unpacked(path: Path) -> Iterator[Path]:
     head = _head(path)
     unpack = next((unpacker for magic, unpacker in PACKERS.items() if head.startswith(magic)), None)
     if unpack is None:
-        _refuse_foreign(path, head)
+        refuse_foreign(path)
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
@@ -79,7 +79,7 @@ def unpacked(path: Path) -> Iterator[Path]:
         head = _head(inner)
         if head.startswith(tuple(PACKERS)):
             raise InstanceError(f"this file is packed twice; {UNPACK}")
-        _refuse_foreign(inner, head)
+        refuse_foreign(inner)
         yield inner
 
 
@@ -99,8 +99,9 @@ def _head(path: Path) -> bytes:
         return file.read(HEAD_BYTES)
 
 
-def _refuse_foreign(path: Path, head: bytes) -> None:
-    what = _foreign_format(path, head)
+def refuse_foreign(path: Path) -> None:
+    """Name a format that we know and do not read, with what to do about it."""
+    what = _foreign_format(path, _head(path))
     if what:
         raise InstanceError(f"this is {what}")
 

@@ -10,10 +10,10 @@ from typing import Any
 
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.files.safety.atomic import write_atomically
+from stochmatch_env.files.safety.containers import ZIP_START
 from stochmatch_env.files.safety.locks import TEMPORARY_NAME
 from stochmatch_env.files.tables.cells import Exact, Uncomputed, fault_of
 from stochmatch_env.files.tables.editable import EditableTable
-from stochmatch_env.files.tables.workbook import ZIP_START
 from stochmatch_env.files.tables.workbook_writing import lost_features, workbook_bytes
 
 TEXT_FORMAT = "@"

@@ -12,7 +12,7 @@ from stochmatch_env.files.tables.cells import read_label
 from stochmatch_env.files.tables.delimited import SPACES
 from stochmatch_env.files.tables.editable import EditableCsv, EditableTable, content_of
 from stochmatch_env.files.tables.editable_workbook import EditableWorkbook
-from stochmatch_env.files.tables.table import open_table
+from stochmatch_env.files.tables.table import EmptyTableError, open_table
 
 UNWRITTEN_SUFFIXES = (".xls", ".xlsb", ".xlsm", ".ods", ".fods", ".numbers")
 
@@ -73,7 +73,9 @@ def _best_sheet(
         raise InstanceError(f"the sheets {' and '.join(map(repr, best))} look alike; call the right one {title!r}")
     if best:
         return sheets[best[0]]
-    return next((sheet for name, sheet in sheets.items() if name.lower() == title), EditableWorkbook(path, content, title))
+    return next(
+        (sheet for name, sheet in sheets.items() if name.lower() == title), EditableWorkbook(path, content, title)
+    )
 
 
 def _as_workbook(text: EditableCsv, path: Path, title: str) -> EditableWorkbook:

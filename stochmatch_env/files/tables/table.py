@@ -39,6 +39,10 @@ SPACES_PENALTY = 0.3
 Knows = Callable[[str], bool]  # whether a heading is a known name
 
 
+class EmptyTableError(InstanceError):
+    """A file or a sheet has no row with anything in it."""
+
+
 @dataclass
 class Table:
     """Rows of text, with the header split off and a sample to judge the columns by.
@@ -192,7 +196,7 @@ def _split_off_header(rows: Iterator[Row], knows: Knows, delimiter: str, has_hea
     head = list(itertools.islice(rows, SAMPLE_ROWS))
     filled = [index for index, row in enumerate(head) if not is_blank(row)]
     if not filled:
-        raise InstanceError("the file is empty")
+        raise EmptyTableError("the file is empty")
     if max(map(len, head)) > MAX_MATRIX_COLUMNS:
         raise InstanceError(f"there are more columns than the limit of {MAX_MATRIX_COLUMNS:,}")
     data = [index for index in filled if not is_commented_out(head[index])] or filled

@@ -17,7 +17,7 @@ from agents.training.settings import RECIPE, Settings
 from agents.training.split_env import WithSplit
 from agents.training.vec_env import StochMatchVecEnv
 from baselines import solve_exact
-from baselines.advice.round_forecast import Position
+from baselines.advice.position import Position
 from stochmatch_env import StochMatchError, evaluate, exact_value, make_policy, save_instance
 from stochmatch_env.rounds_env import StochMatchRoundsEnv
 from stochmatch_env.utils.statistics import standard_error

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from agents import Learned
 from baselines import steadied_returns
-from baselines.advice.round_forecast import Position, next_offers
+from baselines.advice.position import Position
+from baselines.advice.round_forecast import next_offers
 from baselines.policies.pacing import LAST_WAIT, paced
 from baselines.policies.rollouts import Rollouts
 from stochmatch_env import Instance, dynamics, evaluate, exact_value, make_policy
