@@ -6,8 +6,10 @@ from hypothesis import given
 from scipy import sparse
 
 from baselines import solve_lp
-from baselines.bounds.lp import solve as lp
 from baselines.bounds.lp import tiled_matrix
+from baselines.bounds.lp.first_order import MAX_GAP, approximate_lp
+from baselines.bounds.lp.solution import certify
+from baselines.bounds.lp.solve import MAX_STEPS
 from baselines.bounds.lp.tiled_matrix import TiledMatrix
 from tests.baselines.bounds.test_lp import assert_exactly_feasible
 from tests.support import generated, instances, instances_in_rounds
@@ -37,10 +39,11 @@ def test_the_tiles_multiply_as_the_matrix_does_on_any_threads(small_tiles, monke
 
 
 def assert_brackets_the_optimum(instance):
-    rough, exact = lp._certified(instance, *lp._approximate(instance, lp.MAX_STEPS)), solve_lp(instance, exact=True)
+    rough = certify(instance, *approximate_lp(instance, MAX_STEPS))
+    exact = solve_lp(instance, exact=True)
     assert rough.primal_value <= exact.value * (1 + 1e-9)
     assert exact.primal_value <= rough.value * (1 + 1e-9)
-    assert rough.gap <= lp.MAX_GAP
+    assert rough.gap <= MAX_GAP
     return rough
 
 

@@ -118,5 +118,5 @@ def test_skips_are_checked_before_they_enter_a_kernel(skips):
         def orders_and_skips(self, keys):
             return [[0, 1, 2]], skips
 
-    with pytest.raises(StochMatchError, match="a skip of 0 or more for each place"):
+    with pytest.raises(StochMatchError, match="a skip of 0 or more for each entry"):
         evaluate(Faulty(), Instance(PATH, 1, 0.5))
