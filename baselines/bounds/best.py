@@ -13,23 +13,36 @@ from baselines.graph import components
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Ints
 
-QUICK_EDGES, QUICK_STATES = 32, 400_000
+QUICK_EDGES, QUICK_STATES = 32, 400_000  # the largest component that is tried, and the budget for all of them
 QUICK_ROUND_STATES = 1_500_000  # a state costs far less there
-TRIVIAL_EDGES = 12
+TRIVIAL_EDGES = 12  # a component up to this size takes no part of the budget
 
 
 class Bound(NamedTuple):
+    """An upper bound on what any policy earns, and where it comes from.
+
+    Attributes:
+        value: The bound.
+        kind: "optimum", "informed bound" or "star bound". The informed bound holds at 97.5% confidence, and the other
+            two are proven.
+    """
+
     value: float
     kind: Literal["optimum", "informed bound", "star bound"]
 
 
 def best_bound(instance: Instance, thorough: bool = False, *, effort: float = 1.0, seed: int = 0) -> Bound:
-    """The exact optimum if it takes a few seconds at most, and otherwise the lower of the informed and the star
-    bound. No clock is read, so the answer repeats.
+    """Find the sharpest bound that is quick to get. No clock is read, so the answer repeats.
 
     Args:
-        thorough: Give the exact solver its full budget.
-        effort, seed: For the informed bound, which holds at 97.5% confidence. With effort 0 the answer is proven.
+        instance: The instance to bound.
+        thorough: Whether the exact solver gets its full budget.
+        effort: The effort of `informed_bound`. With 0 it is left out, and the answer is proven.
+        seed: The seed of `informed_bound`.
+
+    Returns:
+        The exact optimum if that takes a few seconds at most, and otherwise the lower of the informed and the star
+        bound.
     """
     require_effort(effort)
     if (optimum := quick_optimum(instance, thorough)) is not None:
@@ -38,16 +51,18 @@ def best_bound(instance: Instance, thorough: bool = False, *, effort: float = 1.
 
 
 def relaxed_bound(instance: Instance, effort: float, seed: int) -> Bound:
+    """The lower of the informed and the star bound."""
     value = informed_bound(instance, seed, effort).value
     return Bound(value, "informed bound" if value < star_bound(instance).value else "star bound")
 
 
 def quick_optimum(instance: Instance, thorough: bool = False, *, max_states: int | None = None) -> float | None:
-    """None where it is not quick. `max_states` lowers the budget."""
+    """The exact optimum, or None where it is not quick to get. `max_states` lowers the budget."""
     sizes = hard_component_sizes(instance.edges[instance.useful], instance.num_vertices)
     if thorough or instance.deadline == 1 or sizes.max(initial=0) <= QUICK_EDGES:
         quick = max_states or (QUICK_ROUND_STATES if instance.has_rounds else QUICK_STATES)
-        budget = MAX_STATES if thorough else quick // max(1, int((sizes > TRIVIAL_EDGES).sum()))
+        costly_components = int((sizes > TRIVIAL_EDGES).sum())
+        budget = MAX_STATES if thorough else quick // max(1, costly_components)
         with suppress(TooLargeError):
             return solve_exact(instance, budget).value
     return None

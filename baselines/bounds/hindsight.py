@@ -14,19 +14,32 @@ from stochmatch_env.simulation.random_streams import active_edges
 
 
 def hindsight_value(instance: Instance, episodes: int = 1000, seed: int = 0) -> Estimate:
-    """Averages over the same existing edges that `evaluate` draws under this seed.
+    """Estimate the heaviest matching of someone who knows beforehand which edges exist.
 
-    With a capacity or a deadline, raises `TooLargeError` if a matching is past the budget for proving it heaviest.
+    It ignores patience, so it can lie above the LP.
+
+    Args:
+        instance: The instance to draw from.
+        episodes: How many draws to average.
+        seed: Fixes the draws. The same edges exist as in `evaluate` under this seed.
+
+    Returns:
+        The mean weight, with its standard error.
+
+    Raises:
+        TooLargeError: With a capacity or a deadline, if a matching is past the budget for proving it heaviest.
     """
     if episodes < 1:
         raise StochMatchError("episodes must be 1 or more")
     draws = (active_edges(instance, seed, episode) for episode in range(episodes))
     if instance.has_rounds:
         places = instance.places
-        matchings = (proven_b_matching(instance.edges, instance.weight * on, places) for on in draws)
+        matchings = (proven_b_matching(instance.edges, instance.weight * exists, places) for exists in draws)
         return Estimate.of(np.array([instance.weight[matching].sum() for matching in matchings]))
-    return Estimate.of(np.array([heaviest_matching(instance.edges[on], instance.weight[on]) for on in draws]))
+    weights = [heaviest_matching(instance.edges[exists], instance.weight[exists]) for exists in draws]
+    return Estimate.of(np.array(weights))
 
 
 def heaviest_matching(edges: Ints, weight: Floats) -> float:
+    """The weight of a heaviest matching."""
     return float(weight[heaviest_matching_edges(edges, weight)].sum())

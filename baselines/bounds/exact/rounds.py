@@ -1,8 +1,13 @@
 """The optimum in rounds of one connected component, by backward induction over all its states.
 
-A state gives each edge a digit in base 4. Offered edges are settled one at a time, so each state is visited once in
-each round, however many outcomes the round has.
+A state gives each edge a digit in base 4: not yet offered, failed, matched, or offered and still open. A state with no
+open offer is *settled*, and a round leads from a settled state to one that differs only by its offers. Those are
+settled one at a time, so each state is visited once in each round, however many outcomes the round has.
+
+Within this file, an edge is named by its position in the component.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,20 +15,22 @@ from baselines.bounds.exact.search import TooLargeError
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Bools, Floats, Ints
 
-FAILED, MATCHED, OFFERED = 1, 2, 3
+UNOFFERED, FAILED, MATCHED, OFFERED = range(4)
+BASE, DIGIT_BITS = 4, 2
 MAX_EDGES = 21  # each edge at least doubles the states, unless patience is very low
-LOW_BITS = int("01" * MAX_EDGES, 2)
+ALL_DIGITS_ONE = int("1" * MAX_EDGES, BASE)
 # Rounds tie within this share of the value, or of the lightest edge's gain if that is less, but never within less than
 # the rounding of floats.
 TIE, LIGHT_TIE, ROUNDING = 1e-12, 1e-6, 2 * np.finfo(float).eps
 
 
 def solve_in_rounds(instance: Instance, component: Ints, max_states: int) -> tuple[float, Ints]:
-    """Its value, and the edges of a best first round: of equally good ones, the largest."""
-    none = np.zeros(0, np.int64)
-    holds, values = RoundValues(instance, component, max_states).rounds_after(none, none, instance.deadline)
-    best_rounds = holds[regrets(values, instance, component) == 0]
-    return float(values.max()), component[best_rounds[best_rounds.sum(axis=1).argmax()]]
+    """The component's optimum, and the edges of a best first round. Of equally good rounds it takes the largest."""
+    no_edges = np.zeros(0, np.int64)
+    rounds, values = RoundValues(instance, component, max_states).rounds_after(no_edges, no_edges, instance.deadline)
+    best_rounds = rounds[regrets(values, instance, component) == 0]
+    largest = best_rounds[best_rounds.sum(axis=1).argmax()]
+    return float(values.max()), component[largest]
 
 
 def regrets(values: Floats, instance: Instance, component: Ints) -> Floats:
@@ -33,40 +40,65 @@ def regrets(values: Floats, instance: Instance, component: Ints) -> Floats:
     return np.where(values >= best - tie, 0.0, best - values)
 
 
+class _Settlement(NamedTuple):
+    """How the offer of one edge is settled. The arrays hold indices of states."""
+
+    weight: float
+    prob: float
+    waiting: Ints  # the states in which this edge is the last open offer
+    matched: Ints  # where each of those leads if it is accepted
+    failed: Ints  # and if it is not
+
+
 class RoundValues:
     """What each round is worth in each state of a component. Raises `TooLargeError` past `max_states`."""
 
     def __init__(self, instance: Instance, component: Ints, max_states: int) -> None:
         states = _all_states(instance, component, max_states)
-        self._offers = states & (states >> 1) & LOW_BITS  # a digit of 1 for each open offer
+        self._offers = _open_offers(states)
         self._is_settled = self._offers == 0
         self._settled = states[self._is_settled]
+        # For each state, the index of the settled state in which its offers were made.
         self._before_offers = np.searchsorted(self._settled, states - OFFERED * self._offers)
         self._settlements = []
         for position, edge in enumerate(component.tolist()):
-            waiting = np.flatnonzero(self._offers >> 2 * position == 1)  # this edge is their last open offer
-            matched, failed = (
-                np.searchsorted(states, states[waiting] - (OFFERED - to) * 4**position) for to in (MATCHED, FAILED)
-            )
-            self._settlements.append((instance.weight[edge], instance.prob[edge], waiting, matched, failed))
-        self._optimum = [np.zeros(len(self._settled))]  # by rounds left and settled state
+            waiting = np.flatnonzero(self._offers >> (DIGIT_BITS * position) == 1)
+            unit = BASE**position
+            without_offer = states[waiting] - OFFERED * unit
+            matched = np.searchsorted(states, without_offer + MATCHED * unit)
+            failed = np.searchsorted(states, without_offer + FAILED * unit)
+            self._settlements.append(_Settlement(instance.weight[edge], instance.prob[edge], waiting, matched, failed))
+        self._optima = [np.zeros(len(self._settled))]  # by rounds left, then by settled state
 
     def rounds_after(self, failed: Ints, matched: Ints, rounds_left: int | None) -> tuple[Bools, Floats]:
-        """Each round that fits after these outcomes, the empty one too, as a row of booleans; and what is earned by
-        sending it and then playing best. Edges are named by their position in the component."""
+        """List the rounds that fit after these outcomes, the empty round included.
+
+        Args:
+            failed: The edges that have failed, by their position in the component.
+            matched: The edges that are matched, likewise.
+            rounds_left: How many rounds remain, this one included. None means no deadline.
+
+        Returns:
+            A row of booleans for each round, which marks its offers, and what is earned by sending that round and
+            then playing best.
+        """
         count = len(self._settlements)
-        later_rounds = min((rounds_left or count + 1) - 1, count)  # no episode can use more rounds than edges
-        while len(self._optimum) <= later_rounds:
-            best = self._optimum[-1].copy()
-            np.maximum.at(best, self._before_offers, self._settle(self._optimum[-1]))
-            self._optimum.append(best)
-        state = np.searchsorted(self._settled, FAILED * (4**failed).sum() + MATCHED * (4**matched).sum())
-        rounds = np.flatnonzero(self._before_offers == state)
-        holds = (self._offers[rounds, np.newaxis] >> 2 * np.arange(count)) & 1 == 1
-        return holds, self._settle(self._optimum[later_rounds])[rounds]
+        later_rounds = min(rounds_left - 1, count) if rounds_left else count  # no episode needs more rounds than edges
+        state = FAILED * (BASE**failed).sum() + MATCHED * (BASE**matched).sum()
+        rounds = np.flatnonzero(self._before_offers == np.searchsorted(self._settled, state))
+        is_offered = _digit(self._offers[rounds, np.newaxis], np.arange(count)) == 1
+        return is_offered, self._settle(self._optimum(later_rounds))[rounds]
+
+    def _optimum(self, rounds_left: int) -> Floats:
+        """The optimum in each settled state. With one more round, it is the value of the best offers to make there."""
+        while len(self._optima) <= rounds_left:
+            best = self._optima[-1].copy()
+            np.maximum.at(best, self._before_offers, self._settle(self._optima[-1]))
+            self._optima.append(best)
+        return self._optima[rounds_left]
 
     def _settle(self, afterwards: Floats) -> Floats:
-        """The value of every state, given that of the states with no open offer."""
+        """The value of every state, given that of the settled states."""
         value = np.zeros(len(self._offers))
         value[self._is_settled] = afterwards
         for weight, prob, waiting, matched, failed in self._settlements:
@@ -75,26 +107,43 @@ class RoundValues:
         return value
 
 
+def _digit(states: Ints, position: Ints | int) -> Ints:
+    return (states >> (DIGIT_BITS * position)) & (BASE - 1)
+
+
+def _open_offers(states: Ints) -> Ints:
+    """Each state with a digit of 1 for each open offer, and 0 elsewhere. Only OFFERED has both its bits set."""
+    return states & (states >> 1) & ALL_DIGITS_ONE
+
+
 def _all_states(instance: Instance, component: Ints, max_states: int) -> Ints:
-    """In rising order. At each vertex the probes keep to its limit, and the matches and offers to its capacity."""
+    """Every state that keeps to the limits, in rising order. They are built up one edge at a time."""
     refusal = TooLargeError(f"a component of {len(component):,} edges is too large to solve exactly in rounds")
     if len(component) > MAX_EDGES:
         raise refusal
-    ends, limit, states = instance.edges[component], instance.probe_limit, np.zeros(1, np.int64)
+    ends, probe_limit = instance.edges[component], instance.probe_limit
+    states = np.zeros(1, np.int64)
     for position in range(len(component)):
-        may_probe, may_match = np.ones((2, len(states)), np.bool_)
-        for vertex in ends[position]:
-            probes, places = np.zeros((2, len(states)), np.int8)
-            for earlier in np.flatnonzero((ends[:position] == vertex).any(axis=1)).tolist():
-                digit = (states >> 2 * earlier) & 3
-                probes += digit > 0
-                places += digit >= MATCHED
-            may_probe &= probes < limit[vertex]
-            may_match &= places < instance.capacity[vertex]
-        failing, matching, digit = states[may_probe], states[may_probe & may_match], 4**position
+        has_probe, has_place = _spare_at_both_ends(states, ends, position, probe_limit, instance.capacity)
+        failing, matching = states[has_probe], states[has_probe & has_place]
         if len(states) + len(failing) + 2 * len(matching) > max_states:
             raise refusal
-        states = np.concatenate(
-            [states, failing + FAILED * digit, matching + MATCHED * digit, matching + OFFERED * digit]
-        )
+        unit = BASE**position
+        states = np.concatenate([states, failing + FAILED * unit, matching + MATCHED * unit, matching + OFFERED * unit])
     return states
+
+
+def _spare_at_both_ends(
+    states: Ints, ends: Ints, position: int, probe_limit: Floats, capacity: Floats
+) -> tuple[Bools, Bools]:
+    """For each state of the earlier edges: whether this edge's ends both have a probe left, and both a place."""
+    has_probe, has_place = np.ones((2, len(states)), np.bool_)
+    for vertex in ends[position]:
+        probes, places = np.zeros((2, len(states)), np.int8)
+        for earlier in np.flatnonzero((ends[:position] == vertex).any(axis=1)).tolist():
+            digit = _digit(states, earlier)
+            probes += digit != UNOFFERED
+            places += digit >= MATCHED  # an open offer holds a place too
+        has_probe &= probes < probe_limit[vertex]
+        has_place &= places < capacity[vertex]
+    return has_probe, has_place

@@ -16,44 +16,59 @@ from stochmatch_env.runtime.bits import count_bits, leading_zeros, trailing_zero
 from stochmatch_env.runtime.compiled import part_kernel, tight_kernel
 
 MAX_EDGES = 64
-OVER_BUDGET = -1.0
+OVER_BUDGET = -1.0  # stands for a value once the budget is spent, or the memo must grow
 
-# Rows of the table of whole numbers. Few arrays make for cheap calls, and the search is little else.
-END_U, END_V, NEIGHBOURS, INCIDENT, LEFT, KEY_SHIFT, IN_KEY, COUNTERS, NEEDS, ORDER = range(10)
+# Few arrays make for cheap calls, and the search is little else. So all whole numbers are rows of one table:
+END_U, END_V = 0, 1  # by edge
+NEIGHBOURS = 2  # by edge: the bit set of the edges that share an end with it, itself included
+INCIDENT = 3  # by vertex: the bit set of its edges
+LEFT = 4  # by vertex: its probes left
+KEY_SHIFT, IN_KEY = 5, 6  # by vertex: where its patience lies in the memo's key, and 1 if it is there at all
+COUNTERS = 7  # its columns are STATES (visited so far), BUDGET and VERTICES
+NEEDS = 8  # scratch for `solve_star`
+ORDER = 9  # from here on, one row for each depth: the free edges by falling gain
 STATES, BUDGET, VERTICES = range(3)
-# Rows of the table of real numbers. ORDER and GAIN start one row for each depth.
-WEIGHT, PROB, STAR_WEIGHT, STAR_PROB, BEST, GAIN = range(6)
+# The real numbers are rows of another:
+WEIGHT, PROB = 0, 1  # by edge
+STAR_WEIGHT, STAR_PROB, BEST = 2, 3, 4  # scratch for `solve_star`
+GAIN = 5  # from here on, one row for each depth: what a success of each edge in ORDER brings in all
+
+# The memo is a hash table with these columns. A row with no free edges is empty.
+FREE, PATIENCE, VALUE_BITS = range(3)
+MEMO_COLUMNS = 3
+MAX_FIRST_MEMO_BITS, MEMO_GROWTH = 18, 4
+MAX_FILLED_EIGHTHS = 5
 
 
 class TooLargeError(NotApplicableError):
-    """The exact solver would pass its budget."""
+    """The instance is too large for an exact solver's budget."""
 
 
 class Search:
-    """`edges` form one component and are sorted by falling weight."""
+    """The search on one component. Its `edges` must be sorted by falling weight."""
 
     def __init__(self, edges: Ints, weight: Floats, prob: Floats, left: Ints, budget: int) -> None:
         count = self._count = len(edges)
         if count > MAX_EDGES:
             self._refuse(f"{MAX_EDGES} edges")
-        self._everything = -1 if count == MAX_EDGES else (1 << count) - 1
+        self._everything = -1 if count == MAX_EDGES else (1 << count) - 1  # -1 sets all 64 bits
         size = count + 3
         self._table, self._numbers = np.zeros((ORDER + size, size), np.int64), np.zeros((GAIN + size, size))
         self._numbers[WEIGHT, :count], self._numbers[PROB, :count] = weight, prob
-        vertices = np.array(list(dict.fromkeys(edges.ravel().tolist())))
+        vertices = np.array(list(dict.fromkeys(edges.ravel().tolist())))  # renumbered as they first appear
         self._table[END_U : END_V + 1, :count] = (edges.T[..., np.newaxis] == vertices).argmax(axis=2)
         self._table[LEFT, : len(vertices)] = left[vertices]
         self._table[COUNTERS, BUDGET], self._table[COUNTERS, VERTICES] = budget, len(vertices)
         _index_graph(self._table, count)
-        # Rows of (free edges, patience, the bits of the value). No free edges marks an empty row.
-        self._memo = np.zeros((1 << min(count // 2 + 4, 18), 3), np.int64)
+        self._memo = np.zeros((1 << min(count // 2 + 4, MAX_FIRST_MEMO_BITS), MEMO_COLUMNS), np.int64)
 
     def value(self, free: int | None = None) -> float:
+        """The optimum over a bit set of free edges, by default all of them."""
         free = self._everything if free is None else free
         while (value := _value(self._table, self._numbers, self._memo, free, 0)) == OVER_BUDGET:
             if self._table[COUNTERS, STATES] >= self._table[COUNTERS, BUDGET]:
                 self._refuse(f"{self._table[COUNTERS, BUDGET]:,} states")
-            larger = np.zeros((4 * len(self._memo), 3), np.int64)
+            larger = np.zeros((MEMO_GROWTH * len(self._memo), MEMO_COLUMNS), np.int64)
             _move_memo(self._memo, larger)
             self._memo = larger
         return value
@@ -92,24 +107,26 @@ def _index_graph(table: Ints, num_edges: int) -> None:
 @tight_kernel
 def _move_memo(memo: Ints, larger: Ints) -> None:
     for row in range(len(memo)):
-        if memo[row, 0]:
-            target = _find(larger, memo[row, 0], memo[row, 1])
-            for column in range(3):
+        if memo[row, FREE]:
+            target = _find(larger, memo[row, FREE], memo[row, PATIENCE])
+            for column in range(MEMO_COLUMNS):
                 larger[target, column] = memo[row, column]
 
 
 @tight_kernel
 def _find(memo: Ints, free: int, patience: int) -> int:
+    """The row of the memo that holds this state, or else the empty row where it belongs."""
     mixed = np.uint64(free) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(patience) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0x94D049BB133111EB)
     row = int(np.int64(mixed >> np.uint64(32))) & (len(memo) - 1)
-    while memo[row, 0] and (memo[row, 0] != free or memo[row, 1] != patience):
+    while memo[row, FREE] and (memo[row, FREE] != free or memo[row, PATIENCE] != patience):
         row = (row + 1) & (len(memo) - 1)
     return row
 
 
 @part_kernel
 def _patience_key(table: Ints, free: int) -> int:
+    """The patience that can still bind at each vertex, packed into one number."""
     key = 0
     for vertex in range(table[COUNTERS, VERTICES]):
         left = min(table[LEFT, vertex], count_bits(free & table[INCIDENT, vertex]))
@@ -157,8 +174,29 @@ def _refund_probe(table: Ints, edge: int) -> None:
     table[LEFT, table[END_V, edge]] += 1
 
 
+@part_kernel
+def _insert_by_gain(order: Ints, gain: Floats, count: int, edge: int, own_gain: float) -> None:
+    """Insert an edge among the first `count`, which are sorted by falling gain."""
+    position = count
+    while position and gain[position - 1] < own_gain:
+        order[position], gain[position] = order[position - 1], gain[position - 1]
+        position -= 1
+    order[position], gain[position] = edge, own_gain
+
+
+@part_kernel
+def _ceiling(numbers: Floats, order: Ints, gain: Floats, count: int, remaining: int) -> float:
+    """A bound on the value of `remaining`. Failures only take options away, so a success brings at most its gain."""
+    ceiling = 0.0
+    for rank in range(count - 1, -1, -1):
+        if (remaining >> order[rank]) & 1:
+            ceiling += numbers[PROB, order[rank]] * (gain[rank] - ceiling)
+    return ceiling
+
+
 @tight_kernel
 def _value(table: Ints, numbers: Floats, memo: Ints, rest: int, depth: int) -> float:
+    """The optimum over the bit set of edges `rest`, as the sum over its components, or OVER_BUDGET."""
     total = 0.0
     order, gain = table[ORDER + depth], numbers[GAIN + depth]
     while rest:
@@ -167,13 +205,14 @@ def _value(table: Ints, numbers: Floats, memo: Ints, rest: int, depth: int) -> f
         lowest = trailing_zeros(free)
         u, v = table[END_U, lowest], table[END_V, lowest]
         centre = v if free & ~table[INCIDENT, u] else u
-        if not free & ~table[INCIDENT, centre]:
+        is_star = not free & ~table[INCIDENT, centre]
+        if is_star:
             total += _star_value(table, numbers, free, centre)
             continue
         patience = _patience_key(table, free)
         row = _find(memo, free, patience)
-        if memo[row, 0]:
-            total += np.int64(memo[row, 2]).view(np.float64)
+        if memo[row, FREE]:
+            total += np.int64(memo[row, VALUE_BITS]).view(np.float64)
             continue
 
         # Successes first: they leave small states. Rank the edges by what a success would bring in all.
@@ -184,11 +223,7 @@ def _value(table: Ints, numbers: Floats, memo: Ints, rest: int, depth: int) -> f
             after = _value(table, numbers, memo, free & ~table[NEIGHBOURS, edge], depth + 1)
             if after == OVER_BUDGET:
                 return OVER_BUDGET
-            place, after = count, after + numbers[WEIGHT, edge]
-            while place and gain[place - 1] < after:
-                order[place], gain[place] = order[place - 1], gain[place - 1]
-                place -= 1
-            order[place], gain[place] = edge, after
+            _insert_by_gain(order, gain, count, edge, after + numbers[WEIGHT, edge])
             count += 1
 
         best = 0.0
@@ -196,12 +231,8 @@ def _value(table: Ints, numbers: Floats, memo: Ints, rest: int, depth: int) -> f
             edge = order[rank]
             prob = numbers[PROB, edge]
             remaining = _spend_probe(table, free, edge)
-            # Failures only take options away, so the first success after this one brings at most its gain.
-            ceiling = 0.0
-            for other in range(count - 1, -1, -1):
-                if remaining >> order[other] & 1:
-                    ceiling += numbers[PROB, order[other]] * (gain[other] - ceiling)
-            after = 0.0
+            ceiling = _ceiling(numbers, order, gain, count, remaining)
+            after = 0.0  # a failure is searched only if this edge could then beat the best so far
             if prob < 1 and gain[rank] > best and prob * gain[rank] + (1 - prob) * ceiling > best:
                 after = _value(table, numbers, memo, remaining, depth + 1)
             _refund_probe(table, edge)
@@ -209,10 +240,11 @@ def _value(table: Ints, numbers: Floats, memo: Ints, rest: int, depth: int) -> f
                 return OVER_BUDGET
             best = max(best, prob * gain[rank] + (1 - prob) * after)
 
-        if table[COUNTERS, STATES] >= min(table[COUNTERS, BUDGET], len(memo) * 5 // 8):
+        if table[COUNTERS, STATES] >= min(table[COUNTERS, BUDGET], len(memo) * MAX_FILLED_EIGHTHS // 8):
             return OVER_BUDGET
         table[COUNTERS, STATES] += 1
         row = _find(memo, free, patience)
-        memo[row, 0], memo[row, 1], memo[row, 2] = free, patience, np.float64(best).view(np.int64)
+        memo[row, FREE], memo[row, PATIENCE] = free, patience
+        memo[row, VALUE_BITS] = np.float64(best).view(np.int64)
         total += best
     return total

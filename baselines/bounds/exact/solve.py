@@ -17,34 +17,65 @@ from stochmatch_env.remainder import remaining_instance
 from stochmatch_env.rounds_episode import round_slots
 
 MAX_STATES = 3_000_000
+EACH_EDGE_FACTOR = 3  # on the budget: valuing every first probe visits states that the search for the best one prunes
 
 
 @dataclass(frozen=True, eq=False)
 class ExactSolution:
-    """`value` is what the best policy earns in expectation."""
+    """The result of `solve_exact`.
+
+    Attributes:
+        value: What the best policy earns in expectation.
+        instance: The instance that was solved.
+        max_states: The budget that it was solved with, which the methods use too.
+    """
 
     value: float
     instance: Instance
     max_states: int
 
     def value_at(self, obs: Observation) -> float:
-        """What the best policy still earns from this observation on."""
+        """Solve what remains of an episode.
+
+        Args:
+            obs: An observation of this instance.
+
+        Returns:
+            What the best policy still earns from there on, in expectation.
+        """
         if "offered" in obs:
             return best_round(remaining_instance(self.instance, obs), self.max_states)[0]
         _, left = read_state(self.instance, obs)
         return _state_value(self.instance, useful_edges(self.instance, obs), left, self.max_states)
 
     def q_values(self, obs: Observation | None = None) -> Floats:
-        """For each action, what is still earned by taking it and then playing best. Illegal ones get -inf.
+        """Value every action in one state of an instance without rounds.
 
-        The default state is the start.
+        Args:
+            obs: An observation of this instance. The default is the start.
+
+        Returns:
+            For each action, what is still earned by taking it and then playing best. An illegal action gets -inf.
         """
         return exact_q_values(self.instance, obs or Episode(self.instance).observe(), self.max_states)
 
 
 def exact_q_values(instance: Instance, obs: Observation, max_states: int = MAX_STATES) -> Floats:
-    """As `ExactSolution.q_values`, for a late state of an instance whose start is too large to solve."""
-    (mask, left), useful = read_state(instance, obs), useful_edges(instance, obs)
+    """Value every action in one state, without solving the start of the instance, which may be too large.
+
+    Args:
+        instance: An instance without rounds.
+        obs: An observation of it.
+        max_states: The budget of the search for each component. Valuing every probe may visit three times as many.
+
+    Returns:
+        For each action, what is still earned by taking it and then playing best. An illegal action gets -inf.
+
+    Raises:
+        TooLargeError: If a component of what remains is past the budget.
+    """
+    mask, left = read_state(instance, obs)
+    useful = useful_edges(instance, obs)
     groups = split_into_components(instance, useful)
     own_q = [first_probe_values(instance, group, left, max_states) for group in groups]
     total = sum(q.max() for q in own_q)
@@ -56,16 +87,26 @@ def exact_q_values(instance: Instance, obs: Observation, max_states: int = MAX_S
     for edge in np.setdiff1d(np.flatnonzero(mask[:-1]), useful).tolist():
         q_values[edge] = 0
         for exists, chance in ((True, instance.prob[edge]), (False, 1 - instance.prob[edge])):
-            free, after = state_after(instance, mask, left, edge, exists)
-            q_values[edge] += chance and chance * _state_value(instance, useful[free[useful] != 0], after, max_states)
+            if chance > 0:
+                free, after = state_after(instance, mask, left, edge, exists)
+                q_values[edge] += chance * _state_value(instance, useful[free[useful] != 0], after, max_states)
     return q_values
 
 
 def solve_exact(instance: Instance, max_states: int = MAX_STATES) -> ExactSolution:
-    """Solve each connected component on its own. Stars may have any size.
+    """Compute what the best policy earns. Each connected component is solved on its own.
 
-    Raises `TooLargeError` if another component has more than 64 edges, or needs more than `max_states`. With a
-    deadline of 1, only a large graph with odd cycles does.
+    Args:
+        instance: The instance to solve.
+        max_states: How many states the search may visit in each component.
+
+    Returns:
+        The optimum, with methods that value later states.
+
+    Raises:
+        TooLargeError: If a component needs more than `max_states`, or has more than 64 edges, or more than 21 where
+            it must be played in rounds. A star whose centre has one place may have any size. With a deadline of 1,
+            only a large graph with odd cycles is refused.
     """
     outcomes = _outcome_by_budget(instance)
     if max_states not in outcomes:
@@ -77,7 +118,8 @@ def solve_exact(instance: Instance, max_states: int = MAX_STATES) -> ExactSoluti
                 outcomes[max_states] = _state_value(instance, useful_edges(instance, obs), obs["patience"], max_states)
         except TooLargeError as error:
             outcomes[max_states] = str(error)
-    if isinstance(outcome := outcomes[max_states], str):
+    outcome = outcomes[max_states]
+    if isinstance(outcome, str):
         raise TooLargeError(outcome)
     return ExactSolution(outcome, instance, max_states)
 
@@ -90,14 +132,16 @@ def best_round(instance: Instance, max_states: int = MAX_STATES) -> tuple[float,
         return float(gain[offers].sum()), offers
     groups = split_into_components(instance, np.flatnonzero(instance.useful))
     solved = [best_round_of(instance, group, max_states) for group in groups]
-    return sum(value for value, _ in solved) + 0.0, np.concatenate([np.zeros(0, np.int64), *(s[1] for s in solved)])
+    offers = np.concatenate([np.zeros(0, np.int64), *(own_offers for _, own_offers in solved)])
+    return float(sum(value for value, _ in solved)), offers
 
 
 def best_round_of(instance: Instance, component: Ints, max_states: int) -> tuple[float, Ints]:
-    """`best_round` for one component."""
+    """The optimum in rounds of one component, and a first round that attains it."""
     vertices, degree = np.unique(instance.edges[component], return_counts=True)
     has_single_places = (np.minimum(instance.capacity[vertices], degree) == 1).all()
-    if has_single_places and (instance.deadline is None or degree.max() == len(component)):
+    is_star = degree.max() == len(component)
+    if has_single_places and (instance.deadline is None or is_star):
         # Here probing one edge in each round loses nothing.
         left = np.minimum(instance.probe_limit, instance.degree).astype(np.int32)
         values = first_probe_values(instance, component, left, max_states)
@@ -128,8 +172,7 @@ def split_into_components(instance: Instance, edges: Ints) -> list[Ints]:
 
 def first_probe_values(instance: Instance, component: Ints, left: Ints, max_states: int) -> Floats:
     """For each edge of one component, the component's value if that edge is probed first."""
-    # This visits states that the search for the best probe alone prunes.
-    return solve_component(instance, component, left, 3 * max_states, each_edge=True)
+    return solve_component(instance, component, left, EACH_EDGE_FACTOR * max_states, each_edge=True)
 
 
 def _state_value(instance: Instance, edges: Ints, left: Ints, max_states: int) -> float:
@@ -154,5 +197,7 @@ def _solve_lone_star(weight: Floats, prob: Floats, patience: int, each_edge: boo
     best, needs, without = np.empty(len(weight) + 1), np.empty(len(weight), np.int64), np.empty(len(weight))
     if not each_edge:
         return np.array([solve_star(weight, prob, patience, NO_EDGE, best, needs)])
-    values_without(weight, prob, patience - (patience < len(weight)), best, needs, without)
+    if patience < len(weight):  # a patience that covers every edge still does so after a failure
+        patience -= 1
+    values_without(weight, prob, patience, best, needs, without)
     return prob * weight + (1 - prob) * without

@@ -1,5 +1,6 @@
 """Minimise the bound over its coefficients, in which it is convex, and value it on fresh draws."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,13 @@ from stochmatch_env.runtime.threads import core_count, thread_map
 COPIES, STAGES, AVERAGED_STAGES = 2, 24, 6
 FIRST_STEP, LAST_STEP, WARM_UP_STEPS = 0.04, 0.001, 10
 MOMENTUM, SLOPE_MEMORY, SLOPE_FLOOR = 0.7, 0.99, 0.01
+LEAST_GAIN = 1e-30  # keeps 1 / gain finite in float32
+LEAST_SLOPE = 1e-12  # keeps Adam's two averages out of the denormal numbers, on which processors crawl
 
 
 class Adam(NamedTuple):
+    """The state of the optimiser, by coefficient. `velocity` averages the slope, and `slope_size` its square."""
+
     coefficients: Floats
     slope: Floats
     velocity: Floats
@@ -25,20 +30,33 @@ class Adam(NamedTuple):
 
 
 def fit(model: Model, start: Floats, gain: Floats, rate: Floats, steps: int, key: int) -> Floats:
-    """For each coefficient, `gain` is weight x prob of its edge, and `rate` the relative size of its steps."""
-    per_stage, scale = -(-steps // STAGES), (1 / (DRAWS * np.maximum(gain, 1e-30))).astype(np.float32)
+    """Find coefficients that make the bound low.
+
+    Args:
+        model: The stars and the terms.
+        start: The first value of each coefficient.
+        gain: For each coefficient, weight x prob of its edge.
+        rate: For each coefficient, the relative size of its steps.
+        steps: How many steps each copy takes, at the least.
+        key: Fixes the draws.
+    """
+    per_stage = math.ceil(steps / STAGES)
+    scale = (1 / (DRAWS * np.maximum(gain, LEAST_GAIN))).astype(np.float32)
     warm_up = np.minimum(np.arange(1, STAGES * per_stage + 1) / WARM_UP_STEPS, 1)
-    sizes, rate = np.geomspace(FIRST_STEP, LAST_STEP, len(warm_up)) * warm_up, rate.astype(np.float32)
+    step_sizes = np.geomspace(FIRST_STEP, LAST_STEP, len(warm_up)) * warm_up
+    rate = rate.astype(np.float32)
     copies = [(make_scratch(model), Adam._make(np.zeros((4, len(start)), np.float32))) for _ in range(COPIES)]
     stages = [start.astype(np.float32)]
 
     def run_stage(copy: int) -> Floats:
-        (scratch, adam), first = copies[copy], (len(stages) - 1) * per_stage
+        scratch, adam = copies[copy]
+        first = (len(stages) - 1) * per_stage
         adam.coefficients[:] = stages[-1]
         for step in range(first, first + per_stage):
             draw_block(model, subkey(key, copy), step, scratch.z)
             solve_block(model, adam.coefficients, scratch, adam.slope)
-            _update(adam, scale, rate, sizes[step], max(1 - SLOPE_MEMORY, 1 / (step + 1)))
+            forgotten = max(1 - SLOPE_MEMORY, 1 / (step + 1))  # a plain mean, while the steps are few
+            _update(adam, scale, rate, step_sizes[step], forgotten)
         return adam.coefficients
 
     for _ in range(STAGES):
@@ -48,11 +66,12 @@ def fit(model: Model, start: Floats, gain: Floats, rate: Floats, steps: int, key
 
 @block_kernel
 def _update(adam: Adam, scale: Floats, rate: Floats, step_size: float, forgotten: float) -> None:
+    """Take one step against `adam.slope`, and clear that for the next block."""
     coefficients, slopes, velocity, slope_size = adam
     size, forgetting = np.float32(step_size), np.float32(forgotten)
     for index in range(len(slopes)):
-        # The tiny constant keeps the two averages out of the denormal numbers, on which processors crawl.
-        slope, slopes[index] = slopes[index] * scale[index] + np.float32(1e-12), 0
+        slope = slopes[index] * scale[index] + np.float32(LEAST_SLOPE)
+        slopes[index] = 0
         slope_size[index] += forgetting * (slope * slope - slope_size[index])
         velocity[index] += np.float32(1 - MOMENTUM) * (slope - velocity[index])
         coefficients[index] -= (

@@ -16,11 +16,18 @@ from baselines.bounds.informed.tracking import MAX_TRACKED, Tracking
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats, Ints
 
-FAILED, LAST_PROBE = -2, -1  # in `after`, in place of a state
+# What `Model.after` holds where no state follows: the edge has failed before, or its failure uses up the patience.
+FAILED, LAST_PROBE = -2, -1
+ONES = 0  # the row of Z that stands in for a missing factor
+UNREACHABLE = -1  # the row of an entry that needs more failures than its star survives
 
 
 class Model(NamedTuple):
-    """Its coefficients are a(e) for each edge, and then λ for each term. Plain stars are not in it."""
+    """All that the recursion reads. Plain stars are not in it.
+
+    Its coefficients are a(e) for each edge, and then λ for each term. An *entry* is a term as one of its two stars
+    sees it: it adds scale x coefficient x the product of three rows of Z to one row of that star's table.
+    """
 
     weight: Floats  # by edge, as a share of the heaviest
     prob: Floats
@@ -28,82 +35,139 @@ class Model(NamedTuple):
     factor_prob: Floats
     first_half: Ints  # by star, and one more: it owns halves[first_half[star]:first_half[star + 1]], tracked first
     halves: Ints
-    tracked: Ints  # by star
+    tracked: Ints  # by star: how many edges it tracks
     patience: Ints
-    first_state: Ints  # by star: where its states begin in the next two arrays, the empty set first, by rising size
-    states: Ints
-    failures: Ints  # by state
+    first_state: Ints  # by star: where its states begin in `failures` and `after`, the empty set first, by rising size
+    states: Ints  # by star: how many it has
+    failures: Ints  # by state: how many edges have failed
     after: Ints  # by state and tracked edge: the state after that fails, counted from first_state
     first_entry: Ints  # by star, and one more
-    entry_row: Ints  # by entry: this row of the table gets scale x coefficient x the product of these rows of Z
+    entry_row: Ints  # by entry: its row of the table
     entry_scale: Floats
     entry_coefficient: Ints
-    entry_factors: Ints
+    entry_factors: Ints  # its rows of Z
+
+
+class _Stars(NamedTuple):
+    """The stars that are not plain. Fields without a comment are those of `Model`."""
+
+    star_of: Ints  # by vertex
+    position: Ints  # by half: its index within its star
+    first_half: Ints
+    halves: Ints
+    tracked: Ints
+    patience: Ints
+
+
+class _States(NamedTuple):
+    first: Ints  # by star
+    number: Ints  # by star: how many it has
+    after: Ints
+
+
+class _Entries(NamedTuple):
+    star: Ints
+    row: Ints
+    scale: Floats
+    term: Ints
+    rows_of_z: Ints
 
 
 def build_model(instance: Instance, tracking: Tracking, terms: Terms) -> Model:
-    owner, vertices = instance.edges.ravel(), np.flatnonzero(~tracking.is_plain)
-    star_of = np.cumsum(~tracking.is_plain) - 1
-    halves = np.flatnonzero(np.repeat(instance.useful, 2) & ~tracking.is_plain[owner])
-    halves = halves[np.lexsort((~tracking.is_tracked[halves], owner[halves]))]
-    first_half = np.searchsorted(star_of[owner[halves]], np.arange(len(vertices) + 1))
-    place = np.zeros(len(owner), np.int64)  # of each half within its star
-    place[halves] = np.arange(len(halves)) - first_half[star_of[owner[halves]]]
-    tracked, patience = (
-        np.bincount(owner[tracking.is_tracked], minlength=len(star_of))[vertices],
-        tracking.patience[vertices],
-    )
-
-    # Stars of one shape share their states.
-    shapes, shape_of = np.unique(np.column_stack([tracked, patience]), axis=0, return_inverse=True)
-    tables = [_transitions(*shape) for shape in shapes.tolist()]
-    sizes, after = np.array(list(map(len, tables))), np.concatenate(tables)
-    first_state, states = (np.cumsum(sizes) - sizes)[shape_of.ravel()], sizes[shape_of.ravel()]
-
-    # Each term has an entry at both ends of its edge. There, the star's own edges choose the state and the scale.
-    term, end = np.divmod(np.arange(2 * len(terms.edge)), 2)
-    edge, factors, weight = terms.edge[term], terms.factors[term], instance.weight / instance.weight.max()
-    vertex = instance.edges[edge, end]
-    star, state, scale = star_of[vertex], np.zeros(len(term), np.int64), (1 - 2 * end) * (weight * instance.prob)[edge]
+    weight = instance.weight / instance.weight.max()
     factor_edge = np.unique(terms.factors[terms.factors != NO_FACTOR])
-    rows_of_z = np.where(factors == NO_FACTOR, 0, np.searchsorted(factor_edge, factors) + 1)
-    for column in range(MAX_FACTORS):
-        factor = factors[:, column]
-        own, side = np.nonzero((instance.edges[factor] == vertex[:, np.newaxis]) & (factor != NO_FACTOR)[:, np.newaxis])
-        following = after[first_state[star[own]] + state[own], place[2 * factor[own] + side]]
-        state[own] = np.where(state[own] < 0, LAST_PROBE, following)
-        scale[own] *= -instance.prob[factor[own]]
-        rows_of_z[own, column] = 0
-    row = state * tracked[star] + place[2 * edge + end]
-    entries = np.flatnonzero(state >= 0)  # the others need more failures than the star survives
-    entries = entries[np.lexsort((row[entries], star[entries]))]
-
-    integers = {
-        "factor_edge": factor_edge,
-        "first_half": first_half,
-        "halves": halves,
-        "tracked": tracked,
-        "patience": patience,
-        "first_state": first_state,
-        "states": states,
-        "failures": (after == FAILED).sum(axis=1),
-        "after": after,
-        "first_entry": np.searchsorted(star[entries], np.arange(len(vertices) + 1)),
-        "entry_row": row[entries],
-        "entry_coefficient": instance.num_edges + term[entries],
-        "entry_factors": rows_of_z[entries],
-    }
+    stars = _lay_out_stars(instance, tracking)
+    states = _list_states(stars)
+    entries = _reachable_in_order(_entries_at_both_ends(instance, weight, terms, factor_edge, stars, states))
     return Model(
         weight=weight.astype(np.float32),
         prob=instance.prob.astype(np.float32),
+        factor_edge=_int32(factor_edge),
         factor_prob=instance.prob[factor_edge],
-        entry_scale=scale[entries].astype(np.float32),
-        **{name: np.ascontiguousarray(array, np.int32) for name, array in integers.items()},
+        first_half=_int32(stars.first_half),
+        halves=_int32(stars.halves),
+        tracked=_int32(stars.tracked),
+        patience=_int32(stars.patience),
+        first_state=_int32(states.first),
+        states=_int32(states.number),
+        failures=_int32((states.after == FAILED).sum(axis=1)),
+        after=_int32(states.after),
+        first_entry=_int32(np.searchsorted(entries.star, np.arange(len(stars.tracked) + 1))),
+        entry_row=_int32(entries.row),
+        entry_scale=entries.scale.astype(np.float32),
+        entry_coefficient=_int32(instance.num_edges + entries.term),
+        entry_factors=_int32(entries.rows_of_z),
     )
+
+
+def _lay_out_stars(instance: Instance, tracking: Tracking) -> _Stars:
+    """Number the stars, and list the useful halves of each, the tracked ones first."""
+    owner, has_star = instance.edges.ravel(), ~tracking.is_plain
+    vertices = np.flatnonzero(has_star)
+    star_of = np.cumsum(has_star) - 1
+    halves = np.flatnonzero(np.repeat(instance.useful, 2) & has_star[owner])
+    halves = halves[np.lexsort((~tracking.is_tracked[halves], owner[halves]))]
+    star = star_of[owner[halves]]
+    first_half = np.searchsorted(star, np.arange(len(vertices) + 1))
+    position = np.zeros(len(owner), np.int64)
+    position[halves] = np.arange(len(halves)) - first_half[star]
+    tracked = np.bincount(owner[tracking.is_tracked], minlength=instance.num_vertices)[vertices]
+    return _Stars(star_of, position, first_half, halves, tracked, tracking.patience[vertices])
+
+
+def _list_states(stars: _Stars) -> _States:
+    """Stars with the same patience and the same number of tracked edges share one table of states."""
+    shapes, shape_of = np.unique(np.column_stack([stars.tracked, stars.patience]), axis=0, return_inverse=True)
+    shape_of = shape_of.ravel()
+    tables = [_transitions(tracked, patience) for tracked, patience in shapes.tolist()]
+    sizes = np.array([len(table) for table in tables])
+    starts = np.cumsum(sizes) - sizes
+    return _States(starts[shape_of], sizes[shape_of], np.concatenate(tables))
+
+
+def _entries_at_both_ends(
+    instance: Instance, weight: Floats, terms: Terms, factor_edge: Ints, stars: _Stars, states: _States
+) -> _Entries:
+    """Make two entries of each term, one for each end of its edge.
+
+    A star does not see the outcomes of its own edges in advance. So a factor that is one of them counts only once it
+    has failed: it selects the state, and its Z, which is then -prob, goes into the scale.
+    """
+    term, end = np.divmod(np.arange(2 * len(terms.edge)), 2)
+    edge, factors = terms.edge[term], terms.factors[term]
+    vertex = instance.edges[edge, end]
+    star = stars.star_of[vertex]
+    sign = np.where(end == 0, 1, -1)  # what the first end gets, the second loses
+    scale = sign * (weight * instance.prob)[edge]
+    state = np.zeros(len(term), np.int64)
+    rows_of_z = np.where(factors == NO_FACTOR, ONES, np.searchsorted(factor_edge, factors) + 1)
+    for column in range(MAX_FACTORS):
+        factor = factors[:, column]
+        ends_here = (instance.edges[factor] == vertex[:, np.newaxis]) & (factor != NO_FACTOR)[:, np.newaxis]
+        own, factor_end = np.nonzero(ends_here)
+        failed = stars.position[2 * factor[own] + factor_end]
+        following = states.after[states.first[star[own]] + state[own], failed]
+        state[own] = np.where(state[own] < 0, LAST_PROBE, following)
+        scale[own] *= -instance.prob[factor[own]]
+        rows_of_z[own, column] = ONES
+    row = np.where(state < 0, UNREACHABLE, state * stars.tracked[star] + stars.position[2 * edge + end])
+    return _Entries(star, row, scale, term, rows_of_z)
+
+
+def _reachable_in_order(entries: _Entries) -> _Entries:
+    """Drop the entries that no star reaches, and sort the others by star and row."""
+    kept = np.flatnonzero(entries.row != UNREACHABLE)
+    kept = kept[np.lexsort((entries.row[kept], entries.star[kept]))]
+    return _Entries._make(column[kept] for column in entries)
+
+
+def _int32(array: Ints) -> Ints:
+    return np.ascontiguousarray(array, np.int32)
 
 
 @functools.cache
 def _transitions(tracked: int, patience: int) -> Ints:
+    """The rows of `Model.after` for a star of this shape."""
     sizes = range(min(patience, tracked + 1))
     sets = [frozenset(edges) for size in sizes for edges in itertools.combinations(range(tracked), size)]
     number = {failed: state for state, failed in enumerate(sets)}

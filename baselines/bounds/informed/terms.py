@@ -18,10 +18,13 @@ MAX_FACTORS, MAX_GROUP = 3, 4
 NO_FACTOR = -1
 DECAY = 0.3  # for each further edge of a group
 RAREST = 0.005  # a rarer outcome could hide from the draws that value the bound
+FACTOR_DECAY = 0.8  # for each factor of a term
+# Candidates repeat, so this many times more than are wanted are kept until the repeats are removed.
+SPARE_GROUPS, SPARE_ROWS = 6, 8
 
 
 class Terms(NamedTuple):
-    """By falling `score`, a guess at how much each matters."""
+    """The terms, sorted by falling `score`, which is a guess at how much each matters."""
 
     edge: Ints  # whose share it is part of
     factors: Ints  # (terms, MAX_FACTORS) edges, filled with NO_FACTOR
@@ -40,10 +43,9 @@ def choose_terms(instance: Instance, tracking: Tracking, most: int) -> Terms:
         for count in range(1, min(size, MAX_FACTORS) + 1):
             for columns in itertools.combinations(range(1, size + 1), count):
                 factors = groups[:, columns]
-                found.append(
-                    np.column_stack([groups[:, 0], factors, np.full((len(groups), MAX_FACTORS - count), NO_FACTOR)])
-                )
-                scores.append(group_score * (0.8 * spread[factors]).prod(axis=1))
+                padding = np.full((len(groups), MAX_FACTORS - count), NO_FACTOR)
+                found.append(np.column_stack([groups[:, 0], factors, padding]))
+                scores.append(group_score * (FACTOR_DECAY * spread[factors]).prod(axis=1))
     terms, score = _best_distinct(np.concatenate(found), np.concatenate(scores), most)
     return Terms(kept[terms[:, 0]], np.where(terms[:, 1:] == NO_FACTOR, NO_FACTOR, kept[terms[:, 1:]]), score)
 
@@ -53,23 +55,27 @@ def _grow(groups: Ints, score: Floats, edges: Ints, factor: Floats, most: int) -
     first, halves = adjacency(edges, int(edges.max(initial=-1)) + 1)
     ends = edges[groups].reshape(len(groups), 2 * groups.shape[1])
     degree = np.diff(first)[ends.ravel()]
+    # Each end of a group brings one candidate for each of its halves.
     parent = np.repeat(np.arange(ends.size) // ends.shape[1], degree)
-    added = halves[np.arange(len(parent)) + np.repeat(first[ends.ravel()] - (np.cumsum(degree) - degree), degree)] >> 1
-    grown_score = score[parent] * factor[added] * (groups[parent] != added[:, np.newaxis]).all(axis=1)
-    best = _best(grown_score, 6 * most)  # a group is reached in several ways
+    first_candidate = np.cumsum(degree) - degree
+    added = halves[np.arange(len(parent)) + np.repeat(first[ends.ravel()] - first_candidate, degree)] >> 1
+    is_new = (groups[parent] != added[:, np.newaxis]).all(axis=1)
+    grown_score = np.where(is_new, score[parent] * factor[added], 0)
+    best = _best(grown_score, SPARE_GROUPS * most)
     others = np.sort(np.column_stack([groups[parent[best], 1:], added[best]]), axis=1)
     return _best_distinct(np.column_stack([groups[parent[best], 0], others]), grown_score[best], most)
 
 
 def _best(score: Floats, most: int) -> Ints:
-    """The places of the highest positive scores, highest first."""
+    """The indices of the highest positive scores, highest first."""
     floor = np.partition(score, -most)[-most] if len(score) > most else 0
     chosen = np.flatnonzero((score >= floor) & (score > 0))
     return chosen[np.argsort(-score[chosen], kind="stable")][:most]
 
 
 def _best_distinct(rows: Ints, score: Floats, most: int) -> tuple[Ints, Floats]:
-    order = _best(score, 8 * most)
+    """The distinct rows with the highest scores, and those scores."""
+    order = _best(score, SPARE_ROWS * most)
     as_bytes = np.ascontiguousarray(rows[order], np.int32).view(f"V{4 * rows.shape[1]}").ravel()
     first = order[np.sort(np.unique(as_bytes, return_index=True)[1])[:most]]
     return rows[first], score[first]

@@ -11,14 +11,15 @@ from baselines.bounds.star.statistics import star_statistics
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Bools, Floats, Ints
 
-LEAST_CHANCE = 0.01
-MAX_TRACKED, MAX_STEPS, FEW_STEPS = 24, 6000, 1200  # steps of one star's recursion
+LEAST_CHANCE = 0.01  # of being probed; a rarer edge is tracked only where all are
+MAX_TRACKED = 24
+MAX_STEPS, FEW_STEPS = 6000, 1200  # of one star's recursion
 MAX_UNTRACKED_SHARE = 0.3  # of a star's probes
 SAMPLES, STEP = 100, 0.3  # long steps shake the split, as the outcomes will, and so show the edges that come close
 
 
 class Tracking(NamedTuple):
-    """Half h is end `h % 2` of edge `h // 2`."""
+    """What each star remembers. Half h is end `h % 2` of edge `h // 2`."""
 
     chance: Floats  # by edge: how likely the star bound's stars are to probe it
     is_tracked: Bools  # by half
@@ -34,21 +35,25 @@ def choose_tracking(instance: Instance, split: Floats) -> Tracking:
     halves = halves[np.lexsort((-chance[halves >> 1], owner[halves]))]
     degree = np.bincount(owner[halves], minlength=instance.num_vertices)
     patience = np.minimum(instance.patience, degree).astype(np.int64)
-    is_tracked, is_plain, steps = np.zeros(len(owner), np.bool_), degree == 0, 0
+    is_tracked = np.zeros(len(owner), np.bool_)
+    is_plain = degree == 0
+    steps = 0
     for vertex, own in enumerate(np.split(halves, np.cumsum(degree)[:-1])):
         chances = chance[own >> 1]
         count = _tracked_count(len(own), int(np.count_nonzero(chances > LEAST_CHANCE)), patience.item(vertex))
         cost = _steps(len(own), count, patience.item(vertex))
-        is_plain[vertex] |= (
-            cost > MAX_STEPS or chances[count:].sum() > MAX_UNTRACKED_SHARE * chances.sum() + LEAST_CHANCE
-        )
-        if not is_plain[vertex]:
-            is_tracked[own[:count]], steps = True, steps + cost
+        misses_too_much = chances[count:].sum() > MAX_UNTRACKED_SHARE * chances.sum() + LEAST_CHANCE
+        if cost > MAX_STEPS or misses_too_much:
+            is_plain[vertex] = True
+        else:
+            is_tracked[own[:count]] = True
+            steps += cost
     return Tracking(chance, is_tracked, is_plain, patience, steps)
 
 
 @functools.cache
 def _tracked_count(degree: int, likely: int, patience: int) -> int:
+    """How many edges a star tracks: all if that is cheap, and otherwise as many of the likely ones as it affords."""
     if degree <= MAX_TRACKED and _steps(degree, degree, patience) <= FEW_STEPS:
         return degree
     fitting = (
@@ -59,7 +64,10 @@ def _tracked_count(degree: int, likely: int, patience: int) -> int:
 
 @functools.cache
 def _steps(degree: int, tracked: int, patience: int) -> int:
-    """Untracked edges use up probes without changing the state, so with them each state has several values."""
+    """The steps of one star's recursion.
+
+    Untracked edges use up probes without changing the state, so with them each state has several values.
+    """
     return degree + sum(
         math.comb(tracked, failures) * (tracked + 1) * (patience - failures if tracked < degree else 1)
         for failures in range(min(patience, tracked + 1))

@@ -1,7 +1,5 @@
 """Check a y against the constraints of the LP, and shrink it until it meets them."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,11 +7,9 @@ from baselines.graph import vertex_sums
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.array_types import Floats
 
-if TYPE_CHECKING:
-    pass
-
 GRID = 2.0**40  # multiples of 1 / GRID add up exactly, in any order
 TOLERANCE = 1e-6  # what a given y may exceed its constraints by, as solvers' answers do
+SAFETY = 1 - 1e-15  # covers the rounding of the product that shrinks y
 
 
 def feasible_y(instance: Instance, y: ArrayLike) -> Floats:
@@ -21,11 +17,15 @@ def feasible_y(instance: Instance, y: ArrayLike) -> Floats:
     y = np.array(y, np.float64)
     if y.shape != (instance.num_edges,):
         raise StochMatchError(f"y needs one number for each of the {instance.num_edges} edges")
-    for edge in np.flatnonzero(~((y >= -TOLERANCE) & (y <= 1 + TOLERANCE)))[:1]:
+    is_in_range = (y >= -TOLERANCE) & (y <= 1 + TOLERANCE)
+    if not is_in_range.all():
+        edge = np.flatnonzero(~is_in_range)[0]
         raise StochMatchError(f"y is {y[edge]:g} on edge {instance.edge_name(edge)}, outside [0, 1]")
     for what, values, limits in (("prob·y", instance.prob * y, instance.capacity), ("y", y, instance.probe_limit)):
         load = vertex_sums(instance.edges, values, instance.num_vertices)
-        for vertex in np.flatnonzero(load > limits + TOLERANCE)[:1]:
+        overloaded = np.flatnonzero(load > limits + TOLERANCE)
+        if len(overloaded):
+            vertex = overloaded[0]
             raise StochMatchError(
                 f"y is not feasible: {what} sums to {load[vertex]:g} at vertex "
                 f"{instance.vertex_name(vertex)}, above {limits[vertex]:g}"
@@ -34,14 +34,16 @@ def feasible_y(instance: Instance, y: ArrayLike) -> Floats:
 
 
 def shrink_to_fit(instance: Instance, y: Floats) -> Floats:
+    """Scale each edge's y down by the excess at its worse end, so that no constraint fails even by rounding."""
     edges, count = instance.edges, instance.num_vertices
     y = np.round(np.clip(y, 0, 1) * GRID) / GRID
     probes = vertex_sums(edges, y, count)
     # Another order of summation may round differently, by up to one unit for each further term.
-    further_terms = np.maximum(vertex_sums(edges, (instance.prob * y > 0) * 1.0, count) - 1, 0)
+    further_terms = np.maximum(vertex_sums(edges, (instance.prob * y > 0).astype(float), count) - 1, 0)
     load = vertex_sums(edges, instance.prob * y, count) * (1 + 4 * np.finfo(float).eps * further_terms)
-    factor = np.ones(count)
-    np.divide(instance.probe_limit, probes, out=factor, where=probes > instance.probe_limit)
-    factor = np.minimum(factor, np.divide(instance.capacity, load, out=np.ones(count), where=load > instance.capacity))
-    factor = np.minimum(*factor[edges].T)
-    return np.where(factor < 1, np.floor(y * factor * (1 - 1e-15) * GRID) / GRID, y)
+    limit, capacity = instance.probe_limit, instance.capacity
+    fits_probes = np.divide(limit, probes, out=np.ones(count), where=probes > limit)
+    fits_matches = np.divide(capacity, load, out=np.ones(count), where=load > capacity)
+    at_u, at_v = np.minimum(fits_probes, fits_matches)[edges].T
+    factor = np.minimum(at_u, at_v)
+    return np.where(factor < 1, np.floor(y * factor * SAFETY * GRID) / GRID, y)

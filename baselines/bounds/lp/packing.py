@@ -13,8 +13,11 @@ if TYPE_CHECKING:
 def maximize(
     gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats, integral: bool = False, **options: Any
 ) -> tuple[Floats, Floats]:
-    """Returns x, feasible within the solver's tolerance, and a price of 0 or more for each row. An `integral` x has
-    no prices."""
+    """Solve the program. `options` are those of HiGHS.
+
+    Returns x, feasible within the solver's tolerance, and a price of 0 or more for each row. An `integral` x has no
+    prices.
+    """
     scale = gain.max(initial=0)
     if scale <= 0 or not len(capacity):
         return np.where(gain > 0, ceiling, 0.0), np.zeros(len(capacity))
@@ -32,7 +35,7 @@ def maximize(
 
 
 class GrowingProgram:
-    """For column generation: each solve starts from the last basis. `scale` is about the largest gain."""
+    """A program that gains columns, each solve starting from the last basis. `scale` is about the largest gain."""
 
     def __init__(self, capacity: Floats, scale: float) -> None:
         self._solver, self._scale, self._ceiling = new_solver(), scale, np.zeros(0)
@@ -40,7 +43,7 @@ class GrowingProgram:
         self._solver.addRows(count, np.full(count, -np.inf), capacity, 0, np.zeros(count, np.int32), [], [])
 
     def add_and_solve(self, gain: Floats, matrix: "csc_array", ceiling: Floats) -> tuple[Floats, Floats]:
-        """As `maximize`, over all columns so far."""
+        """Add these columns, and return x and the prices over all columns so far."""
         entries = matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
         self._solver.addCols(len(gain), -gain / self._scale, np.zeros(len(gain)), ceiling, *entries)
         self._ceiling = np.append(self._ceiling, ceiling)

@@ -8,7 +8,7 @@ from baselines.bounds.lp.first_order import approximate_lp
 from baselines.bounds.lp.packing import GrowingProgram, maximize
 from baselines.bounds.lp.solution import LPSolution, certify, vertex_limits
 from stochmatch_env import Instance
-from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.instance import per_instance
 from stochmatch_env.runtime.compiled import kernel
 
@@ -20,60 +20,79 @@ LEAST_PRICED_EDGES = 5000  # if it also has this many edges
 WARM_STEPS = 200  # of the first-order method, whose y picks the first edges
 FIRST_PRICED_IN = 7  # edges that come in at each vertex, at first
 PRICED_IN = 4  # and after each solve
+LEAST_ROUGH_Y = 1e-9  # less counts as unused
+LEAST_SURPLUS = 1e-10  # as a share of the largest gain; an edge with less stays out
 
 
 @per_instance
 def solve_exactly(instance: Instance) -> LPSolution:
-    from scipy.sparse import csc_array
-
-    count = instance.num_vertices
     kept = np.flatnonzero(instance.useful)
-    edges, prob, ones = instance.edges[kept], instance.prob[kept], np.ones(len(kept))
-
-    rows = np.hstack([edges, edges + count]).ravel()
-    entries = np.column_stack([prob, prob, ones, ones]).ravel()
+    edges, prob = instance.edges[kept], instance.prob[kept]
     capacity = vertex_limits(instance).T.ravel()
-    can_bind = np.bincount(rows, entries, 2 * count) > capacity
-    used = can_bind[rows]
-    starts = np.concatenate([[0], np.cumsum(used)[3::4]])
-    row_number: Ints = np.cumsum(can_bind) - 1
-    matrix = csc_array((entries[used], row_number[rows[used]], starts), (can_bind.sum(), len(kept)))
+    matrix, can_bind = _rows_that_can_bind(edges, prob, capacity)
+    program = (instance.weight[kept] * prob, matrix, capacity[can_bind], np.ones(len(kept)))
 
-    program = (instance.weight[kept] * prob, matrix, capacity[can_bind], ones)
-    y, price = np.zeros(instance.num_edges), np.zeros(2 * count)
-    if len(kept) > max(DENSE_DEGREE * np.count_nonzero(instance.degree) / 2, LEAST_PRICED_EDGES):
-        y[kept], price[can_bind] = _price_edges_in(edges, approximate_lp(instance, WARM_STEPS)[0][kept], *program)
+    y, price = np.zeros(instance.num_edges), np.zeros(len(capacity))
+    is_dense = len(kept) > max(DENSE_DEGREE * np.count_nonzero(instance.degree) / 2, LEAST_PRICED_EDGES)
+    if is_dense:
+        rough_y, _ = approximate_lp(instance, WARM_STEPS)
+        y[kept], price[can_bind] = _price_edges_in(edges, rough_y[kept], *program)
     else:
         y[kept], price[can_bind] = maximize(*program)
     return certify(instance, y, price.reshape(2, -1).T)
 
 
+def _rows_that_can_bind(edges: Ints, prob: Floats, capacity: Floats) -> tuple["csc_array", Bools]:
+    """The constraint matrix without the rows that even y = 1 would meet, and which rows it keeps.
+
+    The rows for the vertices' matches come first, and then those for their probes.
+    """
+    from scipy.sparse import csc_array
+
+    num_vertices, ones = len(capacity) // 2, np.ones(len(edges))
+    rows = np.hstack([edges, edges + num_vertices])  # the four rows of each edge's column
+    entries = np.column_stack([prob, prob, ones, ones])
+    can_bind = np.bincount(rows.ravel(), entries.ravel(), len(capacity)) > capacity
+    used = can_bind[rows]
+    starts = np.concatenate([[0], np.cumsum(used.sum(axis=1))])
+    row_number: Ints = np.cumsum(can_bind) - 1
+    return csc_array((entries[used], row_number[rows[used]], starts), (can_bind.sum(), len(edges))), can_bind
+
+
 def _price_edges_in(
     edges: Ints, rough_y: Floats, gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats
 ) -> tuple[Floats, Floats]:
-    """A dense graph's LP uses few edges. Solve over those that a rough solution uses most, add each vertex's best at
-    the prices found, and repeat."""
+    """Solve a dense graph's LP, which uses few of its edges.
+
+    Solve over those that a rough solution uses most, add each vertex's best at the prices found, and repeat.
+    """
     price: Floats = np.zeros(len(capacity))
     y, is_in = np.zeros(len(gain)), np.zeros(len(gain), np.bool_)
     program, columns = GrowingProgram(capacity, gain.max()), np.zeros(0, np.int64)
     shuffled = np.random.default_rng(0).permutation(len(gain))  # or equal edges would all go to the same few vertices
-    merit, is_wanted, most = rough_y, rough_y >= min(rough_y.max(), 1e-9), FIRST_PRICED_IN
-    while len(wanted := shuffled[is_wanted[shuffled]]):
+    merit, most = rough_y, FIRST_PRICED_IN
+    is_wanted = rough_y >= min(rough_y.max(), LEAST_ROUGH_Y)
+    while is_wanted.any():
+        wanted = shuffled[is_wanted[shuffled]]
         ranked = wanted[np.argsort(-merit[wanted], kind="stable")]
         added = _best_at_each_vertex(edges, ranked, int(edges.max()) + 1, most)
-        is_in[added], columns = True, np.append(columns, added)
+        is_in[added] = True
+        columns = np.append(columns, added)
         y[columns], price = program.add_and_solve(gain[added], matrix[:, added], ceiling[added])
         merit, most = gain - matrix.T @ price, PRICED_IN
-        is_wanted = (merit > 1e-10 * gain.max()) & ~is_in
+        is_wanted = (merit > LEAST_SURPLUS * gain.max()) & ~is_in
     return y, price
 
 
 @kernel
 def _best_at_each_vertex(edges: Ints, ranked: Ints, num_vertices: int, most: int) -> Ints:
+    """Take each edge in turn if one of its ends has fewer than `most` so far. It overwrites `ranked`."""
     seen, count = np.zeros(num_vertices, np.int64), 0
     for edge in ranked:
         u, v = edges[edge, 0], edges[edge, 1]
         if min(seen[u], seen[v]) < most:
-            ranked[count], count = edge, count + 1
-            seen[u], seen[v] = seen[u] + 1, seen[v] + 1
+            ranked[count] = edge
+            count += 1
+            seen[u] += 1
+            seen[v] += 1
     return ranked[:count]

@@ -1,7 +1,6 @@
 """A solution of the LP, with the prices that prove its value."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,17 +8,15 @@ from baselines.bounds.lp.feasibility import shrink_to_fit
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats
 
-if TYPE_CHECKING:
-    pass
-
 
 @dataclass(frozen=True, eq=False)
 class CertifiedSolution:
-    """
+    """A feasible point of a linear program, with a proven bound on the optimum.
+
     Attributes:
         value: An upper bound on the linear program, and so on every policy.
-        y: A feasible point.
-        primal_value: What `y` is worth.
+        primal_value: What `y` is worth: the sum of weight x prob x y.
+        y: The chance of probing each edge.
     """
 
     value: float
@@ -34,20 +31,32 @@ class CertifiedSolution:
 
 @dataclass(frozen=True, eq=False)
 class LPSolution(CertifiedSolution):
-    """`y` exceeds no constraint, not even by rounding. The prices, the duals of each vertex's two constraints, prove
-    `value`."""
+    """The result of `solve_lp`.
+
+    Attributes:
+        value: An upper bound on the linear program, and so on every policy.
+        primal_value: What `y` is worth: the sum of weight x prob x y.
+        y: The chance of probing each edge. It exceeds no constraint, not even by rounding.
+        match_price: For each vertex, the dual of its constraint on the sum of prob x y.
+        probe_price: For each vertex, the dual of its constraint on the sum of y. The two prices prove `value`.
+    """
 
     match_price: Floats = field(repr=False)
     probe_price: Floats = field(repr=False)
 
 
 def vertex_limits(instance: Instance) -> Floats:
+    """A row for each vertex: its limit on the sum of prob·y, and its limit on the sum of y."""
     return np.column_stack([instance.capacity, instance.probe_limit])
 
 
 def certify(instance: Instance, rough_y: Floats, price: Floats) -> LPSolution:
-    """Any y can be shrunk to fit, and by weak duality any prices of 0 or more prove a bound."""
-    y, (match_price, probe_price) = shrink_to_fit(instance, rough_y), price.T.copy()
+    """Turn a rough y and rough prices, laid out like `vertex_limits`, into a proven solution.
+
+    Any y can be shrunk to fit, and by weak duality any prices of 0 or more prove a bound.
+    """
+    y = shrink_to_fit(instance, rough_y)
+    match_price, probe_price = price.T.copy()
     gain = instance.weight * instance.prob * instance.useful
     at_ends = price.take(instance.edges[:, 0], axis=0) + price.take(instance.edges[:, 1], axis=0)
     surplus = gain - instance.prob * at_ends[:, 0] - at_ends[:, 1]

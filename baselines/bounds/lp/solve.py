@@ -1,15 +1,10 @@
 """`solve_lp`: choose between the exact method and the first-order one."""
 
-from typing import TYPE_CHECKING
-
 from baselines.bounds.lp.first_order import MAX_GAP, approximate_lp
 from baselines.bounds.lp.simplex import solve_exactly
 from baselines.bounds.lp.solution import LPSolution, certify
 from stochmatch_env import Instance
 from stochmatch_env.instance import per_instance
-
-if TYPE_CHECKING:
-    pass
 
 MAX_EXACT_EDGES = 50_000
 MAX_SIMPLEX_VERTICES = 1000  # with so few rows the simplex method wins, however dense the graph
@@ -17,9 +12,17 @@ MAX_STEPS = 20_000  # of the first-order method, which takes 300 or so
 
 
 def solve_lp(instance: Instance, exact: bool = False) -> LPSolution:
-    """Solve the LP. The answer is kept with the instance, so later calls are free.
+    """Solve the LP relaxation, whose value bounds what any policy earns.
 
-    Past 50,000 edges a first-order method stops at a `gap` of 1e-3 or less, unless `exact` is set.
+    The answer is kept with the instance, so later calls are free.
+
+    Args:
+        instance: The instance whose LP is solved.
+        exact: Whether to solve it exactly at any size. Otherwise, past 50,000 edges, a first-order method stops at a
+            `gap` of 1e-3 or less.
+
+    Returns:
+        The bound, a feasible y, and the prices that prove the bound.
     """
     return solve_exactly(instance) if exact or instance.num_edges <= MAX_EXACT_EDGES else _solve_roughly(instance)
 

@@ -8,88 +8,121 @@ import numpy as np
 
 from baselines.bounds.star.split import Stars, move_split, solve_stars
 from stochmatch_env.array_types import Floats, Ints
-from stochmatch_env.runtime.compiled import inline_kernel, kernel
+from stochmatch_env.runtime.compiled import inline_kernel, kernel, part_kernel
 
-BISECTIONS, FEW_EDGES = 24, 15
+BISECTIONS = 24
+FEW_EDGES = 15  # up to here a star is sorted by insertion
+SCRATCH_ROWS = 6
 
 
 def descend_with_places(
     stars: Stars, places: Ints, iterations: int, first_step: float, last_step: float, keep: Floats
 ) -> float:
-    """As `split.descend`. A star with one place is still solved exactly."""
-    single = stars._replace(stop=np.where(places > 1, stars.first, stars.stop))
+    """Do what `split.descend` does, where some vertices have several places. The others are still solved exactly."""
+    single = stars._replace(stop=np.where(places > 1, stars.first, stars.stop))  # empties the priced stars
     least = np.inf
     for iteration, step in enumerate(np.geomspace(first_step, last_step, iterations + 1)):
         if iteration:
             move_split(stars, step)
         total = solve_stars(single) + _solve_priced_stars(stars, places)
         if total < least:
-            least, keep[:] = total, stars.share
+            least = total
+            keep[:] = stars.share
     return float(least)
 
 
 @kernel
 def _solve_priced_stars(stars: Stars, places: Ints) -> float:
-    total, scratch, order = 0.0, np.empty((6, len(stars.best))), np.empty(len(stars.best), np.int64)
+    """The total bound of the stars with several places. Brings their part of `stars.chance` up to date."""
+    scratch, order = np.empty((SCRATCH_ROWS, len(stars.best))), np.empty(len(stars.best), np.int64)
+    total = 0.0
     for vertex in range(len(places)):
-        first, stop, patience = stars.first[vertex], stars.stop[vertex], stars.left[vertex]
-        if places[vertex] <= 1 or first == stop:
-            continue
-        count, prob = stop - first, stars.sorted_prob[first:stop]
-        share, loss, filled = scratch[0, :count], scratch[1, :count], scratch[2, : min(places[vertex], count)]
-        chance, eager, sparing = scratch[3], scratch[4], scratch[5]
-        low = high = price = many = few = 0.0
-        for index in range(count):
-            share[index], sparing[index] = stars.share[stars.sorted_half[first + index]], 0.0
-            high = max(high, share[index] * prob[index])
-        least = np.inf
-        # The bound is convex in the price, and its slope is the patience less the expected number of probes.
-        for bisection in range(BISECTIONS + 1):
-            for index in range(count):
-                loss[index] = price / prob[index] - share[index] if prob[index] > 0 else np.inf
-            if count > FEW_EDGES:
-                value, probes = _at_price(loss, prob, np.argsort(loss), filled, chance)
-            else:
-                _rank_few(loss, order)
-                value, probes = _at_price(loss, prob, order, filled, chance)
-            least = min(least, value + price * patience)
-            if probes > patience or not bisection:
-                low, many, eager, chance = price, probes, chance, eager
-            else:
-                high, few, sparing, chance = price, probes, chance, sparing
-            if many <= patience:
-                break
-            price = (low + high) / 2
-        mix = (patience - few) / (many - few) if many > patience else 1.0
-        for index in range(count):
-            stars.chance[stars.sorted_half[first + index]] = mix * eager[index] + (1 - mix) * sparing[index]
-        total += least
+        first, stop = stars.first[vertex], stars.stop[vertex]
+        if places[vertex] > 1 and first < stop:
+            halves, prob = stars.sorted_half[first:stop], stars.sorted_prob[first:stop]
+            # Passing all of `stars` would count a reference to each of its arrays, which is measurably slower.
+            total += _least_over_prices(
+                stars.share, stars.chance, halves, prob, stars.left[vertex], places[vertex], scratch, order
+            )
     return total
+
+
+@part_kernel
+def _least_over_prices(
+    split: Floats, probed: Floats, halves: Ints, prob: Floats, patience: int, places: int, scratch: Floats, order: Ints
+) -> float:
+    """Find one star's least bound by bisection on the price, and write its halves' chances into `probed`.
+
+    The bound is convex in the price, and its slope is the patience less the expected number of probes. So the best
+    price lies between a low one, whose *eager* plan probes too often, and a high one, whose *sparing* plan does not.
+    """
+    count = len(halves)
+    share, loss, filled = scratch[0, :count], scratch[1, :count], scratch[2, : min(places, count)]
+    chance, eager_chance, sparing_chance = scratch[3], scratch[4], scratch[5]
+    low_price = high_price = eager_probes = sparing_probes = 0.0
+    for index in range(count):  # the first high price is one at which no probe pays
+        share[index] = split[halves[index]]
+        sparing_chance[index] = 0.0
+        high_price = max(high_price, share[index] * prob[index])
+
+    price, least = 0.0, np.inf
+    for bisection in range(BISECTIONS + 1):
+        for index in range(count):
+            loss[index] = price / prob[index] - share[index] if prob[index] > 0 else np.inf
+        if count > FEW_EDGES:
+            value, probes = _at_price(loss, prob, np.argsort(loss), filled, chance)
+        else:
+            _rank_few(loss, order)
+            value, probes = _at_price(loss, prob, order, filled, chance)
+        least = min(least, value + price * patience)
+        # The new plan replaces one of the two. Their buffers swap, which saves a copy.
+        if probes > patience or bisection == 0:
+            low_price, eager_probes = price, probes
+            eager_chance, chance = chance, eager_chance
+        else:
+            high_price, sparing_probes = price, probes
+            sparing_chance, chance = chance, sparing_chance
+        if eager_probes <= patience:  # even free probes keep to the patience
+            break
+        price = (low_price + high_price) / 2
+
+    # Mix the two plans so that they use exactly the patience.
+    mix = (patience - sparing_probes) / (eager_probes - sparing_probes) if eager_probes > patience else 1.0
+    for index in range(count):
+        probed[halves[index]] = mix * eager_chance[index] + (1 - mix) * sparing_chance[index]
+    return least
 
 
 @inline_kernel
 def _rank_few(loss: Floats, order: Ints) -> None:
-    """As `argsort`, whose allocations cost several times more than sorting a small star."""
+    """Write `argsort(loss)` into `order`. numpy's allocations cost several times more than sorting a small star."""
     for index in range(len(loss)):
-        place = index
-        while place and loss[order[place - 1]] > loss[index]:
-            order[place], place = order[place - 1], place - 1
-        order[place] = index
+        position = index
+        while position and loss[order[position - 1]] > loss[index]:
+            order[position] = order[position - 1]
+            position -= 1
+        order[position] = index
 
 
 @inline_kernel
 def _at_price(loss: Floats, prob: Floats, ranked: Ints, filled: Floats, chance: Floats) -> tuple[float, float]:
-    """What the star earns net of the price, and its expected probes. `chance` gets that of probing each edge."""
+    """Probe the edges whose loss is negative, in the order `ranked`, for as long as a place is left.
+
+    Returns what that earns net of the price, and the expected number of probes. `chance` gets the chance of probing
+    each edge. `filled` is scratch, with an entry for each place.
+    """
     for index in range(len(loss)):
         chance[index] = 0.0
     for count in range(len(filled)):  # the chance of each number of matches that leaves a place
-        filled[count] = count == 0
+        filled[count] = 1.0 if count == 0 else 0.0
     has_place, value, probes = 1.0, 0.0, 0.0
     for index in ranked[: len(loss)]:
         if loss[index] >= 0:
             break
-        chance[index], p = has_place, prob[index]
-        value, probes = value - has_place * p * loss[index], probes + has_place
+        p = prob[index]
+        chance[index] = has_place
+        value -= has_place * p * loss[index]
+        probes += has_place
         has_place = max(has_place - filled[-1] * p, 0.0)
         for count in range(len(filled) - 1, 0, -1):
             filled[count] += p * (filled[count - 1] - filled[count])

@@ -34,7 +34,11 @@ def probe_cost(
     edge: int,
     optimize: Callable[[Stars], float],
 ) -> ProbeCost:
-    """`stars`, `bound`, `mask` and `left` are the state before. `optimize` adapts the split, and returns its bound."""
+    """Work out what probing `edge` costs the bound, and the stars after each outcome.
+
+    `stars`, `bound`, `mask` and `left` are the state before the probe. `optimize` adapts the split of the stars that
+    it is given, and returns their bound.
+    """
 
     def branch(exists: bool) -> Branch:
         after = copy_stars(stars)

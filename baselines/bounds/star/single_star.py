@@ -11,6 +11,7 @@ from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.runtime.compiled import inline_kernel
 
 NO_EDGE = cast(int, np.int64(-1))  # numba would compile a second version for a literal
+ROUNDING = 1e-9  # a smaller relative loss may be a tie
 
 
 @inline_kernel
@@ -36,8 +37,9 @@ def solve_star(worth: Floats, prob: Floats, patience: int, skip: int, best: Floa
         for probes in range(patience, 0, -1):
             value = prob[index] * worth[index] + (1 - prob[index]) * best[probes - 1]
             if value > best[probes]:
-                best[probes], needs[index] = value, probes
-            elif value < best[probes] * (1 - 1e-9):  # a clear loss, and so one with fewer probes too
+                best[probes] = value
+                needs[index] = probes
+            elif value < best[probes] * (1 - ROUNDING):  # a clear loss, and so one with fewer probes too
                 break
     return float(best[patience])
 
@@ -56,9 +58,10 @@ def probe_chances(prob: Floats, patience: int, needs: Ints, chance: Floats) -> N
 
 @inline_kernel
 def values_without(worth: Floats, prob: Floats, patience: int, best: Floats, needs: Ints, without: Floats) -> float:
-    """For each edge, the star's value without it. Returns the value with all of them."""
+    """Write the star's value without each edge into `without`. Returns its value with all of them."""
     value = solve_star(worth, prob, patience, NO_EDGE, best, needs)
     if patience >= len(worth):
+        # Every edge of positive worth is probed. So join what those behind an edge bring to what those ahead do.
         rest = 0.0
         for index in range(len(worth) - 1, -1, -1):
             without[index] = rest
@@ -69,7 +72,7 @@ def values_without(worth: Floats, prob: Floats, patience: int, best: Floats, nee
             earned += reach * prob[index] * max(worth[index], 0.0)
             reach *= 1 - prob[index]
         return value
-    probe_chances(prob, patience, needs, without)
+    probe_chances(prob, patience, needs, without)  # `without` holds each chance until it is replaced
     for index in range(len(worth)):  # only an edge of the plan is missed
         without[index] = solve_star(worth, prob, patience, index, best, needs) if without[index] else value
     return value

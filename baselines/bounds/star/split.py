@@ -16,9 +16,10 @@ from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import Episode
 from stochmatch_env.runtime.compiled import tight_kernel
 
-# These and the steps in star.py gave the least gap to the star LP on generated instances, from cold and warm starts.
+# These and the steps in bound.py gave the least gap to the star LP on generated instances, from cold and warm starts.
 MOMENTUM, SLOPE_MEMORY, SLOPE_FLOOR = 0.8, 0.8, 0.2
 SPARSE_DEGREE, LEAST_STEP_SCALE = 4, 0.15
+AT_REST = 1e-3  # an edge with no slope and less velocity than this is not moved
 NO_SPLIT = np.empty(0)
 
 
@@ -26,20 +27,20 @@ class Stars(NamedTuple):
     """The star of each vertex under a split, kept up to date through an episode."""
 
     weight: Floats  # by edge
-    velocity: Floats
-    slope_size: Floats
+    velocity: Floats  # a running mean of the scaled slope
+    slope_size: Floats  # a running mean of the squared slope
     live: Ints  # the first `live_count[0]` entries are the edges still in play
     live_count: Ints
     share: Floats  # by half: the split
     chance: Floats  # by half: how likely its star is to probe it
     first: Ints  # by vertex: its positions in the sorted arrays are first:stop
     stop: Ints
-    left: Ints
+    left: Ints  # its probes left
     sorted_half: Ints  # by position, in order of falling share at each vertex
     sorted_share: Floats
     sorted_prob: Floats
     sorted_scratch: Floats
-    needs: Ints
+    needs: Ints  # this and `best` are the working arrays of `solve_star`
     best: Floats
     slope_memory: float = SLOPE_MEMORY
     slope_floor: float = SLOPE_FLOOR
@@ -87,8 +88,10 @@ def live_edges(stars: Stars) -> Ints:
 
 
 def step_scale(stars: Stars) -> float:
-    """A factor for the steps between probes. In a dense graph a probe moves the best split less, and noise
-    costs more, because each star picks the luckiest of many edges."""
+    """A factor for the steps between probes, which is below 1 in a dense graph.
+
+    There a probe moves the best split less, and noise costs more, because each star picks the luckiest of many edges.
+    """
     return _step_scale(stars.live_count.item(), stars.first, stars.stop)
 
 
@@ -97,12 +100,14 @@ def _step_scale(num_edges: int, first: Ints, stop: Ints) -> float:
     num_vertices = 0
     for vertex in range(len(first)):
         num_vertices += stop[vertex] > first[vertex]
-    return max(SPARSE_DEGREE / max(2 * num_edges / max(num_vertices, 1), SPARSE_DEGREE), LEAST_STEP_SCALE)
+    mean_degree = 2 * num_edges / max(num_vertices, 1)
+    return max(SPARSE_DEGREE / max(mean_degree, SPARSE_DEGREE), LEAST_STEP_SCALE)
 
 
 @tight_kernel
 def restrict(stars: Stars, mask: Ints, left: Ints) -> None:
     """Move to a later state of the episode, in which only the edges of `mask` are free."""
+    # Each entry is copied, and kept only if it is free: a branch on that would be hard to predict.
     for vertex in range(len(stars.left)):
         stars.left[vertex] = left[vertex]
         kept = stars.first[vertex]
@@ -126,13 +131,18 @@ def solve_stars(stars: Stars) -> float:
         first, stop, left = stars.first[vertex], stars.stop[vertex], stars.left[vertex]
         if first == stop:
             continue
-        for position in range(first, stop):
+        for position in range(first, stop):  # an insertion sort, since a step changes the order little
             half, prob = halves[position], probs[position]
-            share, place = stars.share[half], position
-            while place > first and shares[place - 1] < share:
-                halves[place], shares[place], probs[place] = halves[place - 1], shares[place - 1], probs[place - 1]
-                place -= 1
-            halves[place], shares[place], probs[place] = half, share, prob
+            share = stars.share[half]
+            target = position
+            while target > first and shares[target - 1] < share:
+                halves[target], shares[target], probs[target] = (
+                    halves[target - 1],
+                    shares[target - 1],
+                    probs[target - 1],
+                )
+                target -= 1
+            halves[target], shares[target], probs[target] = half, share, prob
         total += solve_star(shares[first:stop], probs[first:stop], left, NO_EDGE, stars.best, stars.needs[first:stop])
         probe_chances(probs[first:stop], left, stars.needs[first:stop], chances[first:stop])
         for position in range(first, stop):
@@ -145,7 +155,7 @@ def move_split(stars: Stars, step: float) -> None:
     """Move weight towards the end that wants each edge less. `step` is a fraction of the weight."""
     for edge in stars.live[: stars.live_count[0]]:
         slope = stars.chance[2 * edge] - stars.chance[2 * edge + 1]
-        if slope == 0 and abs(stars.velocity[edge]) < 1e-3:  # in a dense graph most edges are at rest
+        if slope == 0 and abs(stars.velocity[edge]) < AT_REST:  # in a dense graph most edges are at rest
             continue
         stars.slope_size[edge] += (1 - stars.slope_memory) * (slope * slope - stars.slope_size[edge])
         slope /= np.sqrt(stars.slope_size[edge]) + stars.slope_floor
@@ -158,7 +168,10 @@ def move_split(stars: Stars, step: float) -> None:
 
 
 def descend(stars: Stars, iterations: int, first_step: float, last_step: float, keep: Floats = NO_SPLIT) -> float:
-    """Returns the least bound on the way, and leaves its split in `keep` if that is given."""
+    """Improve the split, in steps that shrink geometrically from `first_step` to `last_step`.
+
+    Returns the least bound on the way, and leaves its split in `keep` if that is given.
+    """
     return _descend(stars, iterations, first_step, (last_step / first_step) ** (1 / max(iterations, 1)), keep)
 
 

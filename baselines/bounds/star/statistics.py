@@ -21,8 +21,10 @@ class StarStatistics(NamedTuple):
 
 
 def star_statistics(stars: Stars, samples: int, step: float) -> StarStatistics:
-    """Average over further steps of the descent. At a best split the stars are torn between several plans,
-    and one step shows only one of them."""
+    """Average the statistics over further steps of the descent.
+
+    At a best split the stars are torn between several plans, and one step shows only one of them.
+    """
     size = len(stars.share)
     chance, regret, missed = np.zeros((3, size))
     _add_up_statistics(stars, samples, step, chance, regret, missed)
@@ -47,11 +49,8 @@ def _add_regrets(stars: Stars, regret: Floats, missed: Floats, portion: float) -
     for vertex in range(len(stars.left)):
         first, stop, left = stars.first[vertex], stars.stop[vertex], stars.left[vertex]
         shares, probs = stars.sorted_share[first:stop], stars.sorted_prob[first:stop]
-        halves, needs, without = (
-            stars.sorted_half[first:stop],
-            stars.needs[first:stop],
-            stars.sorted_scratch[first:stop],
-        )
+        halves, needs = stars.sorted_half[first:stop], stars.needs[first:stop]
+        without = stars.sorted_scratch[first:stop]
         value = values_without(shares, probs, left, stars.best, needs, without)
         for index in range(stop - first):
             missed[halves[index]] += portion * (value - without[index])
@@ -63,7 +62,7 @@ def _add_regrets(stars: Stars, regret: Floats, missed: Floats, portion: float) -
 
 
 def values_after_failure(stars: Stars) -> Floats:
-    """By half: what its star is still worth if it is probed first and fails."""
+    """What each half's star is still worth if that half is probed first and fails."""
     values = np.zeros(len(stars.share))
     solve_stars(stars)
     _fill_values_after_failure(stars, values)
@@ -74,11 +73,10 @@ def values_after_failure(stars: Stars) -> Floats:
 def _fill_values_after_failure(stars: Stars, values: Floats) -> None:
     for vertex in range(len(stars.left)):
         first, stop, left = stars.first[vertex], stars.stop[vertex], stars.left[vertex]
-        shares, probs, without = (
-            stars.sorted_share[first:stop],
-            stars.sorted_prob[first:stop],
-            stars.sorted_scratch[first:stop],
-        )
-        values_without(shares, probs, left - (0 < left < stop - first), stars.best, stars.needs[first:stop], without)
+        shares, probs = stars.sorted_share[first:stop], stars.sorted_prob[first:stop]
+        without = stars.sorted_scratch[first:stop]
+        if 0 < left < stop - first:  # a patience that covers every edge still does so after a failure
+            left -= 1
+        values_without(shares, probs, left, stars.best, stars.needs[first:stop], without)
         for index in range(stop - first):
             values[stars.sorted_half[first + index]] = without[index]

@@ -17,9 +17,12 @@ PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1  # new columns leave a basis feasible, and n
 # Work is counted in simplex steps times the size of the matrix.
 STEPS_TO_START, STEPS_PER_INTERIOR_STEP = 20, 60
 WORK_BEFORE_INTERIOR, SOLVES_BEFORE_INTERIOR = 4e7, 40
+MOST_STEPS = 2**30  # HiGHS holds its limits in 32 bits
 
 
 class Answer(NamedTuple):
+    """One solution of the master."""
+
     split: Floats  # by half
     chance: Floats  # by half: how often its vertex probes it
     list_number: Ints  # by entry of the lists in use
@@ -28,16 +31,27 @@ class Answer(NamedTuple):
 
 
 class Master:
-    """`base` is a split, and `is_patient` tells of each half whether it belongs to a patient vertex."""
+    """The restricted program of the column generation.
+
+    Its rows are the edges, then the vertices, then the cuts. Its columns are a slack for each half, then the patient
+    halves, then the lists.
+
+    Args:
+        owner: The vertex of each half.
+        prob: The prob of each edge.
+        base: A split, by half.
+        is_patient: Whether each half belongs to a patient vertex.
+    """
 
     def __init__(self, owner: Ints, prob: Floats, base: Floats, is_patient: Bools) -> None:
         self._owner, self._prob, self._base = owner, np.repeat(prob, 2), base
         self._weight = np.repeat(base.reshape(-1, 2).sum(axis=1), 2)
         self._scale = (self._weight * self._prob).max()
-        self._sign, self._num_edges = np.tile([1.0, -1.0], len(prob)), len(prob)
+        self._num_edges = len(prob)
+        self._sign = np.tile([1.0, -1.0], len(prob))  # of each half in its edge's row
         self._patient = np.flatnonzero(is_patient)
         self._column_of = len(owner) + np.cumsum(is_patient) - 1
-        self._seen: set[float] = set()
+        self._seen: set[float] = set()  # the signatures of the lists and cuts so far: their sums weighted by `_salt`
         self._salt = np.random.default_rng(0).random(len(owner))
         self._entries: list[tuple[Ints, Ints, Floats]] = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
         self._num_lists = self._num_cuts = self._solves = self._work = 0
@@ -46,7 +60,9 @@ class Master:
         self._solver = new_solver(**dict.fromkeys(tolerances, TOLERANCE))
 
         count = int(owner.max()) + 1
-        lower, upper = np.repeat([[0, -np.inf], [0, 1]], [len(prob), count], axis=1)
+        # An edge's row is 0, and the chances of a vertex's lists add up to at most 1.
+        lower = np.concatenate([np.zeros(len(prob)), np.full(count, -np.inf)])
+        upper = np.concatenate([np.zeros(len(prob)), np.ones(count)])
         self._solver.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), [], [])
         # First, for each half, a column that takes back what its end probes more often than the other end.
         halves, patient = np.arange(len(owner)), self._patient
@@ -54,7 +70,10 @@ class Master:
         self._add_columns((base * self._prob)[patient], 1, halves[: len(patient)], patient // 2, self._sign[patient])
 
     def add_lists(self, halves: Ints, chance: Floats) -> int:
-        """A list for each of several vertices, in rising order of the vertices. Returns how many were new."""
+        """Add a list for each of several vertices, and return how many were new.
+
+        `halves` come in rising order of their vertices, and `chance` says how likely its list is to reach each.
+        """
         is_new = self._unseen(halves, chance)
         halves, chance = halves[is_new], chance[is_new]
         vertices, starts, number = np.unique(self._owner[halves], return_index=True, return_inverse=True)
@@ -67,7 +86,10 @@ class Master:
         return len(starts)
 
     def add_cuts(self, halves: Ints) -> int:
-        """A set of halves for each of several patient vertices, as in `add_lists`."""
+        """Add a cut for each of several patient vertices, and return how many were new.
+
+        `halves` holds the set of each cut, in rising order of the vertices.
+        """
         halves = halves[self._unseen(halves, 1.0)]
         _, starts = np.unique(self._owner[halves], return_index=True)
         if count := len(starts):
@@ -76,15 +98,18 @@ class Master:
             values = self._prob[halves] / np.repeat(one_exists, np.diff(starts, append=len(halves)))
             entries = len(halves), starts.astype(np.int32), self._column_of[halves].astype(np.int32), values
             self._solver.addRows(count, np.full(count, -np.inf), np.ones(count), *entries)
-            self._num_cuts, self._method = self._num_cuts + count, DUAL_SIMPLEX
+            self._num_cuts += count
+            self._method = DUAL_SIMPLEX
         return count
 
     def solve(self, max_work: float) -> Answer | None:
-        """None once the work of all its solves would pass the limit."""
+        """Solve the program as it stands. Returns None once the work of all solves would pass `max_work`."""
         if not self._run(max_work):
             return None
-        solution, first_list = self._solver.getSolution(), len(self._owner) + len(self._patient)
-        values, duals = np.maximum(solution.col_value, 0), np.array(solution.row_dual)[: self._num_edges]
+        solution = self._solver.getSolution()
+        first_list = len(self._owner) + len(self._patient)
+        values = np.maximum(solution.col_value, 0)
+        duals = np.array(solution.row_dual)[: self._num_edges]
         with np.errstate(over="ignore"):
             shift = self._sign * np.repeat(duals, 2) * self._scale / self._prob
         number, halves, chance = map(np.concatenate, zip(*self._entries, strict=True))
@@ -98,16 +123,16 @@ class Master:
         import highspy
 
         size = self._solver.getNumNz()
-        steps = int(min(max(max_work - self._work, 0) // size, 2**30))
+        steps = int(min(max(max_work - self._work, 0) // size, MOST_STEPS))
         self._set(simplex_strategy=self._method, simplex_iteration_limit=steps)
         # Among equal edges the simplex method finds one violated set after another. An interior point treats them
         # alike, and violates few.
-        if self._num_cuts > self._num_lists and (
-            self._work > WORK_BEFORE_INTERIOR or self._solves > SOLVES_BEFORE_INTERIOR
-        ):
+        is_slow = self._work > WORK_BEFORE_INTERIOR or self._solves > SOLVES_BEFORE_INTERIOR
+        if is_slow and self._num_cuts > self._num_lists:
             self._set(solver="ipx", run_crossover="off", ipm_iteration_limit=steps // STEPS_PER_INTERIOR_STEP)
         run(self._solver)
-        info, self._method = self._solver.getInfo(), PRIMAL_SIMPLEX
+        self._method = PRIMAL_SIMPLEX
+        info = self._solver.getInfo()
         steps = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0) * STEPS_PER_INTERIOR_STEP
         self._solves += 1
         self._work += size * (steps + STEPS_TO_START)

@@ -16,7 +16,7 @@ TOLERANCE = 1e-8
 
 
 class Swap(NamedTuple):
-    """With this chance, the places middle:stop of a list go before the places first:middle."""
+    """With this chance, the entries middle:stop of a list go before the entries first:middle."""
 
     first: int
     middle: int
@@ -24,8 +24,19 @@ class Swap(NamedTuple):
     chance: float
 
 
+class _Block(NamedTuple):
+    """Neighbouring entries of a list that act as one edge."""
+
+    first: int
+    y: float
+    prob: float  # the chance that one of its edges exists
+
+
 def overloads(halves: Ints, owner: Ints, prob: Floats, y: Floats) -> tuple[Ints, Floats]:
-    """For the vertices of `halves`: their most overloaded sets, and by half the factor that y is too large by."""
+    """Check y at the vertices of `halves`.
+
+    Returns the halves of each vertex's most overloaded set, and for every half the factor by which y is too large.
+    """
     halves = halves[y[halves] > 0]
     halves = halves[np.lexsort((-y[halves], owner[halves]))]
     in_worst_set, factor = np.zeros(len(halves), np.bool_), np.ones(len(owner))
@@ -37,39 +48,43 @@ def overloads(halves: Ints, owner: Ints, prob: Floats, y: Floats) -> tuple[Ints,
 def _find_overloads(halves: Ints, owner: Ints, prob: Floats, y: Floats, in_worst_set: Bools, factor: Floats) -> None:
     first = stop = 0
     while first < len(halves):
-        matched, one_exists, worst, worst_stop = 0.0, 0.0, 1.0, first
+        matched = one_exists = 0.0
+        worst, worst_stop = 1.0, first
         while stop < len(halves) and owner[halves[stop]] == owner[halves[first]]:
             half = halves[stop]
-            matched, one_exists = matched + prob[half >> 1] * y[half], one_exists + (1 - one_exists) * prob[half >> 1]
+            matched += prob[half >> 1] * y[half]
+            one_exists += (1 - one_exists) * prob[half >> 1]
             stop += 1
             if matched > worst * one_exists:
                 worst, worst_stop = matched / one_exists, stop
         for index in range(first, stop):
-            in_worst_set[index], factor[halves[index]] = index < worst_stop and worst > 1 + TOLERANCE, worst
+            in_worst_set[index] = index < worst_stop and worst > 1 + TOLERANCE
+            factor[halves[index]] = worst
         first = stop
 
 
 def random_order(y: Floats, prob: Floats) -> tuple[list[Swap], Floats]:
-    """Swaps that turn the order by falling y, as given, into a random one that reaches each edge with chance y or
-    more. Also returns those chances.
+    """Find swaps that turn the given order, by falling y, into a random one that reaches each edge with chance y.
 
     Neighbouring blocks merge while the second would be reached too rarely behind the first. A merged block acts as one
     edge, and the chance of its swap divides its matches between its two parts.
+
+    Returns the swaps, and the chance of reaching each edge, which is y or more.
     """
-    blocks: list[tuple[int, float, float]] = []  # first place, y, and the chance that one of its edges exists
+    blocks: list[_Block] = []
     swaps, reached = [], np.ones(len(y))
-    for place, (own_y, own_prob) in enumerate(zip(y.tolist(), prob.tolist(), strict=True)):
-        middle, stop = place, place + 1
-        while blocks and own_y > blocks[-1][1] * (1 - blocks[-1][2]):
-            first, ahead_y, ahead_prob = blocks.pop()
-            joint_prob = ahead_prob + (1 - ahead_prob) * own_prob
-            joint_y = (ahead_y * ahead_prob + own_y * own_prob) / joint_prob
-            chance = min(max((1 - ahead_y / joint_y) / own_prob, 0.0), 1.0)
-            swaps.append(Swap(first, middle, stop, chance))
-            reached[first:middle] *= 1 - chance * own_prob
-            reached[middle:stop] *= 1 - (1 - chance) * ahead_prob
-            middle, own_y, own_prob = first, joint_y, joint_prob
-        blocks.append((middle, own_y, own_prob))
-    for (_, _, ahead_prob), (first, _, _) in itertools.pairwise(blocks):
-        reached[first:] *= 1 - ahead_prob
+    for position, (own_y, own_prob) in enumerate(zip(y.tolist(), prob.tolist(), strict=True)):
+        block, stop = _Block(position, own_y, own_prob), position + 1
+        while blocks and block.y > blocks[-1].y * (1 - blocks[-1].prob):
+            ahead = blocks.pop()
+            joint_prob = ahead.prob + (1 - ahead.prob) * block.prob
+            joint_y = (ahead.y * ahead.prob + block.y * block.prob) / joint_prob
+            chance = min(max((1 - ahead.y / joint_y) / block.prob, 0.0), 1.0)
+            swaps.append(Swap(ahead.first, block.first, stop, chance))
+            reached[ahead.first : block.first] *= 1 - chance * block.prob
+            reached[block.first : stop] *= 1 - (1 - chance) * ahead.prob
+            block = _Block(ahead.first, joint_y, joint_prob)
+        blocks.append(block)
+    for ahead, behind in itertools.pairwise(blocks):
+        reached[behind.first :] *= 1 - ahead.prob
     return swaps, reached

@@ -18,23 +18,27 @@ Mixture = Sequence[tuple[float, Ints]]  # each list's chance, and its halves
 
 
 class ProbeLists(NamedTuple):
+    """The lists of all vertices as flat arrays. A vertex draws one of its lists, and then tosses for each swap."""
+
     first_list: Ints  # by vertex, and one more
     list_chance: Floats
     first_entry: Ints  # by list, and one more
     entry_half: Ints
     first_swap: Ints  # by vertex, and one more
-    swap_places: Ints  # as in `Swap`
+    swap_bounds: Ints  # by swap: first, middle and stop, as in `Swap`
     swap_chance: Floats
     thinning: Floats  # by half: y over the chance that the walk reaches it
 
 
 def probe_lists(instance: Instance, y: Floats, mixtures: Mapping[int, Mixture]) -> ProbeLists:
-    """A vertex without a mixture is taken to be patient."""
+    """Lay out the lists that bring each edge up with chance y. A vertex without a mixture is taken to be patient."""
     owner, half_y, half_prob = instance.edges.ravel(), np.repeat(y, 2), np.repeat(instance.prob, 2)
     halves = np.flatnonzero(half_y)
     halves = halves[np.lexsort((-half_y[halves], owner[halves]))]
     vertices, starts = np.unique(owner[halves], return_index=True)
-    lists, swaps, reached = list[tuple[float, Ints]](), list[Swap](), np.zeros(len(owner))
+    lists: list[tuple[float, Ints]] = []
+    swaps: list[Swap] = []
+    reached = np.zeros(len(owner))
     list_counts, swap_counts = np.zeros((2, instance.num_vertices + 1), np.int64)
     for vertex, own in zip(vertices.tolist(), np.split(halves, starts)[1:], strict=True):
         if vertex in mixtures:
@@ -53,7 +57,7 @@ def probe_lists(instance: Instance, y: Floats, mixtures: Mapping[int, Mixture]) 
         first_entry=np.cumsum([0, *(len(entries) for _, entries in lists)]),
         entry_half=np.concatenate([halves[:0], *(entries for _, entries in lists)]),
         first_swap=np.cumsum(swap_counts),
-        swap_places=np.array([swap[:3] for swap in swaps], np.int64).reshape(-1, 3),
+        swap_bounds=np.array([(swap.first, swap.middle, swap.stop) for swap in swaps], np.int64).reshape(-1, 3),
         swap_chance=np.array([swap.chance for swap in swaps], np.float64),
         thinning=np.divide(half_y, reached, out=np.zeros(len(owner)), where=reached > 0),
     )
@@ -67,12 +71,13 @@ def draw_list(lists: ProbeLists, vertex: int, key: int, halves: Ints) -> int:
         rest -= lists.list_chance[number]
         if rest < 0:
             length = lists.first_entry[number + 1] - lists.first_entry[number]
-            for place in range(length):
-                halves[place] = lists.entry_half[lists.first_entry[number] + place]
+            for position in range(length):
+                halves[position] = lists.entry_half[lists.first_entry[number] + position]
             break
     for swap in range(lists.first_swap[vertex], lists.first_swap[vertex + 1]):
         if uniform(key, swap + 1) < lists.swap_chance[swap]:
-            first, middle, stop = lists.swap_places[swap, 0], lists.swap_places[swap, 1], lists.swap_places[swap, 2]
+            first, middle, stop = lists.swap_bounds[swap, 0], lists.swap_bounds[swap, 1], lists.swap_bounds[swap, 2]
+            # Three reversals exchange the two parts without a buffer.
             _reverse(halves, first, middle)
             _reverse(halves, middle, stop)
             _reverse(halves, first, stop)

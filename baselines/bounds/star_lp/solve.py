@@ -29,19 +29,36 @@ LEAST_CHANCE = 1e-9  # a list ends where it is this unlikely to get
 
 @dataclass(frozen=True, eq=False)
 class StarLPSolution(CertifiedSolution):
-    """`split` proves `value`. `y` is the chance with which the `lists` of both its ends bring each edge up."""
+    """The result of `solve_star_lp`.
+
+    Attributes:
+        value: An upper bound on the star LP, and so on every policy.
+        primal_value: What `y` is worth: the sum of weight x prob x y.
+        y: For each edge, the chance with which the lists of both its ends bring it up.
+        split: A split of the weights that proves `value`, as in `StarBound`.
+        lists: The random probe list of each vertex, in the form that the policies read.
+    """
 
     split: Floats = field(repr=False)
     lists: ProbeLists = field(repr=False)
 
 
 def solve_star_lp(instance: Instance) -> StarLPSolution:
-    """Solve it to a `gap` of 1e-7, or of 1e-3 if the budget runs out. The answer is kept with the instance.
+    """Solve the star LP, whose value is the least star bound. The answer is kept with the instance.
 
-    Raises `TooLargeError` if the instance is out of reach: past 20,000 edges, or past the budget at a wider gap.
+    Args:
+        instance: An instance without capacities or a deadline.
+
+    Returns:
+        A solution with a `gap` of 1e-7, or of at most 1e-3 if the budget ran out.
+
+    Raises:
+        TooLargeError: Past 20,000 edges, or if the budget runs out at a wider gap.
+        NotApplicableError: If the instance has a capacity or a deadline.
     """
     instance.require_no_rounds("the star LP is defined for neither; star_bound is")
-    if isinstance(outcome := _solution_or_refusal(instance), str):
+    outcome = _solution_or_refusal(instance)
+    if isinstance(outcome, str):
         raise TooLargeError(f"the star LP is out of reach: {outcome}; star_bound comes close to its value at any size")
     return outcome
 
@@ -51,7 +68,8 @@ def _solution_or_refusal(instance: Instance) -> StarLPSolution | str:
     kept = np.flatnonzero(instance.useful)
     if len(kept) > MAX_EDGES:
         return f"{len(kept):,} edges are past its limit of {MAX_EDGES:,}"
-    split, y, value = star_bound(instance).split.copy(), np.zeros(instance.num_edges), 0.0
+    split = star_bound(instance).split.copy()
+    y, value = np.zeros(instance.num_edges), 0.0
     mixtures: dict[int, Mixture] = {}
     if len(kept):
         value, split[kept], y[kept], answer = _generate_columns(instance, kept, split[kept].ravel())
@@ -68,14 +86,18 @@ def _generate_columns(instance: Instance, kept: Ints, base: Floats) -> tuple[flo
     weight, prob, owner = instance.weight[kept], instance.prob[kept], instance.edges[kept].ravel()
     stars = make_stars(instance.edges[kept], weight, prob, Episode(instance).left, base)
     is_patient = (stars.left >= stars.stop - stars.first)[owner]
-    master, patient = Master(owner, prob, base, is_patient), stars.sorted_half[is_patient[stars.sorted_half]]
-    bound, best_split, gain = np.inf, base.copy(), weight * prob
+    master = Master(owner, prob, base, is_patient)
+    patient = stars.sorted_half[is_patient[stars.sorted_half]]
+    gain = weight * prob
+    bound, best_split = np.inf, base.copy()
 
     def add_best_lists(split: Floats) -> int:
         nonlocal bound
         stars.share[:] = split
-        if (total := solve_stars(stars)) < bound:
-            bound, best_split[:] = total, stars.share
+        total = solve_stars(stars)
+        if total < bound:
+            bound = total
+            best_split[:] = stars.share
         halves = stars.sorted_half[(stars.chance[stars.sorted_half] > LEAST_CHANCE) & ~is_patient[stars.sorted_half]]
         return master.add_lists(halves, stars.chance[halves])
 
@@ -84,8 +106,11 @@ def _generate_columns(instance: Instance, kept: Ints, base: Floats) -> tuple[flo
         add_best_lists(stars.share)
         move_split(stars, WARM_STEP)
     master.add_cuts(patient)
-    best_y, best_answer, added = np.zeros(len(kept)), None, 1
-    while added and gain @ best_y < bound * (1 - GAP) and (answer := master.solve(MAX_WORK)):
+    best_y, best_answer = np.zeros(len(kept)), None
+    while gain @ best_y < bound * (1 - GAP):
+        answer = master.solve(MAX_WORK)
+        if answer is None:
+            break
         cuts, excess = overloads(patient, owner, prob, answer.chance)
         y = np.minimum((answer.chance / excess).reshape(-1, 2).min(axis=1), 1)
         if gain @ y > gain @ best_y:
@@ -93,10 +118,13 @@ def _generate_columns(instance: Instance, kept: Ints, base: Floats) -> tuple[flo
         # The duals jump about, so a split halfway to the best one is priced too (Wentges' smoothing).
         halfway = (best_split + answer.split) / 2
         added = add_best_lists(answer.split) + add_best_lists(halfway) + master.add_cuts(cuts)
+        if not added:
+            break
     return bound, best_split.reshape(-1, 2), best_y, best_answer
 
 
 def _mixtures(instance: Instance, kept: Ints, answer: Answer) -> dict[int, Mixture]:
+    """The lists that the answer uses, by vertex, with their halves numbered as in the whole instance."""
     halves = 2 * kept[answer.list_half // 2] + answer.list_half % 2
     _, starts = np.unique(answer.list_number, return_index=True)
     mixtures = defaultdict(list)

@@ -23,7 +23,7 @@ def subsets(items):
 
 
 def first_round_values(instance):
-    """In exact fractions. Without a deadline, rounds are worth as much as single probes."""
+    """The value of each first round, in exact fractions. Without a deadline, rounds are worth as much as probes."""
     weight, prob = (list(map(Fraction, values.tolist())) for values in (instance.weight, instance.prob))
 
     def load(edges):

@@ -43,15 +43,13 @@ class Setting:
     def totals(self, coefficients, draws, slope=None):
         """The compiled recursion on the given outcomes."""
         scratch, totals = make_scratch(self.model), []
-        for block in np.split(
-            np.resize(draws, (-(-len(draws) // DRAWS) * DRAWS, draws.shape[1])), -(-len(draws) // DRAWS)
-        ):
+        blocks = math.ceil(len(draws) / DRAWS)
+        for block in np.split(np.resize(draws, (blocks * DRAWS, draws.shape[1])), blocks):
             scratch.z[1:] = (block - self.instance.prob)[:, self.model.factor_edge].T
             solve_block(self.model, coefficients, scratch, np.zeros(0, np.float32) if slope is None else slope)
             totals += scratch.totals.tolist()
-        return np.array(totals[: len(draws)]) * self.instance.weight.max() + plain_value(
-            self.instance, self.split, self.tracking
-        )
+        plain = plain_value(self.instance, self.split, self.tracking)
+        return np.array(totals[: len(draws)]) * self.instance.weight.max() + plain
 
     def exact_mean(self, coefficients):
         draws, chances = map(np.array, zip(*outcomes(self.instance.prob), strict=True))
