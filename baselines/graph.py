@@ -15,16 +15,17 @@ def vertex_sums(edges: Ints, values: Floats, num_vertices: int) -> Floats:
 def usable_degree(instance: Instance) -> Ints:
     """Degrees without the edges that a patience of 0 rules out."""
     usable = instance.usable
-    return (
-        instance.degree
-        if usable.all()
-        else np.bincount(instance.edges[usable].ravel(), minlength=instance.num_vertices)
-    )
+    if usable.all():
+        return instance.degree
+    return np.bincount(instance.edges[usable].ravel(), minlength=instance.num_vertices)
 
 
 @kernel
 def adjacency(edges: Ints, num_vertices: int) -> tuple[Ints, Ints]:
-    """Vertex v owns `halves[first[v]:first[v + 1]]`. Half h is end `h % 2` of edge `h // 2`."""
+    """List the halves at each vertex. Half h is end `h % 2` of edge `h // 2`.
+
+    Returns `first` and `halves`, such that vertex v owns `halves[first[v]:first[v + 1]]`.
+    """
     first = np.zeros(num_vertices + 1, np.int64)
     for half in range(2 * len(edges)):
         first[edges[half >> 1, half & 1] + 1] += 1
@@ -48,7 +49,8 @@ def components(edges: Ints, num_vertices: int) -> tuple[Ints, Ints]:
     for root in range(num_vertices):
         if component[root] >= 0:
             continue
-        component[root] = stack[0] = root
+        component[root] = root
+        stack[0] = root
         height = 1
         while height:
             height -= 1
@@ -63,17 +65,18 @@ def components(edges: Ints, num_vertices: int) -> tuple[Ints, Ints]:
 
 
 def closes_odd_cycle(edges: Ints, side: Ints) -> Bools:
-    """With `side` from `components`: no edge is marked if and only if the graph is bipartite."""
+    """Mark the edges within one side. With `side` from `components`, there are none just if the graph is bipartite."""
     return np.asarray(side[edges[:, 0]] == side[edges[:, 1]])
 
 
 def why_not_bipartite(instance: Instance) -> str | None:
-    """None if the usable edges form a bipartite graph."""
+    """A message that names an edge on an odd cycle, or None if the usable edges form a bipartite graph."""
     usable = np.flatnonzero(instance.usable)
     edges = instance.edges[usable]
     _, side = components(edges, instance.num_vertices)
-    for edge in usable[closes_odd_cycle(edges, side)][:1]:
-        return f"the graph is not bipartite: {instance.edge_name(edge)} lies on an odd cycle"
+    on_odd_cycle = usable[closes_odd_cycle(edges, side)]
+    if len(on_odd_cycle):
+        return f"the graph is not bipartite: {instance.edge_name(on_odd_cycle[0])} lies on an odd cycle"
     return None
 
 
@@ -83,8 +86,9 @@ def binding_patience(instance: Instance) -> Floats:
 
 
 def with_patience(instance: Instance, vertex: int) -> str:
-    """For a message, as in: worker 'Ann' has patience 2."""
+    """State a vertex's patience for a message, as in: worker 'Ann' has patience 2."""
     side = "vertex" if instance.side is None else instance.side_names[instance.side[vertex]]
+    noun = f"{side} vertex" if side in ("left", "right") else side
     patience = instance.patience[vertex]
     amount = "unlimited patience" if np.isinf(patience) else f"patience {patience:.0f}"
-    return f"{side}{' vertex' * (side in ('left', 'right'))} {instance.labels[vertex]!r} has {amount}"
+    return f"{noun} {instance.labels[vertex]!r} has {amount}"

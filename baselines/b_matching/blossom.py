@@ -11,7 +11,7 @@ Link = tuple[int, int, int]  # two nodes and a weight
 
 
 def blossom_matching(edges: Ints, whole: Wholes | Floats) -> Bools:
-    """Which edges are chosen with a limit of 1 everywhere. The weights are whole numbers."""
+    """Mark the edges of a heaviest matching, with a limit of 1 everywhere. The weights are whole numbers."""
     first, second = edges.T.tolist()
     mate = _mates(list(zip(first, second, whole.tolist(), strict=True)))
     return np.array([mate.get(u) == v for u, v in zip(first, second, strict=True)])
@@ -34,28 +34,29 @@ def blossom_work(edges: Ints, limit: Ints) -> int:
 
 
 def blossom_b_matching(edges: Ints, whole: Wholes, limit: Ints) -> Bools:
-    """Which edges are chosen. Each vertex becomes a node for each of its places, and those are matched."""
+    """Mark the edges of a heaviest b-matching. Each place of a vertex becomes a node, and the nodes are matched."""
     if limit.max() == 1:
         return blossom_matching(edges, whole)
-    degree, numbers = np.bincount(edges.ravel(), minlength=len(limit)), itertools.count()
-    places = {vertex: list(itertools.islice(numbers, limit[vertex])) for vertex in np.flatnonzero(limit < degree)}
+    degree = np.bincount(edges.ravel(), minlength=len(limit))
+    new_nodes = itertools.count()
+    places = {vertex: list(itertools.islice(new_nodes, limit[vertex])) for vertex in np.flatnonzero(limit < degree)}
     links: list[Link] = []
     witnesses = []  # for each edge, pairs of a node and places: it is chosen if each such node is matched to a place
     for ends, gain in zip(edges.tolist(), whole, strict=True):
         # Where the limit cannot bind, each edge has a place of its own.
-        fewer, more = sorted((places.get(vertex) or [next(numbers)] for vertex in ends), key=len)
+        fewer, more = sorted((places.get(vertex) or [next(new_nodes)] for vertex in ends), key=len)
         if len(fewer) == 1:
-            halves = [(fewer[0], more)]
+            needs = [(fewer[0], more)]
         else:
             # Joining the places directly could choose the edge twice. So it becomes two nodes, which earn its weight
             # once by matching each other, and twice by taking a place at each end.
-            first, second = next(numbers), next(numbers)
+            first, second = next(new_nodes), next(new_nodes)
             links.append((first, second, gain))
-            halves = [(first, fewer), (second, more)]
-        links += [(node, place, gain) for node, options in halves for place in options]
-        witnesses.append(halves)
+            needs = [(first, fewer), (second, more)]
+        links += [(node, place, gain) for node, options in needs for place in options]
+        witnesses.append(needs)
     mate = _mates(links)
-    return np.array([all(mate.get(node) in options for node, options in halves) for halves in witnesses])
+    return np.array([all(mate.get(node) in options for node, options in needs) for needs in witnesses])
 
 
 def _mates(links: list[Link]) -> dict[int, int]:

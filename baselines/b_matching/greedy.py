@@ -10,7 +10,7 @@ def places_left(edges: Ints, limit: Ints, chosen: Bools) -> Ints:
 
 
 def fill_greedily(edges: Ints, weight: Floats, limit: Ints, chosen: Bools) -> Bools:
-    """The chosen edges, and others until none fits."""
+    """Add edges to those that are chosen, heaviest first, until none fits."""
     left, filled = places_left(edges, limit, chosen), chosen.copy()
     fitting = np.flatnonzero(~chosen & (left[edges] > 0).all(axis=1))
     fitting = fitting[np.argsort(-weight[fitting], kind="stable")]

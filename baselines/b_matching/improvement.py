@@ -9,7 +9,8 @@ from baselines.b_matching.whole_weights import Wholes
 from baselines.graph import closes_odd_cycle, components
 from stochmatch_env.array_types import Bools, Ints
 
-PIECE_EDGES, MAX_PIECE_WORK, MOST_PIECES = 1000, 3_000_000, 100
+PIECE_EDGES, MOST_PIECES = 1000, 100
+MAX_PIECE_WORK = 3_000_000  # in the units of `blossom_work`
 
 
 def improve_between(edges: Ints, words: Ints, limit: Ints, chosen: Bools, order: Ints) -> Bools:
@@ -37,9 +38,11 @@ def improve_in_pieces(edges: Ints, whole: Wholes, limit: Ints, chosen: Bools) ->
 
     graph = csr_matrix((np.ones(len(edges)), tuple(edges.T)), (len(limit), len(limit)))
     position = np.argsort(csgraph.reverse_cuthill_mckee(graph))
-    order, better = np.argsort(position[edges].max(axis=1), kind="stable"), chosen.copy()
-    for start in range(0, len(edges), PIECE_EDGES)[:MOST_PIECES]:
-        piece, others = order[start : start + PIECE_EDGES], better.copy()
+    order = np.argsort(position[edges].max(axis=1), kind="stable")
+    better = chosen.copy()
+    for start in range(0, min(len(edges), MOST_PIECES * PIECE_EDGES), PIECE_EDGES):
+        piece = order[start : start + PIECE_EDGES]
+        others = better.copy()
         others[piece] = False
         left = places_left(edges, limit, others)
         piece = piece[(left[edges[piece]] > 0).all(axis=1)]

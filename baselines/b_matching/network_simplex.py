@@ -1,8 +1,8 @@
 """The heaviest b-matching of a bipartite graph, by the network simplex method in exact arithmetic.
 
-Each edge is an arc from its left to its right end, with room for one unit. Each vertex has an arc to a root. A left
-vertex sends as many units as its limit, and those that it does not match go straight to the root. A right vertex
-passes on no more than its limit.
+Each edge is an arc from its left to its right end, with a capacity of one unit. Each vertex has an arc to a root.
+A left vertex sends as many units as its limit, and those that it does not match go straight to the root. A right
+vertex passes on no more than its limit.
 
 The method keeps a spanning tree, and potentials at which no arc of the tree gains anything. A pivot takes an arc that
 does gain, sends flow round the cycle that it closes, and swaps it for an arc that blocks the cycle. Every vertex can
@@ -21,21 +21,24 @@ from baselines.b_matching.whole_weights import HIGH, LOW, LOW_BITS, LOW_MASK
 from stochmatch_env.array_types import Bools, Ints
 from stochmatch_env.runtime.compiled import part_kernel, tight_kernel
 
-# Columns of the table of arcs, after the two words of the weight. WAY is how the flow may change: 1, -1, or 0 in the
-# tree.
-TAIL, HEAD, WAY, FLOW, ROOM = range(2, 7)
+# Columns of the table of arcs, after the two words of the weight.
+TAIL, HEAD, WAY, FLOW, CAPACITY = range(2, 7)
+MAY_RISE, MAY_FALL, IN_TREE = 1, -1, 0  # the values of WAY: how the flow of an arc may change
 # Columns of the tree, after the two words of the potential. ARC leads to the parent. The children form a linked list.
 PARENT, ARC, DEPTH, CHILD, NEXT, PREVIOUS = range(2, 8)
 NONE = -1
 STEPS_PER_CALL = 10_000_000  # Ctrl-C gets through between the calls. A step looks at one arc or vertex.
-LEAST_BLOCK = 16
+LEAST_BLOCK = 16  # arcs that are compared for one pivot
+GOLDEN_SECTION = 0.618
+SMALL_HIGH = 4  # a high word up to this size fits into one word together with the low one
 
 
 class Flow(NamedTuple):
-    """
+    """What the method ends with.
+
     Attributes:
         chosen: For each edge, whether it is matched. This keeps to the limits even if the steps ran out.
-        potential: In words. Where positive on the left, and where negative on the right, it is a vertex's price.
+        potential: Two words for each vertex. Its price is the positive part on the left, the negative on the right.
         is_heaviest: False if the steps ran out.
     """
 
@@ -45,27 +48,37 @@ class Flow(NamedTuple):
 
 
 def heaviest_flow(edges: Ints, words: Ints, limit: Ints, max_steps: float = math.inf) -> Flow:
-    """Each edge lists its left end first. `words` are the weights, and no edge ends at a limit of 0."""
-    count = len(edges)
-    place = _scattered(count)
-    arcs, tree = np.zeros((count + len(limit), ROOM + 1), np.int64), _star(len(limit), count)
-    arcs[place, :TAIL], arcs[place, TAIL:WAY] = words, edges
-    arcs[:count, WAY] = arcs[:count, ROOM] = 1
-    to_root, left = arcs[count:], edges[:, 0]
-    to_root[:, TAIL], to_root[:, HEAD], to_root[:, ROOM] = np.arange(len(limit)), len(limit), limit
-    to_root[left, FLOW] = limit[left]
-    to_root[left, ROOM] = limit[left] + 1  # so that it is never full
-
-    block, cursor, steps = max(math.isqrt(len(arcs)), LEAST_BLOCK), 0, 0
+    """Solve the b-matching. Each edge lists its left end first, `words` are the weights, and no end has limit 0."""
+    arc_of_edge = _scattered(len(edges))
+    arcs = _first_arcs(edges, words, limit, arc_of_edge)
+    tree = _star(len(limit), len(edges))
+    block = max(math.isqrt(len(arcs)), LEAST_BLOCK)
+    cursor = steps = 0
     while cursor != NONE and steps < max_steps:
         cursor = _improve(arcs, tree, block, cursor, STEPS_PER_CALL)
         steps += STEPS_PER_CALL
-    return Flow(arcs[place, FLOW] == 1, tree[:-1, :PARENT], cursor == NONE)
+    return Flow(arcs[arc_of_edge, FLOW] == 1, tree[:-1, :PARENT], cursor == NONE)
+
+
+def _first_arcs(edges: Ints, words: Ints, limit: Ints, arc_of_edge: Ints) -> Ints:
+    """The table of arcs with nothing matched: the edges, and then each vertex's arc to the root."""
+    count, root = len(edges), len(limit)
+    arcs = np.zeros((count + len(limit), CAPACITY + 1), np.int64)
+    arcs[arc_of_edge, HIGH : LOW + 1] = words
+    arcs[arc_of_edge, TAIL : HEAD + 1] = edges
+    arcs[:count, WAY] = MAY_RISE
+    arcs[:count, CAPACITY] = 1
+    to_root, left = arcs[count:], edges[:, 0]
+    to_root[:, TAIL], to_root[:, HEAD] = np.arange(len(limit)), root
+    to_root[:, CAPACITY] = limit
+    to_root[left, FLOW] = limit[left]
+    to_root[left, CAPACITY] = limit[left] + 1  # so that it is never full
+    return arcs
 
 
 def _scattered(count: int) -> Ints:
     """A fixed permutation that parts neighbours. In the order of a file, a block of arcs would share one vertex."""
-    stride = int(0.618 * count)
+    stride = int(GOLDEN_SECTION * count)
     while math.gcd(stride, count) != 1:
         stride += 1
     return np.arange(count) * stride % count
@@ -103,7 +116,7 @@ def _gain(arcs: Ints, tree: Ints, arc: int) -> float:
     tail, head = arcs[arc, TAIL], arcs[arc, HEAD]
     high = arcs[arc, HIGH] - tree[tail, HIGH] + tree[head, HIGH]
     low = arcs[arc, LOW] - tree[tail, LOW] + tree[head, LOW]
-    if abs(high) <= 4:  # the words may cancel, and their sum fits into one
+    if abs(high) <= SMALL_HIGH:  # the two words may cancel
         return float((high << LOW_BITS) + low)
     return float(high) * float(1 << LOW_BITS)
 
@@ -113,43 +126,44 @@ def _pivot(arcs: Ints, tree: Ints, entering: int) -> int:
     """Send flow from `start` over the entering arc to `end`, up the tree, and down to `start`. Returns the steps."""
     way = arcs[entering, WAY]
     start, end = arcs[entering, TAIL], arcs[entering, HEAD]
-    if way < 0:
+    if way == MAY_FALL:
         start, end = end, start
 
     # Climb from both ends to the top of the cycle. Of the arcs that block it, the last one from the top must leave.
     down, up, steps = start, end, 0
-    room_down = room_up = arcs[entering, ROOM] + 1
+    spare_down = spare_up = arcs[entering, CAPACITY] + 1
     block_down = block_up = NONE
     while down != up:
         if tree[down, DEPTH] > tree[up, DEPTH]:
             arc = tree[down, ARC]
-            room = arcs[arc, FLOW] if arcs[arc, TAIL] == down else arcs[arc, ROOM] - arcs[arc, FLOW]
-            if room < room_down:
-                room_down, block_down = room, down
+            spare = arcs[arc, FLOW] if arcs[arc, TAIL] == down else arcs[arc, CAPACITY] - arcs[arc, FLOW]
+            if spare < spare_down:
+                spare_down, block_down = spare, down
             down = tree[down, PARENT]
         else:
             arc = tree[up, ARC]
-            room = arcs[arc, FLOW] if arcs[arc, HEAD] == up else arcs[arc, ROOM] - arcs[arc, FLOW]
-            if room <= room_up:
-                room_up, block_up = room, up
+            spare = arcs[arc, FLOW] if arcs[arc, HEAD] == up else arcs[arc, CAPACITY] - arcs[arc, FLOW]
+            if spare <= spare_up:
+                spare_up, block_up = spare, up
             up = tree[up, PARENT]
         steps += 1
 
-    amount = min(room_down, arcs[entering, ROOM], room_up)
+    amount = min(spare_down, arcs[entering, CAPACITY], spare_up)
     if amount > 0:
         arcs[entering, FLOW] += way * amount
         _send_up(arcs, tree, end, up, amount)
         _send_up(arcs, tree, start, up, -amount)
-    if room_up == amount:
+    # The subtree below the blocking arc is cut off, and hung from the entering arc's other end.
+    if spare_up == amount:
         inside, outside, cut = end, start, block_up
-    elif arcs[entering, ROOM] == amount:
+    elif arcs[entering, CAPACITY] == amount:  # the entering arc blocks the cycle itself, so the tree stays
         arcs[entering, WAY] = -way
         return steps
     else:
         inside, outside, cut = start, end, block_down
     leaving = tree[cut, ARC]
-    arcs[entering, WAY] = 0
-    arcs[leaving, WAY] = 1 if arcs[leaving, FLOW] == 0 else -1
+    arcs[entering, WAY] = IN_TREE
+    arcs[leaving, WAY] = MAY_RISE if arcs[leaving, FLOW] == 0 else MAY_FALL
     _rehang(tree, inside, outside, entering, cut)
     return steps + _refresh(arcs, tree, inside)
 

@@ -21,7 +21,8 @@ from stochmatch_env.array_types import Bools, Floats, Ints
 MAX_LP_STEPS = 2_000_000_000
 # In the units of `blossom_work`. One call cannot be interrupted, so it is kept to about a second.
 MAX_CALL_WORK, MAX_TOTAL_WORK = 30_000_000, 150_000_000
-MOST_IMPROVEMENTS, IMPROVED_EDGES = 12, 250_000  # the latter is the edges times the attempts
+MOST_IMPROVEMENTS = 12
+IMPROVED_EDGES = 250_000  # a limit on the edges times the attempts
 
 
 def heaviest_with_odd_cycles(edges: Ints, weight: Floats, limit: Ints) -> tuple[Bools, bool]:
@@ -43,7 +44,8 @@ def heaviest_with_odd_cycles(edges: Ints, weight: Floats, limit: Ints) -> tuple[
             chosen, is_heaviest = search.finish(improve_between(edges, words, limit, chosen, order))
             if is_heaviest:
                 return chosen, True
-    filled, greedy = (fill_greedily(edges, weight, limit, start) for start in (chosen, np.zeros_like(chosen)))
+    filled = fill_greedily(edges, weight, limit, chosen)
+    greedy = fill_greedily(edges, weight, limit, np.zeros_like(chosen))
     return (filled if whole[filled].sum() >= whole[greedy].sum() else greedy), False
 
 
@@ -58,7 +60,8 @@ class _Search:
         self._least_gain = 2 * math.gcd(*whole)
         self._work_left = MAX_TOTAL_WORK
         # An odd number of places leaves one empty, so every set loses the component's lowest price.
-        lowest_price, places = price.copy(), np.bincount(self._component, limit, len(limit))
+        lowest_price = price.copy()
+        places = np.bincount(self._component, limit, len(limit))
         np.minimum.at(lowest_price, self._component, price)
         self._certain_loss = np.where(places % 2 == 1, lowest_price, 0)
 
@@ -72,11 +75,11 @@ class _Search:
         edges, component = self._edges, self._component[self._edges[:, 0]]
         is_unsolved = ~self._is_solved[component]
         is_open = is_unsolved & (abs(self.surplus) <= leeway[component])
-        candidate = is_unsolved & ~is_open & (self.surplus > 0)
+        candidate = is_unsolved & ~is_open & (self.surplus > 0)  # the settled edges that every heavier set takes
         left = places_left(edges, self._limit, candidate)
         is_open &= (left[edges] > 0).all(axis=1)
 
-        self._is_solved[:] = True
+        self._is_solved[:] = True  # unless one of its parts is past the budget
         for part in _connected_parts(edges, np.flatnonzero(is_open), len(left)):
             ends, places = renumbered(edges[part], left)
             work = blossom_work(ends, places)

@@ -19,16 +19,36 @@ FEW_EDGES = 1000  # up to here, the blossom algorithm alone is quickest with a l
 
 
 def heaviest_b_matching(edges: Ints, weight: Floats, limit: Ints) -> Ints:
-    """The numbers of the edges of a heaviest b-matching, rising. None has a weight of 0 or less.
+    """Find a heaviest set of edges that keeps to a limit at each vertex.
 
     A graph with odd cycles has a budget of work. Past it, the set is at least as heavy as greedy's, and no edge can
     be added. Use `proven_b_matching` to call something optimal.
+
+    Args:
+        edges: An (m, 2) array of vertex numbers.
+        weight: The weight of each edge. An edge of weight 0 or less is never chosen.
+        limit: For each vertex, how many of its edges may be chosen, as a whole number.
+
+    Returns:
+        The indices of the chosen edges, in rising order.
     """
     return np.flatnonzero(_solve(edges, weight, limit)[0])
 
 
 def proven_b_matching(edges: Ints, weight: Floats, limit: Ints) -> Ints:
-    """As `heaviest_b_matching`, but raises `TooLargeError` past the budget."""
+    """Find a b-matching that is proven heaviest, or refuse.
+
+    Args:
+        edges: An (m, 2) array of vertex numbers.
+        weight: The weight of each edge. An edge of weight 0 or less is never chosen.
+        limit: For each vertex, how many of its edges may be chosen, as a whole number.
+
+    Returns:
+        The indices of the chosen edges, in rising order.
+
+    Raises:
+        TooLargeError: If the graph has odd cycles, and the proof is past the budget of work.
+    """
     chosen, is_heaviest = _solve(edges, weight, limit)
     if not is_heaviest:
         raise TooLargeError(
@@ -38,7 +58,15 @@ def proven_b_matching(edges: Ints, weight: Floats, limit: Ints) -> Ints:
 
 
 def heaviest_matching_edges(edges: Ints, weight: Floats) -> list[int]:
-    """The numbers of the edges of a heaviest matching, rising. It has no budget, and so is always heaviest."""
+    """Find a heaviest matching. There is no budget, so the answer is always heaviest.
+
+    Args:
+        edges: An (m, 2) array of vertex numbers.
+        weight: The weight of each edge. An edge of weight 0 or less is never chosen.
+
+    Returns:
+        The indices of the chosen edges, in rising order.
+    """
     kept = np.flatnonzero(weight > 0)
     if not len(kept):
         return []
@@ -59,7 +87,9 @@ def _solve(edges: Ints, weight: Floats, limit: Ints) -> tuple[Bools, bool]:
 
     # Late in an episode most vertices have no edge left, so those are dropped.
     has_edges = degree > 0
-    ends, places = (np.cumsum(has_edges) - 1)[ends], np.minimum(limit, degree)[has_edges].astype(np.int64)
+    new_number = np.cumsum(has_edges) - 1
+    ends = new_number[ends]
+    places = np.minimum(limit, degree)[has_edges].astype(np.int64)
     _, side = components(ends, len(places))
     if not closes_odd_cycle(ends, side).any():
         best, is_heaviest = heaviest_between(ends, to_words(gain), places, side), True
@@ -69,7 +99,7 @@ def _solve(edges: Ints, weight: Floats, limit: Ints) -> tuple[Bools, bool]:
         best, is_heaviest = heaviest_with_odd_cycles(ends, gain, places)
 
     is_light = gain < gain.max() / EXACT_SPREAD
-    if is_light.any():
+    if is_light.any():  # scaling has blurred their weights, so they are chosen anew
         heavy = best & ~is_light
         light, is_light_heaviest = _solve(ends, np.where(is_light, gain, 0), places_left(ends, places, heavy))
         if is_light_heaviest or gain[light].sum() > gain[best & is_light].sum():

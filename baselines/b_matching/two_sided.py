@@ -7,6 +7,6 @@ from stochmatch_env.array_types import Bools, Ints
 
 
 def heaviest_between(edges: Ints, words: Ints, limit: Ints, side: Ints) -> Bools:
-    """Which edges are chosen. Each has an end on side 0 and an end on side 1."""
+    """Mark the edges of a heaviest b-matching. Each edge has an end on side 0 and an end on side 1."""
     left_first = np.where(side[edges[:, :1]] == 0, edges, edges[:, ::-1])
     return heaviest_flow(left_first, words, limit).chosen

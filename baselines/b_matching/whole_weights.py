@@ -20,7 +20,7 @@ Wholes = NDArray[np.object_]  # of Python's integers
 
 
 def scaled(weight: Floats) -> Floats:
-    """Positive weights times one power of 2, as whole numbers of 1 or more."""
+    """Scale positive weights by one power of 2, and round them to whole numbers of 1 or more."""
     _, exponent = math.frexp(weight.max())
     return np.asarray(np.maximum(np.rint(np.ldexp(weight, BITS - exponent)), 1))
 

@@ -15,11 +15,16 @@ from stochmatch_env.utils.arguments import require, require_count
 
 
 class AnyOrderScheme(Scheme):
-    """Offer it the inactive edges too: they tell it the order.
+    """Ezra et al.'s scheme, which keeps each active edge with probability 0.337 in any order of arrival.
+
+    The order must not depend on which edges are active. Offer it the inactive edges too: they tell it the order.
 
     Args:
-        runs: That probability is estimated from this many simulated runs, which advance with the real one. The rate of
-            an edge is then off by a standard error of at most 0.5 / sqrt(runs).
+        edges: Pairs of vertex numbers, or of text labels.
+        z: The probability that each edge is active. It sums to at most 1 at each vertex.
+        rng: A generator or a seed, for the scheme's own coins.
+        runs: How many simulated runs estimate the chance that an edge's ends are free at its turn. They advance with
+            the real one. The rate of an edge is then off by a standard error of at most 0.5 / sqrt(runs).
     """
 
     guarantee = 0.337
@@ -27,7 +32,8 @@ class AnyOrderScheme(Scheme):
     def __init__(self, edges: ArrayLike, z: ArrayLike, rng: Seed = None, runs: int = 100_000) -> None:
         require_count("runs", runs)
         super().__init__(edges, z, rng)
-        self._runs, self._seed = runs, int(self._rng.integers(KEY_LIMIT))
+        self._runs = runs
+        self._seed = int(self._rng.integers(KEY_LIMIT))
         self._simulate_anew()
 
     def acceptance(self, z: Floats, time: Floats | float) -> Floats:
@@ -36,7 +42,17 @@ class AnyOrderScheme(Scheme):
         )
 
     def acceptances(self, order: ArrayLike) -> Floats:
-        """For each edge, the chance of keeping it if it is active and free, when the edges arrive in this order."""
+        """Work out the scheme's chances for one order of arrival.
+
+        Args:
+            order: The index of each edge, once, in the order of arrival.
+
+        Returns:
+            For each edge, the chance of keeping it if it is active and free.
+
+        Raises:
+            StochMatchError: If edges have been offered since the last `reset`.
+        """
         turns, chances = checked_order(order, self.graph.num_edges), np.zeros(self.graph.num_edges)
         require(not self._offered, "a round is under way; call reset() first")
         chances[turns] = [self._chance_at(turn, edge) for turn, edge in enumerate(turns.tolist())]
@@ -44,11 +60,20 @@ class AnyOrderScheme(Scheme):
 
     def offer(self, edge: int, active: bool = True, time: float | None = None) -> bool:
         kept = super().offer(edge, active, time)
-        self._chance_at(len(self._offered) - 1, edge)
+        self._chance_at(len(self._offered) - 1, edge)  # the runs advance even if the edge was not considered
         return kept
 
     def selection_rates(self, rounds: int = 100_000, seed: int = 0, order: ArrayLike | None = None) -> Floats:
-        """The default order is that of the edges."""
+        """Measure how often each edge is kept when it is active, in one order of arrival.
+
+        Args:
+            rounds: How many trials to simulate.
+            seed: Fixes the trials.
+            order: The index of each edge, once, in the order of arrival. The default is the order of the edges.
+
+        Returns:
+            The measured chance for each edge.
+        """
         turns = checked_order(order, self.graph.num_edges)
         return evaluate(_InThisOrder(turns, self.acceptances(turns)[turns]), self.graph, rounds, seed).probe_rate
 
@@ -56,7 +81,7 @@ class AnyOrderScheme(Scheme):
         return self._chance_at(len(self._offered) - 1, edge)
 
     def _chance_at(self, turn: int, edge: int) -> float:
-        """The runs are kept for as long as a round repeats the order of the last."""
+        """The chance of keeping this edge at this turn. The runs are kept while trials repeat the same order."""
         if turn < len(self._order) and self._order[turn] != edge:
             shared = self._order[:turn]
             self._simulate_anew()
@@ -67,7 +92,8 @@ class AnyOrderScheme(Scheme):
         return self._chances[turn]
 
     def _simulate_anew(self) -> None:
-        self._order, self._chances = list[int](), list[float]()
+        self._order: list[int] = []
+        self._chances: list[float] = []
         self._matched = [0] * self.graph.num_vertices  # a bit for each run
 
     def _advance_runs(self, edge: int) -> None:

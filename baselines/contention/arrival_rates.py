@@ -13,7 +13,7 @@ import numpy as np
 from stochmatch_env.array_types import Floats
 
 NODES = 32  # of Gauss-Legendre quadrature; the integrands are smooth, so the error is that of rounding
-MAX_CELLS = 2**22
+MAX_CELLS = 2**22  # of one working array
 
 _nodes, _weights = np.polynomial.legendre.leggauss(NODES)
 TIMES, TIME_WEIGHTS = (_nodes + 1) / 2, _weights / 2
@@ -34,7 +34,10 @@ def star_rates(y: Floats, prob: Floats, coins: Coins, patience: float) -> Floats
     passed = (y * coins.scale)[:, np.newaxis] * TIMES * exprel(exponent)
     failed = passed * (1 - prob[:, np.newaxis])
     # Where the others cannot use up the patience, a failure is as harmless as an edge that never came.
-    harmless, limit = (1 - passed + failed, 1) if patience >= len(y) else (1 - passed, int(patience))
+    if patience >= len(y):
+        harmless, limit = 1 - passed + failed, 1
+    else:
+        harmless, limit = 1 - passed, int(patience)
     parts = np.array_split(np.arange(NODES), min(math.ceil(len(y) * limit * NODES / MAX_CELLS), NODES))
     can_take = np.hstack([_without_each(harmless[:, part], failed[:, part], limit) for part in parts])
     return np.asarray(coins.scale * (np.exp(exponent) * can_take @ TIME_WEIGHTS))

@@ -14,7 +14,10 @@ from stochmatch_env.array_types import Floats
 Attenuation = Callable[[Any], Any]
 
 BEST_ALPHA = 0.5
+ROUNDING = 1e-12  # by this much a factor may exceed 1
+GRID_POINTS, START_TOLERANCE, CURVATURE_TOLERANCE = 1001, 1e-9, 1e-7  # of `is_effective`
 
+# The proven shares of y with which each edge is probed.
 WITH_PATIENCE = (13 - 41 * math.exp(-4)) / 32  # the integral of (1 + x)² exp(-4x) over [0, 1]
 WITHOUT_PATIENCE = (1 - math.exp(-2)) / 2
 ONE_MINUS_1_OVER_E = 1 - 1 / math.e
@@ -58,7 +61,9 @@ def apply(attenuation: Attenuation, z: Floats) -> Floats:
         factor = np.broadcast_to(np.asarray(attenuation(z.copy()), np.float64), z.shape)
     except (TypeError, ValueError):
         factor = np.array([attenuation(value) for value in z.tolist()], np.float64)
-    for index in np.flatnonzero(~((factor >= 0) & (factor <= 1 + 1e-12)))[:1]:
+    is_probability = (factor >= 0) & (factor <= 1 + ROUNDING)
+    if not is_probability.all():
+        index = np.flatnonzero(~is_probability)[0]
         raise StochMatchError(f"the attenuation gives {factor[index]:g} at z = {z[index]:g}, outside [0, 1]")
     return np.minimum(factor, 1.0)
 
@@ -74,19 +79,27 @@ class Effectiveness:
 
 
 def is_effective(attenuation: str | Attenuation, alpha: float = BEST_ALPHA) -> Effectiveness:
-    """Check Definition 3 on a grid: a(0) = 1, and ln(1 - x·z·a(z)) is convex in z for each x in (0, 1).
+    """Check on a grid whether an attenuation function is effective, by the paper's Definition 3.
 
-    A grid can refute, not prove. And the guarantees need more: that a(z) does not cut large z too much.
+    It is if a(0) = 1, and ln(1 - x·z·a(z)) is convex in z for each x in (0, 1). A grid can refute that, not prove it.
+    And the guarantees need more: that a(z) does not cut large z too much.
+
+    Args:
+        attenuation: "exponential", "linear", "star", or your own function of z.
+        alpha: The slope of the exponential and linear functions.
+
+    Returns:
+        A verdict that is true if the function passes. Otherwise its `reason` names the condition that fails, and where.
     """
-    function, z = choose(attenuation, alpha), np.linspace(0, 1, 1001)
+    function, z = choose(attenuation, alpha), np.linspace(0, 1, GRID_POINTS)
     try:
         factor = apply(function, z)
     except StochMatchError as error:
         return Effectiveness(str(error))
-    if abs(factor[0] - 1) > 1e-9:
+    if abs(factor[0] - 1) > START_TOLERANCE:
         return Effectiveness(f"a(0) is {factor[0]:g}, not 1")
     for x in z[1:-1]:
         curvature = np.diff(np.log1p(-x * z * factor), 2) / z[1] ** 2
-        if curvature.min() < -1e-7:
+        if curvature.min() < -CURVATURE_TOLERANCE:
             return Effectiveness(f"ln(1 - x·z·a(z)) is not convex at x = {x:.3f}, z = {z[curvature.argmin() + 1]:.3f}")
     return Effectiveness()

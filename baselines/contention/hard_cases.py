@@ -17,7 +17,12 @@ Spokes = Sequence[tuple[int, float, float]]  # groups of (count, prob, total y)
 
 @dataclass(frozen=True, eq=False)
 class HardCase:
-    """An instance, and the feasible `y` to give to the policy. The edge that suffers is edge 0."""
+    """An instance on which a bound is tight or an algorithm fails. The edge that suffers is edge 0.
+
+    Attributes:
+        instance: The graph with its weights, probs and patiences.
+        y: The feasible point of the LP to give to the policy.
+    """
 
     instance: Instance
     y: Floats = field(repr=False)
@@ -26,8 +31,10 @@ class HardCase:
 def _double_star(patience: float, spokes: Spokes) -> HardCase:
     """A certain edge with a tiny y, and the same spokes at both its ends."""
     counts, probs, totals = np.array(spokes).T
-    prob, y = (np.tile(np.repeat(column, counts.astype(int)), 2) for column in (probs, totals / counts))
-    edges = [(0, 1), *((spoke * 2 // len(y), 2 + spoke) for spoke in range(len(y)))]
+    prob = np.tile(np.repeat(probs, counts.astype(int)), 2)
+    y = np.tile(np.repeat(totals / counts, counts.astype(int)), 2)
+    centres = [0] * (len(y) // 2) + [1] * (len(y) // 2)
+    edges = [(0, 1), *((centre, leaf) for leaf, centre in enumerate(centres, start=2))]
     instance = Instance(edges, 1, [1, *prob], [patience] * 2 + [math.inf] * len(y))
     return HardCase(instance, np.array([TINY, *y * (1 - TINY)]))
 
@@ -39,7 +46,8 @@ def _star(prob: Sequence[float], y: Sequence[float], patience: float, first_weig
 
 def _busy_star(certain: int, patience: int) -> HardCase:
     """The centre's `certain` edges share one match. Worthless edges that never exist take up its other probes."""
-    prob, y = np.repeat([[1, TINY], [1 / certain, (patience - 1) / SPOKES]], [certain, SPOKES], axis=1)
+    prob = np.repeat([1, TINY], [certain, SPOKES])
+    y = np.repeat([1 / certain, (patience - 1) / SPOKES], [certain, SPOKES])
     star = _star(prob.tolist(), (y * (1 - 3 * TINY)).tolist(), patience)
     return HardCase(star.instance.replace(weight=prob == 1), star.y)
 
@@ -96,7 +104,17 @@ HARD_CASES: dict[str, Callable[[], HardCase]] = {
 
 
 def hard_case(name: str) -> HardCase:
-    """docs/algorithms.md says what each one shows."""
+    """Build one of the hard cases. The manual's page on algorithms says what each one shows.
+
+    Args:
+        name: A key of `HARD_CASES`.
+
+    Returns:
+        The instance, under that name, and its y.
+
+    Raises:
+        StochMatchError: If there is no case of that name.
+    """
     if name not in HARD_CASES:
         raise StochMatchError(f"there is no hard case {name!r}; choose from {', '.join(HARD_CASES)}")
     case = HARD_CASES[name]()

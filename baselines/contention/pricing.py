@@ -15,12 +15,18 @@ from baselines.estimation.estimate import Estimate
 from stochmatch_env import StochMatchError
 from stochmatch_env.array_types import Floats, Ints
 
-MAX_ENUMERATED = 12
+MAX_ENUMERATED = 12  # vertices, up to which the value is exact
+TINY = 1e-300  # avoids 0 / 0
 
 
 @dataclass(frozen=True)
 class Option:
-    """`prob` is the chance of staying. `weights` gives the worth of a match with each possible partner."""
+    """One entry of a vertex's menu, such as a price that it may be offered.
+
+    Attributes:
+        prob: The chance that the vertex stays if it is given this option.
+        weights: For each possible partner, the worth of a match with it.
+    """
 
     prob: float
     weights: Mapping[Hashable, float]
@@ -28,12 +34,14 @@ class Option:
 
 @dataclass(frozen=True)
 class Pricing:
-    """
+    """The result of `solve_pricing`.
+
     Attributes:
         choice: For each vertex, the index of its option.
-        value, stderr: The expected weight under `choice`. It is exact, with no error, for up to 12 vertices.
-        lower_bound: Proven for `value`, and at least 1 - 1/e of `upper_bound`.
-        upper_bound: No choice of options is worth more.
+        value: The expected weight under `choice`. It is exact for up to 12 vertices, and otherwise sampled.
+        stderr: The standard error of `value`, which is 0 where that is exact.
+        lower_bound: A proven lower bound on the expected weight. It is at least 1 - 1/e of `upper_bound`.
+        upper_bound: No choice of options is worth more than this.
     """
 
     choice: dict[Hashable, int]
@@ -44,32 +52,57 @@ class Pricing:
 
 
 def solve_pricing(menus: Mapping[Hashable, Sequence[Option]], samples: int = 2000, seed: int = 0) -> Pricing:
-    """`samples` and `seed` serve only to estimate the value of large cases. The choice is not random."""
+    """Choose an option for each vertex, so that a heaviest matching of those who stay is worth much.
+
+    The choice is not random, and earns at least 1 - 1/e of the best one (Theorem 2).
+
+    Args:
+        menus: For each vertex of one side, the options that it may be given.
+        samples: How many draws estimate the value, if there are more than 12 vertices.
+        seed: Fixes those draws.
+
+    Returns:
+        The choice, its value, and bounds.
+
+    Raises:
+        StochMatchError: If a menu is empty, or an option has a prob outside [0, 1] or a negative weight.
+    """
     _check(menus)
     options = [option for menu in menus.values() for option in menu]
     owner = np.repeat(np.arange(len(menus)), [len(menu) for menu in menus.values()])
-    partners = {name: column for column, name in enumerate(dict.fromkeys(v for o in options for v in o.weights))}
-    weight, stay = np.zeros((len(options), len(partners))), np.array([option.prob for option in options], float)
-    for row, option in enumerate(options):
-        weight[row, [partners[name] for name in option.weights]] = list(option.weights.values())
-
+    stay, weight = np.array([option.prob for option in options], float), _weight_matrix(options)
     mix, aim, upper_bound = _solve_lp(owner, stay, weight)
-    chosen = []
-    for vertex in range(len(menus)):
-        # Conditional expectations: the value is linear in this vertex's mix, so one option is at least as good.
-        own = np.flatnonzero(owner == vertex)
-        reached = np.flatnonzero(aim[own].any(axis=0))
-        values = []
-        for option_row in own:
-            mix[own] = own == option_row
-            values.append(_star_value(owner, mix[:, None] * aim[:, reached], weight[:, reached]))
-        chosen.append(own[np.argmax(values)])
-        mix[own] = own == chosen[-1]
-
+    chosen = [_fix_best_option(vertex, owner, mix, aim, weight) for vertex in range(len(menus))]
     lower_bound = _star_value(owner, mix[:, None] * aim, weight)
     estimate = _expected_matching(stay[chosen], weight[chosen], samples, seed)
     choice = {name: int(chosen[vertex] - np.searchsorted(owner, vertex)) for vertex, name in enumerate(menus)}
     return Pricing(choice, estimate.value, estimate.stderr, lower_bound, upper_bound)
+
+
+def _weight_matrix(options: Sequence[Option]) -> Floats:
+    """A row for each option, and a column for each partner, in the order in which they first appear."""
+    partners = dict.fromkeys(name for option in options for name in option.weights)
+    column_of = {name: column for column, name in enumerate(partners)}
+    weight = np.zeros((len(options), len(partners)))
+    for row, option in enumerate(options):
+        weight[row, [column_of[name] for name in option.weights]] = list(option.weights.values())
+    return weight
+
+
+def _fix_best_option(vertex: int, owner: Ints, mix: Floats, aim: Floats, weight: Floats) -> int:
+    """Put all of this vertex's `mix` on its best option, and return that option's row.
+
+    This is the method of conditional expectations: the value is linear in the mix, so one option is at least as good.
+    """
+    own = np.flatnonzero(owner == vertex)
+    reached = np.flatnonzero(aim[own].any(axis=0))
+    values = []
+    for row in own:
+        mix[own] = own == row
+        values.append(_star_value(owner, mix[:, None] * aim[:, reached], weight[:, reached]))
+    best = int(own[np.argmax(values)])
+    mix[own] = own == best
+    return best
 
 
 def _check(menus: Mapping[Hashable, Sequence[Option]]) -> None:
@@ -82,8 +115,11 @@ def _check(menus: Mapping[Hashable, Sequence[Option]]) -> None:
 
 
 def _solve_lp(owner: Ints, stay: Floats, weight: Floats) -> tuple[Floats, Floats, float]:
-    """Returns the chance of each option; given an option, the chance that its vertex stays and aims at each
-    partner; and the LP's value."""
+    """Solve the LP, and return its mix, its aim and its value.
+
+    The mix is the chance of each option. The aim is, given an option, the chance that its vertex stays and aims at
+    each partner.
+    """
     from scipy import sparse
 
     option, partner = np.nonzero(weight)
@@ -92,6 +128,7 @@ def _solve_lp(owner: Ints, stay: Floats, weight: Floats) -> tuple[Floats, Floats
     def one_per_column(rows: Ints, height: int, entries: Floats | float = 1.0) -> sparse.coo_array:
         return sparse.coo_array((entries * np.ones(len(rows)), (rows, np.arange(len(rows)))), (height, len(rows)))
 
+    # A vertex mixes its options; an option aims no more often than it is given and stays; a partner is aimed at once.
     blocks = [
         [one_per_column(owner, num_vertices), None],
         [one_per_column(np.arange(num_options), num_options, -stay), one_per_column(option, num_options)],
@@ -105,7 +142,7 @@ def _solve_lp(owner: Ints, stay: Floats, weight: Floats) -> tuple[Floats, Floats
     mix, aim = solution[:num_options].copy(), np.zeros(weight.shape)
     aim[option, partner] = solution[num_options:]
     # Dividing by the load itself, where it is larger, removes the solver's excess.
-    aim *= (stay / np.maximum(np.maximum(mix * stay, aim.sum(axis=1)), 1e-300))[:, None]
+    aim *= (stay / np.maximum(np.maximum(mix * stay, aim.sum(axis=1)), TINY))[:, None]
     return mix, aim, dual_bound(*program, price)
 
 

@@ -24,13 +24,26 @@ from stochmatch_env.runtime.draws import uniform_table
 
 Seed = np.random.Generator | int | None
 
+TOLERANCE = 1e-9  # by this much probabilities may sum to more than 1
+FULL_LOAD = 1 - 1e-12  # a vertex with this load needs no padding
+CYCLE_LENGTH = 7
+
 
 class Scheme(abc.ABC):
-    """
+    """An online contention resolution scheme: it sees the edges one at a time, and keeps a matching of active ones.
+
     Args:
         edges: Pairs of vertex numbers, or of text labels.
-        z: The probability that each edge is active.
+        z: The probability that each edge is active. It sums to at most 1 at each vertex.
         rng: A generator or a seed, for the scheme's own coins.
+
+    Attributes:
+        guarantee: The least probability with which it keeps an active edge.
+        graph: The edges as an instance, with z as their prob.
+        matching: The indices of the edges that are kept so far.
+
+    Raises:
+        StochMatchError: If z sums to more than 1 at a vertex.
     """
 
     guarantee: float
@@ -38,7 +51,9 @@ class Scheme(abc.ABC):
     def __init__(self, edges: ArrayLike, z: ArrayLike, rng: Seed = None) -> None:
         self.graph = Instance(edges, 1, z)
         load = vertex_sums(self.graph.edges, self.graph.prob, self.graph.num_vertices)
-        for vertex in np.flatnonzero(load > 1 + 1e-9)[:1]:
+        overloaded = np.flatnonzero(load > 1 + TOLERANCE)
+        if len(overloaded):
+            vertex = overloaded[0]
             name = self.graph.vertex_name(vertex)
             raise StochMatchError(f"z is outside the polytope: it sums to {load[vertex]:.10g} at vertex {name}")
         self._played = self._graph_to_play(np.minimum(load, 1))
@@ -47,23 +62,42 @@ class Scheme(abc.ABC):
 
     @abc.abstractmethod
     def acceptance(self, z: Floats, time: Floats | float) -> Floats:
-        """The chance of keeping an edge that is active and free, and arrives at `time`."""
+        """Give the chance of keeping an edge that is active and free. A new scheme overrides this.
+
+        Args:
+            z: The probability that the edge is active, or an array of them.
+            time: When it arrives, in [0, 1].
+
+        Returns:
+            The chance for each z.
+        """
 
     def reset(self) -> None:
-        """Begin a new round with an empty matching."""
+        """Begin a new trial with an empty matching."""
         own, count = self.graph.num_edges, self._played.num_edges
         self.matching: list[int] = []
         self._episode = Episode(self._played)
         self._offered: set[int] = set()
         self._time = 0.0
         times = self._rng.random(count).tolist()
+        # The simulated edges with their arrival times, the next one last.
         self._simulated = sorted(zip(times[own:], range(own, count), strict=True), reverse=True)
 
     def offer(self, edge: int, active: bool = True, time: float | None = None) -> bool:
-        """Show the next edge, by its index. Returns whether it joins the matching.
+        """Show the scheme the next edge.
 
-        `time` is its arrival time in [0, 1]. Without it, times are simulated; `TimedScheme` and
-        `PaddedScheme` must then be offered the inactive edges too, since they tell the time.
+        Args:
+            edge: The index of the edge.
+            active: Whether it is active. Only an active edge can be kept.
+            time: Its arrival time in [0, 1]. Without it, times are simulated. `TimedScheme` and `PaddedScheme` must
+                then be offered the inactive edges too, since those tell the time.
+
+        Returns:
+            Whether the edge joins the matching.
+
+        Raises:
+            StochMatchError: If the edge does not exist or was already offered in this trial, or if the time is before
+                the last one or above 1.
         """
         if not 0 <= edge < self.graph.num_edges or edge in self._offered:
             raise StochMatchError(f"edge {edge} does not exist, or was already offered in this round")
@@ -78,15 +112,25 @@ class Scheme(abc.ABC):
             arrival, simulated = self._simulated.pop()
             if self._rng.random() < self._played.prob[simulated]:
                 self._consider(simulated, arrival)
-        if kept := bool(active) and self._consider(edge, time):
+        kept = bool(active) and self._consider(edge, time)
+        if kept:
             self.matching.append(edge)
         return kept
 
     def selection_rates(self, rounds: int = 100_000, seed: int = 0) -> Floats:
-        """For each edge, the measured chance that it is kept when it is active."""
+        """Measure how often each edge is kept when it is active, in uniformly random order.
+
+        Args:
+            rounds: How many trials to simulate.
+            seed: Fixes the trials.
+
+        Returns:
+            The measured chance for each edge.
+        """
         return evaluate(_SchemeAsPolicy(self), self._played, rounds, seed).probe_rate[: self.graph.num_edges]
 
     def _graph_to_play(self, load: Floats) -> Instance:
+        """The given graph, followed by any edges that the scheme simulates. `load` is each vertex's sum of z."""
         return self.graph
 
     def _keep_chance(self, edge: int, time: float) -> float:
@@ -100,7 +144,15 @@ class Scheme(abc.ABC):
 
 
 class MatchingScheme(Scheme):
-    """Algorithm 1 with prob = z, y = 1 and no patience."""
+    """Keeps each active edge of any graph with probability 0.432, in random order (Corollary 5).
+
+    It is Algorithm 1 with prob = z, y = 1 and no patience.
+
+    Args:
+        edges: Pairs of vertex numbers, or of text labels.
+        z: The probability that each edge is active. It sums to at most 1 at each vertex.
+        rng: A generator or a seed, for the scheme's own coins.
+    """
 
     guarantee = attenuation.WITHOUT_PATIENCE
 
@@ -109,7 +161,14 @@ class MatchingScheme(Scheme):
 
 
 class RankOneScheme(Scheme):
-    """Keeps at most one element, and never looks at the time. Element i is the edge from the centre to i."""
+    """Keeps at most one element, and each active one with probability 1 - 1/e, in random order (Corollary 6).
+
+    It never looks at the time. Element i is the edge from the centre of a star to i.
+
+    Args:
+        z: The probability that each element is active. It sums to at most 1.
+        rng: A generator or a seed, for the scheme's own coins.
+    """
 
     guarantee = attenuation.ONE_MINUS_1_OVER_E
 
@@ -121,14 +180,29 @@ class RankOneScheme(Scheme):
 
 
 class TimedScheme(RankOneScheme):
-    """Grows more reluctant as time passes."""
+    """Lee and Singla's scheme keeps at most one element, and each active one with probability 1 - 1/e.
+
+    It needs a random order, and grows more reluctant as time passes.
+
+    Args:
+        z: The probability that each element is active. It sums to at most 1.
+        rng: A generator or a seed, for the scheme's own coins.
+    """
 
     def acceptance(self, z: Floats, time: Floats | float) -> Floats:
         return np.asarray(np.exp(-time * z))
 
 
 class PaddedScheme(Scheme):
-    """Fills each vertex's load up to 1 with a simulated 7-cycle, so that its neighbours meet contention too."""
+    """MacRury, Ma and Grammel's scheme keeps each active edge of any graph with probability 0.474, in random order.
+
+    It fills each vertex's load up to 1 with a simulated 7-cycle, so that its neighbours meet contention too.
+
+    Args:
+        edges: Pairs of vertex numbers, or of text labels.
+        z: The probability that each edge is active. It sums to at most 1 at each vertex.
+        rng: A generator or a seed, for the scheme's own coins.
+    """
 
     guarantee = 0.474
 
@@ -136,11 +210,12 @@ class PaddedScheme(Scheme):
         return (1 - (3 - math.e) * z) ** 2
 
     def _graph_to_play(self, load: Floats) -> Instance:
-        short = np.flatnonzero(load < 1 - 1e-12)
-        added = len(load) + np.arange(6 * len(short)).reshape(-1, 6)
+        short = np.flatnonzero(load < FULL_LOAD)
+        added = len(load) + np.arange((CYCLE_LENGTH - 1) * len(short)).reshape(-1, CYCLE_LENGTH - 1)
         cycles = np.column_stack([short, added, short])
         edges = np.stack([cycles[:, :-1], cycles[:, 1:]], axis=2).reshape(-1, 2)
-        z = (1 - np.outer(load[short], (-1) ** np.arange(7))) / 2
+        # Around the cycle z is (1 - load) / 2 and (1 + load) / 2 in turn, which fills each of its vertices.
+        z = (1 - np.outer(load[short], (-1) ** np.arange(CYCLE_LENGTH))) / 2
         return Instance(np.concatenate([self.graph.edges, edges]), 1, np.concatenate([self.graph.prob, z.ravel()]))
 
 

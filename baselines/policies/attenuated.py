@@ -21,12 +21,13 @@ from stochmatch_env.array_types import Floats, Ints
 
 
 class Attenuated(LPBasedPolicy):
-    """
+    """The policy `attenuated` is Algorithm 1: in random order, probe a free edge with chance y·a(prob·y).
+
     Args:
-        attenuation: "exponential", "linear", "star", or your own function of z.
-            By default, the one with the best guarantee for the instance.
+        attenuation: The function a: "exponential", "linear", "star", or your own function of z. The default is the one
+            with the best guarantee for the instance.
         alpha: The slope of the exponential and linear functions. The guarantees need 1/2.
-        y: A feasible point to use in place of the LP's.
+        y: A feasible point to use instead of the LP's solution.
     """
 
     accepts_any_order = True
@@ -72,7 +73,11 @@ class Attenuated(LPBasedPolicy):
 
 
 class Unattenuated(Attenuated):
-    """Algorithm 1 with a(z) = 1."""
+    """The policy `unattenuated`: Algorithm 1 with a(z) = 1, which earns 0.31 of the LP (Baveja et al.).
+
+    Args:
+        y: A feasible point to use instead of the LP's solution.
+    """
 
     is_secondary = True
 
@@ -88,6 +93,7 @@ def _least_binding_patience(instance: Instance) -> float:
 
 
 def _is_patient_star_forest(instance: Instance) -> bool:
+    """Whether no patience binds, and every usable edge has an end with no other edge."""
     if np.isfinite(_least_binding_patience(instance)):
         return False
     return bool((usable_degree(instance)[instance.edges[instance.usable]] == 1).any(axis=1).all())

@@ -11,6 +11,14 @@ from stochmatch_env.runtime.draws import shuffle, subkey
 
 
 class Bansal(RoundingPolicy):
+    """The policy `bansal`: it rounds y dependently, and probes what is kept in random order.
+
+    It needs a bipartite graph, and earns 1/3 of the LP.
+
+    Args:
+        y: A feasible point to use instead of the LP's solution.
+    """
+
     accepts_any_order = True
     is_secondary = True
 

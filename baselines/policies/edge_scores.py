@@ -17,14 +17,16 @@ from stochmatch_env.runtime.compiled import kernel
 ITERATIONS = 300
 SAMPLES, SAMPLING_STEP = 6, 0.02
 # All of these were set on generated instances.
-NEEDED_BY_BOTH = 0.4  # what that counts beside an edge's regret
+NEEDED_BY_BOTH = 0.4  # how much it counts, beside an edge's regret, that both its stars would miss it
 STAR_DISCOUNT, LP_DISCOUNT = 0.95, 0.9  # undiscounted, waiting looks free until the deadline presses
 WANTED = 0.02  # a star wants an edge that it probes with more than this chance
 IN_USE = 0.3  # the LP has a use for an edge that it offers with this chance
+LP_DIGITS = 6  # further digits of the LP's chances are the solver's noise
 
 
 class RoundScores(NamedTuple):
-    """
+    """What the planner thinks of each edge for the next round.
+
     Attributes:
         now: What offering each edge in this round is worth.
         priority: Of two offers that could both wait, that of higher priority should go first.
@@ -37,7 +39,7 @@ class RoundScores(NamedTuple):
 
 
 def probe_priority(statistics: StarStatistics, edges: Ints, gain: Floats) -> Floats:
-    """It is high for an edge that both its stars need, and lose little by probing first."""
+    """Score edges for the next probe: high if both their stars need them, and lose little by probing them first."""
     regret = np.maximum(statistics.regret[2 * edges] + statistics.regret[2 * edges + 1], 0)
     needed = np.minimum(statistics.missed[2 * edges], statistics.missed[2 * edges + 1])
     with np.errstate(over="ignore"):
@@ -63,7 +65,7 @@ def outweighed(instance: Instance, statistics: StarStatistics, edges: Ints) -> F
 
 
 def score_round(instance: Instance) -> RoundScores:
-    """For an instance whose edges are all useful."""
+    """Score the edges for the next round. They must all be useful."""
     return _scores_by_lp(instance) if round_slots(instance).max() > 1 else _scores_by_stars(instance)
 
 
@@ -83,6 +85,7 @@ def _scores_by_stars(instance: Instance) -> RoundScores:
 
 @kernel
 def _advantages(stars: Stars, probes_after_waiting: Ints, discount: float) -> Floats:
+    """For each half, what its star gains by probing it now, over waiting for a round."""
     advantage = np.zeros(len(stars.share))
     for vertex in range(len(stars.left)):
         first, stop = stars.first[vertex], stars.stop[vertex]
@@ -106,22 +109,32 @@ def _scores_by_lp(instance: Instance) -> RoundScores:
     np.maximum.at(heaviest, instance.edges, weight[:, np.newaxis])
     priority = (weight[:, np.newaxis] / heaviest[instance.edges]).sum(axis=1)
     used_first = np.lexsort((-weight, now + later < IN_USE))
-    return RoundScores(now.round(6) * weight * instance.prob, priority, [used_first])
+    return RoundScores(now.round(LP_DIGITS) * weight * instance.prob, priority, [used_first])
 
 
 def _two_stages(instance: Instance) -> tuple[Floats, Floats]:
-    """The chance that each edge is offered now, and later, in an LP over this round and all later ones. Only the
-    places that are expected to be left can be offered later."""
+    """The chance that each edge is offered now, and later, in an LP over this round and all later ones.
+
+    Only the places that are expected to be left can be offered later.
+    """
     from scipy import sparse
 
     count, prob = instance.num_edges, instance.prob
     starts, shape = np.arange(0, 2 * count + 1, 2), (instance.num_vertices, count)
     probes = sparse.csc_array((np.ones(2 * count), instance.edges.ravel(), starts), shape)
     matches = sparse.csc_array((np.repeat(prob, 2), instance.edges.ravel(), starts), shape)
-    once, later_rounds = sparse.identity(count), (instance.deadline or count + 1) - 1
+    once = sparse.identity(count)
+    later_rounds = instance.deadline - 1 if instance.deadline else count
     places, patience = (np.minimum(limit, instance.degree) for limit in (instance.capacity, instance.patience))
-    blocks = [[probes, None], [probes, probes], [matches, matches], [later_rounds * matches, probes], [once, once]]
-    limits = np.concatenate([round_slots(instance), patience, places, later_rounds * places, np.ones(count)])
+    constraints = [  # the blocks for now and for later, and their limit
+        ([probes, None], round_slots(instance)),
+        ([probes, probes], patience),
+        ([matches, matches], places),
+        ([later_rounds * matches, probes], later_rounds * places),
+        ([once, once], np.ones(count)),
+    ]
+    blocks = [row for row, _ in constraints]
+    limits = np.concatenate([limit for _, limit in constraints])
     gain = np.concatenate([instance.weight * prob, LP_DISCOUNT * instance.weight * prob])
     chances, _ = maximize(gain, sparse.csc_array(sparse.bmat(blocks)), limits, np.ones(2 * count))
     return chances[:count], chances[count:]

@@ -17,7 +17,8 @@ class Greedy(FixedOrderPolicy):
     is_random = False
 
     @abc.abstractmethod
-    def score(self, instance: Instance) -> Floats: ...
+    def score(self, instance: Instance) -> Floats:
+        """The score of each edge."""
 
     def prepare(self, instance: Instance) -> None:
         self._ranking = np.argsort(-self.score(instance), kind="stable").astype(np.int32)
@@ -27,10 +28,14 @@ class Greedy(FixedOrderPolicy):
 
 
 class GreedyWeight(Greedy):
+    """The policy `greedy-weight`: it probes by falling weight. It takes no arguments."""
+
     def score(self, instance: Instance) -> Floats:
         return instance.weight
 
 
 class GreedyExpected(Greedy):
+    """The policy `greedy-expected`: it probes by falling weight x prob. It takes no arguments."""
+
     def score(self, instance: Instance) -> Floats:
         return instance.weight * instance.prob

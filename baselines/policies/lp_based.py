@@ -7,9 +7,16 @@ from baselines.bounds.lp.solve import solve_lp
 from stochmatch_env import FixedOrderPolicy, Instance
 from stochmatch_env.array_types import Floats
 
+ROUNDING = 1e-9  # a y this close to the LP's value counts as optimal
+
 
 class LPBasedPolicy(FixedOrderPolicy):
-    """Rounds the LP's solution, or any feasible `y` that is given: the theorems hold for all of them."""
+    """A policy that rounds the LP's solution.
+
+    Args:
+        y: A feasible point to use instead of the LP's solution. The theorems hold for any such point, as a share of its
+            own value.
+    """
 
     plays_rounds = False
 
@@ -17,6 +24,7 @@ class LPBasedPolicy(FixedOrderPolicy):
         self._given_y = y
 
     def y(self, instance: Instance) -> Floats:
+        """The point that is rounded on this instance."""
         return solve_lp(instance).y if self._given_y is None else feasible_y(instance, self._given_y)
 
     def proven_share(self, instance: Instance) -> float | None:
@@ -29,8 +37,11 @@ class LPBasedPolicy(FixedOrderPolicy):
         return self.proven_share(instance) if applies else None
 
     def guarantee(self, instance: Instance) -> float | None:
-        share = self.proven_share(instance) if self.plays_rounds or not instance.has_rounds else None
+        if instance.has_rounds and not self.plays_rounds:
+            return None
+        share = self.proven_share(instance)
         if share is None:
             return None
-        bound, value = solve_lp(instance).value, float(instance.weight * instance.prob @ self.y(instance))
-        return share if value >= bound * (1 - 1e-9) else share * value / bound
+        bound = solve_lp(instance).value
+        value = float(instance.weight * instance.prob @ self.y(instance))
+        return share if value >= bound * (1 - ROUNDING) else share * value / bound

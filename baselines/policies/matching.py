@@ -12,7 +12,7 @@ def matching_round(instance: Instance) -> Ints:
 
 
 class Matching(RoundPolicy):
-    """The policy `matching`: it sends a heaviest b-matching by weight x prob in each round."""
+    """The policy `matching`: it sends a heaviest b-matching by weight x prob in each round. It takes no arguments."""
 
     is_random = False
     is_meant_for_rounds = True

@@ -26,6 +26,7 @@ from stochmatch_env.runtime.compiled import tight_kernel
 ITERATIONS, SAMPLES, LOOK_AHEAD_ITERATIONS = 20, 6, 15
 FIRST_STEP, LAST_STEP = 0.1, 0.02
 FULL_EFFORT_EDGES = 8000
+MAX_EXACT_EDGES = 22
 MAX_LOOK_AHEAD_EDGES = 600  # beyond this, the noise of the whole graph drowns the effect of one probe
 
 # What counts for an edge beside its priority. They were set on generated instances.
@@ -47,8 +48,8 @@ class Planner(RankingPolicy, RoundPolicy):
     is_random = False
 
     def __init__(self, candidates: int = 3, exact_edges: int = 14) -> None:
-        if candidates < 1 or not 0 <= exact_edges <= 22:
-            raise StochMatchError("candidates must be 1 or more, and exact_edges from 0 to 22")
+        if candidates < 1 or not 0 <= exact_edges <= MAX_EXACT_EDGES:
+            raise StochMatchError(f"candidates must be 1 or more, and exact_edges from 0 to {MAX_EXACT_EDGES}")
         self._candidates, self._exact_edges = int(candidates), int(exact_edges)
 
     def prepare(self, instance: Instance) -> None:
@@ -153,7 +154,8 @@ def _gather_component(stars: Stars, owner: Ints, edge: int, exact_edges: int, ha
     while True:
         if not seen[vertex]:
             seen[vertex] = True
-            inner_vertices += stars.stop[vertex] - stars.first[vertex] > 1
+            if stars.stop[vertex] - stars.first[vertex] > 1:
+                inner_vertices += 1
             for position in range(stars.first[vertex], stars.stop[vertex]):
                 halves[count] = stars.sorted_half[position]
                 count += 1

@@ -9,7 +9,7 @@ from stochmatch_env.runtime.draws import shuffle, subkey, uniform
 
 
 class RandomOrder(FixedOrderPolicy):
-    """Probes a uniformly random free edge until none is left. It has no guarantee."""
+    """The policy `random`: it probes a uniformly random free edge until none is left. It takes no arguments."""
 
     accepts_any_order = True
 
@@ -24,7 +24,7 @@ def thinned_random_orders(edges: Ints, chance: Floats, keys: Ints) -> Ints:
     orders = np.full((len(keys), len(edges) + 1), -1, np.int32)
     for row in range(len(keys)):
         kept = 0
-        for index in range(len(edges)):
+        for index in range(len(edges)):  # each is written, and kept by a coin: a branch on that cannot be predicted
             orders[row, kept] = edges[index]
             kept += uniform(keys[row], index) < chance[index]
         orders[row, kept] = -1

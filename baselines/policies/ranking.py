@@ -43,12 +43,14 @@ class RankingPolicy(Policy):
     def act(self, obs: Observation) -> int:
         mask, _ = read_state(self.instance, obs)
         while self._queue:
-            if mask[edge := self._queue.pop(0)]:
+            edge = self._queue.pop(0)
+            if mask[edge]:
                 return edge
         ranked = self.rank(obs)
         if not len(ranked):
             return stop_action(obs)
-        if extra := int(np.count_nonzero(mask)) // self.edges_per_extra_probe:
+        extra = int(np.count_nonzero(mask)) // self.edges_per_extra_probe
+        if extra:
             batch = disjoint_edges(self.instance, ranked[: CANDIDATES_PER_EXTRA_PROBE * extra], extra + 1)
             self._queue = batch[1:].tolist()
         return int(ranked[0])

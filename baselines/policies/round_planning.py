@@ -9,6 +9,7 @@ The last round is a heaviest b-matching, and a small component is played exactly
 
 import math
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,19 +31,29 @@ PROB_POWERS = (0, 0.5, 1)  # the rollouts probe by falling weight x prob to thes
 CLEAR_GAIN = 0.002  # as a share of the planned round's value
 EARLY_PACE = 0.7  # against an even pace: most vertices are done before they have used all the rounds that they may need
 STILL_EMPTY = 0.01  # a vertex needs rounds until its place is empty with no more than this chance
+LEAST_PROB = 1e-9  # keeps a logarithm finite and nonzero
+
+
+class _Trial(NamedTuple):
+    offers: Ints
+    order: Ints  # what the later rounds follow
+    value: float
 
 
 def plan_round(instance: Instance, exact_edges: int, rounds_played: int) -> Ints:
+    """The offers of the next round. Components of up to `exact_edges` edges are played exactly, within a budget."""
     if instance.deadline == 1:
         return matching_round(instance)
-    offers, is_open = [np.zeros(0, np.int64)], instance.useful
+    offers = [np.zeros(0, np.int64)]
+    is_open = instance.useful
     max_states = LATER_EXACT_STATES if rounds_played else FIRST_EXACT_STATES
     for component in split_into_components(instance, np.flatnonzero(is_open)):
         if len(component) <= exact_edges and may_play_exactly(instance, rounds_played):
             with suppress(TooLargeError):
                 offers.append(best_round_of(instance, component, max_states)[1])
                 is_open[component] = False
-    if len(kept := np.flatnonzero(is_open)):
+    kept = np.flatnonzero(is_open)
+    if len(kept):
         rest = subinstance(instance, kept, renumber_vertices=True)
         offers.append(kept[_plan(rest, rounds_played)])
     return np.concatenate(offers)
@@ -64,20 +75,22 @@ def _plan(rest: Instance, rounds_played: int) -> Ints:
     return sent
 
 
-def _checked(rest: Instance, rollouts: Rollouts, planned: Ints, orders: list[Ints]) -> tuple[Ints, Ints, float]:
+def _checked(rest: Instance, rollouts: Rollouts, planned: Ints, orders: list[Ints]) -> _Trial:
     """The planned round, unless another is clearly better. Also the order that best follows it, and their value."""
     myopic, slots = matching_round(rest), round_slots(rest)
     trials = [
-        (offers, order, rollouts.value(offers, order))
+        _Trial(offers, order, rollouts.value(offers, order))
         for order in orders
         for offers in (planned, myopic, all_that_fit(rest.edges, slots, order))
     ]
-    return max(trials, key=lambda trial: trial[2] * (1 + CLEAR_GAIN if trial[0] is planned else 1))
+    return max(trials, key=lambda trial: trial.value * (1 + CLEAR_GAIN if trial.offers is planned else 1))
 
 
 def _spread(needed: Floats, priority: Floats, deadline: float, rounds_played: int) -> Bools:
-    """Which offers to send: those whose ends need all the rounds that are left, and a share of the others. Each answer
-    then helps to choose more of the later offers."""
+    """Mark the offers to send: those whose ends need all the rounds that are left, and a share of the others.
+
+    Each answer then helps to choose more of the later offers.
+    """
     rounds_left = min(deadline, LAST_WAIT - rounds_played)
     is_sent = (needed >= deadline) | (rounds_left <= 1)
     spare = np.flatnonzero(~is_sent)
@@ -87,8 +100,10 @@ def _spread(needed: Floats, priority: Floats, deadline: float, rounds_played: in
 
 
 def _rounds_needed(rest: Instance) -> Floats:
-    """For each vertex: until its patience is used up, or its places are almost surely filled."""
+    """The rounds that each vertex needs until its patience is used up, or its places are almost surely filled."""
     left = np.minimum(rest.patience, rest.degree)
-    weight, gain = (vertex_sums(rest.edges, each, rest.num_vertices) for each in (rest.weight, rest.weight * rest.prob))
-    typical_prob = np.clip(gain / weight, 1e-9, 1 - 1e-9)
-    return np.minimum(left - round_slots(rest) + 1, np.ceil(math.log(STILL_EMPTY) / np.log1p(-typical_prob)))
+    weight = vertex_sums(rest.edges, rest.weight, rest.num_vertices)
+    gain = vertex_sums(rest.edges, rest.weight * rest.prob, rest.num_vertices)
+    typical_prob = np.clip(gain / weight, LEAST_PROB, 1 - LEAST_PROB)
+    until_filled = np.ceil(math.log(STILL_EMPTY) / np.log1p(-typical_prob))
+    return np.minimum(left - round_slots(rest) + 1, until_filled)

@@ -12,8 +12,18 @@ from baselines.graph import components, usable_degree, with_patience
 from baselines.policies.rounded import RoundingPolicy
 from stochmatch_env import Instance
 
+NO_VERTEX = -1
+
 
 class UnitPatienceStar(RoundingPolicy):
+    """The policy `unit-patience-star`: it rounds y dependently, and probes what is kept by falling weight.
+
+    It needs a bipartite graph with patience 1 on one side of each component, and earns 1 - 1/e of the LP.
+
+    Args:
+        y: A feasible point to use instead of the LP's solution.
+    """
+
     plays_rounds = True
 
     def obstacle(self, instance: Instance) -> str | None:
@@ -22,10 +32,13 @@ class UnitPatienceStar(RoundingPolicy):
         component, side = components(instance.edges[instance.usable], instance.num_vertices)
         # A vertex with one edge is probed at most once, whatever its patience.
         patient = np.flatnonzero(np.minimum(instance.probe_limit, usable_degree(instance)) > 1)
-        example = np.full((instance.num_vertices, 2), -1)
-        example[component[patient[::-1]], side[patient[::-1]]] = patient[::-1]
-        for pair in example[(example >= 0).all(axis=1)][:1]:
-            first, second = (with_patience(instance, vertex) for vertex in pair)
+        # For each component and side, its lowest patient vertex: of repeated indices, the last one written stays.
+        example = np.full((instance.num_vertices, 2), NO_VERTEX)
+        falling = patient[::-1]
+        example[component[falling], side[falling]] = falling
+        on_both_sides = example[(example != NO_VERTEX).all(axis=1)]
+        if len(on_both_sides):
+            first, second = (with_patience(instance, vertex) for vertex in on_both_sides[0])
             return f"it needs patience 1 on one whole side, but {first}, and on the other side {second}"
         return None
 

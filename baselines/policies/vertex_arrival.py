@@ -28,6 +28,8 @@ from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.runtime.compiled import tight_kernel
 from stochmatch_env.runtime.draws import shuffle, subkey, uniform
 
+TIE_DIGITS = 9  # rates that agree to this many digits are equal
+
 
 class _Walk(NamedTuple):
     owner: Ints  # by half
@@ -38,7 +40,7 @@ class _Walk(NamedTuple):
 
 
 class VertexArrival(FixedOrderPolicy):
-    """All vertices arrive, and one can be taken once it has."""
+    """The three policies' mechanism. By default all vertices arrive, and each can be taken once it has."""
 
     plays_rounds = False
     is_secondary = True
@@ -46,17 +48,20 @@ class VertexArrival(FixedOrderPolicy):
 
     @abc.abstractmethod
     def coins(self, y: Floats, prob: Floats, patience: Floats) -> Coins:
-        """For edges whose end to be taken has this patience. It is infinite where it never binds."""
+        """The coin of each edge, given the patience of the end to be taken, which is infinite if it never binds."""
 
     def solution(self, instance: Instance) -> StarLPSolution:
-        """Raises `NotApplicableError` where the policy does not apply."""
+        """The star LP's solution. Raises `NotApplicableError` where the policy does not apply."""
         instance.require_no_rounds("this algorithm is defined for neither")
         if obstacle := self.obstacle(instance):
             raise NotApplicableError(obstacle)
         return solve_star_lp(instance)
 
     def obstacle(self, instance: Instance) -> str | None:
-        for vertex in np.flatnonzero(np.isfinite(binding_patience(instance)) & self.needs_patient_vertices)[:1]:
+        """Why the policy does not apply to this instance, or None."""
+        impatient = np.flatnonzero(np.isfinite(binding_patience(instance)))
+        if self.needs_patient_vertices and len(impatient):
+            vertex = impatient[0]
             return f"it needs that no patience binds, but {with_patience(instance, vertex)} and more edges than that"
         return None
 
@@ -66,7 +71,8 @@ class VertexArrival(FixedOrderPolicy):
 
     def prepare(self, instance: Instance) -> None:
         solution, waits = self.solution(instance), self.waiting(instance)
-        self._lists, self._width = solution.lists, np.count_nonzero(solution.y) + 1
+        self._lists = solution.lists
+        self._width = np.count_nonzero(solution.y) + 1
         arriving = np.flatnonzero(~waits & (np.diff(self._lists.first_list) > 0))
         self._walk = _Walk(instance.edges.ravel(), instance.prob, self._coins_by_half(instance), arriving, waits)
 
@@ -86,14 +92,17 @@ class VertexArrival(FixedOrderPolicy):
 
 
 class Fu(VertexArrival):
-    """After Fu, Tang, Wu, Wu and Zhang: a = 3 / (3 + 2z)."""
+    """The policy `fu`, after Fu, Tang, Wu, Wu and Zhang: all vertices arrive, and the coin is a = 3 / (3 + 2z).
+
+    It needs that no patience binds, and has no guarantee. It takes no arguments.
+    """
 
     def coins(self, y: Floats, prob: Floats, patience: Floats) -> Coins:
         return Coins(3 / (3 + 2 * prob * y), np.zeros(len(y)))
 
 
 class OneSideArrives(VertexArrival):
-    """In each component, the side waits that gives the better guarantee."""
+    """In each component, one side arrives. The side that waits is the one that gives the higher guarantee."""
 
     _last_rates: tuple[Instance, Floats] | None = None
 
@@ -120,12 +129,15 @@ class OneSideArrives(VertexArrival):
 
     def guarantee(self, instance: Instance) -> float | None:
         share = self.star_guarantee(instance)
-        if share is None or not (lp := solve_lp(instance).value):
+        if share is None:
+            return None
+        lp = solve_lp(instance).value
+        if lp == 0:
             return share
         return share * min(self.solution(instance).value / lp, 1)
 
     def _rates_by_half(self, instance: Instance) -> Floats:
-        """Its edge's rate over y, if its own vertex waits. Playing and both guarantees need them, so they are kept."""
+        """For each half, its edge's rate over y if its vertex waits. They are kept for play and the guarantees."""
         if not self._last_rates or self._last_rates[0] is not instance:
             self._last_rates = instance, self._compute_rates(instance)
         return self._last_rates[1]
@@ -133,40 +145,53 @@ class OneSideArrives(VertexArrival):
     def _compute_rates(self, instance: Instance) -> Floats:
         y, coins, owner = self.solution(instance).y, self._coins_by_half(instance), instance.edges.ravel()
         halves = np.flatnonzero(np.repeat(y, 2))
-        halves, rates = halves[np.argsort(owner[halves], kind="stable")], np.ones(len(owner))
-        for own in np.split(halves, np.unique(owner[halves], return_index=True)[1])[1:]:
+        halves = halves[np.argsort(owner[halves], kind="stable")]
+        _, starts = np.unique(owner[halves], return_index=True)
+        rates = np.ones(len(owner))
+        for own in np.split(halves, starts)[1:]:
             own_coins, patience = Coins(coins.scale[own], coins.decay[own]), instance.patience[owner[own[0]]]
             rates[own] = star_rates(y[own // 2], instance.prob[own // 2], own_coins, patience)
         return rates
 
     def _choose_sides(self, instance: Instance, rates: Floats) -> Bools:
+        """Mark the waiting vertices: the side with the higher least rate, or on a tie the higher expected weight."""
         gain, owner = instance.weight * instance.prob * self.solution(instance).y, instance.edges.ravel()
         component, side = components(instance.edges[gain > 0], instance.num_vertices)
         least, total = np.ones((instance.num_vertices, 2)), np.zeros((instance.num_vertices, 2))
-        np.minimum.at(least, (component[owner], side[owner]), rates.round(9))
+        np.minimum.at(least, (component[owner], side[owner]), rates.round(TIE_DIGITS))
         np.add.at(total, (component[owner], side[owner]), rates * np.repeat(gain, 2))
         better = np.where(least[:, 0] == least[:, 1], total.argmax(axis=1), least.argmax(axis=1))
         return np.asarray(side == better[component])
 
 
 class Gamlath(OneSideArrives):
-    """After Gamlath, Kale and Svensson, with Lee and Singla's scheme at each waiting vertex: a = exp(-x·z)."""
+    """The policy `gamlath`, after Gamlath, Kale and Svensson: one side arrives, and the coin is a = exp(-x·z).
+
+    That is Lee and Singla's scheme at each waiting vertex. It needs a bipartite graph on which no patience binds. It
+    takes no arguments.
+    """
 
     def coins(self, y: Floats, prob: Floats, patience: Floats) -> Coins:
         return Coins(np.ones(len(y)), prob * y)
 
 
 class Derakhshan(OneSideArrives):
-    """After Derakhshan, Ghasemi and MacRury. The coin evens out the worst case, which is at patience 3."""
+    """The policy `derakhshan`, after Derakhshan, Ghasemi and MacRury: one side arrives, and any patience is allowed.
+
+    The coin evens out the worst case, which is at patience 3. It needs a bipartite graph. It takes no arguments.
+    """
 
     needs_patient_vertices = False
 
     def coins(self, y: Floats, prob: Floats, patience: Floats) -> Coins:
-        z, is_timed = prob * y, (patience == 1) | np.isinf(patience)
-        under_three = np.exp(-2 * TIMES) * (1 + 2 * TIMES + 2 * TIMES**2)
+        z = prob * y
+        under_three = np.exp(-2 * TIMES) * (1 + 2 * TIMES + 2 * TIMES**2)  # Pr[Poisson(2x) < 3]
         worst_rate = np.exp(-np.outer(1 - z, TIMES)) @ (under_three * TIME_WEIGHTS)
         scale = np.minimum(attenuation.VERTEX_ARRIVAL / worst_rate, 1)
-        return Coins(np.where(is_timed, 1, scale), is_timed * np.where(patience == 1, y, z))
+        # With a patience of 1, or none, the coin decays with time instead.
+        is_timed = (patience == 1) | np.isinf(patience)
+        decay = np.where(patience == 1, y, z)
+        return Coins(np.where(is_timed, 1, scale), np.where(is_timed, decay, 0))
 
 
 @tight_kernel
@@ -176,21 +201,24 @@ def _walk_lists(
     """List the edges that would be probed if free. One whose private coin succeeds skips the rest of its list."""
     for row in range(len(keys)):
         for turn, vertex in enumerate(walk.arriving):
-            queue[turn], is_open[vertex] = vertex, False
+            queue[turn] = vertex
+            is_open[vertex] = False
         shuffle(subkey(keys[row], 0), queue)
         time, length = 0.0, 0
         for turn, vertex in enumerate(queue):
-            key, first = subkey(keys[row], turn + 1), length
+            key = subkey(keys[row], turn + 1)
+            first = length
             time = 1 - (1 - time) * uniform(key, 0) ** (1 / (len(queue) - turn))  # the least of the times that remain
-            for place in range(draw_list(lists, vertex, subkey(key, 1), halves)):
-                half, other = halves[place], halves[place] ^ 1
-                stops = uniform(key, 2 * place + 2) < walk.prob[half >> 1]
+            for position in range(draw_list(lists, vertex, subkey(key, 1), halves)):
+                half, other = halves[position], halves[position] ^ 1
+                stops = uniform(key, 2 * position + 2) < walk.prob[half >> 1]
                 chance = lists.thinning[half] * walk.coins.scale[other] * np.exp(-time * walk.coins.decay[other])
-                if is_open[walk.owner[other]] and uniform(key, 2 * place + 3) < chance:
+                if is_open[walk.owner[other]] and uniform(key, 2 * position + 3) < chance:
                     orders[row, length], skips[row, length] = half >> 1, stops
                     length += 1
                 elif stops:
                     break
-            for place in range(first, length):
-                skips[row, place] *= length - 1 - place
+            for position in range(first, length):  # only now is it known how many entries follow
+                if skips[row, position]:
+                    skips[row, position] = length - 1 - position
             is_open[vertex] = True

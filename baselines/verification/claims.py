@@ -23,6 +23,8 @@ from baselines.verification.check import Check, Relation
 
 
 class Claim(NamedTuple):
+    """A published constant, and the measurement that tests it. `measure` takes a seed. See `Check` for the rest."""
+
     text: str
     case: str
     relation: Relation
@@ -31,6 +33,7 @@ class Claim(NamedTuple):
 
 
 def _on(text: str, constant: float, how: Callable[[str, int], Estimate], cases: dict[str, Relation]) -> list[Claim]:
+    """The same claim on each of several hard cases. `how` takes the name of a case and a seed."""
     return [Claim(text, case, relation, constant, partial(how, case)) for case, relation in cases.items()]
 
 
@@ -118,6 +121,14 @@ CLAIMS = [
 
 
 def verify(seed: int = 0) -> Iterator[Check]:
+    """Test each of `CLAIMS` by running the shipped code.
+
+    Args:
+        seed: Fixes the simulations and the searches.
+
+    Yields:
+        A check for each claim, as soon as it is measured.
+    """
     for claim in CLAIMS:
         estimate = claim.measure(seed)
         yield Check(claim.text, claim.case, claim.relation, claim.constant, estimate.value, estimate.stderr)

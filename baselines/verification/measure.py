@@ -19,7 +19,10 @@ from baselines.policies.vertex_arrival import VertexArrival
 from stochmatch_env import Instance, evaluate, exact_value
 from stochmatch_env.array_types import Bools, Floats, Ints
 
-EPISODES, RUNS = 400_000, 100_000
+EPISODES = 400_000
+RUNS = 100_000  # that the any-order scheme simulates
+FEW_EDGES = 10
+LARGE_PATIENCE = 48  # from here on, the main proof uses a Chernoff bound instead of the Poisson distribution
 
 
 def _rate(rate: float, trials: int, scale: float = 1.0) -> Estimate:
@@ -85,20 +88,23 @@ def star_lp_share(policy_type: type[VertexArrival], case_name: str, seed: int) -
 
 def any_order_rate(case_name: str, seed: int) -> Estimate:
     """The chance that edge 0 is kept if it is active, when it comes last."""
-    case, rounds = hard_case(case_name), EPISODES // 10
+    case, trials = hard_case(case_name), EPISODES // 10
     scheme = AnyOrderScheme(case.instance.edges, case.instance.prob * case.y, seed, RUNS)
-    rate = _rate(scheme.selection_rates(rounds, seed, np.arange(case.instance.num_edges)[::-1])[0], rounds)
+    backwards = np.arange(case.instance.num_edges)[::-1]
+    rate = _rate(scheme.selection_rates(trials, seed, backwards)[0], trials)
     return Estimate(rate.value, math.hypot(rate.stderr, 0.5 / math.sqrt(RUNS)))
 
 
 def selection_rate(build: Callable[[Ints, Floats], Scheme], case_name: str, seed: int) -> Estimate:
-    """The least chance that an active edge is kept. In a large case only edge 0 counts: the least of many
-    noisy rates would be biased."""
+    """The least chance that an active edge is kept.
+
+    In a large case only edge 0 counts: the least of many noisy rates would be biased.
+    """
     case = hard_case(case_name)
-    is_small = case.instance.num_edges < 10
-    rounds = EPISODES if is_small else EPISODES // 10
-    rates = build(case.instance.edges, case.instance.prob * case.y).selection_rates(rounds, seed)
-    return _rate(rates.min() if is_small else rates[0], rounds)
+    is_small = case.instance.num_edges < FEW_EDGES
+    trials = EPISODES if is_small else EPISODES // 10
+    rates = build(case.instance.edges, case.instance.prob * case.y).selection_rates(trials, seed)
+    return _rate(rates.min() if is_small else rates[0], trials)
 
 
 def greedy_over_hindsight(seed: int) -> Estimate:
@@ -119,13 +125,16 @@ def hindsight_over_lp(seed: int) -> Estimate:
 
 
 def prophet_share(gambler_type: type[ProphetSecretary], seed: int) -> Estimate:
-    """A rare prize between two small certainties, against the ex-ante LP, which bounds the prophet."""
+    """The gambler's share of the ex-ante LP, which bounds the prophet, on a rare prize between two certainties."""
     gambler = gambler_type([(0, 1), (1, 2), (2, 3)], [{1: 1}, {200: 0.1}, {1: 1}], seed)
     return _share(gambler.simulate(30_000, seed + 1), gambler.ex_ante_value)
 
 
 def pricing_share(seed: int) -> Estimate:
-    """Many buyers for one item. The LP sells it at the high price for sure; they all may leave."""
+    """The share of its LP that pricing earns with many buyers for one item.
+
+    The LP sells it at the high price for sure, though in truth they all may leave.
+    """
     buyers = 12
     menu = [Option(0.5, {"item": 0.1}), Option(1 / buyers, {"item": 1})]
     pricing = solve_pricing(dict.fromkeys(range(buyers), menu), seed=seed)
@@ -138,7 +147,7 @@ def proof_integral(patience_u: float, patience_v: float) -> Estimate:
     from scipy.special import pdtr
 
     def end_is_free(patience: float, x: float) -> float:
-        if patience < 48:
+        if patience < LARGE_PATIENCE:
             return math.exp(-x) * float(pdtr(patience - 1, (patience - 1) * x))
         return math.exp(-x) * (1 - math.exp(-(patience - 1) * (1 - x) ** 2 / (1 + x)))
 

@@ -37,7 +37,7 @@ def graphs(draw, weights, two_sided=False, limits=(1, 1, 2, 2, 3, 0, 10**9)):
 
 
 def random_graph(seed, vertices, count, two_sided=False):
-    """With few distinct weights, so that many sets tie, or with all distinct."""
+    """A graph with few distinct weights, so that many sets tie, or with all weights distinct."""
     rng = np.random.default_rng(seed)
     pairs = [(u, v) for u, v in itertools.combinations(range(vertices), 2) if (u + v) % 2 or not two_sided]
     weight = rng.integers(1, [2, 4, 10_000][seed % 3], count).astype(float)
