@@ -24,7 +24,7 @@ def advice() -> Iterator[Measurement]:
     with tempfile.TemporaryDirectory() as folder:
         tables = [write_table(edges, Path(folder)) for edges in SIZES]
         for work, flags in (("advise", []), ("advise in rounds", ["--deadline", "3"])):
-            small, *larger = race(*(partial(_advise, table, *flags) for table in tables), rounds=3)
+            small, *larger = race(*(partial(_advise, table, *flags) for table in tables), repeats=3)
             for edges, time in zip(SIZES[1:], larger, strict=True):
                 yield Measurement(f"{work}, {edges:,} edges", time, "s", "400 edges", small, at_most=3)
         yield from _answers(tables[1], Path(folder))
@@ -48,7 +48,7 @@ def _answers(table: Path, folder: Path) -> Iterator[Measurement]:
 
     # On the smallest table that needs the same kernels, nearly all of the time is start-up.
     at_prompt, recording, start_up = race(
-        answer, record_in(table, 4000), record_in(write_table(60, folder), 60), rounds=5
+        answer, record_in(table, 4000), record_in(write_table(60, folder), 60), repeats=5
     )
     yield Measurement("an answer at the prompt, 4,000 edges", at_prompt, at_most=1)
     yield Measurement(
@@ -57,14 +57,15 @@ def _answers(table: Path, folder: Path) -> Iterator[Measurement]:
 
 
 def cores() -> Iterator[Measurement]:
-    """The instance has the shape of a wave of speed dating."""
+    """Time the adaptive policies on two cores and on one, on an instance shaped like a wave of speed dating."""
 
     def adaptive_seconds(threads: int) -> float:
         output = _run("compare", "dating:left=19,right=15", "--json", STOCHMATCH_THREADS=str(threads))
         rows = json.loads(output.stdout)["instances"][0]["policies"]
         return float(sum(row["seconds"] for row in rows if row["name"] in ("planner", "learned")))
 
-    one, two = map(statistics.median, zip(*((adaptive_seconds(1), adaptive_seconds(2)) for _ in range(3)), strict=True))
+    turns = [(adaptive_seconds(1), adaptive_seconds(2)) for _ in range(3)]
+    one, two = (statistics.median(times) for times in zip(*turns, strict=True))
     yield Measurement("planner and learned in compare", 60 / two, "runs/min", "one core", 60 / one, at_least=1.7)
 
 

@@ -11,15 +11,20 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from baselines.bounds.lp.packing import maximize
+from baselines.bounds.lp.packing import maximize, new_solver
+from baselines.bounds.lp.solution import LPSolution, certify
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats
 
 Work = Callable[[], object]
 
+PDLP_SOLVERS = ("pdlp", "hipdlp")  # HiGHS's two first-order solvers: cuPDLP-C, and its own
+PDLP_TOLERANCES = 2 * 0.8 ** np.arange(30)  # as multiples of the gap that is wanted, the loosest first
+
 
 def cartpole(steps: int) -> Work:
-    env, actions = gymnasium.make("CartPole-v1"), np.random.default_rng(0).integers(2, size=steps).tolist()
+    env = gymnasium.make("CartPole-v1")
+    actions = np.random.default_rng(0).integers(2, size=steps).tolist()
     env.reset(seed=0)
 
     def work() -> None:
@@ -32,10 +37,8 @@ def cartpole(steps: int) -> Work:
 
 
 def vector_cartpole(num_envs: int, steps: int) -> Work:
-    envs, actions = (
-        gymnasium.make_vec("CartPole-v1", num_envs),
-        np.random.default_rng(0).integers(2, size=(steps, num_envs)),
-    )
+    envs = gymnasium.make_vec("CartPole-v1", num_envs)
+    actions = np.random.default_rng(0).integers(2, size=(steps, num_envs))
     envs.reset(seed=0)
 
     def work() -> None:
@@ -67,14 +70,15 @@ def knapsack(num_envs: int, steps: int) -> Work | None:
 
 
 def read_csv(path: Path) -> Work | None:
-    """With text ids. None if pandas is not installed."""
+    """pandas's reader, with the ids read as text. None if pandas is not installed."""
     return partial(import_module("pandas").read_csv, path, dtype={"u": str, "v": str}) if find_spec("pandas") else None
 
 
 def plain_algorithm_1(instance: Instance, probe_chance: Floats, episodes: int) -> Callable[[], float]:
     """The loop that one would write by hand, with lists and `random`. The work returns the mean reward."""
     columns = instance.edges.tolist(), instance.weight.tolist(), instance.prob.tolist(), probe_chance.tolist()
-    edges, patience, rng = list(zip(*columns, strict=True)), instance.patience.tolist(), random.Random(0)
+    edges = list(zip(*columns, strict=True))
+    patience, rng = instance.patience.tolist(), random.Random(0)
 
     def work() -> float:
         total = 0.0
@@ -94,20 +98,40 @@ def plain_algorithm_1(instance: Instance, probe_chance: Floats, episodes: int) -
     return work
 
 
-def scipy_interior_point(instance: Instance) -> Callable[[], Any]:
-    """The work returns scipy's result."""
-    from scipy import optimize
+def highs_first_order(instance: Instance, gap: float) -> list[Callable[[], LPSolution]]:
+    """The work of each first-order solver that this HiGHS has: to solve the LP until our certificate proves `gap`.
 
-    gain, matrix, limits = _whole_lp(instance)
-    return lambda: optimize.linprog(-gain, matrix, limits, bounds=(0, 1), method="highs-ipm")
+    HiGHS stops by its own relative residuals, which prove no gap. So each solver gets the loosest `kkt_tolerance` at
+    which its answer passes our certificate. Neither that search nor building the matrix is part of the work. Presolve
+    is off, since it only adds time on these LPs.
+    """
+    import highspy
+
+    gain, by_rows, limits = whole_lp(instance)
+    matrix = by_rows.tocsc()
+
+    def solve(solver: str, tolerance: float) -> LPSolution:
+        y, price = maximize(gain, matrix, limits, np.ones(len(gain)), solver=solver, kkt_tolerance=tolerance)
+        return certify(instance, y, price.reshape(2, -1).T)
+
+    def loosest_tolerance(solver: str) -> float:
+        for tolerance in (gap * PDLP_TOLERANCES).tolist():
+            if solve(solver, tolerance).gap <= gap:
+                return float(tolerance)
+        raise RuntimeError(f"HiGHS's {solver} reached no certified gap of {gap:g}")
+
+    # HiGHS answers an unknown name with a status, and would then use the simplex method.
+    known = [name for name in PDLP_SOLVERS if new_solver().setOptionValue("solver", name) == highspy.HighsStatus.kOk]
+    return [partial(solve, name, loosest_tolerance(name)) for name in known]
 
 
 def simplex_over_all_edges(instance: Instance) -> Work:
-    gain, matrix, limits = _whole_lp(instance)
+    gain, matrix, limits = whole_lp(instance)
     return lambda: maximize(gain, matrix.tocsc(), limits, np.ones(len(gain)))
 
 
-def _whole_lp(instance: Instance) -> tuple[Floats, Any, Floats]:
+def whole_lp(instance: Instance) -> tuple[Floats, Any, Floats]:
+    """The LP's gains, matrix and limits. The rows for the vertices' matches come first, then those for probes."""
     from scipy import sparse
 
     columns, count = np.repeat(np.arange(instance.num_edges), 2), instance.num_vertices

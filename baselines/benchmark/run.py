@@ -37,15 +37,25 @@ CASES = (*_PLAIN, *_FROM_FILE, "ten-million")
 
 
 def run_case(name: str) -> list[Measurement]:
+    """Run one case of the benchmark, in a process of its own.
+
+    Args:
+        name: One of `CASES`.
+
+    Returns:
+        The rows that the case measured.
+    """
     if name == "ten-million":
         return _ten_million()
-    return _from_file(_FROM_FILE[name], 1000) if name in _FROM_FILE else _in_new_process(_PLAIN[name])
+    if name in _FROM_FILE:
+        return _from_file(_FROM_FILE[name], episodes=1000)
+    return _in_new_process(_PLAIN[name])
 
 
 def _ten_million() -> list[Measurement]:
-    _from_file(200_000, 2)  # compiles what the others need
-    *small, million = _from_file(1_000_000, 100)
-    *large, whole = _from_file(10_000_000, 100)
+    _from_file(200_000, episodes=2)  # compiles what the others need
+    *small, million = _from_file(1_000_000, episodes=100)
+    *large, whole = _from_file(10_000_000, episodes=100)
     ratio = dataclasses.replace(whole, peer="1,000,000 edges", theirs=million.ours, at_most=12)
     memory = [Measurement("its peak memory", whole.peak_mib / 1024, "GiB", at_most=6)] if whole.peak_mib else []
     return [*small, million, *large, ratio, *memory]
@@ -67,7 +77,7 @@ def _measure(case: Case) -> list[Measurement]:
 
 
 def _peak_mib() -> float | None:
-    """Linux only. `getrusage` will not do: it starts at the peak of the parent process."""
+    """The peak memory of this process, on Linux only. `getrusage` starts at the peak of the parent process."""
     status = Path("/proc/self/status")
     found = re.search(r"VmHWM:\s*(\d+) kB", status.read_text()) if status.exists() else None
     return int(found[1]) / 1024 if found else None

@@ -15,6 +15,7 @@ from stochmatch_env.generators import make_generator, numbered_instance
 
 TENFOLD = "random:vertices=200,edges=600"
 NUM_ENVS, VECTOR_STEPS = 1024, 300
+INSTANCES_PER_DRAW = 500
 
 
 def single_env() -> Iterator[Measurement]:
@@ -56,7 +57,8 @@ def scenarios() -> Iterator[Measurement]:
 
 
 def evaluation() -> Iterator[Measurement]:
-    instance, policy, many, few = numbered_instance("random", 0, 1), Attenuated(), 1_000_000, 10_000
+    instance, policy = numbered_instance("random", 0, 1), Attenuated()
+    many, few = 1_000_000, 10_000  # episodes
     plain = peers.plain_algorithm_1(instance, policy.probe_chance(instance), few)
     ours, theirs = race(lambda: evaluate(policy, instance, many), plain)
     yield Measurement(
@@ -78,7 +80,7 @@ def start_up() -> Iterator[Measurement]:
 
 
 def _play(scenario: str, steps: int) -> peers.Work:
-    """Always the first legal action. Choosing it and resetting are timed too."""
+    """Work that always takes the first legal action. Choosing it and resetting are timed too."""
     env = gymnasium.make("StochMatch-v0", generator=scenario)
     env.reset(seed=0)
 
@@ -93,11 +95,11 @@ def _play(scenario: str, steps: int) -> peers.Work:
 
 
 def _speeds(*works: peers.Work) -> list[float]:
-    return [VECTOR_STEPS * NUM_ENVS / time for time in race(*works, rounds=11)]
+    return [VECTOR_STEPS * NUM_ENVS / time for time in race(*works, repeats=11)]
 
 
 def _play_many(scenario: str, env_id: str = "StochMatch-v0", copy: bool = True) -> Callable[[], int]:
-    """The work returns how many episodes ended."""
+    """The same work in a vector environment. It returns how many episodes ended."""
     envs = gymnasium.make_vec(env_id, NUM_ENVS, generator=scenario, copy=copy)
     envs.reset(seed=0)
 
@@ -114,7 +116,8 @@ def _play_many(scenario: str, env_id: str = "StochMatch-v0", copy: bool = True) 
 
 def _unavoidable_work(scenario: str) -> tuple[peers.Work, peers.Work]:
     """What `_play_many` would cost if the rules were free: its copies of observations, and its new instances."""
-    generator, rng, episodes = make_generator(scenario), np.random.default_rng(0), _play_many(scenario)()
+    generator, rng = make_generator(scenario), np.random.default_rng(0)
+    episodes = _play_many(scenario)()
     obs = gymnasium.make_vec("StochMatch-v0", NUM_ENVS, generator=scenario).reset(seed=0)[0]
     state, *copies = np.ones((3, sum(array.nbytes for array in obs.values())), np.uint8)
 
@@ -123,7 +126,7 @@ def _unavoidable_work(scenario: str) -> tuple[peers.Work, peers.Work]:
             copies[step % 2][:] = state  # the caller still holds the last one
 
     def draw() -> None:
-        for _ in range(round(episodes / 500)):
-            generator.draw(rng, 500)
+        for _ in range(round(episodes / INSTANCES_PER_DRAW)):
+            generator.draw(rng, INSTANCES_PER_DRAW)
 
     return copy, draw

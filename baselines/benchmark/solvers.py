@@ -13,6 +13,7 @@ from baselines import dependent_round, solve_exact, solve_lp, solve_star_lp, sta
 from baselines.b_matching import heaviest_b_matching
 from baselines.benchmark import peers
 from baselines.benchmark.measurement import Measurement, race, seconds
+from baselines.bounds.lp.first_order import MAX_GAP
 from stochmatch_env import Instance, evaluate, load_instance, make_policy
 from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import Episode
@@ -26,7 +27,8 @@ def random_instance(edges: int, family: str = "random", number: int = 1, vertice
 
 def rounding() -> Iterator[Measurement]:
     def dense(size: int) -> peers.Work:
-        rng, edges = np.random.default_rng(0), np.indices((size, size)).reshape(2, -1).T + np.array([0, size])
+        rng = np.random.default_rng(0)
+        edges = np.indices((size, size)).reshape(2, -1).T + np.array([0, size])
         return partial(dependent_round, edges, rng.random(size * size), rng)
 
     small, large = race(dense(300), dense(1000))
@@ -36,9 +38,10 @@ def rounding() -> Iterator[Measurement]:
 
 def b_matching() -> Iterator[Measurement]:
     def timed(edges: Ints, weight: Floats, places: int) -> float:
-        return race(partial(heaviest_b_matching, edges, weight, np.full(edges.max() + 1, places)), rounds=3)[0]
+        return race(partial(heaviest_b_matching, edges, weight, np.full(edges.max() + 1, places)), repeats=3)[0]
 
-    rng, side, count = np.random.default_rng(0), 4000, 40_000
+    rng = np.random.default_rng(0)
+    side, count = 4000, 40_000  # vertices on each side, and edges
     left, right = np.divmod(rng.choice(side * side, count, replace=False), side)
     two_sided, general = np.column_stack([left, side + right]), random_instance(count).edges
     for shape, edges, limit in (("two sides", two_sided, 2), ("odd cycles", general, None)):
@@ -48,17 +51,19 @@ def b_matching() -> Iterator[Measurement]:
 
 
 def lp() -> Iterator[Measurement]:
-    solve_lp(random_instance(60))
+    """Our first-order method against the faster of HiGHS's, both to the same gap under the same certificate."""
     instance = random_instance(100_000)
-    theirs = seconds(peers.scipy_interior_point(instance))
-    ours = statistics.median(seconds(partial(solve_lp, instance.replace())) for _ in range(3))
-    yield Measurement("LP, 100,000 edges", 60 / ours, "solves/min", "scipy interior point", 60 / theirs, at_least=4)
-    yield Measurement("its certified gap", solve_lp(instance).gap, "", at_most=1e-3)
+    solvers = peers.highs_first_order(instance, MAX_GAP)
+    ours, *times = race(lambda: solve_lp(instance.replace()), *solvers, repeats=5)
+    theirs, fastest = min(times), solvers[np.argmin(times)]
+    yield Measurement("LP, 100,000 edges", 60 / ours, "solves/min", "HiGHS's PDLP", 60 / theirs, at_least=4)
+    yield Measurement("its certified gap", solve_lp(instance).gap, "", at_most=MAX_GAP)
+    yield Measurement("PDLP's certified gap", fastest().gap, "", at_most=MAX_GAP)
 
 
 def dense_lp() -> Iterator[Measurement]:
     instance = numbered_instance("dating:left=300,right=300", 0, 1)
-    ours, theirs = race(lambda: solve_lp(instance.replace()), peers.simplex_over_all_edges(instance), rounds=3)
+    ours, theirs = race(lambda: solve_lp(instance.replace()), peers.simplex_over_all_edges(instance), repeats=3)
     yield Measurement("LP, dense 300 x 300", 60 / ours, "solves/min", "simplex over all edges", 60 / theirs, at_least=5)
 
 
@@ -78,10 +83,12 @@ def whole_path(edges: int, episodes: int, table: Path) -> Iterator[Measurement]:
 def loading() -> Iterator[Measurement]:
     with tempfile.TemporaryDirectory() as folder:
         path = write_table(1_000_000, Path(folder))
-        ours, *theirs = race(lambda: load_instance(path, patience=3), *filter(None, [peers.read_csv(path)]), rounds=5)
-    yield Measurement(
-        "load a CSV file, 1,000,000 rows", ours, "s", "pandas.read_csv", next(iter(theirs), None), at_most=1.5
-    )
+        load, read_csv = partial(load_instance, path, patience=3), peers.read_csv(path)
+        if read_csv:
+            ours, theirs = race(load, read_csv, repeats=5)
+        else:
+            ours, theirs = race(load, repeats=5)[0], None
+    yield Measurement("load a CSV file, 1,000,000 rows", ours, "s", "pandas.read_csv", theirs, at_most=1.5)
 
 
 def write_table(edges: int, folder: Path) -> Path:
@@ -92,7 +99,7 @@ def write_table(edges: int, folder: Path) -> Path:
 
 
 def bounds() -> Iterator[Measurement]:
-    solve_exact(random_instance(18, vertices=10))
+    solve_exact(random_instance(18, vertices=10))  # these two calls compile
     star_bound(random_instance(60))
     for vertices, edges, limit in ((10, 18, 0.01), (14, 28, 2)):
         instances = [random_instance(edges, family, number, vertices) for family in FAMILIES for number in range(7)]
@@ -117,7 +124,8 @@ def decisions() -> Iterator[Measurement]:
             episode = Episode(instance)
             policy.reset(instance, rng)
             while episode.any_free:
-                obs, started = episode.observe(), time.perf_counter()
+                obs = episode.observe()
+                started = time.perf_counter()
                 edge = policy.act(obs)
                 times.append(time.perf_counter() - started)
                 episode.probe(edge, rng.random() < instance.prob.item(edge))

@@ -4,12 +4,18 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import optimize
 
 from baselines import solve_lp
-from baselines.benchmark.peers import scipy_interior_point
-from baselines.bounds.lp import solve as lp
+from baselines.benchmark.peers import whole_lp
+from baselines.bounds.lp.simplex import LEAST_PRICED_EDGES
 from stochmatch_env import Instance
 from tests.support import KNOWN, generated, instances, known_instance
+
+
+def scipy_optimum(instance):
+    gain, matrix, limits = whole_lp(instance)
+    return -optimize.linprog(-gain, matrix, limits, bounds=(0, 1), method="highs-ipm").fun
 
 
 def assert_exactly_feasible(instance, y):
@@ -57,7 +63,7 @@ def test_is_solved_once_and_without_edges():
 def test_pricing_the_edges_of_a_dense_graph_in_reaches_the_optimum(scenario):
     instance = generated(scenario)
     solution = solve_lp(instance)
-    assert instance.num_edges > lp.LEAST_PRICED_EDGES
-    assert solution.primal_value == pytest.approx(-scipy_interior_point(instance)().fun, rel=1e-7)
+    assert instance.num_edges > LEAST_PRICED_EDGES
+    assert solution.primal_value == pytest.approx(scipy_optimum(instance), rel=1e-7)
     assert solution.gap < 1e-8
     assert_exactly_feasible(instance, solution.y)
