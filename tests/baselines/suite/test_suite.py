@@ -8,16 +8,28 @@ from baselines import informed_bound, solve_exact, star_bound
 from baselines.comparison import Entry, Plan
 from baselines.suite import cases, load_suite, run_suite
 from stochmatch_env import StochMatchError, evaluate, exact_value, make_policy
-from stochmatch_env.generators import SCENARIOS
 from tests.support import SAMPLES, SIGMAS
 
+# The suite is frozen, so a scenario that joins the catalogue later is not in it.
+V1_SCENARIOS = {
+    "random",
+    "uniform",
+    "long-shots",
+    "unweighted",
+    "kidney",
+    "ride-hailing",
+    "crowdsourcing",
+    "dating",
+    "hiring",
+}
 
-def test_it_covers_every_scenario_at_three_sizes():
+
+def test_it_covers_its_scenarios_at_three_sizes():
     suite = load_suite("v1")
     assert len({case.instance for case in suite}) == len(suite) == 342
     for tier, edges in (("small", 18), ("medium", 60), ("large", 400)):
         assert {case.instance.num_edges for case in suite if case.tier == tier} == {edges}
-        assert {case.kind for case in suite if case.tier == tier} >= set(SCENARIOS)
+        assert {case.kind for case in suite if case.tier == tier} >= V1_SCENARIOS
     assert {case.bound_kind for case in suite if case.tier == "small"} == {"optimum"}
 
 
