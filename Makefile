@@ -1,19 +1,26 @@
 PYTHON ?= python3
 VENV ?= .venv
 LOWEST ?= .venv-lowest
+RECIPES ?= .venv-recipes
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := pytest --numprocesses 2 --dist loadfile
 
-.PHONY: compare test test-lowest
+MKDOCS := $(BIN)/mkdocs build --strict
+
+.PHONY: compare docs test test-lowest test-recipes
 
 compare: $(VENV)/.base
 	$(BIN)/stochmatch compare
+
+docs: $(VENV)/.docs
+	$(MKDOCS)
 
 test: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(MKDOCS)
 	$(BIN)/$(PYTEST)
 
 # Each name>=version of pyproject.toml becomes name==version, in an environment of its own.
@@ -23,6 +30,18 @@ test-lowest:
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/lowest.txt --editable ".[dev]"
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/$(PYTEST)
 
+# The recipes of docs/rl-libraries.md. Here a missing library is a failure, not a skip.
+test-recipes: $(RECIPES)/.installed
+	REQUIRE_RECIPES=1 NUMBA_CACHE_DIR=$(abspath $(RECIPES))/kernels $(RECIPES)/bin/pytest tests/test_recipes.py
+
+# These libraries pin their own versions of gymnasium and others, so they get an environment of their own.
+$(RECIPES)/.installed: pyproject.toml constraints.txt Makefile
+	$(PYTHON) -m venv $(RECIPES)
+	$(RECIPES)/bin/python -m pip install --quiet --constraint constraints.txt torch
+	$(RECIPES)/bin/python -m pip install --quiet --editable . pytest hypothesis \
+		$$(grep '^torch==' constraints.txt) "torchrl==0.15.*" "tianshou==2.1.*" "ray[rllib]==2.61.*"
+	touch $@
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -30,8 +49,12 @@ $(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable .
 	touch $@
 
+$(VENV)/.docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[docs]"
+	touch $@ $(VENV)/.base
+
 # torch goes first, so that no other package chooses its build.
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) torch
 	$(INSTALL) --editable ".[dev]"
-	touch $@ $(VENV)/.base
+	touch $@ $(VENV)/.base $(VENV)/.docs

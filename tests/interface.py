@@ -8,30 +8,26 @@ import importlib
 import inspect
 import json
 import pkgutil
+import re
 
 import gymnasium as gym
 import typer
 
 from stochmatch_cli.__main__ import COMMANDS
 from stochmatch_env import make_policy, policy_names
+from tests.support import ROOT
 
 PACKAGES = ("stochmatch_env", "baselines", "agents")
+REFERENCE = ROOT / "docs" / "reference"
+POLICY_PAGE = REFERENCE / "built-in-policies.md"  # its classes are public by their policy names alone
+# An entry is a line that mkdocstrings expands, or an item of a list that explains a constant or an alias.
+ENTRY = re.compile(r"^(?:::: |- `)([\w.]+)\.(\w+)", re.MULTILINE)
 
-# Names that the manual mentions, or that an exported signature needs, and that no package exports.
-DOCUMENTED = (
-    "agents.architecture:Architecture",
-    "agents.training.sb3_policy:GraphPolicy",
-    "agents.training.settings:RECIPE",
-    "agents.training.settings:Settings",
-    "agents.training.trainer:train",
-    "agents.training.vec_env:StochMatchVecEnv",
-    "baselines.policies.ranking:RankingPolicy",
-    "stochmatch_env.env:StochMatchEnv",
-    "stochmatch_env.episode:Episode",
-    "stochmatch_env.episode:Room",
-    "stochmatch_env.generators.scenarios:TwoSided",
-    "stochmatch_env.vector_env:StochMatchVectorEnv",
-)
+
+def listed_names():
+    """The public names, each as `module:name`. The API reference is the one list of them."""
+    pages = sorted(set(REFERENCE.glob("*.md")) - {POLICY_PAGE})
+    return [f"{module}:{name}" for page in pages for module, name in ENTRY.findall(page.read_text())]
 
 
 def find(name):
@@ -80,6 +76,10 @@ def exported_names():
             yield from (f"{package}:{name}" for name in getattr(importlib.import_module(package), "__all__", ()))
 
 
+# The public names that no package exports.
+DOCUMENTED = tuple(sorted(set(listed_names()) - set(exported_names())))
+
+
 def flags(command):
     """For each option and argument: how many values it takes, and whether it repeats."""
     app = typer.Typer(add_completion=False)
@@ -94,7 +94,7 @@ def policies():
 
 if __name__ == "__main__":
     interface = {
-        "names": {name: describe(find(name)) for name in (*exported_names(), *DOCUMENTED)},
+        "names": {name: describe(find(name)) for name in sorted(listed_names())},
         "policies": policies(),
         "commands": {command: flags(command) for command in COMMANDS},
         "environments": [name for name in gym.registry if name.startswith("StochMatch")],

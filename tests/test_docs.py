@@ -7,19 +7,17 @@ output; in it, a line `...` stands for any lines.
 import dataclasses
 import re
 import shlex
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 
-from agents.training import trainer
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"\d[\d,]*\.?\d*(?:e[+-]?\d+)?")
 
-NOT_DEPENDENCIES = ("torchrl", "tianshou", "ray")
+RECIPE_LIBRARIES = ("torchrl", "tianshou", "ray")  # no dependencies; test_recipes.py runs the examples that need them
 # These set up the machine or run the tests. test_packaging.py and test_many_machines.py cover what they can.
 OTHER_PROGRAMS = {"make", "pip", "python", "dask", "pytest", "py-spy"}
 # Where a page shows no output, a long run is cut short. A later flag overrides an earlier one.
@@ -28,6 +26,14 @@ SHORT_RUN = {
     "train": ["--steps", "64", "--rounds", "1"],
 }
 SHORT_VALUE = {"--instances": "2", "--suite": "v2-quick"}
+
+
+def needs(library, code):
+    return f"from {library}" in code
+
+
+def page_id(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
 def shortened(args):
@@ -71,8 +77,10 @@ def assert_shows(shown, printed):
     assert may_skip or not remaining, f"the page leaves out the end of:\n{printed}"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=page_id)
 def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys, cli):
+    from agents.training import trainer  # here, so that test_recipes.py can do without the train extra
+
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     train = trainer.train
@@ -89,7 +97,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
             Path(file).write_text(code)
         elif language == "sh":
             printed = run_shell(code, cli, bool(shown))
-        elif language == "python" and all(find_spec(name) for name in NOT_DEPENDENCIES if f"from {name}" in code):
+        elif language == "python" and not any(needs(library, code) for library in RECIPE_LIBRARIES):
             exec(compile(code, str(page), "exec"), names)
             printed = capsys.readouterr().out
         if shown:
@@ -106,18 +114,18 @@ def test_an_outdated_output_is_noticed(shown):
         assert_shows(shown, printed)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         linked = page.parent / target if target else page
         assert linked.exists(), target
-        if anchor:
+        if anchor and "." not in anchor:  # a dotted name is an entry of the reference, which MkDocs checks
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 def test_the_files_that_the_architecture_names_exist():
     named = set(re.findall(r"[\w/]+\.py\b", (ROOT / "docs" / "architecture.md").read_text()))
-    folders = ("agents", "baselines", "scripts", "stochmatch_env", "tests")
+    folders = ("agents", "baselines", "docs", "scripts", "stochmatch_env", "tests")
     files = [file.as_posix() for folder in folders for file in (ROOT / folder).rglob("*.py")]
     assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import zipfile
 
 import pytest
@@ -17,7 +18,7 @@ PACKAGES = {"agents", "baselines", "stochmatch_cli", "stochmatch_env"}
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
-    ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "runs", "tests")
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "runs", "site", "tests")
     source = shutil.copytree(ROOT, folder / "source", ignore=ignored)
     subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True)
     with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
@@ -30,6 +31,12 @@ def run(installed, cwd, code, **environment):
     path = os.pathsep.join([str(installed), sysconfig.get_path("purelib")])
     environment = os.environ | {"PYTHONPATH": path} | environment
     return subprocess.run([sys.executable, "-S", "-c", code], cwd=cwd, env=environment, capture_output=True, text=True)
+
+
+def test_the_citation_and_the_changelog_name_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert f"version: {version}" in (ROOT / "CITATION.cff").read_text().splitlines()
+    assert f"## {version}" in (ROOT / "CHANGELOG.md").read_text().splitlines()
 
 
 def test_the_wheel_holds_every_module(installed):

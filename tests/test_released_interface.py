@@ -48,7 +48,7 @@ def test_names_and_their_parameters(release):
         name: list(breaks(then, interface.describe(interface.find(name)))) for name, then in release["names"].items()
     }
     assert {name: causes for name, causes in found.items() if causes} == {}
-    assert set(release["names"]) <= {*interface.exported_names(), *interface.DOCUMENTED}
+    assert set(release["names"]) <= set(interface.listed_names())
 
 
 @each_release
