@@ -33,7 +33,7 @@ def estimating(announce: Callable[[Advice], object] = lambda _: None) -> Iterato
 def print_offers(process: Process, advice: Advice, is_preview: bool) -> None:
     """All that is known before the estimate: what has happened, and what to offer."""
     if process.in_rounds:
-        so_far = counted(advice.probes - len(advice.open), "offer") + " settled"
+        so_far = counted(advice.probes - len(advice.open), "answer")
     else:
         so_far = counted(advice.probes, "pair") + " tried"
     _say(f"\nSo far: {so_far}, {counted(len(advice.matches), 'match', 'matches')}, worth {advice.matched_weight:.6g}.")
@@ -85,14 +85,13 @@ def with_numbers(process: Process, pair: Candidate) -> str:
 
 def _print_round(process: Process, advice: Advice, earlier: Sequence[Candidate], is_preview: bool) -> None:
     title = f"Round {advice.round} of {advice.deadline}" if advice.deadline else f"Round {advice.round}"
+    _say(f"{title}, {counted(len(advice.open), 'open offer')}.")
     if advice.new:
-        _say(f"{title}, {counted(len(advice.new), 'new offer')} to send:")
+        _say(f"{len(advice.new):,} new, {'not in the log yet' if is_preview else 'to send now'}:")
         _print_pairs(process, advice.new, in_log=not is_preview, where=f"in the rows of round {advice.round}")
-        if earlier:
-            _say(f"Still open from before, and not to be sent again, {counted(len(earlier), 'offer')}:")
-    else:
-        _say(f"{title}, nothing new to send. Still open from before, {counted(len(earlier), 'offer')}:")
-    _print_pairs(process, earlier, in_log=True, where="in the rows without an outcome")
+    if earlier:
+        _say(f"{len(earlier):,} advised earlier, and not to be sent twice:")
+        _print_pairs(process, earlier, in_log=True, where="in the rows without an outcome")
 
 
 def _print_pairs(process: Process, pairs: Sequence[Candidate], in_log: bool, where: str) -> None:

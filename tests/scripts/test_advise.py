@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import re
 import shutil
 import subprocess
 import sys
@@ -95,19 +96,34 @@ def test_a_log_kept_by_hand_loses_nothing(offers, log):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("007,1,yes\n007,2,no", "row 3: .*worker 007 is already matched"),
-        ("007,1,no\n007,2,no", "row 3: .*worker 007 has no patience left"),
-        ("007,1,no\n\n007,1,no", "row 4: .*already probed"),
-        ("8,1,no", "row 2: there is no worker '8'; if a spreadsheet changed it"),
-        ("O'Neil Jr,1,no", "row 2: .*not a candidate pair"),
+        ("007,1,no\n\n007,1,yes", "row 4: .* is 'yes' here and 'no' in row 2"),
+        ("007,,no", "row 2: an id is missing"),
+        (",,withdrew", "row 2: it does not say who withdrew"),
+        ("#REF!,1,no", "row 2, column 'worker': .*spreadsheet error"),
         ("007,1,maybe", "row 2, column 'outcome': .*yes or no"),
-        ("007,1,no,4", "row 2: the log's version is '4'"),
+        ("007,1,no,5", "row 2: the log's version is '5'"),
     ],
 )
-def test_an_impossible_log_is_refused_by_row(offers, log, rows, message):
+def test_a_log_that_cannot_be_understood_is_refused_by_row(offers, log, rows, message):
     log.write_text(f"worker,task,outcome,log_version\n{rows}\n")
     with pytest.raises(InstanceError, match=rf"probes\.csv: {message}"):
         Advisor(load_instance(offers, (1, 3)), log)
+
+
+@pytest.mark.parametrize(
+    ("rows", "probes", "warning"),
+    [
+        ("007,1,yes\n007,2,no", 2, "would not allow 1 offer: .*worker 007 had no patience left"),
+        ("007,1,yes\n=Ann,1,yes", 2, "Over capacity: task 1 has 2 matches for 1 place"),
+        ("007,1,no\n\n007,1,no", 1, r"counts as one offer: row 4 \(as row 2\)"),
+        ("8,1,no", 1, r"Not in the table: worker 8 \(row 2\).*--withdraw.*if a spreadsheet changed it"),
+        ("O'Neil Jr,1,no", 1, "No candidate pair in the table: worker O'Neil Jr with task 1"),
+    ],
+)
+def test_a_row_that_todays_table_does_not_explain_is_counted_and_named(offers, log, rows, probes, warning):
+    log.write_text(f"worker,task,outcome,log_version\n{rows}\n")
+    advisor = Advisor(load_instance(offers, (1, 3)), log)
+    assert (advisor.advise().probes, sum(bool(re.search(warning, note)) for note in advisor.notes)) == (probes, 1)
 
 
 def test_an_instance_file_given_as_the_log_is_left_alone(cli, offers):

@@ -53,10 +53,10 @@ def test_it_says_when_it_is_new_and_remembers_the_options(advise, cli, monkeypat
     assert state(advise("--record", "007", "2", "no", "--json")) == (2, 0)
 
 
-def test_a_log_of_version_1_learns_the_options_and_cannot_lock(advise):
+def test_a_log_of_version_1_learns_the_options(advise):
     save("worker,task,outcome,log_version", "007,1,no,1", "007,2,no,1")
-    refused = advise("--patience", "1,3")
-    assert (refused.code, "row 3" in refused.err, "--undo" in refused.err) == (2, True, True)
+    counted = advise("--patience", "1,3", "--json")
+    assert (state(counted), "row 3 (worker 007 had no patience left)" in counted.err) == ((2, 0), True)
     assert state(advise("--patience", "1,3", "--undo", "--json")) == (1, 0)
     advise("--patience", "1,3", "--record", "Di", "3", "no")
     assert advise("--record", "007", "2", "no").code == 2

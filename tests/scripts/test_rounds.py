@@ -80,21 +80,20 @@ def test_the_prompt(cli, log):
 
 
 @pytest.mark.parametrize(
-    ("row", "cause"),
+    ("row", "code", "cause"),
     [
-        ("Di,X,,3,,1", "project X can take no more offers in this round"),
-        ("Di,X,,3,,3", "the deadline is 2"),
-        ("Di,X,no", "the column 'round'"),
-        ("Ann,X,,3,,2", "also in row 2"),
+        ("Di,X,,3,,1", 0, "row 4 (project X had no place for it)"),
+        ("Di,X,,3,,3", 0, "row 4 (the deadline is 2)"),
+        ("Di,X,no", 0, "Counted in round 1, since the column 'round' is empty: row 4"),
+        ("Ann,X,,3,,2", 0, "counts as one offer: row 4 (as row 2)"),
+        ("Di,X,no,,,soon", 2, "log.csv: row 4: the round is a number from 1 up, not 'soon'"),
     ],
 )
-def test_an_impossible_row_is_named_and_the_log_is_left_alone(advise, row, cause):
+def test_an_irregular_row_is_named_once_and_the_log_is_left_alone(advise, row, code, cause):
     advise(*LIMITS, "--json")
     Path("log.csv").write_bytes(before := Path("log.csv").read_bytes() + row.encode())
     result = advise()
-    assert (result.code, Path("log.csv").read_bytes()) == (2, before)
-    assert "log.csv: row 4" in result.err
-    assert cause in result.err
+    assert (result.code, Path("log.csv").read_bytes(), result.err.count(cause)) == (code, before, 1)
 
 
 def test_the_sample_of_version_3_opens(advise):
@@ -153,7 +152,7 @@ def test_a_whole_round_is_what_the_policy_offers_one_by_one(name, scenario, monk
     monkeypatch.setattr(round_forecast, "MOST_EPISODES", round_forecast.LEAST_EPISODES)
     instance, policy = generated(scenario), make_policy(name)
     stepped = make_policy(name)
-    stepped.__class__ = type("Stepped", (type(policy),), {})
+    stepped.__class__ = type("Stepped", (type(policy),), {"plays_whole_rounds": False})
     whole, one_by_one = (RoundsAdvisor(instance, policy=each).advise() for each in (policy, stepped))
     assert whole.open == one_by_one.open != []
     assert whole.expected == pytest.approx(one_by_one.expected)
