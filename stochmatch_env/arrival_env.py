@@ -1,4 +1,4 @@
-"""`StochMatchArrival-v0`"""
+"""`StochMatchArrival-v0`, in which the edges arrive in random order."""
 
 from typing import Any
 
@@ -11,40 +11,39 @@ from stochmatch_env.episode import Observation, observation_boxes
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import MAX_WEIGHT
 
-PROBE = 1
+PROBE = 1  # the action; 0 passes
 
 
 class StochMatchArrivalEnv(ProbingEnv):
     """The edges arrive one by one in uniformly random order. Probe each now, or lose it for good.
 
+    Build it with `gym.make("StochMatchArrival-v0")`. It takes the arguments of `StochMatchEnv`.
+
     Description:
-        The rules are those of `StochMatch-v0`. An edge that is not free at its turn passes by itself.
+        The rules are those of `StochMatch-v0`. An edge that is not free at its turn is skipped without a step.
 
     Actions:
         `Discrete(2)`: 0 passes, 1 probes. Both are legal until the episode ends.
 
     Observations:
-        `edge_u`, `edge_v`, `weight`, `prob`, `patience`: as in `StochMatch-v0`.
-        `arriving_edge`: int32 (1,), the edge to decide on, or E once there is none.
-        `arriving`: float32 (5,), its weight, its prob, the patience left at its two ends, and the share
-            of the edges that came before it. This is all that a flat network needs to learn from.
-        `waiting`: int8 (E,), 1 for each free edge that is still to arrive. Their order is never shown.
-        `action_mask`: int8 (2,).
+        - `edge_u`, `edge_v`, `weight`, `prob`, `patience`: as in `StochMatch-v0`.
+        - `arriving_edge`: int32 (1,), the edge to decide on, or E once there is none.
+        - `arriving`: float32 (5,), its weight, its prob, the patience left at its two ends, and the share
+          of the edges that came before it. This is all that a flat network needs to learn from.
+        - `waiting`: int8 (E,), 1 for each free edge that is still to arrive. Their order is never shown.
+        - `action_mask`: int8 (2,), 1 for each legal action.
 
     Start:
-        As in `StochMatch-v0`. `options={"order": edges}` also fixes the order of arrival.
+        An episode starts as in `StochMatch-v0`. `options={"order": edges}` also fixes the order of arrival.
 
     Rewards:
-        As in `StochMatch-v0`.
+        The edge's weight when a probe succeeds, else 0.
 
     End:
         Terminated when no free edge is left to arrive. Never truncated.
 
     Info:
         `action_mask`, and after a step `illegal_action`.
-
-    Arguments:
-        As for `StochMatch-v0`.
     """
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observation, Info]:
@@ -61,19 +60,27 @@ class StochMatchArrivalEnv(ProbingEnv):
         return self._observe(), {"action_mask": self.action_masks().astype(np.int8)}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
-        probes, reward = self._begin_step(action) == PROBE, 0.0
-        illegal = probes and self._ended
+        wants_probe = self._begin_step(action) == PROBE
+        illegal = wants_probe and self._ended
         if illegal and self._raise_on_illegal:
             raise StochMatchError("probing is illegal: no edge is left to arrive")
-        if probes and not illegal:
-            reward = self.episode.take(self._order.item(self._turn), self._active, self._pay_expected)[0]
-        elif not self._ended:
-            self.episode.give_up(self._order.item(self._turn))
+        reward = 0.0
+        if not self._ended:
+            edge = self._order.item(self._turn)
+            if wants_probe:
+                reward, _, _, _ = self.episode.take(edge, self._active, self._pay_expected)
+            else:
+                self.episode.give_up(edge)
         self._skip_to_a_free_edge(self._turn + 1)
         info = {"action_mask": self.action_masks().astype(np.int8), "illegal_action": illegal}
         return self._observe(), reward, self._ended, False, info
 
     def action_masks(self) -> Bools:
+        """Show the legal actions, under the name that sb3-contrib looks for.
+
+        Returns:
+            Two booleans: whether passing is legal, and whether probing is.
+        """
         return np.array([True, not self._ended])
 
     @property
@@ -96,10 +103,10 @@ class StochMatchArrivalEnv(ProbingEnv):
     def _observe(self) -> Observation:
         obs = self.episode.observe()
         waiting = obs["action_mask"][:-1].copy()
-        waiting[self._order[self._turn : self._turn + 1]] = 0
         edge, arriving = self.room.edges, np.zeros(5, np.float32)
         if not self._ended:
             edge = self._order.item(self._turn)
+            waiting[edge] = 0
             left = obs["patience"][self.instance.edges[edge]]
             arriving[:] = obs["weight"][edge], obs["prob"][edge], *left, self._turn / len(self._order)
         return obs | {

@@ -2,13 +2,16 @@
 
 A state is two arrays: `status`, for each edge, and `left`, the probes that each vertex still tolerates.
 In rounds, each vertex also has `places`, its capacity left, and `slots`, the offers that still fit in this round.
+`mask` has 1 for each legal action, and `active` says which edges exist.
 The rules look at the first `len(status)` edges only, so a caller may cut the padding off `status` to save time.
+
+The loops over edges join their conditions with `&` and `|`. Free of branches, they run on vector instructions.
 """
 
 import numpy as np
 
 from stochmatch_env.array_types import Bools, Floats, Ints
-from stochmatch_env.runtime.compiled import inline_kernel
+from stochmatch_env.runtime.compiled import inline_kernel, part_kernel
 from stochmatch_env.runtime.draws import edge_exists
 from stochmatch_env.runtime.prefetch import AHEAD, prefetch
 
@@ -32,8 +35,10 @@ def start(edges: Ints, num_edges: int, patience: Floats, status: Ints, left: Int
         any_unlimited |= limit == np.inf
     for edge in range(len(status)):
         status[edge] = UNPROBED if edge < num_edges else PADDING
-    for half in range(2 * num_edges if any_unlimited else 0):
-        left[edges.flat[half]] += patience[edges.flat[half]] == np.inf
+    if any_unlimited:
+        for half in range(2 * num_edges):
+            end = edges.flat[half]
+            left[end] += patience[end] == np.inf
 
 
 @inline_kernel
@@ -54,6 +59,7 @@ def probe(edges: Ints, status: Ints, left: Ints, edge: int, exists: bool) -> Non
 
 @inline_kernel
 def payoff(weight: float, prob: float, exists: bool, pay_expected: bool) -> float:
+    """The reward of a probe: the weight if the edge exists, or with `pay_expected` always weight x prob."""
     return weight * (prob if pay_expected else exists)
 
 
@@ -67,7 +73,7 @@ def write_mask(edges: Ints, status: Ints, left: Ints, mask: Ints) -> None:
 
 @inline_kernel
 def _narrow_mask(edges: Ints, status: Ints, left: Ints, mask: Ints) -> None:
-    """Unlike `write_mask`, it does not bring back an edge that was given up."""
+    """Unmark the edges that are no longer free. Unlike `write_mask`, it does not bring back one that was given up."""
     for edge in range(len(status)):
         mask[edge] &= is_free(edges, status, left, edge)
 
@@ -80,7 +86,9 @@ def advance(edges: Ints, status: Ints, left: Ints, mask: Ints, edge: int, exists
     u, v = edges[edge, 0], edges[edge, 1]
     if left[u] == 0 or left[v] == 0:
         # Comparing with the closed ends runs on vector instructions; looking up each edge's ends would not.
-        first, second = u if left[u] == 0 else v, v if left[v] == 0 else u
+        # If only one end has closed, `first` and `second` are both that end.
+        first = u if left[u] == 0 else v
+        second = v if left[v] == 0 else u
         ends = edges.flat
         for other in range(len(status)):
             a, b = ends[2 * other], ends[2 * other + 1]
@@ -89,10 +97,19 @@ def advance(edges: Ints, status: Ints, left: Ints, mask: Ints, edge: int, exists
 
 @inline_kernel
 def advance_all(edges: Ints, status: Ints, left: Ints, mask: Ints, order: Ints, active: Bools) -> None:
+    """Probe each edge of `order` that is free at its turn, and bring the mask up to date once, at the end."""
     for edge in order:
         if mask[edge] and is_free(edges, status, left, edge):
             probe(edges, status, left, edge, active[edge])
     _narrow_mask(edges, status, left, mask)
+
+
+@part_kernel
+def _any_marked(mask: Ints, num_edges: int) -> bool:
+    marked = np.int8(0)
+    for edge in range(num_edges):
+        marked |= mask[edge]
+    return bool(marked)
 
 
 @inline_kernel
@@ -109,15 +126,15 @@ def take_action(
     illegal_so_far: int,
 ) -> tuple[float, bool, bool, bool]:
     """One step of StochMatch-v0. Returns the reward, and whether it was illegal, terminal and truncating."""
-    stop, illegal, reward = len(mask) - 1, not mask[action], 0.0
+    stop = len(mask) - 1
+    illegal = not mask[action]
+    reward = 0.0
     if action != stop and not illegal:
         advance(edges, status, left, mask, action, active[action])
         reward = payoff(weight[action], prob[action], active[action], pay_expected)
-    any_free = np.int8(0)
-    for edge in range(len(status)):
-        any_free |= mask[edge]
-    terminated = not any_free or action == stop
-    return reward, illegal, terminated, not terminated and illegal_so_far + illegal > stop
+    terminated = not _any_marked(mask, len(status)) or action == stop
+    truncated = not terminated and illegal_so_far + illegal >= len(mask)
+    return reward, illegal, terminated, truncated
 
 
 @inline_kernel
@@ -132,13 +149,18 @@ def play_order(
     key: int,
     probe_counts: Ints,
 ) -> float:
-    """Probe each edge of `order` that is free at its turn, up to the first -1. If it is not, pass over `skips[turn]`
-    more; `skips` may be empty. Returns the sum of `payoffs[edge, exists]` over the probes."""
+    """Probe each edge of `order` that is free at its turn, up to the first -1.
+
+    After an edge that is not free, `skips[turn]` more are passed over; `skips` may be empty. `key` decides which edges
+    exist. Returns the sum of `payoffs[edge, exists]` over the probes.
+    """
     total, turn = 0.0, 0
     while turn < len(order) and order[turn] >= 0:
         edge = order[turn]
         if len(edges) > CACHED_EDGES and turn + AHEAD < len(order):
-            later, sooner = order[turn + AHEAD], max(order[turn + AHEAD // 2], 0)
+            # An edge's ends must have been loaded before their patience can be, so that is fetched for a nearer edge.
+            later = order[turn + AHEAD]
+            sooner = max(order[turn + AHEAD // 2], 0)
             prefetch(edges, later)
             prefetch(status, later)
             prefetch(prob, later)
@@ -159,15 +181,17 @@ def play_order(
 
 @inline_kernel
 def open_round(left: Ints, places: Ints, rounds_left: int, slots: Ints) -> None:
-    """A vertex takes no more offers than it has places and patience. With `slots` for `left`, `is_free` says
-    whether an edge fits."""
+    """Write the slots of a new round: a vertex takes no more offers than it has places and patience.
+
+    Given `slots` instead of `left`, `is_free` says whether an edge fits in the round.
+    """
     for vertex in range(len(left)):
         slots[vertex] = min(left[vertex], places[vertex]) if rounds_left > 0 else 0
 
 
 @inline_kernel
 def settle(edges: Ints, status: Ints, left: Ints, places: Ints, edge: int, exists: bool) -> None:
-    """The outcome of an offer. It costs each end a probe, and a match also a place. A full vertex tolerates nothing."""
+    """Record an offer's outcome. It costs each end a probe, and a match also a place. A full vertex has no patience."""
     status[edge] = MATCHED if exists else FAILED
     for end in range(2):
         vertex = edges[edge, end]
@@ -184,13 +208,15 @@ def offer(edges: Ints, status: Ints, slots: Ints, mask: Ints, edge: int) -> None
 
 @inline_kernel
 def offer_all(edges: Ints, status: Ints, slots: Ints, offered: Ints, mask: Ints, order: Ints) -> int:
-    """As `offer` for each, up to the first that does not fit. The mask is brought up to date once."""
+    """Offer the edges of `order`, up to the first that does not fit. Returns how many were offered."""
     count = 0
     for edge in order:
         if not (mask[edge] and is_free(edges, status, slots, edge)):
             break
         probe(edges, status, slots, edge, False)
-        status[edge], offered[edge], count = OFFERED, 1, count + 1
+        status[edge] = OFFERED
+        offered[edge] = 1
+        count += 1
     _narrow_mask(edges, status, slots, mask)
     return count
 
@@ -212,11 +238,13 @@ def take_round_action(
     pay_expected: bool,
     illegal_so_far: int,
 ) -> tuple[float, bool, bool, bool]:
-    """One step of StochMatchRounds-v0, with the results of `take_action`."""
-    send, reward = len(mask) - 1, 0.0
+    """One step of StochMatchRounds-v0. Returns the reward, and whether it was illegal, terminal and truncating."""
+    send = len(mask) - 1
+    reward = 0.0
     if action != send:
         if not mask[action]:
-            return reward, True, False, illegal_so_far + 1 > send
+            truncated = illegal_so_far + 1 >= len(mask)
+            return reward, True, False, truncated
         offer(edges, status, slots, mask, action)
         offered[action] = 1
         return reward, False, False, False
@@ -225,14 +253,13 @@ def take_round_action(
         if offered[edge]:
             settle(edges, status, left, places, edge, active[edge])
             reward += payoff(weight[edge], prob[edge], active[edge], pay_expected)
-            offered[edge], any_sent = 0, True
+            offered[edge] = 0
+            any_sent = True
     rounds_left[0] = rounds_left[0] - 1 if any_sent else 0
     open_round(left, places, rounds_left[0], slots)
     write_mask(edges, status, slots, mask)
-    any_free = np.int8(0)
-    for edge in range(len(status)):
-        any_free |= mask[edge]
-    return reward, False, not any_free, False
+    terminated = not _any_marked(mask, len(status))
+    return reward, False, terminated, False
 
 
 @inline_kernel
@@ -249,7 +276,7 @@ def play_order_in_rounds(
     key: int,
     probe_counts: Ints,
 ) -> float:
-    """As `play_order`, where each round takes the edges of `order` that fit at their turn."""
+    """Play rounds that each take the edges of `order` that fit at their turn. Returns the sum of their `payoffs`."""
     total = 0.0
     for rounds_left in range(rounds, 0, -1):
         open_round(left, places, rounds_left, slots)
@@ -258,7 +285,8 @@ def play_order_in_rounds(
             if edge < 0:
                 break
             if is_free(edges, status, slots, edge):  # slots were fixed when the round opened, so no outcome shows early
-                exists, any_sent = edge_exists(key, edge, prob[edge]), True
+                any_sent = True
+                exists = edge_exists(key, edge, prob[edge])
                 probe(edges, status, slots, edge, False)
                 settle(edges, status, left, places, edge, exists)
                 probe_counts[edge] += 1
@@ -280,10 +308,10 @@ def play_round_in_columns(
     order: Ints,
     probe_counts: Ints,
 ) -> int:
-    """One round of `play_order_in_rounds`, on vector instructions. Returns the number of offers.
+    """Play one round of `play_order_in_rounds` in many episodes, on vector instructions. Returns the number of offers.
 
-    `exists` and `unprobed` have a row of 0 and 1 for each edge, and the next three a row for each vertex. Each column
-    is an episode. `open_slots` is scratch, for the sum of each row of `slots`.
+    Each column is an episode. `exists` and `unprobed` have a row of 0 and 1 for each edge; `left`, `places` and `slots`
+    have a row for each vertex. `open_slots` is scratch, for the sum of each row of `slots`.
     """
     episodes, offers = exists.shape[1], 0
     for vertex in range(len(left)):
@@ -294,7 +322,8 @@ def play_round_in_columns(
             total += slots[vertex, column]
         open_slots[vertex] = total
     for edge in order:
-        u, v, count = edges[edge, 0], edges[edge, 1], np.int16(0)
+        u, v = edges[edge, 0], edges[edge, 1]
+        count = np.int16(0)  # a narrow type lets one instruction serve more columns
         if probe_counts[edge] == episodes or not open_slots[u] or not open_slots[v]:
             continue
         for column in range(episodes):

@@ -33,9 +33,16 @@ def reset_options(options: Mapping[str, Any] | None) -> Mapping[str, Any]:
 
 
 def fork(env: AnyEnv, seed: int | np.random.Generator | None = None) -> AnyEnv:
-    """A copy in the same state, wrappers included, that draws afresh all that is still hidden. For tree search.
+    """Copy an environment in its current state, and draw afresh all that is still hidden. It is meant for tree search.
 
     `copy.deepcopy` alone gives a copy with the same future, so a search on it would see which edges exist.
+
+    Args:
+        env: A single or vector environment of StochMatch. Its wrappers are copied too, and it is left unchanged.
+        seed: A seed or a generator for the copy's draws. By default each copy gets a different future.
+
+    Returns:
+        The copy, which can be stepped without a reset.
     """
     twin = copy.deepcopy(env)
     twin.unwrapped.np_random = np.random.default_rng(seed)
@@ -43,9 +50,22 @@ def fork(env: AnyEnv, seed: int | np.random.Generator | None = None) -> AnyEnv:
 
 
 class ProbingEnv(gymnasium.Env[Observation, Any]):
-    """Draws instances, hides which edges exist, and pays for probes. Subclasses define the actions.
+    """The base of the single environments. It draws instances and hides which edges exist; subclasses add actions.
 
-    `room` is the size that instances are padded to.
+    Args:
+        instance: An `Instance`, or the path of a file, to play in every episode.
+        generator: A scenario's name, or a `callable(rng) -> Instance`, for a new instance in each episode. The default
+            is "random". Give this or `instance`, not both.
+        reward: "realized" pays the weight of each match. "expected" pays weight x prob for every probe, whatever its
+            outcome.
+        on_illegal: With "ignore", an illegal action changes nothing and pays 0. "raise" makes it an error.
+        max_edges: E, the number of edges to pad to. By default it comes from the instance or the generator.
+        max_vertices: V, the number of vertices to pad to, with the same default.
+        render_mode: "ansi" for text, "rgb_array" for a picture, "human" for a window, or None.
+
+    Attributes:
+        room: The padded size, as `room.edges` and `room.vertices`.
+        action_space: The `Discrete` space of the actions, legal or not.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 2}  # noqa: RUF012
@@ -72,13 +92,14 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         self.room = self._source.padded_size
         self._episode = self._episode_class(self._source.instance, self.room) if self._source.instance else None
         self._active = np.zeros(0, np.bool_)
-        self._drawn_by: np.random.Generator | None = None
+        self._drawn_by: np.random.Generator | None = None  # the generator that drew `_active`
         self._viewer: Any = None
         self.observation_space, self.action_space = self._spaces()
         self._num_actions = int(self.action_space.n)
 
     @property
     def episode(self) -> Episode:
+        """The state of the current episode: what has been probed, and what is still free."""
         if self._episode is None:
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._episode
@@ -95,7 +116,8 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
             return as_text(self.episode, self._highlighted_edge())
         from stochmatch_env.render.picture import Viewer
 
-        self._viewer = self._viewer or Viewer(in_window=self.render_mode == "human")
+        if self._viewer is None:
+            self._viewer = Viewer(in_window=self.render_mode == "human")
         return self._viewer.show(self.episode, self._highlighted_edge(), 1 / self.metadata["render_fps"])
 
     def close(self) -> None:
@@ -118,7 +140,8 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
 
     def _begin(self, seed: int | None, options: dict[str, Any] | None) -> None:
         super().reset(seed=seed)
-        instance, active = self._source(self.np_random), reset_options(options).get("active")
+        instance = self._source(self.np_random)
+        active = reset_options(options).get("active")
         count = instance.num_edges
         if active is None:
             active = self.np_random.random(count) < instance.prob
@@ -126,7 +149,9 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
             active = as_booleans(
                 "active", active, [(count,), (self.room.edges,)], f"one boolean for each of the {count} edges"
             )
-        self._episode, self._active, self._drawn_by = self._episode_class(instance, self.room), active, self.np_random
+        self._episode = self._episode_class(instance, self.room)
+        self._active = active
+        self._drawn_by = self.np_random
 
     def _redraw_hidden(self) -> None:
         """Draw again all that the observations have not shown."""
@@ -134,7 +159,7 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         self._active[unprobed] = self.np_random.random(len(unprobed)) < self.instance.prob[unprobed]
 
     def _begin_step(self, action: Any) -> int:
-        """Returns the action, checked."""
+        """Draw the hidden edges again if `np_random` was replaced, and return the action once it is checked."""
         if self._drawn_by is None:
             raise gymnasium.error.ResetNeeded("call reset() first")
         # Not in the setter of np_random: a generator that is assigned before a reset must keep its first draws.
@@ -147,20 +172,24 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
 class StochMatchEnv(ProbingEnv):
     """Probe the edges of a random graph one at a time, to match as much weight as possible.
 
+    Build it with `gym.make("StochMatch-v0")`. The arguments may also come as one dictionary, as RLlib passes them.
+
     Description:
         Each edge exists with a known probability. A probed edge that exists is matched for good.
-        Each vertex tolerates only so many probes. Instances are padded to E edges and V vertices.
+        Each vertex tolerates only so many probes. An edge is free while it is unprobed and both its ends are unmatched
+        and have patience left. Instances are padded to E edges and V vertices.
 
     Actions:
         `Discrete(E + 1)`. Action e probes edge e. The last action stops, and is always legal.
         Probing an edge that is not free is illegal: it changes nothing and pays 0.
-        An action outside the space raises.
+        An action outside the space raises a `StochMatchError`.
 
     Observations:
-        `edge_u`, `edge_v`: int32 (E,), the ends of each edge.
-        `weight`, `prob`: float32 (E,).
-        `patience`: int32 (V,), probes left. 0 once matched; unlimited starts at the degree plus 1.
-        `action_mask`: int8 (E + 1,), 1 for each legal action.
+        - `edge_u`, `edge_v`: int32 (E,), the ends of each edge.
+        - `weight`, `prob`: float32 (E,), what each edge is worth, and the chance that it exists.
+        - `patience`: int32 (V,), probes left. It is 0 once matched; unlimited starts at the degree plus 1.
+        - `action_mask`: int8 (E + 1,), 1 for each legal action.
+
         Padding is 0 everywhere. Whether an unprobed edge exists is never shown.
 
     Start:
@@ -177,14 +206,20 @@ class StochMatchEnv(ProbingEnv):
     Info:
         `action_mask`, and after a step `illegal_action`.
 
-    Arguments:
-        They may also come as one dictionary.
+    Args:
         instance: An `Instance`, or the path of a file, to play in every episode.
-        generator: A scenario's name, or a `callable(rng) -> Instance`. The default is "random".
-        reward: "expected" pays weight x prob for every probe, whatever its outcome.
-        on_illegal: "raise" makes an illegal action an error.
-        max_edges, max_vertices: E and V. By default they come from the instance or the generator.
-        render_mode: One of `metadata["render_modes"]`.
+        generator: A scenario's name, or a `callable(rng) -> Instance`, for a new instance in each episode. The default
+            is "random". Give this or `instance`, not both.
+        reward: "realized" pays the weight of each match. "expected" pays weight x prob for every probe, whatever its
+            outcome.
+        on_illegal: With "ignore", an illegal action changes nothing and pays 0. "raise" makes it an error.
+        max_edges: E, the number of edges to pad to. By default it comes from the instance or the generator.
+        max_vertices: V, the number of vertices to pad to, with the same default.
+        render_mode: "ansi" for text, "rgb_array" for a picture, "human" for a window, or None.
+
+    Attributes:
+        room: The padded size, as `room.edges` and `room.vertices`.
+        action_space: The `Discrete` space of the actions, legal or not.
     """
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observation, Info]:
@@ -193,7 +228,8 @@ class StochMatchEnv(ProbingEnv):
         return self.episode.observe(), {"action_mask": self.episode.mask.copy()}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
-        edge, episode = self._begin_step(action), self.episode
+        edge = self._begin_step(action)
+        episode = self.episode
         if self._raise_on_illegal and not episode.mask[edge]:
             raise StochMatchError(f"action {edge} is illegal: {episode.why_blocked(edge)}")
         reward, illegal, terminated, truncated = episode.take(edge, self._active, self._pay_expected)
@@ -202,7 +238,11 @@ class StochMatchEnv(ProbingEnv):
         return episode.observe(), reward, terminated, truncated, info
 
     def action_masks(self) -> Bools:
-        """The legal actions, under the name that sb3-contrib looks for."""
+        """Show the legal actions, under the name that sb3-contrib looks for.
+
+        Returns:
+            E + 1 booleans, True for each legal action.
+        """
         return self.episode.mask.astype(np.bool_)
 
     def _spaces(self) -> tuple[spaces.Dict, spaces.Discrete]:

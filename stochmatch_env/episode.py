@@ -21,12 +21,25 @@ ONE_AT_A_TIME = "this plays one probe at a time; StochMatchRounds-v0 and the pol
 
 
 class PaddedSize(NamedTuple):
-    """The most edges and vertices that an environment holds. Smaller instances are padded."""
+    """The most edges and vertices that an environment holds. Smaller instances are padded.
+
+    Attributes:
+        edges: E, the length of the arrays that have an entry for each edge.
+        vertices: V, the length of those that have an entry for each vertex.
+    """
 
     edges: int
     vertices: int
 
     def require(self, instance: Instance) -> None:
+        """Check that an instance fits this size.
+
+        Args:
+            instance: The instance to be padded.
+
+        Raises:
+            InstanceError: If it has more edges or more vertices.
+        """
         if instance.num_edges > self.edges or instance.num_vertices > self.vertices:
             raise InstanceError(
                 f"an instance with {instance.num_edges} edges and {instance.num_vertices} vertices does not "
@@ -58,7 +71,7 @@ def checked_action(action: Any, num_actions: int) -> int:
     try:
         index = operator.index(action)
     except TypeError:
-        index = -1
+        index = -1  # not a whole number, so it is refused below
     if not 0 <= index < num_actions:
         raise StochMatchError(f"action {action!r} is outside Discrete({num_actions})")
     return index
@@ -67,7 +80,22 @@ def checked_action(action: Any, num_actions: int) -> int:
 class Episode:
     """What has been probed so far on an instance. It does not know which other edges exist.
 
-    `room` is the size to pad its arrays to. By default there is no padding.
+    Use it to play without an environment: give `observe()` to a policy, and record each outcome with `probe`.
+
+    Args:
+        instance: What is played.
+        room: The size to pad the arrays to. By default there is no padding.
+
+    Attributes:
+        instance: What is played.
+        status: For each edge, one of `UNPROBED`, `FAILED`, `MATCHED`, `PADDING` and `OFFERED` of
+            `stochmatch_env.dynamics`.
+        left: For each vertex, the probes that it still tolerates. It is 0 once the vertex is matched.
+        mask: 1 for each free edge, and a last 1 for stopping.
+        plays_rounds: Whether the class follows capacities and deadlines. This one does not.
+
+    Raises:
+        NotApplicableError: If the instance has a capacity or a deadline.
     """
 
     plays_rounds = False
@@ -94,31 +122,62 @@ class Episode:
 
     @property
     def any_free(self) -> bool:
+        """Whether any edge can still be probed."""
         return bool(self.mask.argmax() < len(self.status))
 
     @property
     def matched_weight(self) -> float:
+        """The total weight of the edges matched so far."""
         return float(self.instance.weight[np.flatnonzero(self.status == dynamics.MATCHED)].sum())
 
     def probe(self, edge: int, exists: bool) -> None:
-        """Record the outcome of probing a free edge."""
+        """Record the outcome of probing a free edge.
+
+        Args:
+            edge: The number of the edge.
+            exists: Whether the probe succeeded. If so its ends are matched, and otherwise each loses one probe.
+
+        Raises:
+            StochMatchError: If the edge is not free.
+        """
         if not (0 <= edge < len(self.status) and self.mask[edge]):
             raise StochMatchError(f"edge {edge} cannot be probed: {self.why_blocked(edge)}")
         dynamics.advance(self._edges, self.status, self.left, self.mask, int(edge), bool(exists))
 
     def probe_all(self, edges: Ints, active: Bools) -> None:
-        """Probe those of these edges that are free at their turn. The mask is brought up to date once."""
+        """Probe each of these edges that is free at its turn. On a large instance this is faster than many `probe`s.
+
+        Args:
+            edges: The numbers of the edges, in order.
+            active: For each edge of the instance, whether it exists.
+        """
         edges = np.asarray(edges, np.int64)
         fits = ((edges >= 0) & (edges < min(len(active), len(self.status)))).all()
         require(bool(fits) and not self.plays_rounds, "these are not edges of an episode without rounds")
         dynamics.advance_all(self._edges, self.status, self.left, self.mask, edges, active)
 
     def give_up(self, edge: int) -> None:
-        """Lose an edge without probing it. It costs no patience."""
+        """Lose an edge without probing it. It costs no patience.
+
+        Args:
+            edge: The number of the edge.
+        """
         self.mask[edge] = 0
 
     def take(self, action: int, active: Bools, pay_expected: bool) -> tuple[float, bool, bool, bool]:
-        """Any action within the space. Returns the reward, and whether it was illegal, terminal and truncating."""
+        """Take an action as the environment does. An illegal one changes nothing, but counts towards truncation.
+
+        Args:
+            action: An edge to probe, or the last action to stop.
+            active: For each edge, whether it exists.
+            pay_expected: Whether a probe pays weight x prob, whatever its outcome.
+
+        Returns:
+            The reward, and whether the action was illegal, terminated the episode, and truncated it.
+
+        Raises:
+            StochMatchError: If the action is outside the space, or `active` is too short.
+        """
         weight, prob, mask = self.instance.weight, self.instance.prob, self.mask
         if not 0 <= action < len(mask) or len(active) < len(weight):
             raise StochMatchError(f"action {action} is out of range, or `active` is shorter than the list of edges")
@@ -129,7 +188,14 @@ class Episode:
         return reward, illegal, terminated, truncated
 
     def why_blocked(self, edge: int) -> str:
-        """Why an edge that is not free cannot be probed."""
+        """Say why an edge cannot be probed.
+
+        Args:
+            edge: The number of an edge that is not free.
+
+        Returns:
+            A clause for a message, such as "the pair was already probed".
+        """
         if not 0 <= edge < self.instance.num_edges:
             return "this instance has no such edge"
         if self.status[edge] != dynamics.UNPROBED:
@@ -141,7 +207,11 @@ class Episode:
         return f"{self.instance.vertex_name(vertex)} {'is already matched' if matched else 'has no patience left'}"
 
     def observe(self) -> Observation:
-        """Fresh arrays, so that a stored observation never changes."""
+        """Show the state as the environment does.
+
+        Returns:
+            The observation. Its arrays are fresh, so a stored observation never changes.
+        """
         return {
             "edge_u": self._u.copy(),
             "edge_v": self._v.copy(),
@@ -153,7 +223,7 @@ class Episode:
 
 
 def state_after(instance: Instance, mask: Ints, left: Ints, edge: int, exists: bool) -> tuple[Ints, Ints]:
-    """The mask and the patience that one outcome of a probe would leave. For policies that look ahead."""
+    """The mask and the patience that one outcome of a probe would leave. Policies use it to look ahead."""
     status = np.zeros(instance.num_edges, np.int8)  # the mask already says all that the past matters for
     mask, left = mask.astype(np.int8), left.astype(np.int32)
     dynamics.advance(instance.edges, status, left, mask, edge, exists)
@@ -163,10 +233,11 @@ def state_after(instance: Instance, mask: Ints, left: Ints, edge: int, exists: b
 def read_state(instance: Instance, obs: Observation, rounds: bool = False) -> tuple[Ints, Ints]:
     """The mask and the patience of an observation, checked so that compiled code may index them.
 
-    With `rounds`, the caller follows capacities and deadlines.
+    A caller that follows capacities and deadlines says so with `rounds`. Any other is refused a state in rounds.
     """
     try:
-        mask, left = np.ascontiguousarray(obs["action_mask"], np.int8), np.ascontiguousarray(obs["patience"], np.int32)
+        mask = np.ascontiguousarray(obs["action_mask"], np.int8)
+        left = np.ascontiguousarray(obs["patience"], np.int32)
     except (LookupError, TypeError, ValueError):
         raise StochMatchError("an observation is the dictionary of arrays that StochMatch-v0 returns") from None
     if "arriving_edge" in obs:
@@ -189,6 +260,7 @@ _NO_ENDS = np.zeros(0, np.int32)
 
 @tight_kernel
 def _is_state_of(edges: Ints, num_vertices: int, edge_u: Ints, edge_v: Ints, mask: Ints, left: Ints) -> bool:
+    """Whether the arrays are long enough, show these edges, and mark no padding and no edge without patience."""
     if len(mask) <= len(edges) or len(left) < num_vertices:
         return False
     fits = True

@@ -24,19 +24,34 @@ Patience = float | Sequence[float | None] | Mapping[Any, float | None] | np.ndar
 class Instance:
     """A weighted graph whose edges exist independently, and a patience for each vertex.
 
+    It is validated when built, and immutable: its arrays are read-only, and `replace` makes a changed copy.
+
     Args:
         edges: Pairs of vertex numbers from 0, or pairs of text labels. They keep the order given.
         weight: What each edge is worth when matched, 0 or more. One number serves for all.
         prob: The chance that each edge exists. One number serves for all.
-        patience: How many probes a vertex tolerates: a whole number from 0 up, with `math.inf` or
-            `None` for unlimited. One for all, one for each vertex, or a mapping from labels.
+        patience: How many probes a vertex tolerates: a whole number from 0 up, with `math.inf` or `None` for
+            unlimited. Give one for all vertices, one for each, or a mapping from labels.
         capacity: How many matches a vertex can take, in the forms of `patience`. The default is 1.
         deadline: The number of rounds, in each of which many edges are probed together. The default is no limit.
         labels: A text for each vertex. The default is its number.
         side: 0 or 1 for each vertex of a graph declared bipartite. Labels may repeat across sides.
         side_names: What the two sides are called.
-        name: Shown in tables. Equality ignores it.
-        num_vertices: Needed only for isolated vertices that nothing else mentions.
+        name: What tables call the instance. Equality ignores it.
+        num_vertices: The number of vertices. It is needed only for isolated ones that nothing else mentions.
+
+    Attributes:
+        edges: The two ends of each edge, as int32 of the shape (edges, 2).
+        weight: The weight of each edge.
+        prob: The chance that each edge exists.
+        patience: The patience of each vertex, as floats, with `inf` for unlimited.
+        deadline: The number of rounds, or None for no limit.
+        side: The side of each vertex, or None if no sides were declared.
+        side_names: What the two sides are called.
+        name: What tables call the instance.
+
+    Raises:
+        InstanceError: If an argument is not valid. The message names the edge or the vertex at fault.
     """
 
     edges: Ints
@@ -78,10 +93,7 @@ class Instance:
             raise InstanceError(f"side must hold 0 or 1 for each of the {num_vertices} vertices")
         if len(side_names) != 2 or side_names[0] == side_names[1]:
             raise InstanceError("side_names must be two different names")
-        for edge in np.flatnonzero(((pairs < 0) | (pairs >= num_vertices)).any(axis=1))[:1]:
-            u, v = pairs[edge]
-            cause = f"vertices are numbered from 0 to {num_vertices - 1}"
-            raise EdgeError(f"edge {edge} ({u}, {v}): {cause}", int(edge), cause)
+        _check_vertex_numbers(pairs, num_vertices)
         places = None if capacity is None else _read_limits("capacity", capacity, texts, num_vertices, 1)
         self._fill(
             pairs.astype(np.int32, order="C"),
@@ -112,31 +124,54 @@ class Instance:
         capacity: Floats | None = None,
         deadline: int | None = None,
     ) -> "Instance":
-        """Adopt int32 and float64 arrays that are valid by construction, with no check and no copy."""
+        """Adopt arrays that are valid by construction, with no check and no copy. They become read-only.
+
+        Compiled code trusts an instance, so an array that is not valid can crash the process.
+
+        Args:
+            edges: The two ends of each edge, as int32 of the shape (edges, 2).
+            weight: A float64 for each edge.
+            prob: A float64 for each edge.
+            patience: A float64 for each vertex, with `inf` for unlimited. Its length is the number of vertices.
+            side: An int8, 0 or 1, for each vertex, or None for no sides.
+            side_names: What the two sides are called.
+            labels: A text for each vertex, or None for their numbers.
+            name: What tables call the instance.
+            capacity: A float64 for each vertex, or None for 1 everywhere.
+            deadline: The number of rounds, or None for no limit.
+
+        Returns:
+            An instance that shares these arrays.
+        """
         instance = cls.__new__(cls)
         instance._fill(edges, weight, prob, patience, side, side_names, labels, name, capacity, deadline)
         return instance
 
     @property
     def num_vertices(self) -> int:
+        """The number of vertices, isolated ones included."""
         return len(self.patience)
 
     @property
     def num_edges(self) -> int:
+        """The number of edges."""
         return len(self.edges)
 
     @functools.cached_property
     def labels(self) -> tuple[str, ...]:
+        """The label of each vertex. Where none were given, it is the vertex's number as text."""
         return self._labels or tuple(map(str, range(self.num_vertices)))
 
     @functools.cached_property
     def degree(self) -> Ints:
+        """The number of edges at each vertex."""
         degree = np.bincount(self.edges.ravel(), minlength=self.num_vertices)
         degree.setflags(write=False)
         return degree
 
     @property
     def capacity(self) -> Floats:
+        """How many matches each vertex can take, as floats, with `inf` for unlimited."""
         return self._single_places if self._capacity is None else self._capacity
 
     @functools.cached_property
@@ -164,49 +199,89 @@ class Instance:
         return cast(Floats, np.minimum(self.patience, in_time))
 
     def require_no_rounds(self, cause: str) -> None:
+        """Refuse this instance if it has a capacity or a deadline.
+
+        Args:
+            cause: The end of the message, which says why the caller cannot handle rounds.
+
+        Raises:
+            NotApplicableError: If `has_rounds` is true.
+        """
         if self.has_rounds:
             raise NotApplicableError(f"this instance has a capacity or a deadline, and {cause}")
 
     @property
     def usable(self) -> Bools:
-        """The edges that can ever be probed: neither end has patience or capacity 0."""
+        """For each edge, whether it can ever be probed: neither end has patience or capacity 0."""
         is_open = self.probe_limit > 0
-        return (
-            np.ones(self.num_edges, np.bool_)
-            if is_open.all()
-            else is_open[self.edges[:, 0]] & is_open[self.edges[:, 1]]
-        )
+        if is_open.all():
+            return np.ones(self.num_edges, np.bool_)
+        return is_open[self.edges[:, 0]] & is_open[self.edges[:, 1]]
 
     @property
     def useful(self) -> Bools:
-        """The usable edges that can bring anything: neither their weight nor their prob is 0."""
+        """For each edge, whether it is usable and can earn anything: neither its weight nor its prob is 0."""
         return self.usable & (self.weight * self.prob > 0)
 
     def vertex_name(self, vertex: int) -> str:
-        """A vertex as messages show it: its label, after its side if there are two."""
+        """Name a vertex as messages show it.
+
+        Args:
+            vertex: The number of the vertex.
+
+        Returns:
+            Its label, after the name of its side if there are two, as in "driver 3".
+        """
         label = self.labels[vertex]
         return label if self.side is None else f"{self.side_names[self.side[vertex]]} {label}"
 
     def edge_name(self, edge: int) -> str:
+        """Name an edge as messages show it.
+
+        Args:
+            edge: The number of the edge.
+
+        Returns:
+            The names of its ends, as in "(driver 3, rider 21)".
+        """
         u, v = self.edges[edge]
         return f"({self.vertex_name(u)}, {self.vertex_name(v)})"
 
     def edge_labels(self, edge: int) -> tuple[str, str]:
-        """The labels of an edge's ends. With two sides, the first side's comes first."""
+        """Look up the labels of an edge's ends.
+
+        Args:
+            edge: The number of the edge.
+
+        Returns:
+            The two labels. With two sides, that of the first side comes first.
+        """
         u, v = self.edges[edge]
         is_reversed = self.side is not None and self.side[u] == 1
         return (self.labels[v], self.labels[u]) if is_reversed else (self.labels[u], self.labels[v])
 
     def replace(self, **changes: Any) -> "Instance":
-        """A copy with some of the constructor's arguments changed."""
+        """Make a copy with some of the constructor's arguments changed. The number of vertices stays.
+
+        Args:
+            **changes: The new arguments, as in `replace(patience=2, deadline=3)`.
+
+        Returns:
+            The new instance.
+
+        Raises:
+            InstanceError: If it would not be valid.
+        """
         names = (field.removeprefix("_") for field in _FIELDS)
-        return Instance(**dict(zip(names, self._fields(), strict=True)) | changes, num_vertices=self.num_vertices)
+        arguments = dict(zip(names, self._fields(), strict=True)) | changes
+        return Instance(**arguments, num_vertices=self.num_vertices)
 
     @functools.cached_property
     def digest(self) -> str:
         """A SHA-256 of everything but the name. It is the same on every machine."""
         side = np.zeros(0) if self.side is None else self.side
-        sha = hashlib.sha256(ascii((self.num_edges, self.labels, len(side) and self.side_names)).encode())
+        side_names = self.side_names if len(side) else 0  # stored digests were made with this 0
+        sha = hashlib.sha256(ascii((self.num_edges, self.labels, side_names)).encode())
         for array in (self.edges, self.weight, self.prob, self.patience, side):
             sha.update((array + 0.0).astype("<f8").tobytes())  # adding 0.0 turns -0.0 into 0.0
         if self.has_rounds:
@@ -227,7 +302,7 @@ class Instance:
         return Instance.unchecked, self._fields()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Instance":
-        """It cannot change, so a copy of an environment shares it, with the bounds already computed for it."""
+        """An instance cannot change, so a copy of an environment shares it, with the bounds computed for it."""
         return self
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -247,10 +322,14 @@ class Instance:
 
     def _check_vertices(self) -> None:
         for what, limit in (("patience", self.patience), ("capacity", self._capacity)):
-            for vertex in [] if limit is None else np.flatnonzero(~((limit >= 0) & (limit == np.floor(limit))))[:1]:
+            if limit is None:
+                continue
+            is_valid = (limit >= 0) & (limit == np.floor(limit))
+            if not is_valid.all():
+                vertex = int(is_valid.argmin())
                 raise InstanceError(
                     f"vertex {self.vertex_name(vertex)}: {what} must be a whole number from 0 up, "
-                    f"or unlimited, not {getattr(self, what)[vertex]:g}"
+                    f"or unlimited, not {limit[vertex]:g}"
                 )
         if self._labels is not None and len(set(self._labels)) < self.num_vertices:
             seen = set()
@@ -263,12 +342,15 @@ class Instance:
     def _check_edges(self) -> None:
         repeated = EdgeFault(first_listing(self.edges) != np.arange(self.num_edges), None, "the pair is listed twice")
         for is_faulty, field, template in (*edge_faults(self.edges, self.weight, self.prob, self.side), repeated):
-            for edge in np.flatnonzero(is_faulty)[:1]:
+            if is_faulty.any():
+                edge = int(is_faulty.argmax())
                 cause = template.format(weight=self.weight[edge], prob=self.prob[edge])
-                raise EdgeError(f"edge {edge} {self.edge_name(edge)}: {cause}", int(edge), cause, field)
+                raise EdgeError(f"edge {edge} {self.edge_name(edge)}: {cause}", edge, cause, field)
 
 
 class EdgeFault(NamedTuple):
+    """One kind of fault: which edges have it, the field at fault if there is one, and a template of the message."""
+
     is_faulty: Bools
     field: str | None
     template: str
@@ -339,6 +421,7 @@ def _one_each(what: str, values: Any, count: int, owners: str) -> Floats:
 
 
 def _number_vertices(edges: Any, labels: tuple[str, ...] | None) -> tuple[Ints, tuple[str, ...] | None]:
+    """The edges as pairs of numbers, and the labels. Text ends with no `labels` are numbered as they first appear."""
     try:
         pairs = np.asarray(edges if isinstance(edges, np.ndarray) else list(edges))
     except (TypeError, ValueError):
@@ -356,9 +439,19 @@ def _number_vertices(edges: Any, labels: tuple[str, ...] | None) -> tuple[Ints, 
         return np.array([number[end] for end in ends]).reshape(-1, 2), labels
     if pairs.dtype.kind not in "iu":
         pairs = _numbers("edges", pairs)
-        for edge in np.flatnonzero(~((pairs == np.floor(pairs)) & (abs(pairs) < 2**62)).all(axis=1))[:1]:
-            raise InstanceError(f"edge {edge}: a vertex is a whole number or a text label")
+        is_whole = ((pairs == np.floor(pairs)) & (abs(pairs) < 2**62)).all(axis=1)  # and it fits an int64
+        if not is_whole.all():
+            raise InstanceError(f"edge {is_whole.argmin()}: a vertex is a whole number or a text label")
     return pairs.astype(np.int64), labels
+
+
+def _check_vertex_numbers(pairs: Ints, num_vertices: int) -> None:
+    is_outside = ((pairs < 0) | (pairs >= num_vertices)).any(axis=1)
+    if is_outside.any():
+        edge = int(is_outside.argmax())
+        u, v = pairs[edge]
+        cause = f"vertices are numbered from 0 to {num_vertices - 1}"
+        raise EdgeError(f"edge {edge} ({u}, {v}): {cause}", edge, cause)
 
 
 def _count_vertices(pairs: Ints, labels: tuple[str, ...] | None, side: Floats | None, *limits: Any) -> int:
@@ -373,6 +466,7 @@ def _count_vertices(pairs: Ints, labels: tuple[str, ...] | None, side: Floats | 
 
 
 def _read_limits(what: str, given: Any, labels: tuple[str, ...] | None, count: int, default: float) -> Floats:
+    """A patience or a capacity for each vertex, from any of the forms that `Instance` takes."""
     if isinstance(given, Mapping):
         by_label = {str(label): value for label, value in given.items()}
         labels = labels or tuple(map(str, range(count)))

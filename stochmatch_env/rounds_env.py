@@ -11,6 +11,8 @@ from stochmatch_env.vector_env import StochMatchVectorEnv
 class StochMatchRoundsEnv(StochMatchEnv):
     """Send offers in rounds, before a deadline, to vertices that may have several places.
 
+    Build it with `gym.make("StochMatchRounds-v0")`. Its arguments, its start and its info are those of `StochMatchEnv`.
+
     Description:
         A round is a set of edges that are probed together. At a vertex it holds no more of them than the places
         left, nor than the patience left. Every probe costs patience, even one that succeeds.
@@ -20,10 +22,10 @@ class StochMatchRoundsEnv(StochMatchEnv):
         An edge that does not fit in this round is illegal: it changes nothing and pays 0.
 
     Observations:
-        Those of `StochMatch-v0`, where `patience` changes when a round is sent and is 0 once a vertex is full.
-        `offered`: int8 (E,), 1 for each edge of this round.
-        `capacity`: int32 (V,), places left.
-        `rounds_left`: int32 (1,), this one included. With no deadline it starts at the number of edges plus 1.
+        - All those of `StochMatch-v0`. Here `patience` changes when a round is sent, and is 0 once a vertex is full.
+        - `offered`: int8 (E,), 1 for each edge of this round.
+        - `capacity`: int32 (V,), places left.
+        - `rounds_left`: int32 (1,), this one included. With no deadline it starts at the number of edges plus 1.
 
     Rewards:
         On sending a round, the weight of its edges that exist. Otherwise 0.
@@ -31,9 +33,6 @@ class StochMatchRoundsEnv(StochMatchEnv):
     End:
         Terminated after the last round, when no edge is free, or when an empty round is sent.
         Truncated after E + 1 illegal actions.
-
-    Start, info and arguments:
-        As for `StochMatch-v0`.
     """
 
     _episode_class = RoundsEpisode
@@ -43,6 +42,9 @@ class StochMatchRoundsEnv(StochMatchEnv):
 
 
 class StochMatchRoundsVectorEnv(StochMatchVectorEnv):
-    """What `gym.make_vec("StochMatchRounds-v0", num_envs)` returns."""
+    """Many episodes in rounds, stepped together: what `gym.make_vec("StochMatchRounds-v0", num_envs)` returns.
+
+    `StochMatchRoundsEnv` explains the game, and `StochMatchVectorEnv` the arguments.
+    """
 
     _batch_class = RoundsBatch

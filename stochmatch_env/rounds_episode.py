@@ -22,7 +22,15 @@ def rounds_boxes(size: PaddedSize) -> dict[str, spaces.Space[Any]]:
 
 
 class RoundsEpisode(Episode):
-    """With no deadline, `rounds_left` starts at the number of edges plus 1, which no episode can use up."""
+    """An `Episode` in rounds: offers are collected, and their outcomes arrive when the round is sent.
+
+    Attributes:
+        places: For each vertex, the matches that it can still take.
+        slots: For each vertex, the offers that still fit in this round.
+        offered: 1 for each edge of this round.
+        rounds_left: An array of one number. With no deadline it starts at the number of edges plus 1, which no episode
+            can use up.
+    """
 
     plays_rounds = True
 
@@ -49,13 +57,13 @@ class RoundsEpisode(Episode):
         return dynamics.offer_all(self._edges, self.status, self.slots, self.offered, self.mask, edges)
 
     def send(self, matched: list[int]) -> None:
-        """End this round. Its other offers have failed."""
+        """End this round, in which the `matched` offers succeeded and the others failed."""
         active = np.zeros(len(self.status), np.bool_)
         active[matched] = True
         self.take(len(self.status), active, pay_expected=False)
 
     def probe(self, edge: int, exists: bool) -> None:
-        """A round of one offer."""
+        """Play a round of one offer."""
         require(not self.offered.any(), "a round is being put together; send it first")
         self.offer(edge)
         self.send([edge] if exists else [])
@@ -103,7 +111,7 @@ class RoundsEpisode(Episode):
 
 
 def start_episode(instance: Instance) -> Episode:
-    """Under the rules that the instance asks for."""
+    """A new episode, in rounds if the instance has a capacity or a deadline."""
     return RoundsEpisode(instance) if instance.has_rounds else Episode(instance)
 
 

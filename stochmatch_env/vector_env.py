@@ -24,13 +24,25 @@ SHARED_ATTRIBUTES = ("spec", "metadata", "np_random", "np_random_seed")
 
 
 class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
-    """What `gym.make_vec("StochMatch-v0", num_envs)` returns. `StochMatchEnv` describes the game and its arguments.
+    """Many episodes, stepped together in compiled code: what `gym.make_vec("StochMatch-v0", num_envs)` returns.
 
-    `autoreset_mode` is any of Gymnasium's three, with the meaning that it has in `SyncVectorEnv`. The default
-    is next-step: the step after an episode's last ignores its action, pays 0, and shows the new episode.
-    `max_episode_steps` truncates as `TimeLimit` does. All environments draw from one random stream, so one seed
-    fixes them all. With `copy=False`, observations and `info["action_mask"]` are read-only views that the next
-    step or reset overwrites.
+    `StochMatchEnv` explains the game. Each array of an observation has a row for each environment. All environments
+    draw from one random stream, so one seed fixes them all.
+
+    Args:
+        num_envs: The number of environments.
+        instance: An `Instance`, or the path of a file, to play in every episode.
+        generator: A scenario's name, or a `callable(rng) -> Instance`. The default is "random".
+        reward: "realized" pays the weight of each match, and "expected" pays weight x prob for every probe.
+        on_illegal: With "ignore", an illegal action changes nothing and pays 0. "raise" makes it an error.
+        max_edges: E, the number of edges to pad to. By default it comes from the instance or the generator.
+        max_vertices: V, the number of vertices to pad to, with the same default.
+        max_episode_steps: Truncate an episode after this many steps, as `TimeLimit` does.
+        autoreset_mode: Any of Gymnasium's three, with the meaning that it has in `SyncVectorEnv`. The default is
+            next-step: the step after an episode's last ignores its action, pays 0, and shows the new episode.
+        render_mode: It must be None. To render, give `vectorization_mode="sync"` to `gym.make_vec`.
+        copy: If False, observations and `info["action_mask"]` are read-only views that the next step or reset
+            overwrites.
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -63,7 +75,9 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
         self._batch = self._batch_class(
             source, num_envs, pays_expected(reward), raises_on_illegal(on_illegal), time_limit
         )
-        self.num_envs, self.autoreset_mode, self.copy = num_envs, AutoresetMode(autoreset_mode), copy
+        self.num_envs = num_envs
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.copy = copy
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.single_observation_space = spaces.Dict(self._batch.boxes())
         self.single_action_space = spaces.Discrete(source.padded_size.edges + 1)
@@ -75,33 +89,30 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Info]:
-        """`options` may hold `reset_mask`, and `active`: E booleans, or a row of them for each environment.
+        """Start new episodes, in all environments or in some.
 
-        In a list of seeds, `None` lets that environment start from the stream as it stands.
+        Args:
+            seed: One seed for all, or a list with one for each environment. In a list, `None` lets that environment
+                start from the stream as it stands.
+            options: `reset_mask` chooses the environments to reset, with a boolean for each. `active` fixes which edges
+                exist: E booleans, or a row of them for each environment.
+
+        Returns:
+            The observations of all environments, and an info with the `action_mask` of those that were reset.
         """
-        given, count, state = reset_options(options), self.num_envs, self._batch.state
+        given, count = reset_options(options), self.num_envs
         chosen = as_booleans("reset_mask", given.get("reset_mask", np.ones(count)), [(count,)], f"{count} booleans")
         require(self._started or chosen.all(), "'reset_mask' needs a full reset before it")
-        seeded = chosen
         if isinstance(seed, Sequence | np.ndarray):
-            require(
-                len(seed) == count, f"a list of seeds needs one for each of the {count} environments, not {len(seed)}"
-            )
-            numbers = [each for each in seed if each is not None]
-            for number in numbers:
-                require_count("a seed", number, 0)
-            seeded = chosen & [each is not None for each in seed]
-            if (chosen & ~seeded).any():
-                self._batch.restart(np.flatnonzero(chosen & ~seeded), self.np_random)
-            if numbers:
-                self.np_random = np.random.default_rng(numbers)
+            self._restart_with_seeds(chosen, seed)
         else:
             super().reset(seed=seed)
-        self._batch.restart(np.flatnonzero(seeded), self.np_random)
+            self._batch.restart(np.flatnonzero(chosen), self.np_random)
         if given.get("active") is not None:
             self._batch.fix_active(np.flatnonzero(chosen), given["active"])
-        self._ended[chosen], self._started = False, True
-        info = {"action_mask": state.mask * chosen[:, np.newaxis], "_action_mask": chosen}
+        self._ended[chosen] = False
+        self._started = True
+        info = {"action_mask": self._batch.state.mask * chosen[:, np.newaxis], "_action_mask": chosen}
         return self._batch.observe(self.copy), info
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, Info]:
@@ -116,7 +127,8 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
                 info = self._final_info(restarting, illegal)
             illegal = illegal & ~restarting
         else:
-            restarting, self._ended = self._ended, terminated | truncated
+            restarting = self._ended  # the episodes that ended at the step before
+            self._ended = terminated | truncated
         batch.restart(restarting.nonzero()[0], self.np_random)
         obs = batch.observe(self.copy)
         mask = obs["action_mask"].copy() if self.copy else obs["action_mask"]
@@ -129,22 +141,56 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
             self._batch.close()
 
     def action_masks(self) -> Bools:
+        """Show the legal actions of all environments.
+
+        Returns:
+            Booleans of the shape (num_envs, E + 1), True for each legal action.
+        """
         return self._batch.state.mask.astype(np.bool_)
 
     def instance(self, index: int) -> Instance:
-        """What one of the environments is playing."""
+        """Show what one of the environments is playing.
+
+        Args:
+            index: The number of the environment.
+
+        Returns:
+            Its current instance. A generated one has no labels here, and has the padding as vertices of patience 0.
+        """
         return self._batch.instance(index)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """For each environment, the value of an attribute or the result of a method."""
+        """Call a method of each environment, or read an attribute. Only those that change nothing are available.
+
+        Args:
+            name: The method or attribute, such as "action_masks", "instance" or "episode".
+            *args: The method's positional arguments.
+            **kwargs: Its keyword arguments.
+
+        Returns:
+            The result for each environment.
+        """
         values = (getattr(self if name in SHARED_ATTRIBUTES else view, name) for view in self._views)
         return tuple(value(*args, **kwargs) if callable(value) else value for value in values)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Read an attribute of each environment.
+
+        Args:
+            name: The attribute, such as "instance", or one that `set_attr` has attached.
+
+        Returns:
+            Its value for each environment.
+        """
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Attach a value of your own to each environment: one for all, or a list."""
+        """Attach a value of your own to each environment.
+
+        Args:
+            name: The attribute to set.
+            values: One value for all, or a list or tuple with one for each environment.
+        """
         require(name not in SHARED_ATTRIBUTES, f"all environments share {name!r}; set it on the vector environment")
         each = values if isinstance(values, list | tuple) else [values] * self.num_envs
         require(len(each) == self.num_envs, f"give one value, or one for each of the {self.num_envs} environments")
@@ -157,6 +203,23 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
             EnvView(self._batch, row, self.single_observation_space, self.single_action_space)
             for row in range(self.num_envs)
         ]
+
+    def _restart_with_seeds(self, chosen: Bools, seeds: Sequence[int | None] | np.ndarray) -> None:
+        """Rows without a seed restart from the old stream. Then all the seeds together start a new one for the rest."""
+        count = self.num_envs
+        require(
+            len(seeds) == count, f"a list of seeds needs one for each of the {count} environments, not {len(seeds)}"
+        )
+        numbers = [seed for seed in seeds if seed is not None]
+        for number in numbers:
+            require_count("a seed", number, 0)
+        seeded = chosen & [seed is not None for seed in seeds]
+        unseeded = chosen & ~seeded
+        if unseeded.any():
+            self._batch.restart(np.flatnonzero(unseeded), self.np_random)
+        if numbers:
+            self.np_random = np.random.default_rng(numbers)
+        self._batch.restart(np.flatnonzero(seeded), self.np_random)
 
     def _final_info(self, ended: Bools, illegal: Bools) -> Info:
         final_obs = np.full(self.num_envs, None)

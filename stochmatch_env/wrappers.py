@@ -11,10 +11,11 @@ from stochmatch_env.utils.arguments import require
 
 
 class MaskedObservation(gymnasium.ObservationWrapper[Any, Any, Observation], gymnasium.utils.RecordConstructorArgs):
-    """A dictionary of two float32 vectors: the rest of the observation, flattened, and the action mask.
+    """Turns each observation into a dictionary of two float32 vectors: all but the mask, flattened, and the mask.
 
     Args:
-        keys: Their names. The default is Tianshou's; RLlib's are `("observations", "action_mask")`.
+        env: A single environment of StochMatch, with its dictionary observations.
+        keys: The names of the two vectors. The default is Tianshou's; RLlib's are `("observations", "action_mask")`.
     """
 
     def __init__(self, env: gymnasium.Env[Observation, Any], keys: tuple[str, str] = ("obs", "mask")) -> None:

@@ -20,22 +20,51 @@ MAX_COUNT = 10_000_000
 
 
 class Batch(NamedTuple):
-    """B instances, padded with zeros to E edges and V vertices."""
+    """B instances in one set of arrays, padded with zeros to E edges and V vertices.
 
-    edges: Ints  # int32 (B, E, 2)
-    weight: Floats  # (B, E)
-    prob: Floats  # (B, E)
-    patience: Floats  # (B, V)
-    num_edges: Ints  # int64 (B,)
+    Attributes:
+        edges: The two ends of each edge, as int32 of the shape (B, E, 2).
+        weight: The weight of each edge, of the shape (B, E).
+        prob: The chance that each edge exists, of the shape (B, E).
+        patience: The patience of each vertex, of the shape (B, V), with `inf` for unlimited.
+        num_edges: How many edges each instance has before its padding, as int64 of the shape (B,).
+    """
+
+    edges: Ints
+    weight: Floats
+    prob: Floats
+    patience: Floats
+    num_edges: Ints
 
     @classmethod
     def zeros(cls, count: int, room: PaddedSize) -> "Batch":
+        """Make a batch of empty instances, to be filled in.
+
+        Args:
+            count: B, the number of instances.
+            room: The padded size, E and V.
+
+        Returns:
+            A batch whose arrays are all 0.
+        """
         weight, prob = np.zeros((2, count, room.edges))
         edges = np.zeros((count, room.edges, 2), np.int32)
         return cls(edges, weight, prob, np.zeros((count, room.vertices)), np.zeros(count, np.int64))
 
     @classmethod
     def of(cls, instances: Sequence[Instance], room: PaddedSize) -> "Batch":
+        """Copy instances into a batch. Their labels, sides, capacities and deadlines are left out.
+
+        Args:
+            instances: An instance for each row.
+            room: The padded size, E and V.
+
+        Returns:
+            The padded batch.
+
+        Raises:
+            InstanceError: If an instance does not fit that size.
+        """
         batch = cls.zeros(len(instances), room)
         for row, instance in enumerate(instances):
             room.require(instance)
@@ -46,10 +75,18 @@ class Batch(NamedTuple):
 
 
 class Generator(abc.ABC):
-    """A family of instances. A subclass says how large they can be, and draws batches of them."""
+    """A family of instances. Call it with a numpy generator to draw one `Instance`.
+
+    A subclass says in `room` how large they can be, and draws whole batches in `draw`, which keeps vector environments
+    fast. Where that does not matter, any `callable(rng) -> Instance` serves as a generator.
+
+    Attributes:
+        side_names: What the two sides are called, if the family is bipartite.
+        has_rounds: Whether calling it adds capacities and a deadline. They are then the same for every instance.
+    """
 
     side_names = ("left", "right")
-    has_rounds = False  # if so, calling it adds the same capacities and deadline to every instance
+    has_rounds = False
 
     @property
     @abc.abstractmethod
@@ -57,7 +94,16 @@ class Generator(abc.ABC):
         """The size to pad to: the most edges and vertices that an instance can have."""
 
     @abc.abstractmethod
-    def draw(self, rng: np.random.Generator, count: int) -> Batch: ...
+    def draw(self, rng: np.random.Generator, count: int) -> Batch:
+        """Draw many instances at once.
+
+        Args:
+            rng: The source of all random numbers.
+            count: How many instances to draw.
+
+        Returns:
+            A batch with a row for each. They must fit `room`.
+        """
 
     @property
     def side(self) -> Ints | None:
@@ -72,7 +118,7 @@ class Generator(abc.ABC):
 
 
 def checked_draw(generator: Generator, rng: np.random.Generator, count: int) -> Batch:
-    """`generator.draw`. Compiled code trusts a batch, so that of a user's subclass is checked first."""
+    """Call `generator.draw`. Compiled code trusts a batch, so that of a user's subclass is checked first."""
     batch = generator.draw(rng, count)
     if type(generator).__module__.startswith(f"{__package__}."):
         return batch
@@ -121,9 +167,10 @@ def require_range(name: str, value: Any, least: float, most: float) -> None:
 def require_patience(name: str, value: Any) -> None:
     if isinstance(value, tuple):
         require_range(name, value, 0, MAX_COUNT)
-    if value != math.inf:
-        for end in value if isinstance(value, tuple) else [value]:
+        for end in value:
             require_count(name, end, 0, MAX_COUNT)
+    elif value != math.inf:
+        require_count(name, value, 0, MAX_COUNT)
 
 
 def pack(
@@ -135,12 +182,17 @@ def pack(
     patience: Floats,
     max_edges: int,
 ) -> Batch:
-    """A batch from candidate `pairs` and a (B, pairs) array of each property. Of too many edges, a random
-    `max_edges` are kept."""
+    """Build a batch from candidate `pairs` and a (B, pairs) array of each property.
+
+    Where an instance has too many edges, a random `max_edges` of them are kept.
+    """
     is_edge = np.require(is_edge, np.bool_, ["C", "W"])
     if max_edges < len(pairs) and (is_edge.sum(axis=1) > max_edges).any():
-        lot = np.where(is_edge, rng.random(is_edge.shape), 2)
-        is_edge = lot < np.minimum(np.partition(lot, max_edges, axis=1)[:, max_edges, np.newaxis], 1)
+        lot = np.where(
+            is_edge, rng.random(is_edge.shape), 2
+        )  # the lowest lots win, and a pair that is no edge never does
+        first_loser = np.partition(lot, max_edges, axis=1)[:, max_edges, np.newaxis]
+        is_edge = lot < np.minimum(first_loser, 1)
     shapes = {is_edge.shape, weight.shape, prob.shape, (len(is_edge), *pairs.shape[:1])}
     require(len(shapes) == 1 and pairs.shape[1:] == (2,), "each property needs a column for each pair")
     batch = Batch.zeros(len(is_edge), PaddedSize(max_edges, 0))

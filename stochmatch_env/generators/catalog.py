@@ -24,17 +24,28 @@ SCENARIOS: dict[str, Any] = {
     "dating": Dating(),
     "hiring": Hiring(),
 }
-# Apart from SCENARIOS, all of which a program may hand to StochMatch-v0.
+"""The default generator of each scenario that `StochMatch-v0` can play, by name."""
+
+# These are kept out of SCENARIOS, because a program may hand each of those to StochMatch-v0.
 ROUNDS_SCENARIOS = {"admissions": InRounds(Admissions(), capacity=3, deadline=3)}
 SCENARIO_NAMES = (*SCENARIOS, *ROUNDS_SCENARIOS)
 REPORTING_STREAM = 0x5EED
 
 
 def make_generator(name: str, **parameters: Any) -> Generator:
-    """A scenario with some of its parameters changed.
+    """Build the generator of a scenario, with some of its parameters changed.
 
-    They may also follow the name, as they do on the command line: "random:edges=40,patience=1..3".
-    Every scenario also takes a `capacity` and a `deadline`.
+    Args:
+        name: A key of `SCENARIOS`, or "admissions". Parameters may follow it, as they do on the command line:
+            "random:edges=40,patience=1..3".
+        **parameters: Fields of the scenario's class. They win over those in the name. Every scenario also takes a
+            `deadline`, and a `capacity` for each vertex of the second side, or for all if there are no sides.
+
+    Returns:
+        A `Generator`. Call it with a numpy generator to draw an `Instance`.
+
+    Raises:
+        StochMatchError: If there is no such scenario or parameter, or a value is out of range.
     """
     name, _, written = str(name).partition(":")
     if name not in SCENARIO_NAMES:
@@ -44,12 +55,15 @@ def make_generator(name: str, **parameters: Any) -> Generator:
     usual = ROUNDS_SCENARIOS.get(name) or InRounds(SCENARIOS[name])
     scenario: Any = usual.scenario
     known = [*(field.name for field in dataclasses.fields(scenario)), "capacity", "deadline"]
-    for key in parameters.keys() - known:
-        raise StochMatchError(f"{name} has no parameter {key!r}; it has {', '.join(known)}")
-    capacity, deadline = parameters.pop("capacity", usual.capacity), parameters.pop("deadline", usual.deadline)
+    unknown = [key for key in parameters if key not in known]
+    if unknown:
+        raise StochMatchError(f"{name} has no parameter {unknown[0]!r}; it has {', '.join(known)}")
+    capacity = parameters.pop("capacity", usual.capacity)
+    deadline = parameters.pop("deadline", usual.deadline)
     ranges = {key: tuple(value) for key, value in parameters.items() if isinstance(value, list)}
     generator = InRounds(dataclasses.replace(scenario, **parameters | ranges), capacity, deadline)
-    return generator.scenario if generator.capacity == 1 and generator.deadline is None else generator
+    needs_rounds = generator.capacity != 1 or generator.deadline is not None
+    return generator if needs_rounds else generator.scenario
 
 
 def _parse(text: str) -> Any:
@@ -65,7 +79,16 @@ def _parse(text: str) -> Any:
 
 
 def numbered_instance(name: str, seed: int, number: int) -> Instance:
-    """An instance to report on. Its stream of random numbers is one that no environment or training run uses."""
+    """Draw an instance to report on, from a stream of random numbers that no environment or training run uses.
+
+    Args:
+        name: A scenario, with any parameters, as `make_generator` takes it.
+        seed: Chooses the series of instances.
+        number: Chooses the instance within that series.
+
+    Returns:
+        The instance, named like "kidney #3". The same arguments always give the same one.
+    """
     return make_generator(name)(reporting_rng(seed, number)).replace(name=f"{name} #{number}")
 
 

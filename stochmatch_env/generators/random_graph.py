@@ -25,13 +25,15 @@ FAMILIES = tuple(WEIGHT_RANGES)
 
 @dataclass(frozen=True)
 class RandomGraph(Generator):
-    """`edges` distinct pairs of `vertices`, chosen uniformly.
+    """A graph with a fixed number of edges, chosen uniformly among all pairs of vertices.
 
     Args:
+        vertices: The number of vertices.
+        edges: The number of edges. No pair comes twice.
         family: "uniform" draws weights from U[0.1, 1]. "long-shots" pays more for rarer edges:
             prob^-0.8 times U[0.7, 1.3]. "unweighted" makes every weight 1.
         prob: Each probability is uniform in this range.
-        patience: One number, or a range. From 2 up, the 0.382 guarantee applies.
+        patience: One number, or a range `(least, most)` to draw from. From 2 up, the 0.382 guarantee applies.
     """
 
     vertices: int = 20
@@ -65,7 +67,7 @@ class RandomGraph(Generator):
 
 @kernel
 def _uniform_array(key: int, shape: tuple[int, int], least: float, most: float) -> Floats:
-    """Three times as fast as numpy's, which the vector environment feels."""
+    """Draw uniform numbers three times as fast as numpy does, which shows in the vector environment's speed."""
     values = np.empty(shape[0] * shape[1])
     for index in range(len(values)):
         values[index] = least + (most - least) * uniform(key, index)
@@ -76,13 +78,13 @@ def _uniform_array(key: int, shape: tuple[int, int], least: float, most: float) 
 def distinct_pairs(key: int, count: int, num_vertices: int, num_edges: int) -> Ints:
     """For each of `count` graphs, draw pairs until `num_edges` different ones have come up."""
     edges = np.empty((count, num_edges, 2), np.int32)
-    slots = 16
-    while slots < 8 * num_edges:
-        slots *= 2
-    seen = np.empty(slots, np.int64)  # an open-addressing set: numba's own is several times slower
+    buckets = 16
+    while buckets < 8 * num_edges:
+        buckets *= 2
+    seen = np.empty(buckets, np.int64)  # an open-addressing set: numba's own is several times slower
     for graph in range(count):
         graph_key = subkey(key, graph)
-        seen[:] = -1
+        seen[:] = -1  # an empty bucket
         found = attempt = 0
         while found < num_edges:
             # One draw gives both ends: its whole part and its fraction. 53 bits are plenty for that.
@@ -90,13 +92,13 @@ def distinct_pairs(key: int, count: int, num_vertices: int, num_edges: int) -> I
             first = int(scaled)
             second = int((scaled - first) * (num_vertices - 1))
             attempt += 1
-            second += second >= first
+            second += second >= first  # step over `first`, so that the ends differ
             u, v = min(first, second), max(first, second)
             pair = u * num_vertices + v
-            slot = pair & (slots - 1)
-            while min(seen[slot] + 1, seen[slot] ^ pair) > 0:  # taken by another pair; one branch, rarely true
-                slot = (slot + 1) & (slots - 1)
+            bucket = pair & (buckets - 1)
+            while min(seen[bucket] + 1, seen[bucket] ^ pair) > 0:  # taken by another pair; one branch, rarely true
+                bucket = (bucket + 1) & (buckets - 1)
             edges[graph, found, 0], edges[graph, found, 1] = u, v
-            found += seen[slot] < 0
-            seen[slot] = pair
+            found += seen[bucket] < 0  # a repeated pair does not count, so the next one overwrites it
+            seen[bucket] = pair
     return edges

@@ -10,7 +10,10 @@ from stochmatch_env.utils.arguments import require
 
 
 class InRounds(Generator):
-    """`capacity` is that of each vertex of the second side, or of all vertices if there are no sides."""
+    """A scenario with a capacity and a deadline added.
+
+    `capacity` is that of each vertex of the second side, or of all vertices if there are no sides.
+    """
 
     has_rounds = True
 

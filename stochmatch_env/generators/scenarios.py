@@ -23,7 +23,14 @@ MAX_PAIRS = 20_000_000
 
 
 class TwoSided(Generator):
-    """Every pair across two sides is a candidate. A subclass says which are edges, and what they are worth."""
+    """A bipartite family in which every pair across the two sides is a candidate for an edge.
+
+    A subclass is a frozen dataclass. It gives the sizes in `sides`, and says in `pairs` which candidates are edges and
+    what they are worth.
+
+    Attributes:
+        max_edges: If an instance has more edges than this, a random choice of them is kept. None keeps all.
+    """
 
     max_edges: int | None
 
@@ -34,7 +41,15 @@ class TwoSided(Generator):
 
     @abc.abstractmethod
     def pairs(self, rng: np.random.Generator, count: int) -> tuple[Bools, Floats, Floats]:
-        """Whether each pair is an edge, its weight and its prob. Each broadcasts to (count, left, right)."""
+        """Draw the properties of all pairs, for many instances at once.
+
+        Args:
+            rng: The source of all random numbers.
+            count: How many instances to draw.
+
+        Returns:
+            Whether each pair is an edge, its weight, and its prob. Each array broadcasts to (count, left, right).
+        """
 
     def __post_init__(self) -> None:
         for name, (size, patience) in zip(self.side_names, self.sides, strict=True):
@@ -69,6 +84,13 @@ class RideHailing(TwoSided):
 
     A pair within `radius` is an edge. Its weight is the fare, U[0.3, 1], less a cost of up to 0.2 for the
     pickup. A driver accepts more readily for a high fare and a near rider.
+
+    Args:
+        drivers: The number of drivers.
+        riders: The number of riders.
+        radius: The longest distance of a pickup.
+        patience: How many drivers a rider can be offered to: one number, or a range `(least, most)`.
+        max_edges: If an instance has more edges than this, a random choice of them is kept.
     """
 
     drivers: int = 20
@@ -87,10 +109,13 @@ class RideHailing(TwoSided):
         return (self.drivers, 1), (self.riders, self.patience)
 
     def pairs(self, rng: np.random.Generator, count: int) -> tuple[Bools, Floats, Floats]:
-        drivers, riders = rng.random((2, count, self.drivers)), rng.random((2, count, self.riders))
-        fare, keenness = rng.uniform(0.3, 1, (count, self.riders)), rng.normal(0, 0.7, (count, self.drivers))
-        is_near, weight, odds_against = _pickups(drivers, riders, float(self.radius), fare, keenness)
-        np.exp(odds_against, out=odds_against)
+        drivers = rng.random((2, count, self.drivers))
+        riders = rng.random((2, count, self.riders))
+        fare = rng.uniform(0.3, 1, (count, self.riders))
+        keenness = rng.normal(0, 0.7, (count, self.drivers))
+        is_near, weight, log_odds = _pickups(drivers, riders, float(self.radius), fare, keenness)
+        # The prob is 1 / (1 + odds against), worked out in the same memory.
+        odds_against = np.exp(log_odds, out=log_odds)
         odds_against += 1
         return is_near, weight, np.divide(1, odds_against, out=odds_against)
 
@@ -116,10 +141,18 @@ def _pickups(
 
 @dataclass(frozen=True)
 class Crowdsourcing(TwoSided):
-    """A worker qualifies for a task with probability `density`.
+    """Tasks are offered to the workers who qualify for them.
 
     The weight is the task's log-normal payoff. The prob is the worker's reliability, U[0.4, 1], times the
     task's ease, U[0.5, 1].
+
+    Args:
+        workers: The number of workers.
+        tasks: The number of tasks.
+        density: The chance that a worker qualifies for a task.
+        worker_patience: How many offers a worker hears: one number, or a range `(least, most)`.
+        task_patience: How many workers a task can be offered to, in the same forms.
+        max_edges: If an instance has more edges than this, a random choice of them is kept.
     """
 
     workers: int = 12
@@ -150,6 +183,12 @@ class Dating(TwoSided):
 
     Liking is the other's appeal plus chemistry. The weight is the sum of both likings, each from 0 to 1.
     The prob is that both say yes, which is likelier the more they like and the less choosy they are.
+
+    Args:
+        left: The number of people on the first side.
+        right: The number of people on the second side.
+        patience: How many dates a person goes on: one number, or a range `(least, most)`.
+        max_edges: If an instance has more edges than this, a random choice of them is kept.
     """
 
     left: int = 10
@@ -167,15 +206,22 @@ class Dating(TwoSided):
         for own, other in ((lefts, rights), (rights, lefts)):
             liking = np.clip(rng.normal(0.6, 0.1, other) + rng.uniform(-0.25, 0.25, both), 0, 1)
             weight += liking
-            prob /= 1 + np.exp(rng.normal(2.7, 0.7, own) - 4 * liking)
+            choosiness = rng.normal(2.7, 0.7, own)
+            prob /= 1 + np.exp(choosiness - 4 * liking)
         return np.ones(both, np.bool_), weight, prob
 
 
 @dataclass(frozen=True)
 class Hiring(TwoSided):
-    """Stars: each position has its own `candidates`, and time for `offers` offers.
+    """Each position has candidates of its own and time for a few offers, so the graph is a set of stars.
 
     The weight is the candidate's quality, U[0.1, 1]. Better candidates accept less often.
+
+    Args:
+        positions: The number of positions.
+        candidates: The number of candidates for each position.
+        offers: How many offers a position can make: one number, or a range `(least, most)`.
+        max_edges: If an instance has more edges than this, a random choice of them is kept.
     """
 
     positions: int = 4
@@ -205,10 +251,17 @@ class Hiring(TwoSided):
 
 @dataclass(frozen=True)
 class Admissions(TwoSided):
-    """Students apply to a share `density` of the programmes, and hear `offers` offers at most.
+    """Programmes make offers to the students who applied to them.
 
     The weight is the student's merit, U[0.2, 1], times a fit, U[0.7, 1]. An offer is accepted more often if the
     programme is sought after, and less often by a strong student, who has other options.
+
+    Args:
+        students: The number of students.
+        programmes: The number of programmes. Their patience is unlimited.
+        density: The chance that a student applies to a programme.
+        offers: How many offers a student hears: one number, or a range `(least, most)`.
+        max_edges: If an instance has more edges than this, a random choice of them is kept.
     """
 
     students: int = 30

@@ -53,6 +53,7 @@ class Source:
 
     @property
     def is_batched(self) -> bool:
+        """Whether it is a `Generator` whose batches always fit the padded size."""
         return isinstance(self._origin, Generator) and all(np.less_equal(self._origin.room, self.padded_size))
 
     def draw(self, rng: np.random.Generator, count: int) -> Batch:

@@ -24,10 +24,13 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True)
 class Unusual:
-    """A `callable(rng) -> Instance` with extreme weights, probs, degrees and limits.
+    """A `callable(rng) -> Instance` with extreme weights, probs, degrees and limits, to find where a policy fails.
+
+    It aims at a number of edges that is log-uniform between the two bounds.
 
     Args:
-        least_edges, most_edges: It aims at a number of edges that is log-uniform between these, and never has more.
+        least_edges: The smallest number of edges to aim at, from 2 up. An instance can fall short of its aim.
+        most_edges: The largest number of edges to aim at. No instance has more.
         in_rounds: Whether the instances have a capacity, a deadline or both.
     """
 
@@ -93,7 +96,7 @@ def _dense_sides(rng: np.random.Generator, count: int) -> Shape:
 
 
 def _random_pairs(rng: np.random.Generator, count: int) -> Shape:
-    """From nearly a forest to nearly complete."""
+    """A random graph, anywhere from nearly a forest to nearly complete."""
     vertices = max(round(_log_uniform(rng, math.sqrt(2 * count), 1.2 * count + 1)), 3)
     return _one_side(*rng.integers(vertices, size=(2, 2 * count)))
 
@@ -101,10 +104,8 @@ def _random_pairs(rng: np.random.Generator, count: int) -> Shape:
 def _hubs(rng: np.random.Generator, count: int) -> Shape:
     vertices = max(round(count * rng.uniform(0.3, 0.8)), 3)
     popularity = np.arange(1.0, vertices + 1) ** -rng.uniform(0.8, 2)
-    hub, other = (
-        rng.choice(vertices, 2 * count, p=popularity / popularity.sum()),
-        rng.integers(vertices, size=2 * count),
-    )
+    hub = rng.choice(vertices, 2 * count, p=popularity / popularity.sum())
+    other = rng.integers(vertices, size=2 * count)
     return Shape(np.column_stack([hub, other]), np.arange(vertices) <= vertices // 8)
 
 
@@ -120,6 +121,7 @@ def _ring_of_triangles(rng: np.random.Generator, count: int) -> Shape:
     return _one_side(start, (start + step + 1) % vertices)
 
 
+# One is chosen uniformly, so a shape that is listed twice comes twice as often. The same holds for DEADLINES.
 SHAPES: tuple[Callable[[np.random.Generator, int], Shape], ...] = (
     *(_short_lists, _short_lists, _large_projects, _dense_sides),
     *(_random_pairs, _random_pairs, _hubs, _tree, _ring_of_triangles),

@@ -20,6 +20,7 @@ from stochmatch_env.render.text import edge_states, headline, patience_left
 from stochmatch_env.utils.text import printable
 
 INCHES, DPI = (8, 5.6), 100
+FULL_WIDTH_EDGES = 150  # more edges than this are drawn thinner
 MAX_DRAWN_VERTICES, MAX_DRAWN_EDGES, MAX_LABELLED_VERTICES = 200, 1500, 48
 
 # Colour, width and dashes, from the back to the front.
@@ -73,53 +74,57 @@ def _draw(figure: Figure, episode: Episode, arriving: int | None) -> None:
         states[arriving] = "arriving"
     axes = figure.add_axes((0.02, 0.08, 0.96, 0.85), xlim=(-1.55, 1.55), ylim=(-1.2, 1.2))
     axes.set_axis_off()
-    place, thinning = positions(instance), min(1, (150 / max(instance.num_edges, 1)) ** 0.4)
+    legend = _draw_edges(axes, instance, states)
+    if arriving is None:
+        del legend["arriving"]
+    if not episode.plays_rounds:
+        del legend["offered"]
+    handles = list(legend.values())
+    has_text = _draw_vertices(axes, episode, positions(instance))
+    if has_text:
+        circle: dict[str, Any] = {"marker": "o", "markerfacecolor": "white", "markersize": 10}
+        handles.append(Line2D([], [], color=INK, linestyle="", label="patience left", **circle))
+    figure.legend(handles=handles, loc="lower center", ncols=len(handles), frameon=False, columnspacing=1.2)
+
+
+def _draw_edges(axes: Axes, instance: Instance, states: np.ndarray) -> dict[str, Line2D]:
+    """Draw the edges, and return the legend's line for each state. A free edge's width shows its weight x prob."""
+    thinning = min(1, (FULL_WIDTH_EDGES / max(instance.num_edges, 1)) ** 0.4)
     worth, curves = instance.weight * instance.prob, edge_curves(instance)
-    legend = []
+    legend = {}
     for state, (colour, width, dashes) in STYLES.items():
         own = states == state
-        widths = width * thinning * (0.25 + 1.25 * worth[own] / (worth.max(initial=0) or 1) if state == "free" else 1)
+        widths = width * thinning
+        if state == "free":
+            widths = widths * (0.25 + 1.25 * worth[own] / (worth.max(initial=0) or 1))
         axes.add_collection(LineCollection(list(curves[own]), colors=colour, linewidths=widths, linestyles=dashes))
-        if {"arriving": arriving is not None, "offered": episode.plays_rounds}.get(state, True):
-            legend.append(Line2D([], [], color=colour, linewidth=width, linestyle=dashes, label=state))
-    if _draw_vertices(axes, episode, place):
-        legend.append(
-            Line2D(
-                [],
-                [],
-                color=INK,
-                marker="o",
-                markerfacecolor="white",
-                linestyle="",
-                markersize=10,
-                label="patience left",
-            )
-        )
-    figure.legend(handles=legend, loc="lower center", ncols=len(legend), frameon=False, columnspacing=1.2)
+        legend[state] = Line2D([], [], color=colour, linewidth=width, linestyle=dashes, label=state)
+    return legend
 
 
-def _draw_vertices(axes: Axes, episode: Episode, place: Floats) -> bool:
-    """Returns whether there was room for text."""
+def _draw_vertices(axes: Axes, episode: Episode, points: Floats) -> bool:
+    """Draw the vertices, and return whether they were large enough for text. If not, size shows the patience left."""
     instance, left = episode.instance, episode.left[: episode.instance.num_vertices]
     matched = _is_done_and_matched(episode)
     fill = np.select([matched, left == 0], [BLUE, FAINT], "#FFFFFF")
-    crowd = max(np.unique(place[:, 0].round(6), return_counts=True)[1].max(initial=1), len(left) / 2)
+    _, column_sizes = np.unique(points[:, 0].round(6), return_counts=True)
+    crowd = max(column_sizes.max(initial=1), len(left) / 2)  # how many share the picture's height
     has_text = crowd <= MAX_LABELLED_VERTICES / 2
-    diameter = (
-        min(20, 270 / crowd)
-        if has_text
-        else max(3, 200 / crowd) * np.where(left > 0, np.minimum(left, 4) / 8 + 0.6, 0.7)
-    )
-    axes.scatter(place[:, 0], place[:, 1], s=np.square(diameter), c=fill, edgecolors=INK, linewidths=0.8, zorder=3)
-    for vertex in range(len(left) if has_text else 0):
-        (x, y), size = place[vertex], min(10, 190 / crowd)
-        if not matched[vertex]:
-            axes.text(
-                x, y - 0.004, patience_left(episode, vertex)[:3], ha="center", va="center", fontsize=size, color=INK
-            )
-        _label(axes, instance, vertex, x, y, size)
-    for side, name in enumerate(instance.side_names if instance.side is not None else ()):
-        axes.text(1.6 * side - 0.8, 1.12, _short(name), ha="center", fontweight="bold", color=INK, parse_math=False)
+    if has_text:
+        diameter = min(20, 270 / crowd)
+    else:
+        diameter = max(3, 200 / crowd) * np.where(left > 0, np.minimum(left, 4) / 8 + 0.6, 0.7)
+    axes.scatter(points[:, 0], points[:, 1], s=np.square(diameter), c=fill, edgecolors=INK, linewidths=0.8, zorder=3)
+    if has_text:
+        size = min(10, 190 / crowd)
+        for vertex, (x, y) in enumerate(points):
+            if not matched[vertex]:
+                text = patience_left(episode, vertex)[:3]
+                axes.text(x, y - 0.004, text, ha="center", va="center", fontsize=size, color=INK)
+            _label(axes, instance, vertex, x, y, size)
+    if instance.side is not None:
+        for side, name in enumerate(instance.side_names):
+            axes.text(1.6 * side - 0.8, 1.12, _short(name), ha="center", fontweight="bold", color=INK, parse_math=False)
     return bool(has_text)
 
 
@@ -132,8 +137,12 @@ def _is_done_and_matched(episode: Episode) -> np.ndarray:
 
 def _label(axes: Axes, instance: Instance, vertex: int, x: float, y: float, size: float) -> None:
     is_at_side = abs(x) > 0.25
-    offset = (np.copysign(14, x), 0) if is_at_side else (0, np.copysign(17, y))
-    align = ("left" if x > 0 else "right") if is_at_side else "center"
+    if is_at_side:
+        offset = (np.copysign(14, x), 0)
+        align = "left" if x > 0 else "right"
+    else:
+        offset = (0, np.copysign(17, y))
+        align = "center"
     text = _short(instance.labels[vertex])
     axes.annotate(
         text,
@@ -155,7 +164,9 @@ def _short(label: str) -> str:
 
 def _draw_summary(figure: Figure, episode: Episode, states: np.ndarray) -> None:
     instance, left = episode.instance, episode.left[: episode.instance.num_vertices]
-    shown = ("blocked", "free", *["offered"] * episode.plays_rounds, "failed", "matched")
+    shown = ["blocked", "free", "offered", "failed", "matched"]
+    if not episode.plays_rounds:
+        shown.remove("offered")
     edges = {state: (int((states == state).sum()), STYLES[state][0]) for state in shown}
     matched = int(_is_done_and_matched(episode).sum())
     vertices = {

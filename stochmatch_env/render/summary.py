@@ -21,9 +21,15 @@ def summarize(instance: Instance) -> str:
 
 def _limits(instance: Instance, whose: Bools | slice) -> str:
     capacity = instance.capacity[whose]
-    return f"patience {_span(instance.patience[whose])}" + f", capacity {_span(capacity)}" * bool((capacity != 1).any())
+    text = f"patience {_span(instance.patience[whose])}"
+    if (capacity != 1).any():
+        text += f", capacity {_span(capacity)}"
+    return text
 
 
-def _span(patience: Floats) -> str:
-    ends = (patience.min(initial=np.inf), patience.max()) if len(patience) else (np.inf,)
-    return " to ".join(dict.fromkeys("unlimited" if np.isinf(end) else f"{end:.0f}" for end in ends))
+def _span(limits: Floats) -> str:
+    """The least and the most, as in "2 to unlimited", or one of them if they are the same."""
+    if not len(limits):
+        return "unlimited"
+    least, most = ("unlimited" if np.isinf(end) else f"{end:.0f}" for end in (limits.min(), limits.max()))
+    return least if least == most else f"{least} to {most}"

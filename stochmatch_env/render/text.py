@@ -11,7 +11,7 @@ MAX_LINES = 80
 
 
 def edge_states(episode: Episode) -> np.ndarray:
-    """For each edge: "matched", "failed", "offered", "free" or "blocked"."""
+    """Name the state of each edge: "matched", "failed", "offered", "free" or "blocked"."""
     count = episode.instance.num_edges
     status = episode.status[:count]
     cases = [
@@ -33,7 +33,8 @@ def headline(episode: Episode) -> str:
     counts = ", ".join(f"{(states == state).sum():,} {state}" for state in ("matched", "failed", "free"))
     if isinstance(episode, RoundsEpisode):
         counts += f", {episode.offered.sum():,} offered"
-        counts += f"; {counted(episode.rounds_left.item(), 'round')} left" * bool(episode.instance.deadline)
+        if episode.instance.deadline:
+            counts += f"; {counted(episode.rounds_left.item(), 'round')} left"
     return f"Matched weight {episode.matched_weight:.4g}: {counts}"
 
 

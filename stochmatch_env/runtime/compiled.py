@@ -28,7 +28,8 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
         if JIT_IS_OFF:
             return cast(Function, interpreted(function))
         compiled: Any = numba.njit(**options)(function)
-        is_cached, compile_signature = attach_cache(compiled, options), compiled.compile
+        is_cached = attach_cache(compiled, options)
+        compile_signature = compiled.compile
 
         def compile_undisturbed(sig: Any) -> Any:
             if not is_cached:

@@ -59,7 +59,8 @@ class KernelCache:
         self._rebuild: Callable[..., Any] = CompileResult._rebuild
         self._dumps: Callable[[Any], bytes] = dumps
         source = Path(inspect.getfile(function)).resolve(strict=True)
-        self._name, self._folders = f"{source.stem}.{function.__name__}", _cache_folders(source.parent)
+        self._name = f"{source.stem}.{function.__name__}"
+        self._folders = _cache_folders(source.parent)
         self._digest = source_digest(function.__module__)
         compiled_from = [
             self._digest.text,
@@ -86,7 +87,7 @@ class KernelCache:
         except Exception:  # numba has changed, so saving the code again would not help
             compile_notice.announce(is_kept=False)
         if compile_notice.is_awaited():
-            compile_notice.announce(is_kept=any(map(_has_room, self._folders)))
+            compile_notice.announce(is_kept=any(map(_has_space, self._folders)))
         return None
 
     def save(self, sig: Any, cres: Any) -> None:
@@ -102,7 +103,7 @@ class KernelCache:
             compile_notice.announce(is_kept=False)
 
     def _file_name(self, sig: Any, target_context: Any) -> str:
-        """It does not depend on the source, so that new code replaces the old and files do not pile up."""
+        """The name does not depend on the source, so that new code replaces the old and files do not pile up."""
         processor = target_context.codegen().magic_tuple()
         settings = [os.environ.get(name) for name in CODE_SETTINGS]
         variant = repr([str(sig), processor, sys.implementation.cache_tag, settings])
@@ -123,7 +124,10 @@ class KernelCache:
 
 
 def _cache_folders(source_folder: Path) -> list[Path]:
-    """All are read, and the first that takes a file is written. So a read-only install still serves what it holds."""
+    """The folders for a source folder's kernels. All are read, and the first that takes a file is written.
+
+    So a read-only install still serves what it holds.
+    """
     subfolder = f"{source_folder.name}-{_short_digest(ascii(str(source_folder)))}"
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen).absolute() / subfolder]
@@ -135,7 +139,7 @@ def _cache_folders(source_folder: Path) -> list[Path]:
 
 
 def _write(file: Path, content: bytes) -> bool:
-    """Returns whether it worked. The rename keeps apart two processes that write at once."""
+    """Write a file, and return whether that worked. The rename keeps apart two processes that write at once."""
     temporary = file.with_name(f"{uuid.uuid4().hex}.tmp")
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
@@ -147,7 +151,7 @@ def _write(file: Path, content: bytes) -> bool:
     return True
 
 
-def _has_room(folder: Path) -> bool:
+def _has_space(folder: Path) -> bool:
     trial = folder / f"{uuid.uuid4().hex}.tmp"
     is_written = _write(trial, bytes(TRIAL_BYTES))
     _remove(trial)

@@ -9,7 +9,7 @@ LARGEST_KEPT_BLOCK = 31 * 2**20  # glibc learns from no larger one
 
 @functools.cache
 def keep_freed_memory() -> None:
-    """For a loop that makes and drops arrays of megabytes, whose page faults can cost more than its work.
+    """Call this before a loop that makes and drops arrays of megabytes, whose page faults can cost more than its work.
 
     glibc reuses blocks up to the size of the largest that it has seen freed, so it is shown a large one. The process
     then holds at most twice that for each thread. Other allocators take no notice.

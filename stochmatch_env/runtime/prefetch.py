@@ -14,7 +14,8 @@ AHEAD = 16  # so many turns of a loop take about as long as a read from memory
 
 def _emit_prefetch(typing_context: Any, array: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        view, word = context.make_array(signature.args[0])(context, builder, arguments[0]), ir.IntType(32)
+        view = context.make_array(signature.args[0])(context, builder, arguments[0])
+        word = ir.IntType(32)
         offset = builder.mul(arguments[1], builder.extract_value(view.strides, 0))
         address = cgutils.pointer_add(builder, view.data, offset, cgutils.voidptr_t)
         hint = builder.module.declare_intrinsic(

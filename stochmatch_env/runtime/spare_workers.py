@@ -26,7 +26,7 @@ class SpareWorkers(NamedTuple):
 
     def remote(self, function: Callable[[Task], Result]) -> Callable[[Task], Result]:
         """Runs `function`, as it is now, on a worker. The worker keeps it from call to call, with what it caches."""
-        pickled = pickle.dumps(function, protocol=5)  # this one keeps read-only arrays so, as kernels know them
+        pickled = pickle.dumps(function, protocol=5)  # read-only arrays stay so, and no kernel compiles again
         return lambda task: self.pool.submit(_call, pickled, task).result()
 
 

@@ -17,11 +17,13 @@ def core_count() -> int:
         if not setting.isdecimal() or int(setting) < 1:
             raise StochMatchError(f"STOCHMATCH_THREADS must be a whole number from 1 up, not {setting!r}")
         return int(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def thread_map(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-    """Meant for about one task for each core."""
+    """Apply a function to each task, on threads, and return the results in order. Give about one task for each core."""
     threads = min(core_count(), len(tasks))
     if threads <= 1:
         return [function(task) for task in tasks]

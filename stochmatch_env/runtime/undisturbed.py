@@ -10,7 +10,8 @@ from contextlib import contextmanager
 @contextmanager
 def undisturbed() -> Iterator[None]:
     """Put off Ctrl-C, which crashes the compiler, and the garbage collector, which takes a tenth of its time."""
-    interrupts, was_collecting = list[int](), gc.isenabled()
+    interrupts: list[int] = []
+    was_collecting = gc.isenabled()
     handler = signal.getsignal(signal.SIGINT) if threading.current_thread() is threading.main_thread() else None
     if callable(handler):
         signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))

@@ -28,14 +28,14 @@ class EnvView:
 
     @property
     def episode(self) -> Episode:
-        """A snapshot."""
+        """A copy of the row's state, which later steps do not change."""
         return self._batch.episode(self._row)
 
     def action_masks(self) -> Bools:
         return np.array(self._batch.state.mask[self._row], np.bool_)
 
     def render(self) -> None:
-        """As for any environment with no render mode, there is nothing to show."""
+        """Show nothing, like any environment with no render mode."""
 
     def __getattr__(self, name: str) -> NoReturn:
         raise AttributeError(

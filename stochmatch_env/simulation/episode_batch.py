@@ -37,6 +37,8 @@ class State(NamedTuple):
 
 
 class Outcome(NamedTuple):
+    """What one step gave, with an entry for each episode."""
+
     reward: Floats
     illegal: Bools
     terminated: Bools
@@ -44,6 +46,8 @@ class Outcome(NamedTuple):
 
 
 class EpisodeBatch:
+    """An episode in each row of preallocated arrays. It steps and restarts rows; when to restart is up to its owner."""
+
     plays_rounds = False
 
     def __init__(
@@ -59,7 +63,8 @@ class EpisodeBatch:
             require_count("max_episode_steps", max_steps)
         self.padded_size, self.num_envs = source.padded_size, num_envs
         self._source, self._pay_expected, self._raise_on_illegal = source, pay_expected, raise_on_illegal
-        self._max_steps, self._steps = max_steps, np.zeros(num_envs, np.int64)
+        self._max_steps = max_steps
+        self._steps = np.zeros(num_envs, np.int64)
         blank = Batch.zeros(num_envs, self.padded_size)  # a step scans the ends, so they take as few bytes as they can
         self._instances = blank._replace(edges=blank.edges.astype(np.min_scalar_type(self.padded_size.vertices)))
         boxes = self.boxes().items()
@@ -91,21 +96,30 @@ class EpisodeBatch:
 
     def fix_active(self, rows: Ints, active: ArrayLike) -> None:
         """Say which edges exist in these rows: E booleans for all, or a row of them for each environment."""
-        num_envs, edges, counts = self.num_envs, self.padded_size.edges, set(self._instances.num_edges[rows].tolist())
-        shapes = [(num_envs, edges), (edges,), *([(*counts,)] if len(counts) == 1 else [])]
+        num_envs, edges = self.num_envs, self.padded_size.edges
+        shapes: list[tuple[int, ...]] = [(num_envs, edges), (edges,)]
+        edge_counts = set(self._instances.num_edges[rows].tolist())
+        if len(edge_counts) == 1:  # then one row may also leave out the padding
+            shapes.append((edge_counts.pop(),))
         given = as_booleans("active", active, shapes, f"booleans in the shape {(num_envs, edges)}, or one row of them")
         self.state.active[rows, : given.shape[-1]] = given[rows] if given.ndim == 2 else given
 
     def step(self, actions: ArrayLike, skipped: Bools, rng: np.random.Generator) -> Outcome:
-        """Rows that are `skipped` ignore their action, and get zeros. A new `rng` draws the unprobed edges again."""
+        """Take an action in each row. Rows that are `skipped` ignore theirs, and get zeros.
+
+        A new `rng`, as after `fork`, draws the unprobed edges again.
+        """
         actions = self.checked_actions(actions)
         if self._buffer is None:
             raise gymnasium.error.ResetNeeded("call reset() first")
         if self._buffer.rng is not rng:
-            self._buffer, unprobed = InstanceBuffer(self._source, rng), np.isin(self.state.status, dynamics.HIDDEN)
+            self._buffer = InstanceBuffer(self._source, rng)
+            unprobed = np.isin(self.state.status, dynamics.HIDDEN)
             self.state.active[unprobed] = rng.random(np.count_nonzero(unprobed)) < self._instances.prob[unprobed]
         if self._raise_on_illegal:
-            for row in np.flatnonzero((self.state.mask[np.arange(self.num_envs), actions] == 0) & ~skipped)[:1]:
+            is_illegal = (self.state.mask[np.arange(self.num_envs), actions] == 0) & ~skipped
+            if is_illegal.any():
+                row = is_illegal.argmax()
                 raise StochMatchError(f"action {actions[row]} is illegal in environment {row}")
         flags = np.zeros((3, self.num_envs), np.bool_)
         outcome = Outcome(np.zeros(self.num_envs), illegal=flags[0], terminated=flags[1], truncated=flags[2])
@@ -155,12 +169,14 @@ class EpisodeBatch:
 
     def instance(self, row: int) -> Instance:
         """What a row is playing. A generated instance has no labels here, and padding vertices of patience 0."""
+        if self._source.instance is not None:
+            return self._source.instance
         edges, weight, prob, patience, count = (array[row] for array in self._instances)
         arrays = (array.copy() for array in (weight[:count], prob[:count], patience))
-        return self._source.instance or Instance.unchecked(edges[:count].astype(np.int32), *arrays)
+        return Instance.unchecked(edges[:count].astype(np.int32), *arrays)
 
     def episode(self, row: int) -> Episode:
-        """A snapshot."""
+        """A copy of a row's state, which later steps do not change."""
         return self._copy_state(row, Episode(self.instance(row), self.padded_size))
 
     def _copy_state(self, row: int, episode: Episode) -> Episode:
@@ -185,9 +201,12 @@ class EpisodeBatch:
 
 @tight_kernel
 def _restart(rows: Ints, fresh: Batch, used: int, key: int, instances: Batch, state: State) -> None:
+    """Give `rows` the instances of `fresh` from row `used` on, and draw which edges exist. A lone one serves all."""
     for index, row in enumerate(rows):
-        drawn, row_key = min(used + index, len(fresh.num_edges) - 1), subkey(key, index)
-        count, before = fresh.num_edges[drawn], instances.num_edges[row]
+        drawn = min(used + index, len(fresh.num_edges) - 1)
+        row_key = subkey(key, index)
+        count = fresh.num_edges[drawn]
+        before = instances.num_edges[row]  # beyond both counts, the row already holds padding
         instances.num_edges[row] = count
         ends, weight, prob, active = instances.edges[row], instances.weight[row], instances.prob[row], state.active[row]
         edge_u, edge_v = state.edge_u[row], state.edge_v[row]

@@ -48,7 +48,7 @@ def evaluate(
 def simulate(
     policy: PolicyLike, instance: Instance, payoffs: Floats, episodes: int, seed: int, progress: Progress | None = None
 ) -> Evaluation:
-    """As `evaluate`, where a probe of edge e pays `payoffs[e, 0]` if it fails and `payoffs[e, 1]` if it succeeds."""
+    """Simulate a policy whose probe of edge e pays `payoffs[e, 0]` if it fails and `payoffs[e, 1]` if it succeeds."""
     require_count("episodes", episodes)
     require_count("seed", seed, 0)
     progress = progress or (lambda _: None)

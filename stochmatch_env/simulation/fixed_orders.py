@@ -12,6 +12,7 @@ from stochmatch_env.runtime.draws import seed_key, subkey
 from stochmatch_env.runtime.threads import core_count, thread_map
 from stochmatch_env.simulation.result import Evaluation, Progress
 
+NO_ROUNDS = 0  # as a number of rounds: one probe at a time
 ORDER_CELLS = 2**18  # orders are drawn in blocks that stay in the processor's cache
 
 
@@ -31,9 +32,14 @@ def play_compiled(
     progress: Progress,
 ) -> Evaluation:
     policy.use(instance)
-    policy_keys, run_key = policy.draw_keys(rng, episodes), seed_key(seed)
-    start, returns = start_episode(instance), np.empty(episodes)
-    places, rounds = (start.places, start.rounds_left.item()) if isinstance(start, RoundsEpisode) else (start.left, 0)
+    policy_keys = policy.draw_keys(rng, episodes)
+    run_key = seed_key(seed)
+    start = start_episode(instance)
+    returns = np.empty(episodes)
+    if isinstance(start, RoundsEpisode):
+        places, rounds = start.places, start.rounds_left.item()
+    else:
+        places, rounds = start.left, NO_ROUNDS  # the kernel then ignores `places`, but needs an array of its type
     block = max(1, ORDER_CELLS // max(1, instance.num_edges))
 
     def play_blocks(firsts: range) -> Ints:
@@ -71,7 +77,7 @@ def _play_orders(
     payoffs: Floats,
     first_left: Ints,
     first_places: Ints,
-    rounds: int,  # 0 for one probe at a time
+    rounds: int,
     orders: Ints,
     skips: Ints,
     run_key: int,
@@ -85,9 +91,9 @@ def _play_orders(
         status[:] = dynamics.UNPROBED
         for vertex in range(len(left)):
             left[vertex] = first_left[vertex]
-        own = min(row, len(orders) - 1)
+        own = min(row, len(orders) - 1)  # one order may serve all episodes
         order, key = orders[own], subkey(run_key, first_episode + row)
-        if rounds:
+        if rounds != NO_ROUNDS:
             for vertex in range(len(left)):
                 places[vertex] = first_places[vertex]
             returns[row] = dynamics.play_order_in_rounds(

@@ -14,12 +14,15 @@ from stochmatch_env.runtime.draws import KEY_LIMIT
 from stochmatch_env.runtime.memory import keep_freed_memory
 from stochmatch_env.runtime.threads import core_count
 
-CELLS = 2**17
+CELLS = 2**17  # a batch holds about this many edges and vertices in all
 
 
 class InstanceBuffer:
-    """Hands out a source's instances. Its own seed decides each batch, so it does not matter who draws it:
-    the helper thread, or the caller where there is none, as after a fork or a copy."""
+    """Hands out a source's instances, while a thread draws the next batch.
+
+    Each batch has a seed of its own, so it does not matter who draws it: that thread, or the caller where there is
+    none, as after a fork or a copy.
+    """
 
     def __init__(self, source: Source, rng: np.random.Generator) -> None:
         keep_freed_memory()
@@ -28,7 +31,7 @@ class InstanceBuffer:
         self._batch, self._used = Batch.zeros(0, source.padded_size), 0
         self._next_seed = int(rng.integers(KEY_LIMIT))
         # The thread lasts as long as the buffer, because starting one takes longer than a step.
-        self._helper: ThreadPoolExecutor | None = None
+        self._drawing_thread: ThreadPoolExecutor | None = None
         self._ahead: Future[Batch] | None = None
         self._process = os.getpid()
 
@@ -38,29 +41,34 @@ class InstanceBuffer:
             return self._source.draw(self.rng, wanted), 0, wanted
         if self._used == len(self._batch.num_edges):
             self._refill()
-        first, self._used = self._used, min(self._used + wanted, self._size)
+        first = self._used
+        self._used = min(first + wanted, self._size)
         return self._batch, first, self._used - first
 
     def close(self) -> None:
         """End the thread. A later `take` may start another."""
-        if self._helper and self._process == os.getpid():
-            # The garbage collector may close an environment from the helper, which cannot wait for itself.
-            self._helper.shutdown(wait=threading.current_thread() is threading.main_thread())
-        self._helper = None
+        if self._drawing_thread and self._process == os.getpid():
+            # The garbage collector may close an environment on that very thread, which cannot wait for itself.
+            self._drawing_thread.shutdown(wait=threading.current_thread() is threading.main_thread())
+        self._drawing_thread = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_helper": None, "_ahead": None}
+        return self.__dict__ | {"_drawing_thread": None, "_ahead": None}
 
     def _refill(self) -> None:
-        if self._process != os.getpid():
-            self._helper, self._ahead, self._process = None, None, os.getpid()
-        ahead, self._ahead = self._ahead, None
+        if self._process != os.getpid():  # a forked child does not inherit the thread
+            self._drawing_thread = self._ahead = None
+            self._process = os.getpid()
+        ahead = self._ahead
+        self._ahead = None
         self._batch = ahead.result() if ahead else _draw(self._source, self._next_seed, self._size)
-        self._used, self._next_seed = 0, int(self.rng.integers(KEY_LIMIT))
-        if self._helper or core_count() > 1:
-            self._helper = self._helper or ThreadPoolExecutor(1)
+        self._used = 0
+        self._next_seed = int(self.rng.integers(KEY_LIMIT))
+        if self._drawing_thread is None and core_count() > 1:
+            self._drawing_thread = ThreadPoolExecutor(1)
+        if self._drawing_thread is not None:
             with suppress(RuntimeError):  # Python takes no new work once its main thread has ended
-                self._ahead = self._helper.submit(_draw, self._source, self._next_seed, self._size)
+                self._ahead = self._drawing_thread.submit(_draw, self._source, self._next_seed, self._size)
 
 
 def _draw(source: Source, seed: int, count: int) -> Batch:

@@ -16,6 +16,8 @@ from stochmatch_env.runtime.compiled import tight_kernel
 from stochmatch_env.simulation.episode_batch import EpisodeBatch, Outcome, State
 from stochmatch_env.simulation.instance_buffer import InstanceBuffer
 
+NO_DEADLINE = 0  # in an array of deadlines
+
 
 class RoundsBatch(EpisodeBatch):
     plays_rounds = True
@@ -24,7 +26,7 @@ class RoundsBatch(EpisodeBatch):
         super().__init__(source, *arguments)
         self._slots = np.zeros_like(self.state.left)
         self._capacity = np.ones(self._slots.shape)
-        self._deadline = np.zeros(self.num_envs, np.int64)  # 0 for none
+        self._deadline = np.full(self.num_envs, NO_DEADLINE, np.int64)
         if source.shared_rounds:
             self._set_rounds(slice(None), *source.shared_rounds)
 
@@ -38,10 +40,11 @@ class RoundsBatch(EpisodeBatch):
         )
 
     def instance(self, row: int) -> Instance:
+        if self._source.instance is not None:
+            return self._source.instance
+        deadline = self._deadline.item(row)
         drawn = super().instance(row)
-        return self._source.instance or drawn.replace(
-            capacity=self._capacity[row], deadline=self._deadline.item(row) or None
-        )
+        return drawn.replace(capacity=self._capacity[row], deadline=None if deadline == NO_DEADLINE else deadline)
 
     def episode(self, row: int) -> Episode:
         episode = RoundsEpisode(self.instance(row), self.padded_size)
@@ -61,9 +64,10 @@ class RoundsBatch(EpisodeBatch):
     def _set_rounds(self, rows: int | slice, capacity: Floats, deadline: int | None) -> None:
         self._capacity[rows] = 0
         self._capacity[rows, : len(capacity)] = capacity[: self.padded_size.vertices]
-        self._deadline[rows] = deadline or 0
+        self._deadline[rows] = NO_DEADLINE if deadline is None else deadline
 
     def _shown_rounds(self) -> tuple[Ints, Ints, Ints]:
+        """The places, the rounds left and the offers. They live in the arrays of the observation."""
         shown = self._shown.arrays
         return shown["capacity"], shown["rounds_left"], shown["offered"]
 
@@ -88,10 +92,10 @@ def _start_rounds(
         edges, count = instances.edges[row], instances.num_edges[row]
         dynamics.start(edges, count, capacity[row], state.status[row], places[row])
         for vertex in range(places.shape[1]):
-            state.left[row, vertex] *= places[row, vertex] > 0
+            state.left[row, vertex] *= places[row, vertex] > 0  # no place, no patience; a product needs no branch
         for edge in range(offered.shape[1]):
             offered[row, edge] = 0
-        rounds_left[row, 0] = deadline[row] if deadline[row] else count + 1
+        rounds_left[row, 0] = count + 1 if deadline[row] == NO_DEADLINE else deadline[row]
         dynamics.open_round(state.left[row], places[row], rounds_left[row, 0], slots[row])
         dynamics.write_mask(edges, state.status[row], slots[row], state.mask[row])
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 SPARE_BUFFERS = 3
+CACHE_LINE = 64  # bytes; each array starts at a multiple of it
 
 
 class Snapshots:
@@ -19,10 +20,11 @@ class Snapshots:
     """
 
     def __init__(self, layout: Mapping[str, tuple[tuple[int, ...], DTypeLike]]) -> None:
-        self._layout, size = [], 0
+        self._layout = []
+        size = 0
         for key, (shape, dtype) in layout.items():
             self._layout.append((key, shape, np.dtype(dtype), size))
-            size += math.ceil(math.prod(shape) * np.dtype(dtype).itemsize / 64) * 64
+            size += math.ceil(math.prod(shape) * np.dtype(dtype).itemsize / CACHE_LINE) * CACHE_LINE
         self.__setstate__({"_block": np.zeros(size, np.uint8)})
 
     def take(self) -> dict[str, np.ndarray]:

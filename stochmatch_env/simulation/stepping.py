@@ -66,7 +66,10 @@ def step_episodes(
         try:
             if spare_workers and player is not players[0]:
                 spare_workers.wait_until_ready(unless=is_stopped)
-            while not is_stopped.is_set() and (first := next(block_starts, None)) is not None:
+            while not is_stopped.is_set():
+                first = next(block_starts, None)
+                if first is None:
+                    break
                 numbers = range(first, min(first + block, episodes))
                 returns[first : first + block], probes = player(numbers)
                 probe_counts += probes

@@ -1,1 +1,1 @@
-"""Small helpers for messages: checks of arguments, and users' text made safe to show."""
+"""Small functions that all folders share: checks of arguments, standard errors, and text made safe to show."""

@@ -18,7 +18,7 @@ def require(condition: object, message: str) -> None:
 
 
 def require_count(name: str, value: Any, least: int = 1, most: int | None = None) -> None:
-    is_count = isinstance(value, int | np.integer) and least <= value <= (value if most is None else most)
+    is_count = isinstance(value, int | np.integer) and least <= value and (most is None or value <= most)
     span = f"from {least} up" if most is None else f"from {least} to {most:,}"
     require(is_count, f"{name} must be a whole number {span}, not {value!r}")
 
@@ -45,10 +45,12 @@ def accepts_config(constructor: Constructor) -> Constructor:
 
     @functools.wraps(constructor)
     def construct(self: object, *args: Any, **kwargs: Any) -> None:
-        if len(args) == 1 and isinstance(config := args[0], Mapping):
-            args, kwargs = args[1:], {**config, **kwargs}
-        for name in sorted(map(str, kwargs.keys() - names))[:1]:
-            raise StochMatchError(f"{type(self).__name__} has no argument {name!r}; it has {', '.join(names)}")
+        if len(args) == 1 and isinstance(args[0], Mapping):
+            kwargs = {**args[0], **kwargs}
+            args = ()
+        unknown = sorted(map(str, kwargs.keys() - names))
+        if unknown:
+            raise StochMatchError(f"{type(self).__name__} has no argument {unknown[0]!r}; it has {', '.join(names)}")
         try:
             signature.bind(self, *args, **kwargs)
         except TypeError as error:

@@ -204,10 +204,10 @@ def test_without_copies_the_same_is_seen_through_read_only_views(env_id, mode):
 def test_padded_rows_of_changing_size_follow_single_episodes(scenario):
     envs, rng = gym.make_vec("StochMatch-v0", 3, generator=scenario), np.random.default_rng(0)
     obs, restarted, terminated = envs.reset(seed=0)[0], np.ones(3, bool), np.zeros(3, bool)
-    episodes, room = {}, envs.get_attr("room")[0]
+    episodes, size = {}, envs.get_attr("room")[0]
     for _ in range(150):
         for row in np.flatnonzero(restarted):
-            episodes[row] = Episode(envs.instance(row), room)
+            episodes[row] = Episode(envs.instance(row), size)
         for row, episode in episodes.items():
             assert data_equivalence({key: value[row] for key, value in obs.items()}, episode.observe(), exact=True)
         actions = (obs["action_mask"] * rng.uniform(1, 2, obs["action_mask"].shape))[:, :-1].argmax(axis=1)
@@ -218,7 +218,7 @@ def test_padded_rows_of_changing_size_follow_single_episodes(scenario):
             assert terminated[row] != episodes[row].any_free
 
 
-def test_closing_ends_the_helper_thread(monkeypatch):
+def test_closing_ends_the_drawing_thread(monkeypatch):
     monkeypatch.setenv("STOCHMATCH_THREADS", "2")
     before = set(threading.enumerate())
     envs = seeded()
