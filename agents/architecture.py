@@ -7,19 +7,30 @@ from dataclasses import dataclass
 
 from stochmatch_env.utils.arguments import require
 
-# For each end of an edge. The files of `network` define them.
-PLAIN_INPUTS, SPLIT_INPUTS, STAR_INPUTS, CYCLE_INPUTS, ROUND_INPUTS, QUEUE_INPUTS = 14, 8, 6, 6, 20, 14
+# How many inputs of each kind the network gets at each end of an edge, and the file of `network` that writes them.
+PLAIN_INPUTS = 14  # features.py
+SPLIT_INPUTS = 8  # features.py
+STAR_INPUTS = 6  # features.py
+CYCLE_INPUTS = 6  # cycles.py
+ROUND_INPUTS = 20  # round_view.py
+QUEUE_INPUTS = 14  # queues.py
 
 
 @dataclass(frozen=True)
 class Architecture:
-    """
+    """The size of a graph network, and which inputs it gets.
+
     Args:
-        rounds: Of message passing.
-        sees_split: It also gets the star split as an input, and is shown fewer edges of large graphs.
-        sees_cycles: With the split, it gets each star's totals and the short cycles through each edge.
-        plays_rounds: It scores edges for a whole round, from inputs of its own, and not for the next probe.
-        sees_queues: In rounds, it looks ahead to any deadline, and gets each edge's turn among those of its two ends.
+        width: The number of units in each layer.
+        rounds: The number of message-passing layers, which `layers` also gives. It is not about rounds of offers.
+        sees_split: Whether it also gets the star split: how the star bound divides each edge's weight between its two
+            ends. Such a network is shown only the promising edges of a large graph.
+        sees_cycles: Whether it also gets each star's totals and the short cycles through each edge. This needs
+            `sees_split`.
+        plays_rounds: Whether it scores edges for a whole round of offers, and not for the next probe. It then has
+            inputs of its own, and cannot see the split.
+        sees_queues: Whether it looks ahead to any deadline, and gets each edge's turn among the edges of its two ends.
+            This needs `plays_rounds`.
     """
 
     width: int = 32
@@ -35,29 +46,50 @@ class Architecture:
         require(self.plays_rounds or not self.sees_queues, "sees_queues needs plays_rounds")
 
     @property
+    def layers(self) -> int:
+        """The number of message-passing layers. Checkpoints store it as `rounds`."""
+        return self.rounds
+
+    @property
     def inputs(self) -> int:
+        """The number of inputs at each end of an edge."""
+        count = PLAIN_INPUTS
+        if self.sees_split:
+            count += SPLIT_INPUTS
+        if self.sees_cycles:
+            count += STAR_INPUTS + CYCLE_INPUTS
         if self.plays_rounds:
-            return PLAIN_INPUTS + ROUND_INPUTS + CYCLE_INPUTS + (QUEUE_INPUTS if self.sees_queues else 0)
-        return PLAIN_INPUTS + SPLIT_INPUTS * self.sees_split + (STAR_INPUTS + CYCLE_INPUTS) * self.sees_cycles
+            count += ROUND_INPUTS + CYCLE_INPUTS
+        if self.sees_queues:
+            count += QUEUE_INPUTS
+        return count
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """The tensors that score edges, in the order in which `inference` takes them."""
-        width, rounds = self.width, self.rounds
+        """List the tensors that score edges.
+
+        Returns:
+            The shape of each by its name, in the order in which the forward pass takes them.
+        """
+        width, layers = self.width, self.layers
         return {
             "embed": (self.inputs, width),
             "embed_bias": (width,),
-            "from_vertex": (rounds, 2 * width, width),
-            "vertex_bias": (rounds, width),
-            "from_half": (rounds, width, width),
-            "to_half": (rounds, width, width),
-            "to_edge": (rounds, width, width),
+            "from_vertex": (layers, 2 * width, width),
+            "vertex_bias": (layers, width),
+            "from_half": (layers, width, width),
+            "to_half": (layers, width, width),
+            "to_edge": (layers, width, width),
             "head": (width, width),
             "head_bias": (width,),
             "score": (width, 1),
         }
 
     def critic_shapes(self) -> dict[str, tuple[int, ...]]:
-        """The tensors that only training uses."""
+        """List the tensors that estimate a state's value, which only training uses.
+
+        Returns:
+            The shape of each by its name.
+        """
         return {
             "critic": (2 * self.width, self.width),
             "critic_bias": (self.width,),

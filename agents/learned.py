@@ -47,8 +47,10 @@ class Learned(RankingPolicy, RoundPolicy):
     def __init__(self, checkpoint: Checkpoint | str | os.PathLike[str] | None = None) -> None:
         given = checkpoint or shipped_checkpoint()
         self.checkpoint = given if isinstance(given, Checkpoint) else load_checkpoint(given)
-        networks = self.checkpoint.network(plays_rounds=False), self.checkpoint.network(plays_rounds=True)
-        self._for_probes, self._for_rounds = (Scorer(network) if network else None for network in networks)
+        for_probes = self.checkpoint.network(plays_rounds=False)
+        for_rounds = self.checkpoint.network(plays_rounds=True)
+        self._for_probes = Scorer(for_probes) if for_probes else None
+        self._for_rounds = Scorer(for_rounds) if for_rounds else None
         if self._for_probes and self._for_probes.architecture.sees_cycles:  # earlier checkpoints play as they did
             self.edges_per_extra_probe = EDGES_PER_EXTRA_PROBE
 
@@ -82,9 +84,14 @@ class Learned(RankingPolicy, RoundPolicy):
         """
         assert self._for_probes
         mask, left = read_state(self.instance, obs)
-        instance = self.view.instance if self.view else self.instance
-        shown, split_features = self.view.look(mask, left) if self.view else (np.flatnonzero(mask[:-1]), None)
-        edges, cycles = instance.edges.take(shown, axis=0), self._for_probes.architecture.sees_cycles
+        if self.view:
+            instance = self.view.instance
+            shown, split_features = self.view.look(mask, left)
+        else:
+            instance = self.instance
+            shown, split_features = np.flatnonzero(mask[:-1]), None
+        edges = instance.edges.take(shown, axis=0)
+        cycles = self._for_probes.architecture.sees_cycles
         return shown, probe_graph(edges, instance.weight[shown], instance.prob[shown], left, split_features, cycles)
 
     def score(self, graph: Graph) -> Floats:

@@ -20,7 +20,7 @@ from stochmatch_env.files.safety.atomic import write_atomically
 FORMAT = "stochmatch-checkpoint"
 VERSION = 3
 SINCE_VERSION = {"sees_cycles": 2, "plays_rounds": 2, "sees_queues": 3}  # the later fields of `Architecture`
-PARTNER = "partner."  # before the names of its tensors
+PARTNER = "partner."  # in the weights file, this prefix marks the tensors of the partner
 INDEX = "checkpoint.json"
 WEIGHTS = re.compile(r"weights-[0-9a-f]{12}\.safetensors")
 
@@ -31,8 +31,17 @@ class CheckpointError(StochMatchError):
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """A network, and the record of how it was trained. An agent that plays both one probe at a time and in rounds has a
-    network for each, and the second is the `partner`."""
+    """A trained network, and the record of how it was trained. `make_policy("learned", checkpoint=...)` plays it.
+
+    An agent that plays both one probe at a time and in rounds has a network for each. The second is the `partner`.
+
+    Attributes:
+        architecture: The network's size and inputs.
+        tensors: Its weights by name, as float32 arrays in the shapes that the architecture lists.
+        training: What `train` recorded: the `settings`, the `instances`, the `validation` score at the start and after
+            each iteration, and the scores of the `baselines`. It must be fit for JSON, and may be empty.
+        partner: The network for the other kind of play, or None.
+    """
 
     architecture: Architecture
     tensors: dict[str, Floats] = field(repr=False)
@@ -40,21 +49,39 @@ class Checkpoint:
     partner: "Checkpoint | None" = field(default=None, repr=False)
 
     def network(self, plays_rounds: bool) -> "Checkpoint | None":
-        """Its network for that kind of play, alone."""
-        networks = dataclasses.replace(self, partner=None), self.partner
-        return next((each for each in networks if each and each.architecture.plays_rounds == plays_rounds), None)
+        """Pick out the network for one kind of play.
+
+        Args:
+            plays_rounds: True for the network that plays rounds, and False for the one that plays single probes.
+
+        Returns:
+            A checkpoint of that network alone, or None if there is none.
+        """
+        if self.architecture.plays_rounds == plays_rounds:
+            return dataclasses.replace(self, partner=None)
+        if self.partner and self.partner.architecture.plays_rounds == plays_rounds:
+            return self.partner
+        return None
 
 
 def save_checkpoint(checkpoint: Checkpoint, folder: str | os.PathLike[str]) -> None:
-    """The weights get a new name and the index is replaced last, so a kill leaves a whole checkpoint."""
+    """Write a checkpoint into a folder, as `checkpoint.json` and a safetensors file.
+
+    The weights get a new name and the index is replaced last, so a kill leaves a whole checkpoint.
+
+    Args:
+        checkpoint: What to save, with its partner if it has one.
+        folder: Where to save it. It is created if need be, and a checkpoint that it holds is replaced.
+    """
     folder, partner = Path(folder), checkpoint.partner
-    tensors = checkpoint.tensors | {
-        PARTNER + name: tensor for name, tensor in (partner.tensors if partner else {}).items()
-    }
+    tensors = dict(checkpoint.tensors)
+    if partner:
+        tensors |= {PARTNER + name: tensor for name, tensor in partner.tensors.items()}
     content = safetensors.numpy.save(tensors)
     digest = hashlib.sha256(content).hexdigest()
     weights = f"weights-{digest[:12]}.safetensors"
-    shape, partner_shape = _fields_in_use(checkpoint), _fields_in_use(partner) if partner else {}
+    shape = _fields_in_use(checkpoint)
+    partner_shape = _fields_in_use(partner) if partner else {}
     index = {
         "format": FORMAT,
         "version": max(SINCE_VERSION.get(key, 1) for key in shape | partner_shape),
@@ -73,12 +100,22 @@ def save_checkpoint(checkpoint: Checkpoint, folder: str | os.PathLike[str]) -> N
 
 
 def _fields_in_use(network: Checkpoint) -> dict[str, Any]:
-    """A checkpoint is written in the earliest version that can hold it, so that earlier releases read it too."""
+    """The architecture's fields, less the later ones that are off. So earlier releases can read the checkpoint too."""
     return {key: value for key, value in vars(network.architecture).items() if value or key not in SINCE_VERSION}
 
 
 def load_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
-    """`path` is the checkpoint's folder, or either of its files."""
+    """Read a checkpoint that `save_checkpoint` or `train` wrote, in this release or an earlier one. It runs no code.
+
+    Args:
+        path: The checkpoint's folder, or either of its files.
+
+    Returns:
+        The checkpoint, with its checksum and its tensors verified.
+
+    Raises:
+        CheckpointError: If it is missing, damaged, or from a later release.
+    """
     path = Path(path)
     if path.suffix == ".safetensors":
         path = path.parent
@@ -108,7 +145,8 @@ def _read(index_path: Path) -> Checkpoint:
     tensors = dict(sorted(safetensors.numpy.load(content).items()))  # they come in a random order
     own = {name: tensor for name, tensor in tensors.items() if not name.startswith(PARTNER)}
     others = {name.removeprefix(PARTNER): tensor for name, tensor in tensors.items() if name not in own}
-    return _network(index, own, _network(index["partner"], others) if "partner" in index else None)
+    partner = _network(index["partner"], others) if "partner" in index else None
+    return _network(index, own, partner)
 
 
 def _network(entry: dict[str, Any], tensors: dict[str, Floats], partner: Checkpoint | None = None) -> Checkpoint:
@@ -118,7 +156,7 @@ def _network(entry: dict[str, Any], tensors: dict[str, Floats], partner: Checkpo
 
 
 def check_tensors(checkpoint: Checkpoint, shapes: dict[str, tuple[int, ...]]) -> None:
-    """Compiled code multiplies them with no check of its own."""
+    """Refuse tensors that are not finite float32 of these shapes. Compiled code multiplies them with no check."""
     for name, shape in shapes.items():
         tensor = checkpoint.tensors.get(name)
         if not isinstance(tensor, np.ndarray) or tensor.shape != shape or tensor.dtype != np.float32:

@@ -11,9 +11,12 @@ from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.runtime.compiled import inline_kernel, kernel, tight_kernel
 
 MAX_SWEEPS = 6
-WORK_PER_SEARCH, WORK_PER_EDGE, LEAST_WORK = 4000, 150, 100_000  # in edges that are looked at
+# Work is counted in edges that are looked at. All searches together get LEAST_WORK, plus WORK_PER_EDGE for each edge.
+WORK_PER_SEARCH = 4000
+WORK_PER_EDGE = 150
+LEAST_WORK = 100_000
 ROUNDING = 1e-12  # a gain counts if it is more than this share of the scores that it is made of
-NONE = -1
+NONE = -1  # no edge, vertex, step or search
 
 
 class Round(NamedTuple):
@@ -30,14 +33,16 @@ class Round(NamedTuple):
 class Paths(NamedTuple):
     """A tree of paths from one start. Each step offers one edge, and takes back another at its far end."""
 
-    parent: Ints  # by step
+    # By step:
+    parent: Ints  # the step before it
     offered: Ints
     withdrawn: Ints
-    vertex: Ints  # where the step has freed a slot
-    gain: Floats  # of the whole path up to here
+    vertex: Ints  # where it has freed a slot
+    gain: Floats  # what the whole path up to here adds to the score
     size: Floats  # the largest score on that path
-    best_gain: Floats  # by vertex: of any path that arrives there with an offer
-    search_of: Ints  # by vertex: the search that `best_gain` belongs to
+    # By vertex:
+    best_gain: Floats  # the largest gain of any path that arrives there with an offer
+    search_of: Ints  # the search that `best_gain` belongs to, so that it never needs clearing
 
 
 @kernel
@@ -45,23 +50,29 @@ def exchange_offers(round_: Round) -> None:
     """Start a search at each free slot and each offer, until none gains or the work is spent."""
     steps, vertices = min(WORK_PER_SEARCH, 4 * len(round_.edges)) + 1, len(round_.slots)
     paths = Paths(
-        np.empty(steps, np.int64),
-        np.empty(steps, np.int64),
-        np.empty(steps, np.int64),
-        np.empty(steps, np.int64),
-        np.empty(steps),
-        np.empty(steps),
-        np.empty(vertices),
-        np.full(vertices, NONE),
+        parent=np.empty(steps, np.int64),
+        offered=np.empty(steps, np.int64),
+        withdrawn=np.empty(steps, np.int64),
+        vertex=np.empty(steps, np.int64),
+        gain=np.empty(steps),
+        size=np.empty(steps),
+        best_gain=np.empty(vertices),
+        search_of=np.full(vertices, NONE),
     )
-    work_left, search = LEAST_WORK + WORK_PER_EDGE * len(round_.edges), 0
+    work_left = LEAST_WORK + WORK_PER_EDGE * len(round_.edges)
+    search = 0
     for _ in range(MAX_SWEEPS):
         has_gained = False
         for vertex in range(vertices):
-            # The place before a vertex's first half stands for a start at its free slot.
-            for place in range(round_.first[vertex] - 1, round_.first[vertex + 1]):
-                withdrawn = NONE if place < round_.first[vertex] else round_.halves[place] >> 1
-                may_start = round_.slots[vertex] > 0 if withdrawn == NONE else round_.is_offered[withdrawn]
+            # One turn for a start at a free slot, and then one for taking back each offer of this vertex.
+            free_slot_turn = round_.first[vertex] - 1
+            for position in range(free_slot_turn, round_.first[vertex + 1]):
+                if position == free_slot_turn:
+                    withdrawn = NONE
+                    may_start = round_.slots[vertex] > 0
+                else:
+                    withdrawn = round_.halves[position] >> 1
+                    may_start = round_.is_offered[withdrawn]
                 if may_start and work_left > 0:
                     is_better, work = _search(round_, paths, search, vertex, withdrawn)
                     has_gained |= is_better
@@ -78,11 +89,15 @@ def _search(round_: Round, paths: Paths, search: int, start: int, withdrawn: int
     A path is followed only while it is ahead after each offer. Any path that gains has such a part.
     """
     edges, score, first, halves, slots, is_offered = round_
-    lost = 0.0 if withdrawn == NONE else score[withdrawn]
-    freed = NONE if withdrawn == NONE else edges[withdrawn, 0] + edges[withdrawn, 1] - start
-    filled = start if withdrawn == NONE else NONE
+    if withdrawn == NONE:  # the path uses up a free slot of `start`
+        lost = 0.0
+        freed, filled = NONE, start
+    else:  # the path frees a slot at the other end of the withdrawn offer
+        lost = score[withdrawn]
+        freed, filled = edges[withdrawn, 0] + edges[withdrawn, 1] - start, NONE
     _write_step(paths, 0, NONE, NONE, withdrawn, start, -lost, lost)
-    step, count, work = 0, 1, 0
+    count = 1  # the steps in the tree, of which those before `step` have been extended
+    step = work = 0
     while step < count and work < WORK_PER_SEARCH:
         near = paths.vertex[step]
         work += first[near + 1] - first[near]
@@ -92,7 +107,8 @@ def _search(round_: Round, paths: Paths, search: int, start: int, withdrawn: int
             is_beaten = paths.search_of[far] == search and gain <= paths.best_gain[far]
             if is_offered[edge] or gain <= ROUNDING * size or is_beaten or _is_on_path(paths, step, edge):
                 continue
-            if slots[far] + (far == freed) - (far == filled) > 0:
+            free_slots = slots[far] + (far == freed) - (far == filled)
+            if free_slots > 0:
                 _apply(round_, paths, step, edge, NONE)
                 return True, work
             paths.search_of[far], paths.best_gain[far] = search, gain
@@ -105,8 +121,10 @@ def _search(round_: Round, paths: Paths, search: int, start: int, withdrawn: int
                     _apply(round_, paths, step, edge, rival)
                     return True, work
                 if count < len(paths.parent):
-                    bereft = edges[rival, 1 - (rival_half & 1)]
-                    _write_step(paths, count, step, edge, rival, bereft, gain - score[rival], max(size, score[rival]))
+                    rival_end = edges[rival, 1 - (rival_half & 1)]
+                    _write_step(
+                        paths, count, step, edge, rival, rival_end, gain - score[rival], max(size, score[rival])
+                    )
                     count += 1
         step += 1
     return False, work
@@ -122,7 +140,7 @@ def _write_step(
 
 @inline_kernel
 def _is_on_path(paths: Paths, step: int, edge: int) -> bool:
-    """An odd cycle can lead a path back to an edge that it has already changed."""
+    """Whether the path up to `step` has already changed this edge. An odd cycle can lead it back to one."""
     while step != NONE and edge != paths.offered[step] and edge != paths.withdrawn[step]:
         step = paths.parent[step]
     return step != NONE
@@ -130,7 +148,7 @@ def _is_on_path(paths: Paths, step: int, edge: int) -> bool:
 
 @tight_kernel
 def _apply(round_: Round, paths: Paths, step: int, offered: int, withdrawn: int) -> None:
-    """The path up to `step`, and one more step."""
+    """Make the changes of the path up to `step`, and of one more step that offers and withdraws these edges."""
     while True:
         for edge in (offered, withdrawn):
             if edge != NONE:

@@ -1,7 +1,8 @@
-"""What the network sees: the free edges, each described once from each of its ends.
+"""What the network sees: the free edges, each with a row of inputs at each of its two ends.
 
-No input depends on how vertices are numbered, or on the unit of the weights. Checkpoints depend on these
-inputs: a change needs a new checkpoint version, with the old inputs kept for the old one.
+No input depends on how vertices are numbered, or on the unit of the weights. The factors, roots and caps bring
+each input to a size of about 1. Checkpoints depend on these inputs: a change needs a new checkpoint version, with the
+old inputs kept for the old one.
 """
 
 from collections.abc import Sequence
@@ -10,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.architecture import CYCLE_INPUTS, PLAIN_INPUTS, SPLIT_INPUTS, STAR_INPUTS
-from agents.network.cycles import describe_cycles
+from agents.network.cycles import write_cycle_inputs
 from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.runtime.compiled import tight_kernel
+
+PLAIN_TOTALS, STAR_TOTALS = 4, 3  # the rows of scratch, by vertex, that the plain and the star inputs need
 
 
 class Graph(NamedTuple):
@@ -46,26 +49,34 @@ class GraphBatch(NamedTuple):
 def probe_graph(
     edges: Ints, weight: Floats, prob: Floats, left: Ints, split_features: Floats | None = None, cycles: bool = False
 ) -> Graph:
-    """One state, given the edges to show. `split_features` comes from a `SplitView`."""
+    """Build the network's inputs for one state, given the edges to show. `split_features` comes from a `SplitView`."""
     count, most_vertices = len(edges), min(len(left), 2 * len(edges))
-    width = PLAIN_INPUTS + SPLIT_INPUTS * (split_features is not None) + (STAR_INPUTS + CYCLE_INPUTS) * cycles
-    ends, number = np.empty((count, 2), np.int64), np.zeros(len(left), np.int64)
-    inputs, totals = np.empty((count, 2, width), np.float32), np.zeros((7, most_vertices))
-    num_vertices, scale = describe_edges(edges, weight, prob, left, ends, number, totals, inputs)
+    width = PLAIN_INPUTS
     if split_features is not None:
-        _describe_split(weight, prob, split_features, scale, inputs)
-    if split_features is not None and cycles:
-        use = np.empty(count)
-        _describe_stars(ends, weight, prob, split_features, scale, totals[4:], use, inputs)
-        describe_cycles(ends, num_vertices, use, prob, inputs)
+        width += SPLIT_INPUTS
+    if cycles:
+        width += STAR_INPUTS + CYCLE_INPUTS
+    ends, inputs = np.empty((count, 2), np.int64), np.empty((count, 2, width), np.float32)
+    number, totals = np.zeros(len(left), np.int64), np.zeros((PLAIN_TOTALS + STAR_TOTALS, most_vertices))
+    num_vertices, scale = write_plain_inputs(edges, weight, prob, left, ends, number, totals, inputs)
+    if split_features is not None:
+        _write_split_inputs(weight, prob, split_features, scale, inputs)
+        if cycles:
+            use = np.empty(count)
+            _write_star_inputs(ends, weight, prob, split_features, scale, totals[PLAIN_TOTALS:], use, inputs)
+            write_cycle_inputs(ends, num_vertices, use, prob, inputs)
     return Graph(ends, inputs, num_vertices, scale)
 
 
 @tight_kernel
-def describe_edges(
+def write_plain_inputs(
     edges: Ints, weight: Floats, prob: Floats, left: Ints, ends: Ints, number: Ints, totals: Floats, inputs: Floats
 ) -> tuple[int, float]:
-    """Write `ends` and the first inputs. `number` and `totals` are zeros to work in."""
+    """Write the plain inputs, and into `ends` the edges with their vertices numbered afresh from 0.
+
+    Returns the number of vertices and the scale, which is the mean over the vertices of their best weight x prob.
+    `number` and `totals` are scratch, and must hold zeros. `number` gets each vertex's new number plus 1.
+    """
     degree, load, top_weight, top_gain = totals[0], totals[1], totals[2], totals[3]
     count = 0
     for edge in range(len(edges)):
@@ -107,7 +118,7 @@ def describe_edges(
 
 
 @tight_kernel
-def _describe_split(weight: Floats, prob: Floats, split_features: Floats, scale: float, inputs: Floats) -> None:
+def _write_split_inputs(weight: Floats, prob: Floats, split_features: Floats, scale: float, inputs: Floats) -> None:
     for edge in range(len(weight)):
         gain = min(weight[edge] * prob[edge] / scale, 5.0)
         for end in range(2):
@@ -124,7 +135,7 @@ def _describe_split(weight: Floats, prob: Floats, split_features: Floats, scale:
 
 
 @tight_kernel
-def _describe_stars(
+def _write_star_inputs(
     ends: Ints,
     weight: Floats,
     prob: Floats,
@@ -134,7 +145,7 @@ def _describe_stars(
     use: Floats,
     inputs: Floats,
 ) -> None:
-    """What each star's plan adds up to. Also writes `use`: the mean of the two chances that an edge is probed."""
+    """Write what each star's plan adds up to, and into `use` the mean of the two chances that an edge is probed."""
     value, matches, probes = totals[0], totals[1], totals[2]
     for edge in range(len(weight)):
         for end in range(2):
@@ -149,7 +160,7 @@ def _describe_stars(
             own, worth = split_features[edge, end, 0] * weight[edge] / scale, value[vertex] + 1e-12
             row[0] = 2 * min(np.log1p(np.float32(worth)), 3.0)
             row[1] = 4 * matches[vertex] - 2
-            row[2] = 2 * probes[vertex] * inputs[edge, end, 6] - 1
+            row[2] = 2 * probes[vertex] * inputs[edge, end, 6] - 1  # plain input 6 is 1 over the probes left
             row[3] = 2 * (own - worth) / (own + worth)
             row[4] = 2 * worth / (worth + weight[edge] / scale)
             row[5] = 4 * np.sqrt(use[edge] * (1 - use[edge]))
@@ -157,5 +168,5 @@ def _describe_stars(
 
 @tight_kernel
 def bounded(value: float) -> float:
-    """Itself from -1 to 1, and never beyond 2."""
+    """Squash a value to between -2 and 2. From -1 to 1 it is unchanged."""
     return value if abs(value) <= 1 else float(np.sign(value) * (2 - 1 / abs(value)))

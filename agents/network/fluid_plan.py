@@ -12,12 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env.array_types import Floats, Ints
-from stochmatch_env.runtime.compiled import inline_kernel, kernel
+from stochmatch_env.runtime.compiled import inline_kernel, kernel, part_kernel
 
-STEPS, FIRST_TEMPERATURE, LAST_TEMPERATURE = 30, 0.3, 0.06  # as shares of the best gains at an edge's ends
+STEPS = 30
+FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.3, 0.06  # as shares of the best gains at an edge's ends
+LEAST_PLACES = 0.05  # the share of its places that a vertex is always taken to have left
+LEAST_EXPONENT = -12  # below this, a y counts as 0
 DISCOUNT = 0.95  # without it, waiting would look free until the deadline presses
-LARGEST_STEP = 3.0
-STAGE_ENDS = (1, 2, 4, 8, 24)  # of all stages but the last, where the deadline is far
+LARGEST_STEP = 3.0  # a price moves by at most this many times its rate
+STAGE_ENDS = (1, 2, 4, 8, 24)  # where the deadline is far, the round with which each stage but the last ends
 MAX_STAGES = len(STAGE_ENDS) + 1
 
 
@@ -25,61 +28,103 @@ class FluidPlan(NamedTuple):
     y: Floats  # by edge and stage
     reduced: Floats  # by edge and stage: the gain less the prices
     load: Floats  # by vertex and stage: the sum of y
-    place_price: Floats  # by vertex and stage, and one more: of a place from that stage on
+    place_price: Floats  # by vertex and stage, plus a last 0: what a place costs from that stage on
     probe_price: Floats  # by vertex
 
 
 @kernel
 def plan_rounds(edges: Ints, weight: Floats, prob: Floats, left: Ints, places: Ints, rounds: int) -> FluidPlan:
+    """Alternate between the y that the prices call for and the prices that y calls for, as the temperature falls."""
     count, vertices, pace = len(edges), len(left), _paces(rounds)
     stages = len(pace)
     y, reduced = np.empty((count, stages)), np.empty((count, stages))
     # By vertex and stage, the sums over its edges of y times: 1, prob, the slots held, and their square.
     sums = np.empty((4, vertices, stages))
-    load, matches, held, held_squared = sums[0], sums[1], sums[2], sums[3]
-    price, place_price = np.zeros((vertices, stages)), np.zeros((vertices, stages + 1))
-    probe_price, unit = np.zeros(vertices), np.zeros(vertices)
+    slot_price, place_price = np.zeros((vertices, stages)), np.zeros((vertices, stages + 1))
+    plan = FluidPlan(y, reduced, sums[0], place_price, np.zeros(vertices))
+    best_gain = np.zeros(vertices)
     for edge in range(count):
         for end in range(2):
-            unit[edges[edge, end]] = max(unit[edges[edge, end]], weight[edge] * prob[edge])
+            best_gain[edges[edge, end]] = max(best_gain[edges[edge, end]], weight[edge] * prob[edge])
     for step in range(STEPS + 1):
-        cooled = min(1.5 * step / STEPS, 1.0)
+        cooled = min(1.5 * step / STEPS, 1.0)  # the last third of the steps runs at the last temperature
         temperature = FIRST_TEMPERATURE * (LAST_TEMPERATURE / FIRST_TEMPERATURE) ** cooled
-        for vertex in range(vertices if step else 0):
-            if not unit[vertex]:
-                continue
-            rate, taken, probes = temperature * unit[vertex] / 2, 0.0, 0.0
-            for now in range(stages):
-                places_left = max(places[vertex] - taken, 0.05 * places[vertex])
-                # Where each offer holds only a small share of a slot, the price must move further to matter.
-                own_rate = rate * held[vertex, now] / held_squared[vertex, now]
-                price[vertex, now] = _adjusted(price[vertex, now], own_rate, held[vertex, now] / places_left)
-                taken += matches[vertex, now] * min(places_left / held[vertex, now], 1.0)
-                probes += load[vertex, now]
-            if left[vertex] < rounds * places[vertex]:
-                probe_price[vertex] = _adjusted(probe_price[vertex], rate / 2, probes / left[vertex])
-            for now in range(stages - 1, -1, -1):
-                place_price[vertex, now] = place_price[vertex, now + 1] + price[vertex, now]
-        sums[:] = 1e-12
-        for edge in range(count):
-            u, v, p = edges[edge, 0], edges[edge, 1], prob[edge]
-            gain, coldness, total = weight[edge] * p, 2 / (temperature * (unit[u] + unit[v])), 1.0
-            for now in range(stages):
-                cost = _slots_held(p, pace[now]) * (price[u, now] + price[v, now])
-                cost += p * (place_price[u, now + 1] + place_price[v, now + 1])
-                reduced[edge, now] = gain - cost - probe_price[u] - probe_price[v]
-                exponent = reduced[edge, now] * coldness
-                y[edge, now] = np.exp(np.float32(exponent)) if exponent > -12 else 0.0
-                gain, total = gain * DISCOUNT, total + y[edge, now]
-            for now in range(stages):
-                y[edge, now] /= total
-                chance, slots = y[edge, now], _slots_held(p, pace[now])
-                for vertex in (u, v):
-                    load[vertex, now] += chance
-                    matches[vertex, now] += chance * p
-                    held[vertex, now] += chance * slots
-                    held_squared[vertex, now] += chance * slots * slots
-    return FluidPlan(y, reduced, load, place_price, probe_price)
+        if step > 0:
+            _update_prices(left, places, rounds, temperature, best_gain, sums, slot_price, plan)
+        sums[:] = 1e-12  # not 0, because they are divided by
+        _update_chances(edges, weight, prob, pace, temperature, best_gain, sums, slot_price, plan)
+    return plan
+
+
+@part_kernel
+def _update_prices(
+    left: Ints,
+    places: Ints,
+    rounds: int,
+    temperature: float,
+    best_gain: Floats,
+    sums: Floats,
+    slot_price: Floats,
+    plan: FluidPlan,
+) -> None:
+    """Move each vertex's prices towards those at which its slots and its patience are just used up."""
+    load, matches, held, held_squared = sums[0], sums[1], sums[2], sums[3]
+    place_price, probe_price, stages = plan.place_price, plan.probe_price, slot_price.shape[1]
+    for vertex in range(len(left)):
+        if not best_gain[vertex]:
+            continue
+        rate = temperature * best_gain[vertex] / 2
+        taken = probes = 0.0
+        for stage in range(stages):
+            places_left = max(places[vertex] - taken, LEAST_PLACES * places[vertex])
+            # Where each offer holds only a small share of a slot, the price must move further to matter.
+            own_rate = rate * held[vertex, stage] / held_squared[vertex, stage]
+            use = held[vertex, stage] / places_left
+            slot_price[vertex, stage] = _adjusted(slot_price[vertex, stage], own_rate, use)
+            taken += matches[vertex, stage] * min(places_left / held[vertex, stage], 1.0)
+            probes += load[vertex, stage]
+        if left[vertex] < rounds * places[vertex]:  # otherwise its patience cannot run out
+            probe_price[vertex] = _adjusted(probe_price[vertex], rate / 2, probes / left[vertex])
+        for stage in range(stages - 1, -1, -1):
+            place_price[vertex, stage] = place_price[vertex, stage + 1] + slot_price[vertex, stage]
+
+
+@part_kernel
+def _update_chances(
+    edges: Ints,
+    weight: Floats,
+    prob: Floats,
+    pace: Floats,
+    temperature: float,
+    best_gain: Floats,
+    sums: Floats,
+    slot_price: Floats,
+    plan: FluidPlan,
+) -> None:
+    """Set each edge's y to a softmax of its reduced gains, over the stages and no offer at all. Add it to `sums`."""
+    load, matches, held, held_squared = sums[0], sums[1], sums[2], sums[3]
+    y, reduced, _, place_price, probe_price = plan
+    for edge in range(len(edges)):
+        u, v, p = edges[edge, 0], edges[edge, 1], prob[edge]
+        gain = weight[edge] * p
+        coldness = 2 / (temperature * (best_gain[u] + best_gain[v]))
+        total = 1.0  # the term of no offer, whose reduced gain is 0
+        for stage in range(len(pace)):
+            cost = _slots_held(p, pace[stage]) * (slot_price[u, stage] + slot_price[v, stage])
+            cost += p * (place_price[u, stage + 1] + place_price[v, stage + 1])
+            reduced[edge, stage] = gain - cost - probe_price[u] - probe_price[v]
+            exponent = reduced[edge, stage] * coldness
+            y[edge, stage] = np.exp(np.float32(exponent)) if exponent > LEAST_EXPONENT else 0.0
+            total += y[edge, stage]
+            gain *= DISCOUNT
+        for stage in range(len(pace)):
+            y[edge, stage] /= total
+            chance, slots = y[edge, stage], _slots_held(p, pace[stage])
+            for vertex in (u, v):
+                load[vertex, stage] += chance
+                matches[vertex, stage] += chance * p
+                held[vertex, stage] += chance * slots
+                held_squared[vertex, stage] += chance * slots * slots
 
 
 @kernel
@@ -90,7 +135,8 @@ def _paces(rounds: int) -> Floats:
     for stage in range(stages):
         later_stages = stages - 1 - stage
         end = min(STAGE_ENDS[stage], rounds - later_stages) if later_stages else rounds
-        pace[stage], start = 1 / (end - start), end
+        pace[stage] = 1 / (end - start)
+        start = end
     return pace
 
 

@@ -17,7 +17,8 @@ class Scorer:
 
     def __init__(self, network: Checkpoint) -> None:
         self.architecture = network.architecture
-        check_tensors(network, shapes := network.architecture.shapes())
+        shapes = network.architecture.shapes()
+        check_tensors(network, shapes)
         self._tensors = tuple(np.ascontiguousarray(network.tensors[name]) for name in shapes)
 
     def __call__(self, graph: Graph) -> Floats:
@@ -31,15 +32,15 @@ def score_edges(ends: Ints, inputs: Floats, num_vertices: int, tensors: tuple[Fl
     owner = ends.ravel()
     state = _multiply(inputs.reshape(len(owner), -1), embed)
     _activate(state, embed_bias)
-    for step in range(len(from_half)):
-        message = _multiply(_pool(state, owner, num_vertices), from_vertex[step])
-        hidden = _multiply(state, from_half[step])
+    for layer in range(len(from_half)):
+        message = _multiply(_pool(state, owner, num_vertices), from_vertex[layer])
+        hidden = _multiply(state, from_half[layer])
         for half in range(len(owner)):
             vertex = owner[half]
             for unit in range(state.shape[1]):
                 hidden[half, unit] += message[vertex, unit]
-        _activate(hidden, vertex_bias[step])
-        own, shared = _multiply(hidden, to_half[step]), _multiply(_join_halves(hidden), to_edge[step])
+        _activate(hidden, vertex_bias[layer])
+        own, shared = _multiply(hidden, to_half[layer]), _multiply(_join_halves(hidden), to_edge[layer])
         for half in range(len(owner)):
             for unit in range(state.shape[1]):
                 state[half, unit] += own[half, unit] + shared[half >> 1, unit]
@@ -59,6 +60,7 @@ def _multiply(rows: Floats, matrix: Floats) -> Floats:
 
 @vector_kernel
 def _activate(rows: Floats, bias: Floats) -> None:
+    """Add the bias and apply ReLU, overwriting `rows`."""
     for row in range(len(rows)):
         for unit in range(len(bias)):
             rows[row, unit] = max(rows[row, unit] + bias[unit], np.float32(0))
@@ -75,7 +77,7 @@ def _join_halves(halves: Floats) -> Floats:
 
 @vector_kernel
 def _pool(state: Floats, owner: Ints, num_vertices: int) -> Floats:
-    """For each vertex, the mean over its halves, then their maximum with 0."""
+    """Pool the halves of each vertex. A row holds their mean, and then their maximum or 0 if that is larger."""
     width = state.shape[1]
     pooled = np.zeros((num_vertices, 2 * width), np.float32)
     degree = np.zeros(num_vertices, np.float32)

@@ -12,24 +12,27 @@ from agents.network.features import bounded
 from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.runtime.compiled import inline_kernel, kernel
 
+# Where each group of inputs starts: the relative sizes, the turn by weight, that queue's end, and the turn by gain.
 FIRST_INPUT = PLAIN_INPUTS + ROUND_INPUTS
+BY_WEIGHT, AFTER_QUEUE, BY_GAIN = FIRST_INPUT + 3, FIRST_INPUT + 8, FIRST_INPUT + 10
 TIE_DIGITS = np.float32  # rounding to it erases the last bits, in which units differ
 
 
-def describe_queues(
+def write_queue_inputs(
     ends: Ints, weight: Floats, prob: Floats, left: Ints, places: Ints, rounds: int, is_myopic: Bools, inputs: Floats
 ) -> None:
     """Write the queue inputs, and replace the two plain ones that depend on the whole graph's scale."""
     gain = weight * prob
     by_gain = np.argsort(-gain.astype(TIE_DIGITS), kind="stable")
     by_weight = by_gain[np.argsort(-weight[by_gain].astype(TIE_DIGITS), kind="stable")]
-    _describe_sizes(ends, weight, gain, len(left), inputs)
-    _describe_queue_by_weight(ends, weight, prob, left, places, rounds, by_weight, inputs)
-    _describe_queue_by_gain(ends, left, places, rounds, by_gain, is_myopic, inputs)
+    _write_relative_sizes(ends, weight, gain, len(left), inputs)
+    _write_turns_by_weight(ends, weight, prob, left, places, rounds, by_weight, inputs)
+    _write_turns_by_gain(ends, left, places, rounds, by_gain, is_myopic, inputs)
 
 
 @kernel
-def _describe_sizes(ends: Ints, weight: Floats, gain: Floats, num_vertices: int, inputs: Floats) -> None:
+def _write_relative_sizes(ends: Ints, weight: Floats, gain: Floats, num_vertices: int, inputs: Floats) -> None:
+    """Write each edge's weight and gain relative to the best at its ends and around them."""
     top_weight, top_gain = np.full(num_vertices, -np.inf), np.full(num_vertices, -np.inf)  # logarithms
     log_weight, log_gain = np.log(weight), np.log(gain)
     for edge in range(len(ends)):
@@ -54,10 +57,13 @@ def _describe_sizes(ends: Ints, weight: Floats, gain: Floats, num_vertices: int,
 
 
 @kernel
-def _describe_queue_by_weight(
+def _write_turns_by_weight(
     ends: Ints, weight: Floats, prob: Floats, left: Ints, places: Ints, rounds: int, order: Ints, inputs: Floats
 ) -> None:
-    """Follow the greedy policy in expectation, as if the vertices were independent."""
+    """Write how each vertex stands at each edge's turn, if the edges are probed heaviest first.
+
+    It follows that policy in expectation, as if the vertices were independent.
+    """
     first = np.cumsum(places) - places
     filled = np.zeros(places.sum())  # for each vertex: the chance of each number of matches that leaves a place
     for vertex in range(len(places)):
@@ -71,7 +77,7 @@ def _describe_queue_by_weight(
             has_place[v] * min(max(left[v] - probes[v], 0.0), 1.0),
         )
         for end in range(2):
-            vertex, other_is_open, row = ends[edge, end], is_open[1 - end], inputs[edge, end, FIRST_INPUT + 3 :]
+            vertex, other_is_open, row = ends[edge, end], is_open[1 - end], inputs[edge, end, BY_WEIGHT:]
             # Going first, a match would push out the heavier edge that takes the last place.
             harm = max(last_weight[vertex] / weight[edge] - (1 - has_place[vertex]), 0.0)
             row[0] = 2 * has_place[vertex] - 1
@@ -87,14 +93,14 @@ def _describe_queue_by_weight(
             has_place[vertex] = max(has_place[vertex] - takes_last, 0.0)
     for edge in order:
         for end in range(2):
-            vertex, row = ends[edge, end], inputs[edge, end, FIRST_INPUT + 8 :]
+            vertex, row = ends[edge, end], inputs[edge, end, AFTER_QUEUE:]
             row[0] = 2 * has_place[vertex] - 1
             row[1] = bounded(rounds_used[vertex] / rounds)
 
 
 @inline_kernel
 def _add_match(filled: Floats, chance: float) -> float:
-    """Returns the chance that it takes the last place."""
+    """Add one more offer to the chances of each number of matches. Returns the chance that it takes the last place."""
     takes_last = filled[-1] * chance
     for count in range(len(filled) - 1, 0, -1):
         filled[count] += chance * (filled[count - 1] - filled[count])
@@ -103,13 +109,14 @@ def _add_match(filled: Floats, chance: float) -> float:
 
 
 @kernel
-def _describe_queue_by_gain(
+def _write_turns_by_gain(
     ends: Ints, left: Ints, places: Ints, rounds: int, order: Ints, is_myopic: Bools, inputs: Floats
 ) -> None:
+    """Write how many edges of higher gain are ahead at each end, against its places, its patience and its time."""
     ahead = np.zeros(len(left))
     for edge in order:
         for end in range(2):
-            vertex, row = ends[edge, end], inputs[edge, end, FIRST_INPUT + 10 :]
+            vertex, row = ends[edge, end], inputs[edge, end, BY_GAIN:]
             row[0] = bounded(ahead[vertex] / places[vertex])
             row[1] = bounded(ahead[vertex] / left[vertex])
             row[2] = bounded(ahead[vertex] / (places[vertex] * rounds))

@@ -8,24 +8,26 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.architecture import CYCLE_INPUTS, PLAIN_INPUTS, QUEUE_INPUTS, ROUND_INPUTS
-from agents.network.cycles import describe_cycles
-from agents.network.features import Graph, bounded, describe_edges
+from agents.network.cycles import write_cycle_inputs
+from agents.network.features import PLAIN_TOTALS, Graph, bounded, write_plain_inputs
 from agents.network.fluid_plan import MAX_STAGES, FluidPlan, plan_rounds
 from agents.network.offers import choose_offers
-from agents.network.queues import describe_queues
+from agents.network.queues import write_queue_inputs
 from baselines.policies.pacing import paced
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.runtime.compiled import kernel
 
-NO_DEADLINE, FAR_DEADLINE = 10_000, 12  # rounds; past the second, only a long queue feels the deadline
+NO_DEADLINE = 10_000  # this many rounds stand for no limit
+FAR_DEADLINE = 12  # with more rounds than this, only a long queue feels the deadline
 # What the network must see, as a share of the gain, to depart from the offers that a last round would hold. It rises
 # from the least to the most with the number of edges and with the certainty. All were set on generated instances.
 LEAST_BENEFIT, MOST_BENEFIT = 0.004, 0.3
 FEW_EDGES, MANY_EDGES = 10, 24
 UNCERTAIN, CERTAIN = 0.84, 0.96
 TINY = 1e-100  # a product of two numbers above this does not round to 0
-SHOW_ALL_EDGES, LEAST_USE = 24, 0.02  # of the most that the plan uses an edge at one of its ends
+SHOW_ALL_EDGES = 24  # a graph with no more edges is shown whole
+LEAST_USE = 0.02  # otherwise the plan must use an edge this much, as a share of the most used edge at one of its ends
 
 
 class RoundState(NamedTuple):
@@ -59,41 +61,51 @@ class RoundView(NamedTuple):
     gain: Floats  # weight x prob
     stake: Floats  # what the places of a match would be worth in later rounds
     is_myopic: Bools  # the edges that would be offered if this were the last round
-    benefit: float  # of the doubt, which those edges get
-    value: float  # of the fluid plan
+    benefit: float  # the benefit of the doubt, which is added to the scores of those edges
+    value: float  # the weight that the fluid plan expects to match
 
     def offers(self, scores: Floats, rounds_played: int = 0) -> Ints:
-        """Places in `shown`. A score says what an offer adds in later rounds, as a multiple of its gain."""
+        """Choose a round, as indices into `shown`.
+
+        A score says what an offer adds in later rounds, as a multiple of its gain.
+        """
         worth = 1 + scores.astype(np.float64) + self.benefit * self.is_myopic
         chosen = choose_offers(self.graph.ends, self.gain * worth, self.slots)
         return paced(self.graph.ends, self.weight, self.gain, self.slots, chosen, worth, rounds_played)
 
 
 def view_round(state: RoundState, sees_queues: bool = False) -> RoundView:
-    """For two rounds or more. `sees_queues` is that of the network's `Architecture`."""
+    """Build what the network sees of a state with two rounds or more. `sees_queues` comes from its `Architecture`."""
     if not sees_queues:  # such a network was trained on stages of one round alone
         state = state._replace(rounds=min(state.rounds, MAX_STAGES))
-    width = PLAIN_INPUTS + ROUND_INPUTS + CYCLE_INPUTS + (QUEUE_INPUTS if sees_queues else 0)
+    width = PLAIN_INPUTS + ROUND_INPUTS + CYCLE_INPUTS
+    if sees_queues:
+        width += QUEUE_INPUTS
     shown, ends, inputs, left, slots, scale, stake, value = _view(*state, width)
     weight, prob = state.weight[shown], state.prob[shown]
     gain, is_myopic = weight * prob, np.zeros(len(shown), np.bool_)
     is_myopic[choose_offers(ends, gain, slots)] = True
     if sees_queues:
-        describe_queues(ends, weight, prob, left, slots, state.rounds, is_myopic, inputs)
-    graph, benefit = Graph(ends, inputs, len(slots), scale), _benefit_of_doubt(ends, prob, gain, left, slots)
+        write_queue_inputs(ends, weight, prob, left, slots, state.rounds, is_myopic, inputs)
+    graph = Graph(ends, inputs, len(slots), scale)
+    benefit = _benefit_of_doubt(ends, prob, gain, left, slots)
     return RoundView(shown, graph, slots, weight, gain, stake, is_myopic, benefit, value)
 
 
 def _benefit_of_doubt(ends: Ints, prob: Floats, gain: Floats, left: Ints, slots: Ints) -> float:
-    """Where the outcomes are certain, or no offer can follow them, what remains is a plain matching. Whether an edge
-    belongs in it can hang on longer paths than the network sees."""
+    """How far the network's scores must lead before it departs from the offers of a last round.
+
+    Where the outcomes are certain, or no offer can follow them, what remains is a plain matching. Whether an edge
+    belongs in it can hang on longer paths than the network sees.
+    """
     size = np.interp(len(ends), (FEW_EDGES, MANY_EDGES), (0, 1))
-    certainty = np.average(np.where((left <= slots)[ends].all(axis=1), 1.0, prob), weights=gain)
+    is_last_chance = (left <= slots)[ends].all(axis=1)  # both ends can spend all their patience in this round
+    certainty = np.average(np.where(is_last_chance, 1.0, prob), weights=gain)
     return float(LEAST_BENEFIT + size * np.interp(certainty, (UNCERTAIN, CERTAIN), (0, MOST_BENEFIT - LEAST_BENEFIT)))
 
 
 def last_offers(state: RoundState) -> Ints:
-    """No later round is left to score, so each offer is worth its gain."""
+    """Choose the offers of a last round. No later round is left to score, so each offer is worth its gain."""
     return choose_offers(state.edges.astype(np.int64), state.weight * state.prob, np.minimum(state.left, state.places))
 
 
@@ -101,6 +113,11 @@ def last_offers(state: RoundState) -> Ints:
 def _view(
     edges: Ints, weight: Floats, prob: Floats, patience: Ints, capacity: Ints, rounds: int, width: int
 ) -> tuple[Ints, Ints, Floats, Ints, Ints, float, Floats, float]:
+    """Plan the rounds, choose the edges to show, and write all their inputs but those of the queues.
+
+    Returns the shown edges, their ends numbered afresh, and their inputs; the patience and the slots of those ends;
+    and the scale, the stakes and the value, as `Graph` and `RoundView` define them.
+    """
     degree = np.zeros(len(patience), np.int32)
     for vertex in edges.flat:
         degree[vertex] += 1
@@ -115,8 +132,8 @@ def _view(
         own_weight[index], own_prob[index] = weight[edge], prob[edge]
     ends, number = np.empty((count, 2), np.int64), np.zeros(len(left), np.int64)
     inputs = np.empty((count, 2, width), np.float32)
-    num_vertices, scale = describe_edges(
-        own, own_weight, own_prob, left, ends, number, np.zeros((4, len(left))), inputs
+    num_vertices, scale = write_plain_inputs(
+        own, own_weight, own_prob, left, ends, number, np.zeros((PLAIN_TOTALS, len(left))), inputs
     )
     own_left, slots = np.empty(num_vertices, np.int32), np.empty(num_vertices, np.int32)
     stake, use, value = np.zeros(count), np.empty(count), 0.0
@@ -126,8 +143,10 @@ def _view(
             own_left[ends[index, end]], slots[ends[index, end]] = left[vertex], places[vertex]
         use[index] = plan.y[edge].sum()
         value += use[index] * weight[edge] * prob[edge]
-        _describe_plan(plan, edge, edges[edge], weight[edge], prob[edge], left, places, degree, rounds, inputs[index])
-    describe_cycles(ends, num_vertices, use, own_prob, inputs)
+        _write_plan_inputs(
+            plan, edge, edges[edge], weight[edge], prob[edge], left, places, degree, rounds, inputs[index]
+        )
+    write_cycle_inputs(ends, num_vertices, use, own_prob, inputs)
     return shown, ends, inputs, own_left, slots, scale, stake, value
 
 
@@ -138,13 +157,14 @@ def _choose_shown(edges: Ints, y: Floats, num_vertices: int) -> Ints:
         use[edge] = y[edge].sum()
         for vertex in edges[edge]:
             most[vertex] = max(most[vertex], use[edge])
-    for edge in range(len(edges)):
-        use[edge] -= LEAST_USE * min(most[edges[edge, 0]], most[edges[edge, 1]]) * (len(edges) > SHOW_ALL_EDGES)
+    if len(edges) > SHOW_ALL_EDGES:
+        for edge in range(len(edges)):
+            use[edge] -= LEAST_USE * min(most[edges[edge, 0]], most[edges[edge, 1]])
     return np.flatnonzero(use >= 0)
 
 
 @kernel
-def _describe_plan(
+def _write_plan_inputs(
     plan: FluidPlan,
     edge: int,
     ends: Ints,
@@ -156,23 +176,25 @@ def _describe_plan(
     rounds: int,
     rows: Floats,
 ) -> None:
+    """Write one edge's round inputs into `rows`, which has a row for each of its ends."""
     y, reduced, gain = plan.y[edge], plan.reduced[edge], weight * prob
-    later, advantage = -np.inf, gain
-    for now in range(1, len(y)):
-        later = max(later, reduced[now])
+    later = -np.inf  # the best reduced gain of any later stage
+    advantage = gain  # what offering it now gains over waiting, if this round's slots cost nothing
+    for stage in range(1, len(y)):
+        later = max(later, reduced[stage])
     for vertex in ends:
         advantage -= prob * plan.place_price[vertex, 1] + plan.probe_price[vertex]
     advantage -= max(later, 0.0)
     for end, vertex in enumerate(ends):
-        row, room = rows[end, PLAIN_INPUTS:], places[vertex]
+        row, own_places = rows[end, PLAIN_INPUTS:], places[vertex]
         row[0] = 4 / min(rounds, FAR_DEADLINE) - 1
         row[1] = rounds == 2
         row[2] = rounds == 3
-        row[3] = 1 / room
-        row[4] = room == 1
-        row[5] = room / degree[vertex]
-        row[6] = min(left[vertex] / (room * rounds), 1.0)
-        row[7] = room / left[vertex]
+        row[3] = 1 / own_places
+        row[4] = own_places == 1
+        row[5] = own_places / degree[vertex]
+        row[6] = min(left[vertex] / (own_places * rounds), 1.0)
+        row[7] = own_places / left[vertex]
         row[8] = 2 * np.sqrt(y[0])
         row[9] = 2 * np.sqrt(y[1])
         row[10] = 2 * y.sum() - 1
@@ -182,6 +204,6 @@ def _describe_plan(
         row[14] = 2 * bounded(plan.place_price[vertex, 1] / weight)
         row[15] = 2 * bounded(plan.probe_price[vertex] / gain)
         row[16] = 2 * bounded((plan.place_price[vertex, 0] - plan.place_price[vertex, 1]) / gain)
-        row[17] = min(plan.load[vertex, 0] / room, 1.5)
-        row[18] = 2 * min(plan.load[vertex, 1] / room, 1.5)
+        row[17] = min(plan.load[vertex, 0] / own_places, 1.5)
+        row[18] = 2 * min(plan.load[vertex, 1] / own_places, 1.5)
         row[19] = min(plan.load[vertex].sum() / left[vertex], 1.5)

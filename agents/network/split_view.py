@@ -20,14 +20,21 @@ from stochmatch_env.instance import per_instance
 from stochmatch_env.runtime.compiled import tight_kernel
 
 FEATURES_PER_END = 4
-ITERATIONS, SAMPLES, FIRST_STEP, LAST_STEP = 12, 4, 0.1, 0.025
-FULL_EFFORT_EDGES = 16_000
-SHOW_ALL_EDGES, BEST_AT_ONE_END, GOOD_AT_BOTH_ENDS = 64, 2, 6
+ITERATIONS, FIRST_STEP, LAST_STEP = 12, 0.1, 0.025  # the descent that improves the split at each look
+SAMPLES = 4  # the statistics of the stars are means over this many points of a further descent
+FULL_EFFORT_EDGES = 16_000  # a larger graph gets fewer iterations and samples
+SHOW_ALL_EDGES = 64  # a graph with no more edges is shown whole
+# Otherwise an edge is shown if its ends probe it this often together, or if its regret ranks this well.
+LEAST_CHANCE = 0.01
+BEST_AT_ONE_END, GOOD_AT_BOTH_ENDS = 2, 6
 
 
 class SplitFeatures(NamedTuple):
-    """`values` has the shape (edges, 2, 4): each end's share of the weight, its chance of probing the edge,
-    and, as multiples of weight x prob, its regret at probing it first and its loss without it."""
+    """The edges to show, and how each of their ends sees them.
+
+    `values` has the shape (edges, 2, 4): each end's share of the weight, its chance of probing the edge, and, as
+    multiples of weight x prob, its regret at probing it first and its loss without it.
+    """
 
     edges: Ints
     values: Floats
@@ -35,7 +42,7 @@ class SplitFeatures(NamedTuple):
 
 @per_instance
 def in_standard_units(instance: Instance) -> Instance:
-    """The heaviest edge weighs 1. Rounding to float32 erases the last bits, in which units differ."""
+    """Rescale so that the heaviest edge weighs 1. Rounding to float32 erases the last bits, in which units differ."""
     weight = (instance.weight / (instance.weight.max(initial=0) or 1)).astype(np.float32)
     return Instance.unchecked(instance.edges, weight.astype(np.float64), instance.prob, instance.patience)
 
@@ -45,10 +52,12 @@ class SplitView:
 
     def __init__(self, instance: Instance, architecture: Architecture) -> None:
         self.instance = in_standard_units(instance)
-        self._stars = copy_stars((_first_stars if architecture.sees_cycles else _first_stars_of_version_1)(instance))
+        first_stars = _first_stars if architecture.sees_cycles else _first_stars_of_version_1
+        self._stars = copy_stars(first_stars(instance))
         self.bound = math.nan
 
     def look(self, mask: Ints, left: Ints) -> SplitFeatures:
+        """Bring the split up to date with this state, and return what the network is shown of it."""
         stars = self._stars
         restrict(stars, mask, left)
         live, scale = live_edges(stars), step_scale(stars)
@@ -62,7 +71,7 @@ class SplitView:
         return SplitFeatures(live[shown], values[shown])
 
     def cost_of(self, mask: Ints, left: Ints, edge: int) -> float:
-        """What probing an edge costs the bound, as `baselines.bounds.probe_cost` defines it."""
+        """What probing an edge costs the bound, as `baselines.bounds.star.probe_cost` defines it."""
         return probe_cost(self.instance, self._stars, self.bound, mask, left, edge, _optimize).cost
 
 
@@ -82,7 +91,7 @@ def _first_stars(instance: Instance) -> Stars:
 
 @per_instance
 def _first_stars_of_version_1(instance: Instance) -> Stars:
-    """Those checkpoints keep the inputs that they were trained on."""
+    """Descend with the constants of version 1, whose checkpoints must keep the inputs that they were trained on."""
     return _descend_from_halves(instance, slope_memory=0.9, slope_floor=0.05)
 
 
@@ -112,9 +121,10 @@ def _tabulate(
 def _choose_shown(stars: Stars, edges: Ints, live: Ints, chance: Floats, regret: Floats, shown: Bools) -> None:
     """Show an edge that a star plans to probe, or whose regret ranks well among its neighbours."""
     for index, edge in enumerate(live):
-        if chance[2 * edge] + chance[2 * edge + 1] > 0.01:
+        if chance[2 * edge] + chance[2 * edge + 1] > LEAST_CHANCE:
             continue
-        own, best, worst = regret[2 * edge] + regret[2 * edge + 1], GOOD_AT_BOTH_ENDS, 0
+        own = regret[2 * edge] + regret[2 * edge + 1]
+        best, worst = GOOD_AT_BOTH_ENDS, 0  # its better and its worse rank, of those at its two ends
         for end in range(2):
             vertex, better = edges[edge, end], 0
             for position in range(stars.first[vertex], stars.stop[vertex]):

@@ -16,13 +16,14 @@ from stochmatch_env.generators.unusual import Unusual
 from stochmatch_env.policy import PolicyLike
 
 VALIDATION_STREAM = 0xC0FFEE
-ROUNDS_EPISODES = 8  # on each instance, for the little that the control variate can do in rounds
+ROUNDS_EPISODES = 8  # on each validation instance, because in rounds the control variate removes little noise
 MIXES: dict[str, Callable[[int, int], Mix | Unusual]] = {
     "mix": Mix,
     "rounds-mix": RoundsMix,
     "unusual": Unusual,
     "rounds-unusual": functools.partial(Unusual, in_rounds=True),
 }
+MIX_EDGES = (10, 200)  # the range of a mix that names none
 VALIDATION_EDGES = 200  # an instance larger than this gets fewer episodes
 
 
@@ -36,14 +37,19 @@ class Curriculum:
         for instance in instances:
             if not instance.useful.any():
                 raise StochMatchError(f"{instance.name}: no probe can earn anything, so there is nothing to learn")
-        kinds = {instance.has_rounds: instance.name for instance in instances}
-        for name in settings.scenarios or ([] if instances else ["random"]):
+        kinds = {instance.has_rounds: instance.name for instance in instances}  # for each kind of play, an example
+        scenarios = settings.scenarios
+        if not scenarios and not instances:
+            scenarios = ("random",)
+        for name in scenarios:
             if name.partition(":")[0] in MIXES:
-                self._generators.append(mix := _parse_mix(name))
-                kinds[name.startswith("rounds-")] = name
+                mix = _parse_mix(name)
+                self._generators.append(mix)
                 sizes.append(PaddedSize(mix.most_edges, 2 * mix.most_edges + 10))
+                kinds[name.startswith("rounds-")] = name
             else:
-                self._generators.append(generator := make_generator(name))
+                generator = make_generator(name)
+                self._generators.append(generator)
                 sizes.append(generator.room)
                 kinds[generator.has_rounds] = name
         if len(kinds) > 1:
@@ -56,12 +62,15 @@ class Curriculum:
         self._validation = self._draw_validation(settings.validation_episodes)
 
     def __call__(self, rng: np.random.Generator) -> Instance:
-        pick = rng.integers(len(self.instances) + len(self._generators)) - len(self.instances)
-        return self.instances[pick] if pick < 0 else self._generators[pick](rng)
+        pick = rng.integers(len(self.instances) + len(self._generators))
+        if pick < len(self.instances):
+            return self.instances[pick]
+        return self._generators[pick - len(self.instances)](rng)
 
     def validate(self, policy: PolicyLike) -> float:
         """The mean share of the star bound, always on the same instances and existing edges."""
-        shares, episodes = [], ROUNDS_EPISODES if self.in_rounds else 1
+        episodes = ROUNDS_EPISODES if self.in_rounds else 1
+        shares = []
         for number, instance in enumerate(self._validation):
             earned = VALIDATION.simulate(policy, instance, episodes, VALIDATION_STREAM + number).mean
             shares.append(earned / star_bound(instance).value)
@@ -71,10 +80,14 @@ class Curriculum:
         return self.__dict__ | {"_validation": []}  # workers only draw instances
 
     def _draw_validation(self, episodes: int) -> list[Instance]:
-        rng, instances = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(VALIDATION_STREAM,))), []
+        rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(VALIDATION_STREAM,)))
+        instances = []
         spent = 0.0
-        for _ in range(10 * episodes):
-            if spent < episodes and star_bound(instance := self(rng)).value > 0:
+        for _ in range(10 * episodes):  # some draws can earn nothing, and are passed over
+            if spent >= episodes:
+                break
+            instance = self(rng)
+            if star_bound(instance).value > 0:
                 instances.append(instance)
                 spent += max(1, instance.num_edges / VALIDATION_EDGES)
         if not instances:
@@ -87,6 +100,8 @@ class Curriculum:
 def _parse_mix(name: str) -> Mix | Unusual:
     found = re.fullmatch(r"([a-z-]+)(?::(\d{1,5})\.\.(\d{1,5}))?", name)
     least = 2 if "unusual" in name else 6
-    if not found or not least <= int(found[2] or 10) <= int(found[3] or 200):
-        raise StochMatchError(f"write the mix with a range of edges from {least} up, as in mix:10..200, not {name!r}")
-    return MIXES[found[1]](int(found[2] or 10), int(found[3] or 200))
+    if found:
+        least_edges, most_edges = (int(found[2]), int(found[3])) if found[2] else MIX_EDGES
+        if least <= least_edges <= most_edges:
+            return MIXES[found[1]](least_edges, most_edges)
+    raise StochMatchError(f"write the mix with a range of edges from {least} up, as in mix:10..200, not {name!r}")

@@ -12,11 +12,11 @@ from stochmatch_env.files.safety.atomic import write_atomically
 from stochmatch_env.render.palette import BLUE, GREEN, GREY, ORANGE, PURPLE
 
 
-def draw_curve(scores: Sequence[float], steps_per_round: float, baselines: Mapping[str, float], path: Path) -> None:
+def draw_curve(scores: Sequence[float], steps_per_iteration: float, baselines: Mapping[str, float], path: Path) -> None:
     figure = Figure((7, 4), layout="constrained")
     axes = figure.subplots()
     axes.plot(
-        np.arange(len(scores)) * steps_per_round, scores, "o-", color=BLUE, label=f"agent, best {max(scores):.1%}"
+        np.arange(len(scores)) * steps_per_iteration, scores, "o-", color=BLUE, label=f"agent, best {max(scores):.1%}"
     )
     styles = zip((GREEN, ORANGE, PURPLE, GREY), ("--", "-.", ":", "--"), strict=True)
     for (name, score), (colour, dashes) in zip(baselines.items(), styles, strict=True):
@@ -26,5 +26,6 @@ def draw_curve(scores: Sequence[float], steps_per_round: float, baselines: Mappi
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside right upper", frameon=False)
-    figure.savefig(picture := io.BytesIO(), format="png", dpi=130)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=130)
     write_atomically(path, picture.getvalue())

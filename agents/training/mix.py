@@ -9,15 +9,20 @@ import numpy as np
 from stochmatch_env import Instance, make_generator
 from stochmatch_env.generators.random_graph import FAMILIES
 
+# One entry of each list is chosen uniformly, so an entry that is repeated comes more often.
 PATIENCES = [(1, 3), (1, 3), (1, 3), (2, 4), (2, 4), (1, 2), 2, 2, 3, 3, (1, 5), math.inf]
 PROBS = [(0.05, 0.95)] * 5 + [(0.05, 0.5), (0.05, 0.3), (0.4, 1.0)]
 SHARES = {"random": 0.54, "kidney": 0.14, "dating": 0.14, "crowdsourcing": 0.08, "ride-hailing": 0.08, "hiring": 0.02}
+RAISED_CAPACITIES = [[2], [2], [3], [1, 2, 3], [2, 3, 4]]
 DEADLINES = (2, 2, 2, 2, 3, 3, 3, 3, 3, 3, 4, 4, 6)
 
 
 @dataclass(frozen=True)
 class Mix:
-    """Aims at a number of edges that is log-uniform between the two bounds, and never has more."""
+    """A `callable(rng) -> Instance` over many scenarios, sizes, densities and patiences.
+
+    It aims at a number of edges that is log-uniform between the two bounds, and never has more.
+    """
 
     least_edges: int
     most_edges: int
@@ -51,15 +56,18 @@ class Mix:
             "hiring": {"positions": 2, "candidates": min(edges // 2, 30), "offers": patience},
         }
         name = str(rng.choice(list(SHARES), p=list(SHARES.values())))
-        return make_generator(name, **parameters[name], **({} if name == "random" else {"max_edges": edges}))(rng)
+        if name != "random":
+            parameters[name]["max_edges"] = edges
+        return make_generator(name, **parameters[name])(rng)
 
 
 @dataclass(frozen=True)
 class RoundsMix(Mix):
-    """The same with a deadline, and half the time with capacities. Some have the few levels of a sheet of ratings."""
+    """A `Mix` with a deadline, and often with capacities. Some have few levels of prob, like a sheet of ratings."""
 
     def __call__(self, rng: np.random.Generator) -> Instance:
-        instance, kind = super().__call__(rng), rng.random()
+        instance = super().__call__(rng)
+        kind = rng.random()
         capacity, count = np.ones(instance.num_vertices), instance.num_vertices
         if kind < 0.15:
             instance = self._admissions(instance.num_edges, rng)
@@ -69,7 +77,8 @@ class RoundsMix(Mix):
             capacity = instance.capacity.astype(np.float64)
         elif kind < 0.55:
             is_raised = rng.random(count) < rng.uniform(0.3, 1.3) if instance.side is None else instance.side == 1
-            capacity[is_raised] = rng.choice([[2], [2], [3], [1, 2, 3], [2, 3, 4]][rng.integers(5)], is_raised.sum())
+            choices = RAISED_CAPACITIES[rng.integers(len(RAISED_CAPACITIES))]
+            capacity[is_raised] = rng.choice(choices, is_raised.sum())
             instance = instance.replace(patience=instance.patience + (capacity - 1) * rng.integers(3))
         if rng.random() < 0.15:
             levels = rng.choice([2, 3, 5, 10])
@@ -86,7 +95,7 @@ class RoundsMix(Mix):
         return instance.replace(capacity=np.append(np.ones(students), places))
 
     def _dates(self, edges: int, rng: np.random.Generator) -> Instance:
-        """Dense and two-sided, where people differ widely in how often they say yes."""
+        """Draw a dense two-sided instance, in which people differ widely in how often they say yes."""
         left = max(round(math.sqrt(edges) * rng.uniform(0.8, 1)), 2)
         patience = PATIENCES[rng.integers(len(PATIENCES))] if rng.random() < 0.5 else 3
         instance = make_generator("dating", left=left, right=max(edges // left, 2), patience=patience)(rng)

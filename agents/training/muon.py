@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 MOMENTUM, WEIGHT_DECAY = 0.95, 0.02
+NEWTON_SCHULZ_STEPS = 5
 NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)  # Jordan et al.'s coefficients
 
 
@@ -25,7 +26,8 @@ class Muon(torch.optim.AdamW):
         for matrix in self._matrices:
             if matrix.grad is not None:
                 momentum = self.state[matrix].setdefault("exp_avg", torch.zeros_like(matrix))
-                update = _orthogonalized(matrix.grad.lerp(momentum.lerp_(matrix.grad, 1 - MOMENTUM), MOMENTUM))
+                momentum.lerp_(matrix.grad, 1 - MOMENTUM)
+                update = _orthogonalized(matrix.grad.lerp(momentum, MOMENTUM))  # Nesterov's look-ahead
                 # This scale gives the update the size of Adam's, so that one learning rate serves both.
                 matrix.mul_(1 - rate * WEIGHT_DECAY).sub_(update, alpha=0.2 * rate * max(matrix.shape[-2:]) ** 0.5)
                 matrix.grad = None  # so AdamW passes it over
@@ -33,11 +35,13 @@ class Muon(torch.optim.AdamW):
 
 
 def _orthogonalized(matrices: Tensor) -> Tensor:
+    """Bring the singular values of each matrix near 1, by Newton-Schulz steps."""
     if matrices.shape[-2] > matrices.shape[-1]:
         return _orthogonalized(matrices.mT).mT
-    (linear, cubic, quintic), stack = NEWTON_SCHULZ, matrices.reshape(-1, *matrices.shape[-2:])
+    linear, cubic, quintic = NEWTON_SCHULZ
+    stack = matrices.reshape(-1, *matrices.shape[-2:])
     stack = stack / (stack.norm(dim=(1, 2), keepdim=True) + 1e-9)
-    for _ in range(5):
+    for _ in range(NEWTON_SCHULZ_STEPS):
         gram = stack @ stack.mT
         stack = torch.baddbmm(stack, torch.baddbmm(gram, gram, gram, beta=cubic, alpha=quintic), stack, beta=linear)
     return stack.reshape(matrices.shape)

@@ -10,13 +10,13 @@ from agents.network.features import GraphBatch
 from agents.training import pooling
 from stochmatch_env.array_types import Floats
 
-STARTS_SMALL = ("to_half", "to_edge", "score", "value")  # so that every round starts near the identity
+STARTS_SMALL = ("to_half", "to_edge", "score", "value")  # so that every layer starts near the identity
 
 
 class GraphNetwork(nn.Module):
-    """Each edge has two halves, one at each end, and each half has a state.
+    """A message-passing network in which each edge has two halves, one at each end, and each half has a state.
 
-    In a round, every vertex pools its halves (mean and maximum). A half combines that with its own
+    In each layer, every vertex pools its halves (mean and maximum). A half combines that with its own
     state, and passes the result to both halves of its edge. The score of an edge is read from its two
     halves, and the value of a state is a sum over its vertices.
     """
@@ -26,12 +26,13 @@ class GraphNetwork(nn.Module):
         self.architecture = architecture
         self.tensors = nn.ParameterDict()
         for name, shape in (architecture.shapes() | architecture.critic_shapes()).items():
-            spread = 0.0 if name.endswith("bias") else (0.2 if name in STARTS_SMALL else 1.0) / shape[-2] ** 0.5
+            size = 0.2 if name in STARTS_SMALL else 1.0
+            spread = 0.0 if name.endswith("bias") else size / shape[-2] ** 0.5
             self.tensors[name] = nn.Parameter(spread * torch.randn(shape))
 
     def forward(self, batch: GraphBatch) -> tuple[Tensor, Tensor]:
         """The score of each edge, and the value of each state."""
-        layer, width = self.tensors, self.architecture.width
+        tensors, width = self.tensors, self.architecture.width
         ends, inputs, _, vertex_state, scale = (torch.as_tensor(part, device=self.device) for part in batch)
         owner = ends.flatten()
         pool = functools.partial(
@@ -41,15 +42,15 @@ class GraphNetwork(nn.Module):
         def join_halves(state: Tensor) -> Tensor:
             return torch.add(*state.view(-1, 2, width).unbind(dim=1))
 
-        state = torch.addmm(layer["embed_bias"], inputs.flatten(0, 1), layer["embed"]).relu_()
-        for step in range(self.architecture.rounds):
-            message = torch.addmm(layer["vertex_bias"][step], pool(state), layer["from_vertex"][step])
-            hidden = message.index_select(0, owner).addmm_(state, layer["from_half"][step]).relu_()
-            shared = join_halves(hidden) @ layer["to_edge"][step]
-            state = torch.addmm(state, hidden, layer["to_half"][step]).view(-1, 2, width)
+        state = torch.addmm(tensors["embed_bias"], inputs.flatten(0, 1), tensors["embed"]).relu_()
+        for layer in range(self.architecture.layers):
+            message = torch.addmm(tensors["vertex_bias"][layer], pool(state), tensors["from_vertex"][layer])
+            hidden = message.index_select(0, owner).addmm_(state, tensors["from_half"][layer]).relu_()
+            shared = join_halves(hidden) @ tensors["to_edge"][layer]
+            state = torch.addmm(state, hidden, tensors["to_half"][layer]).view(-1, 2, width)
             state = (state + shared.unsqueeze(1)).flatten(0, 1)
-        scores = torch.addmm(layer["head_bias"], join_halves(state), layer["head"]).relu_() @ layer["score"]
-        worth = torch.addmm(layer["critic_bias"], pool(state), layer["critic"]).relu_() @ layer["value"]
+        scores = torch.addmm(tensors["head_bias"], join_halves(state), tensors["head"]).relu_() @ tensors["score"]
+        worth = torch.addmm(tensors["critic_bias"], pool(state), tensors["critic"]).relu_() @ tensors["value"]
         return scores.squeeze(1), scale * torch.zeros_like(scale).index_add(0, vertex_state, worth.squeeze(1))
 
     @property

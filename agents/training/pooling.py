@@ -11,7 +11,10 @@ from stochmatch_env.runtime.compiled import tight_kernel
 
 
 def pool(state: Tensor, owner: Tensor, share: Tensor) -> Tensor:
-    """For each vertex, the mean over its halves, then their maximum with 0. `share` is 1 over its degree."""
+    """Pool the halves of each vertex. A row holds their mean, and then their maximum or 0 if that is larger.
+
+    `owner` is the vertex of each half, and `share` is 1 over each vertex's degree.
+    """
     if state.device.type == "cpu":
         return _CompiledPool.apply(state, owner, share)  # type: ignore[no-any-return,no-untyped-call]
     return pool_with_torch(state, owner, share)
@@ -42,15 +45,11 @@ class _CompiledPool(torch.autograd.Function):
 
 @tight_kernel
 def _forward(state: Floats, owner: Ints, share: Floats, winner: Ints, pooled: Floats) -> None:
+    """Write `pooled`, and into `winner` the half that gave each maximum, which alone gets its gradient."""
     width = state.shape[1]
     for half, vertex in enumerate(owner):
-        own, mean, most, best, part = (
-            state[half],
-            pooled[vertex, :width],
-            pooled[vertex, width:],
-            winner[vertex],
-            share[vertex],
-        )
+        own, best, part = state[half], winner[vertex], share[vertex]
+        mean, most = pooled[vertex, :width], pooled[vertex, width:]
         for unit in range(width):
             mean[unit] += part * own[unit]
         for unit in range(width):
@@ -63,12 +62,7 @@ def _forward(state: Floats, owner: Ints, share: Floats, winner: Ints, pooled: Fl
 def _backward(slope: Floats, owner: Ints, share: Floats, winner: Ints, by_half: Floats) -> None:
     width = by_half.shape[1]
     for half, vertex in enumerate(owner):
-        own, mean, most, best, part = (
-            by_half[half],
-            slope[vertex, :width],
-            slope[vertex, width:],
-            winner[vertex],
-            share[vertex],
-        )
+        own, best, part = by_half[half], winner[vertex], share[vertex]
+        mean, most = slope[vertex, :width], slope[vertex, width:]
         for unit in range(width):
             own[unit] = part * mean[unit] + np.float32(best[unit] == half) * most[unit]

@@ -15,7 +15,9 @@ from stochmatch_env.remainder import remaining_instance
 from stochmatch_env.rounds_env import StochMatchRoundsEnv
 from stochmatch_env.runtime.draws import KEY_LIMIT
 
-SAMPLES, MAX_SCORE, MAX_DRAWS = 4, 10, 1000
+SAMPLES = 4  # the outcomes of a round that its reward is averaged over
+MAX_SCORE = 10
+MAX_DRAWS = 1000  # the instances that a reset tries, to find one with a round to score
 
 
 class WholeRounds(gymnasium.Wrapper[Observation, np.ndarray, Observation, int]):
@@ -28,7 +30,8 @@ class WholeRounds(gymnasium.Wrapper[Observation, np.ndarray, Observation, int]):
     def __init__(self, env: StochMatchRoundsEnv, architecture: Architecture) -> None:
         super().__init__(env)
         self._sees_queues = architecture.sees_queues
-        self._game, edges = env, env.room.edges
+        self._game = env
+        edges = env.room.edges
         self.action_space = spaces.Box(-MAX_SCORE, MAX_SCORE, (edges,))
         self._boxes: dict[str, Any] = {
             "ends": spaces.Box(0, 2 * edges, (2 * edges,), np.int32),
@@ -51,8 +54,10 @@ class WholeRounds(gymnasium.Wrapper[Observation, np.ndarray, Observation, int]):
         view, key = self._view, int(self.np_random.integers(KEY_LIMIT))
         offers = view.offers(action[: len(view.shown)].astype(np.float32))
         reward = round_value(self._state, view, offers, SAMPLES, key, self._planned_value) - view.value
-        for edge in [*self._useful[view.shown[offers]].tolist(), self._game.room.edges]:
-            obs, _, terminated, _, _ = self._game.step(edge)
+        for edge in self._useful[view.shown[offers]].tolist():
+            self._game.step(edge)
+        send = self._game.room.edges
+        obs, _, terminated, _, _ = self._game.step(send)
         goes_on = not terminated and self._look(obs)
         return self._observe(), reward / self._unit, not goes_on, False, {}
 
@@ -60,7 +65,7 @@ class WholeRounds(gymnasium.Wrapper[Observation, np.ndarray, Observation, int]):
         return view_round(state, self._sees_queues).value
 
     def _look(self, obs: Observation) -> bool:
-        """Whether there is a round to score."""
+        """Build the view of the next round, and return whether there is one to score."""
         rest = remaining_instance(self._game.instance, obs)
         self._useful = np.flatnonzero(rest.useful)
         if rest.deadline == 1 or not len(self._useful):
@@ -70,7 +75,9 @@ class WholeRounds(gymnasium.Wrapper[Observation, np.ndarray, Observation, int]):
         return True
 
     def _observe(self) -> Observation:
-        graph, obs = self._view.graph, {key: np.zeros(box.shape, box.dtype) for key, box in self._boxes.items()}
-        obs["ends"][: graph.ends.size], obs["inputs"][: graph.inputs.size] = graph.ends.ravel(), graph.inputs.ravel()
+        graph = self._view.graph
+        obs = {key: np.zeros(box.shape, box.dtype) for key, box in self._boxes.items()}
+        obs["ends"][: graph.ends.size] = graph.ends.ravel()
+        obs["inputs"][: graph.inputs.size] = graph.inputs.ravel()
         obs["sizes"][:] = len(graph.ends), graph.num_vertices, graph.scale / self._unit
         return obs

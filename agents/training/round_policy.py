@@ -15,7 +15,7 @@ from agents.training.network import GraphNetwork
 NOISE = 0.25
 
 
-class RoundPolicy(MultiInputActorCriticPolicy):
+class WholeRoundsPolicy(MultiInputActorCriticPolicy):
     def __init__(
         self,
         observation_space: spaces.Dict,
@@ -41,7 +41,7 @@ class RoundPolicy(MultiInputActorCriticPolicy):
         return self._judge(obs)[2]
 
     def _build(self, lr_schedule: Schedule) -> None:
-        """The graph network takes the place of the layers that would be built here."""
+        """Build nothing: the graph network replaces the layers that would be built here."""
 
     def _judge(self, obs: dict[str, Tensor]) -> tuple[Tensor, Tensor, Tensor]:
         """The padded scores, which of them are real, and the values."""

@@ -24,6 +24,7 @@ from agents.training.settings import Settings
 from agents.training.stopwatch import Stopwatch
 from baselines.policies import suited_policies
 from stochmatch_env import StochMatchError, make_policy
+from stochmatch_env.array_types import Floats
 from stochmatch_env.runtime.memory import keep_freed_memory
 
 BASELINES = ("planner", "matching", "greedy-expected", "greedy-weight", "attenuated")
@@ -33,7 +34,10 @@ MOMENTS = ("step", "exp_avg", "exp_avg_sq")
 
 @dataclasses.dataclass
 class Run:
-    """Resumes what the folder holds if that has the same settings, and refuses to overwrite anything else."""
+    """A training run: its network, its record and its folder.
+
+    It resumes what the folder holds if that has the same settings, and refuses to overwrite anything else.
+    """
 
     out: Path
     settings: Settings
@@ -50,45 +54,29 @@ class Run:
         plan = {
             "settings": dataclasses.asdict(self.settings),
             "instances": [{"name": instance.name, "digest": instance.digest} for instance in self.curriculum.instances],
-            "started_from": self.start and self.start.training,
+            "started_from": self.start.training if self.start else None,
         }
-        self.record: dict[str, Any] = json.loads(json.dumps(plan))
-        self._saved = load_checkpoint(self.out / "last") if (self.out / "last" / INDEX).exists() else None
-        if self._saved:  # a setting that its release did not have stood at the default
-            self._saved.training["settings"] = DEFAULTS_SINCE_RELEASE | self._saved.training.get("settings", {})
-        is_other = any(self._saved.training.get(key) != self.record[key] for key in plan) if self._saved else False
-        if is_other or (not self._saved and (self.out / INDEX).exists()):
-            remedy = "repeat its command to resume it, or change --out"
-            raise StochMatchError(f"{self.out} holds another run, or another release's recipe; {remedy}")
+        self.record: dict[str, Any] = json.loads(json.dumps(plan))  # as it reads once saved, so the two compare
+        self._saved = self._load_same_run()
         torch.manual_seed(self.settings.seed)
         torch.set_num_threads(1)  # the batches are too small to gain from more, and sums keep one order
-        in_rounds, whole = self.curriculum.in_rounds, self._saved or self.start
-        origin, self._partner = (whole.network(kind) if whole else None for kind in (in_rounds, not in_rounds))
-        if in_rounds:
-            fresh = Architecture(self.settings.width, plays_rounds=True, sees_queues=True)
-        else:
-            fresh = Architecture(self.settings.width, sees_split=True, sees_cycles=True)
-        self.network = GraphNetwork(origin.architecture if origin else fresh)
-        if origin:
-            self.network.restore(origin.tensors)
+        earlier, in_rounds = self._saved or self.start, self.curriculum.in_rounds
+        self._partner = earlier.network(not in_rounds) if earlier else None
+        self.network = self._build_network(earlier.network(in_rounds) if earlier else None)
         self.network.to(_checked_device(self.device))
         self._optimizer: torch.optim.Optimizer | None = None
         if self._saved:
             self.record = self._saved.training
             self._publish()
         else:
-            self.report("validating the baselines", 0)
-            self.stopwatch.switch("validating")
-            self.record["baselines"] = {
-                name: self.curriculum.validate(make_policy(name)) for name in suited_policies(BASELINES, in_rounds)
-            }
+            self._validate_baselines()
             self.record["validation"] = []
-            self.finish_round(0)
+            self.finish_iteration(0)  # scores and saves the agent as it starts
         self.stopwatch.switch("starting")
 
     @property
-    def round(self) -> int:
-        """How many are finished."""
+    def iteration(self) -> int:
+        """The number of the current iteration, from 0. That is also how many are finished."""
         return len(self.record["validation"]) - 1
 
     def agent(self) -> Checkpoint:
@@ -97,52 +85,90 @@ class Run:
     def scratch(self, name: str) -> Path:
         return self.out / "last" / name
 
-    def show(self, what: str, done_of_round: float) -> None:
+    def show(self, what: str, done_of_iteration: float) -> None:
         best = max(self.record["validation"])
-        self.report(f"{what}; best {best:.2%} of the star bound", (self.round + done_of_round) / self.settings.rounds)
+        self.report(
+            f"{what}; best {best:.2%} of the star bound",
+            (self.iteration + done_of_iteration) / self.settings.iterations,
+        )
 
     def adopt(self, optimizer: torch.optim.Optimizer) -> torch.optim.Optimizer:
-        """Save this optimiser with each round, and give it the state that was saved last."""
+        """Save this optimiser with each iteration, and give it the state that was saved last."""
         self._optimizer = optimizer
         tensors = self._saved.tensors if self._saved else {}
         for name, parameter in self.network.tensors.items():
             for moment in MOMENTS:
-                if (saved := tensors.get(f"{moment}.{name}")) is not None:
+                saved = tensors.get(f"{moment}.{name}")
+                if saved is not None:
                     device = "cpu" if moment == "step" else parameter.device
                     optimizer.state[parameter][moment] = torch.tensor(saved, device=device)
         return optimizer
 
-    def finish_round(self, steps: int) -> None:
+    def finish_iteration(self, steps: int) -> None:
+        """Validate the agent, and save all that is needed to resume. It has just learned from `steps` states."""
         self.stopwatch.switch("validating")
         self.stopwatch.steps += steps
         agent = self.agent()
         if not all(parameter.isfinite().all() for parameter in self.network.parameters()):
             raise CheckpointError(f"training diverged; {self.out} keeps the best agent so far. Lower the learning rate")
         self.record["validation"].append(self.curriculum.validate(Learned(agent)))
-        moments = {
-            f"{moment}.{name}": tensor.cpu().numpy()
-            for name, parameter in self.network.tensors.items()
-            for moment, tensor in (self._optimizer.state.get(parameter, {}) if self._optimizer else {}).items()
-        }
-        save_checkpoint(dataclasses.replace(agent, tensors=agent.tensors | moments), self.out / "last")
+        save_checkpoint(dataclasses.replace(agent, tensors=agent.tensors | self._moments()), self.out / "last")
         self._publish()
 
+    def _load_same_run(self) -> Checkpoint | None:
+        """The latest state of this run, or None if it has not begun. A folder that holds another run is refused."""
+        if (self.out / "last" / INDEX).exists():
+            saved = load_checkpoint(self.out / "last")
+            # A setting that its release did not have stood at the default.
+            saved.training["settings"] = DEFAULTS_SINCE_RELEASE | saved.training.get("settings", {})
+            if all(saved.training.get(key) == value for key, value in self.record.items()):
+                return saved
+        elif not (self.out / INDEX).exists():
+            return None
+        remedy = "repeat its command to resume it, or change --out"
+        raise StochMatchError(f"{self.out} holds another run, or another release's recipe; {remedy}")
+
+    def _build_network(self, origin: Checkpoint | None) -> GraphNetwork:
+        if origin:
+            network = GraphNetwork(origin.architecture)
+            network.restore(origin.tensors)
+            return network
+        if self.curriculum.in_rounds:
+            return GraphNetwork(Architecture(self.settings.width, plays_rounds=True, sees_queues=True))
+        return GraphNetwork(Architecture(self.settings.width, sees_split=True, sees_cycles=True))
+
+    def _validate_baselines(self) -> None:
+        self.report("validating the baselines", 0)
+        self.stopwatch.switch("validating")
+        names = suited_policies(BASELINES, self.curriculum.in_rounds)
+        self.record["baselines"] = {name: self.curriculum.validate(make_policy(name)) for name in names}
+
+    def _moments(self) -> dict[str, Floats]:
+        """The optimiser's state, under the names that `adopt` looks for."""
+        if self._optimizer is None:
+            return {}
+        return {
+            f"{moment}.{name}": tensor.cpu().numpy()
+            for name, parameter in self.network.tensors.items()
+            for moment, tensor in self._optimizer.state.get(parameter, {}).items()
+        }
+
     def _publish(self) -> None:
-        """It is repeated on resuming, in case the run was killed just before."""
-        scores, steps_per_round = self.record["validation"], self.settings.steps / self.settings.rounds
+        """Write the best agent, the log and the curve. Resuming repeats this, in case a kill came just before."""
+        scores = self.record["validation"]
+        steps_per_iteration = self.settings.steps / self.settings.iterations
         if scores[-1] == max(scores) or self.settings.keeps_last:
             save_checkpoint(self.agent(), self.out)
         with SummaryWriter(self.out / "tensorboard" / "validation") as writer:
-            writer.add_scalar("validation/share_of_star_bound", scores[-1], round(self.round * steps_per_round))
-        draw_curve(scores, steps_per_round, self.record["baselines"], self.out / "learning-curve.png")
+            writer.add_scalar("validation/share_of_star_bound", scores[-1], round(self.iteration * steps_per_iteration))
+        draw_curve(scores, steps_per_iteration, self.record["baselines"], self.out / "learning-curve.png")
 
 
 def _checked_device(name: str) -> torch.device:
+    chosen = name
+    if name == "auto":
+        chosen = "cuda" if torch.cuda.is_available() else "cpu"
     try:
-        return (
-            torch.ones(1, device=("cuda" if torch.cuda.is_available() else "cpu") if name == "auto" else name)
-            .add(1)
-            .device
-        )
+        return torch.ones(1, device=chosen).add(1).device  # some devices fail only once they have to compute
     except (RuntimeError, AssertionError, ImportError) as error:
         raise StochMatchError(f"cannot use the device {name!r}: {str(error).splitlines()[0][:200]}") from None

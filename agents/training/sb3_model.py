@@ -18,11 +18,17 @@ from stochmatch_env.episode import Observation, PaddedSize, observation_boxes, r
 
 
 def sb3_policy(model: Any, vec_normalize: Any = None) -> Policy:
-    """SB3's files hold pickles: open only your own.
+    """Turn a Stable-Baselines3 or sb3-contrib model into a policy. Its files hold pickles, so open only your own.
 
     Args:
         model: A model, or the path of its zip file.
         vec_normalize: The `VecNormalize` that it was trained under, or the path that its `save` wrote.
+
+    Returns:
+        A policy that takes the model's favourite legal action. With a `GraphPolicy` it plays instances of any size.
+
+    Raises:
+        CheckpointError: If the model cannot be loaded, or does not fit the observations of `StochMatch-v0`.
     """
     is_file = isinstance(model, str | os.PathLike)
     if not (is_file or hasattr(model, "policy")):
@@ -89,8 +95,11 @@ def _shapes(space: Any) -> dict[str, tuple[int, ...]]:
 
 
 def _saw_normalized_observations(attributes: dict[str, Any]) -> bool:
-    """A saved model holds no statistics. But only under VecNormalize does it keep a raw observation beside the
-    last one that it saw, and that one shows whether more than the rewards were normalised."""
+    """Whether a model was trained on normalised observations, which its file does not say outright.
+
+    A saved model holds no statistics. But only under VecNormalize does it keep a raw observation beside the last one
+    that it saw, and that one shows whether more than the rewards were normalised.
+    """
     raw, seen = attributes.get("_last_original_obs"), attributes.get("_last_obs")
     if not isinstance(raw, dict):
         return False

@@ -20,16 +20,30 @@ from stochmatch_env.episode import Observation
 from stochmatch_env.instance import MAX_WEIGHT
 from stochmatch_env.utils.arguments import require
 
-NEVER = -1e8
+NEVER = -1e8  # the logit of an action that must not be taken
 MAX_KEPT_BYTES = 2**28
 BY_EDGE = ("edge_u", "edge_v", "weight", "prob")
 
 
 class GraphPolicy(MaskableMultiInputActorCriticPolicy):
-    """Use as `MaskablePPO(GraphPolicy, gym.make("StochMatch-v0"))`.
+    """The graph network as a policy for sb3-contrib: `MaskablePPO(GraphPolicy, gym.make("StochMatch-v0"))`.
 
-    It reads the mask from the observation, so it is legal even where `predict` is given no mask.
-    No weight is negative, so stopping early never pays: it stops only when no edge is free.
+    Its weights are shared by all edges, so what it learns plays instances of any size. It reads the mask from the
+    observation, so it is legal even where `predict` is given no mask. No weight is negative, so stopping early never
+    pays: it stops only when no edge is free. It needs raw observations, not those of `VecNormalize`.
+
+    `MaskablePPO` gives the first three arguments. Give the others in its `policy_kwargs`.
+
+    Args:
+        observation_space: The dictionary space of `StochMatch-v0`.
+        action_space: An action for each edge, and one to stop.
+        lr_schedule: The learning rate, as a function of the share of training that remains.
+        architecture: The size of a new network. The default is `Architecture()`.
+        network: A network to go on training, instead of a new one.
+        **arguments: Further arguments of sb3-contrib's policy, such as `optimizer_class`.
+
+    Raises:
+        StochMatchError: If the spaces are not those of `StochMatch-v0`.
     """
 
     def __init__(
@@ -50,7 +64,11 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         self.optimizer = self.optimizer_class(self.parameters(), **{"lr": lr_schedule(1), **self.optimizer_kwargs})
 
     def checkpoint(self) -> Checkpoint:
-        """For `save_checkpoint`, or for `make_policy("learned", checkpoint=...)`."""
+        """Copy the current weights into a form that plays without torch.
+
+        Returns:
+            A checkpoint for `save_checkpoint`, or for `make_policy("learned", checkpoint=...)`.
+        """
         return Checkpoint(self.architecture, self.network.export())
 
     def forward(
@@ -73,7 +91,7 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         return self._judge(obs, None)[1]
 
     def _build(self, lr_schedule: Schedule) -> None:
-        """The graph network takes the place of the layers that would be built here."""
+        """Build nothing: the graph network replaces the layers that would be built here."""
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"architecture": self.architecture}
@@ -83,22 +101,19 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         if not mode:  # a rollout or a prediction begins
             self._graphs, self._kept_bytes = {}, 0
 
-    def _describe(self, edges: Ints, weight: Floats, prob: Floats, left: Ints, split_features: Floats | None) -> Graph:
-        """Each epoch meets the states of the rollout again, so their graphs are kept until the next one."""
+    def _graph_of(self, edges: Ints, weight: Floats, prob: Floats, left: Ints, split_features: Floats | None) -> Graph:
+        """Build a state's graph. Each epoch meets the rollout's states again, so it is kept for that rollout."""
         key = b"".join(array.tobytes() for array in (edges, weight, prob, left, split_features) if array is not None)
-        if (graph := self._graphs.get(key)) is None:
+        graph = self._graphs.get(key)
+        if graph is None:
             graph = probe_graph(edges, weight, prob, left, split_features, self.network.architecture.sees_cycles)
             if self._kept_bytes < MAX_KEPT_BYTES:
-                self._graphs[key], self._kept_bytes = graph, self._kept_bytes + len(key) + graph.inputs.nbytes
+                self._graphs[key] = graph
+                self._kept_bytes += len(key) + graph.inputs.nbytes
         return graph
 
-    def _judge(self, obs: dict[str, Tensor], action_masks: Any) -> tuple[MaskableDistribution, Tensor]:
-        sees_split = self.network.architecture.sees_split
-        if sees_split and "split_features" not in obs:
-            raise StochMatchError("this network needs the star split: wrap a StochMatchVecEnv in WithSplit")
-        seen = {key: tensor.cpu().numpy() for key, tensor in obs.items()}
-        _check_observations(seen)
-        shown = seen["shown"] * seen["action_mask"][:, :-1] if sees_split else seen["action_mask"][:, :-1]
+    def _graphs_of(self, seen: Observation, shown: np.ndarray) -> list[Graph]:
+        """A graph for each observation, of the edges that `shown` marks."""
         state, action = np.nonzero(shown)
         edges = np.column_stack([seen["edge_u"][state, action], seen["edge_v"][state, action]]).astype(np.int32)
         require(
@@ -106,18 +121,33 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
             "the mask allows an edge with no patience left at one end",
         )
         weight, prob = (seen[key][state, action].astype(np.float64) for key in ("weight", "prob"))
-        split_features = seen["split_features"].reshape(*shown.shape, 2, -1)[state, action] if sees_split else None
-        left, cuts = seen["patience"].astype(np.int32), np.searchsorted(state, np.arange(len(shown) + 1)).tolist()
-        graphs = [
-            self._describe(
-                edges[own], weight[own], prob[own], left[row], None if split_features is None else split_features[own]
-            )
-            for row, own in enumerate(map(slice, cuts, cuts[1:]))
-        ]
-        scores, values = self.network(GraphBatch.of(graphs))
+        left = seen["patience"].astype(np.int32)
+        split_features = None
+        if self.network.architecture.sees_split:
+            split_features = seen["split_features"].reshape(*shown.shape, 2, -1)[state, action]
+        cuts = np.searchsorted(state, np.arange(len(shown) + 1)).tolist()
+        graphs = []
+        for row in range(len(shown)):
+            own = slice(cuts[row], cuts[row + 1])
+            own_split = None if split_features is None else split_features[own]
+            graphs.append(self._graph_of(edges[own], weight[own], prob[own], left[row], own_split))
+        return graphs
+
+    def _judge(self, obs: dict[str, Tensor], action_masks: Any) -> tuple[MaskableDistribution, Tensor]:
+        """The distribution of the action in each observation, and its value."""
+        sees_split = self.network.architecture.sees_split
+        if sees_split and "split_features" not in obs:
+            raise StochMatchError("this network needs the star split: wrap a StochMatchVecEnv in WithSplit")
+        seen = {key: tensor.cpu().numpy() for key, tensor in obs.items()}
+        _check_observations(seen)
+        shown = seen["action_mask"][:, :-1]
+        if sees_split:
+            shown = seen["shown"] * shown
+        scores, values = self.network(GraphBatch.of(self._graphs_of(seen, shown)))
         logits = scores.new_full(obs["action_mask"].shape, NEVER)
+        state, action = np.nonzero(shown)
         logits[state, action] = scores
-        logits[np.flatnonzero(~shown.any(axis=1)), -1] = 0
+        logits[np.flatnonzero(~shown.any(axis=1)), -1] = 0  # it stops only where no edge is shown
         distribution = self.action_dist.proba_distribution(logits)
         if action_masks is not None:
             distribution.apply_masking(action_masks)
@@ -138,7 +168,7 @@ def _require_fitting_spaces(observation_space: spaces.Space[Any], action_space: 
 
 
 def _check_observations(seen: Observation) -> None:
-    """Compiled code indexes with these arrays, and takes roots and logarithms of them."""
+    """Refuse arrays of a wrong shape or range. Compiled code indexes with them, and takes roots and logarithms."""
     require(seen.keys() >= {*BY_EDGE, "patience", "action_mask"}, "GraphPolicy needs the observations of StochMatch-v0")
     (count, actions), vertices = seen["action_mask"].shape, seen["patience"].shape[-1]
     require(seen["patience"].shape == (count, vertices), "'patience' needs a row for each observation")
@@ -154,9 +184,12 @@ def _check_observations(seen: Observation) -> None:
     }
     for key, most in limits.items():
         values = seen[key]
-        is_valid = (values >= 0) & (values <= most) & (key in ("weight", "prob") or values == values.round())
+        is_count = key not in ("weight", "prob")
+        is_valid = (values >= 0) & (values <= most)
+        if is_count:
+            is_valid &= values == values.round()
         if not is_valid.all():
-            kind = "numbers" if key in ("weight", "prob") else "whole numbers"
+            kind = "whole numbers" if is_count else "numbers"
             raise StochMatchError(
                 f"{key!r} holds {values[~is_valid][0]:g}, and GraphPolicy needs {kind} from 0 to {most:g}; "
                 "it reads raw observations, so leave out VecNormalize or give it norm_obs=False"

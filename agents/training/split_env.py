@@ -12,7 +12,7 @@ from stochmatch_env.episode import Observation
 
 
 class WithSplit(VecEnvWrapper):
-    """`split_features` and `shown` hold what a `SplitView` sees, and `weight` is in its standard units.
+    """Adds `split_features` and `shown`, which hold what a `SplitView` sees, and gives `weight` in its standard units.
 
     A probe's reward is minus what it costs the star bound in expectation. An episode's rewards add up to its
     return less the first bound, on average, so the best policy is the same.
@@ -21,7 +21,8 @@ class WithSplit(VecEnvWrapper):
     def __init__(self, venv: StochMatchVecEnv, architecture: Architecture | None = None) -> None:
         self._architecture = architecture or Architecture(sees_split=True)
         assert isinstance(venv.observation_space, spaces.Dict)
-        self._batch, edges = venv.batch, venv.batch.padded_size.edges
+        self._batch = venv.batch
+        edges = venv.batch.padded_size.edges
         self._views: dict[int, SplitView] = {}
         self._rewards = np.zeros(venv.num_envs, np.float32)
         added = {
@@ -57,6 +58,8 @@ class WithSplit(VecEnvWrapper):
             if restarted[row]:
                 self._views[row] = SplitView(self._batch.instance(row), self._architecture)
             view = self._views[row]
-            edges, split_features[row, edges] = view.look(obs["action_mask"][row], obs["patience"][row])
-            shown[row, edges], weight[row, : view.instance.num_edges] = 1, view.instance.weight
+            edges, values = view.look(obs["action_mask"][row], obs["patience"][row])
+            split_features[row, edges] = values
+            shown[row, edges] = 1
+            weight[row, : view.instance.num_edges] = view.instance.weight
         return obs | {"weight": weight, "shown": shown, "split_features": split_features.reshape(self.num_envs, -1)}

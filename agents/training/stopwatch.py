@@ -8,7 +8,8 @@ class Stopwatch:
     """Time counts towards the part that was last switched to."""
 
     def __init__(self) -> None:
-        self.steps, self.seconds = 0, defaultdict[str, float](float)
+        self.steps = 0
+        self.seconds: defaultdict[str, float] = defaultdict(float)
         self._part, self._since = "starting", time.perf_counter()
 
     def switch(self, part: str) -> None:
@@ -18,6 +19,7 @@ class Stopwatch:
 
     def summary(self) -> str:
         self.switch(self._part)
-        total, parts = sum(self.seconds.values()), sorted(self.seconds.items(), key=lambda part: -part[1])
+        total = sum(self.seconds.values())
+        parts = sorted(self.seconds.items(), key=lambda part: -part[1])
         shares = ", ".join(f"{part} {seconds / total:.0%}" for part, seconds in parts)
         return f"{self.steps:,} steps in {total:,.0f} s, {self.steps / total:,.0f} a second: {shares}."

@@ -28,23 +28,44 @@ def train(
     show: Callable[[str, float], object] = lambda *_: None,
     stopwatch: Stopwatch | None = None,
 ) -> Checkpoint:
-    """Train, or resume the same run in `out`. Returns the best agent, which `out` also holds.
+    """Train an agent, or resume the same run if `out` already holds a part of it. This needs the `train` extra.
 
-    `workers` or a Dask `scheduler` gather the examples for imitation; the result does not depend on them.
+    Args:
+        out: The run's folder. It gets the best agent, all that is needed to resume, and the learning curve.
+        settings: What to learn from, how, and for how long. The default is `Settings()`.
+        instances: Your own instances to learn from, beside any scenarios of the settings. Either all that it learns
+            from is played in rounds, or none is.
+        start: An agent to go on training. Its network for the other kind of play is kept unchanged. By default the
+            network starts from scratch.
+        device: A device of torch, such as "cpu", "cuda" or "mps". "auto" takes "cuda" if there is one.
+        workers: How many processes gather examples; PPO gathers none. The result does not depend on it.
+        scheduler: The address of a Dask cluster that gathers them instead.
+        show: Is called with a few words on what is happening, and the share of the run that is done.
+        stopwatch: Collects how long each part of training takes.
+
+    Returns:
+        The best agent by validation, or the last one under `keeps_last`. `out` holds it too.
+
+    Raises:
+        StochMatchError: If `out` holds another run, the instances have nothing to teach, or training diverges.
     """
     settings = settings or Settings()
     stopwatch = stopwatch or Stopwatch()
     run = Run(Path(out), settings, Curriculum(settings, instances), start, device, workers, scheduler, show, stopwatch)
-    (reinforce if settings.method == "ppo" else imitate)(run)
+    if settings.method == "ppo":
+        reinforce(run)
+    else:
+        imitate(run)
     return load_checkpoint(out)
 
 
 def follow_recipe(out: Path, **options: Any) -> Checkpoint:
-    """Each stage is a run in a folder of its own, and `out` gets both networks. `options` go to `train`."""
+    """Train both networks of `RECIPE`, each in a subfolder, and save them in `out`. `options` go to `train`."""
     if (out / INDEX).exists() and not (out / "stage-1").exists():
         raise StochMatchError(f"{out} holds another run; change --out")
     for_probes, for_rounds = (
         train(out / f"stage-{number}", stage, **options) for number, stage in enumerate(RECIPE, 1)
     )
-    save_checkpoint(agent := dataclasses.replace(for_probes, partner=for_rounds), out)
+    agent = dataclasses.replace(for_probes, partner=for_rounds)
+    save_checkpoint(agent, out)
     return agent

@@ -18,7 +18,19 @@ from stochmatch_env.utils.arguments import accepts_config, require
 
 
 class StochMatchVecEnv(VecEnv):
-    """`StochMatchEnv` describes the game and its arguments."""
+    """Many episodes of `StochMatch-v0` as a Stable-Baselines3 `VecEnv`, stepped together in compiled code.
+
+    `StochMatchEnv` explains the game. An episode that ends restarts in the same step, and its last observation is in
+    `info["terminal_observation"]`. All environments draw from one random stream, which the first one's seed fixes.
+
+    Args:
+        num_envs: The number of environments.
+        instance: An `Instance`, or the path of a file, to play in every episode.
+        generator: A scenario's name, or a `callable(rng) -> Instance`. The default is "random".
+        reward: "realized" pays the weight of each match, and "expected" pays weight x prob for every probe.
+        max_edges: E, the number of edges to pad to. By default it comes from the instance or the generator.
+        max_vertices: V, the number of vertices to pad to, with the same default.
+    """
 
     @accepts_config
     def __init__(
@@ -43,7 +55,13 @@ class StochMatchVecEnv(VecEnv):
         super().__init__(num_envs, *single_spaces)
 
     def reset(self) -> VecEnvObs:
-        """Applies what `seed` and `set_options` were given. As in `DummyVecEnv`, that holds for this reset only."""
+        """Start a new episode in every environment.
+
+        What `seed` and `set_options` were given applies to this reset only, as in `DummyVecEnv`.
+
+        Returns:
+            The observations, with a row for each environment.
+        """
         if self._seeds[0] is not None:
             self._rng = np.random.default_rng(self._seeds[0])
         require(len(self._options) == self.num_envs, f"give one dictionary of options, or {self.num_envs} of them")
@@ -70,6 +88,11 @@ class StochMatchVecEnv(VecEnv):
         return self.batch.observe(), reward.astype(np.float32), terminated | truncated, infos
 
     def action_masks(self) -> Bools:
+        """Show the legal actions of all environments, under the name that sb3-contrib looks for.
+
+        Returns:
+            Booleans of the shape (num_envs, E + 1), True for each legal action.
+        """
         return self.batch.state.mask.astype(np.bool_)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> Any:

@@ -11,11 +11,11 @@ from agents.network.features import Graph
 from stochmatch_env.array_types import Floats
 from stochmatch_env.files.safety.atomic import write_atomically
 
-CHOICES = 16  # the rounds that one example can hold
+CHOICES = 16  # the most candidate rounds that one example compares
 
 
 class Example(NamedTuple):
-    """All in multiples of the graph's scale.
+    """A state, and what the teacher says of the choices in it. All values are multiples of the graph's scale.
 
     Attributes:
         regret: What each choice loses against the best. A choice is an edge, or in rounds a column of `offers`.
@@ -34,9 +34,10 @@ def save_examples(examples: list[Example], path: str | os.PathLike[str]) -> None
         "ends": np.concatenate([example.graph.ends for example in examples]),
         "inputs": np.concatenate([example.graph.inputs for example in examples]),
         "regret": np.concatenate([example.regret for example in examples]),
-        "states": np.array([(len(graph.ends), *graph[2:], gap) for graph, _, gap, _ in examples]),
+        "states": np.array([(len(graph.ends), graph.num_vertices, graph.scale, gap) for graph, _, gap, _ in examples]),
     }
-    if offers := [example.offers for example in examples if example.offers is not None]:
+    offers = [example.offers for example in examples if example.offers is not None]
+    if offers:
         tensors["offers"] = np.concatenate(offers)
     write_atomically(path, safetensors.numpy.save(tensors))
 
@@ -44,7 +45,8 @@ def save_examples(examples: list[Example], path: str | os.PathLike[str]) -> None
 def load_examples(path: str | os.PathLike[str]) -> list[Example]:
     tensors = safetensors.numpy.load_file(path)
     states, in_rounds = tensors["states"].tolist(), "offers" in tensors
-    cuts = np.cumsum(tensors["states"][:-1, 0]).astype(np.int64)
+    edge_counts = tensors["states"][:, 0]
+    cuts = np.cumsum(edge_counts[:-1]).astype(np.int64)
     offers: Sequence[Floats | None]
     if in_rounds:
         missing = (0, 0), (0, CHOICES - tensors["offers"].shape[1])  # a run from an earlier release has fewer choices

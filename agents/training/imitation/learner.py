@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import safetensors
@@ -18,40 +19,54 @@ from agents.training.run import Run
 from baselines.comparison.workers import map_unordered
 from stochmatch_env import StochMatchError
 
-BATCH_EDGES = 1600
-TASK_STATES = 500
+BATCH_EDGES = 1600  # a batch holds about this many edges, over all its states
+TASK_STATES = 500  # the most examples that a worker gathers in one task
 TEMPERATURE = 0.015  # a regret of this much, as a share of a typical edge's gain, makes a probe e times less likely
-ROUND_TEMPERATURE, NEAR_THE_BEST, REGRET_WEIGHT = 0.04, 0.3, 3.0
-LARGEST_LEAD, LEAD_WEIGHT = 1.0, 3.0
-GATHERING = 0.5  # its share of a round, for the progress bar
+ROUND_TEMPERATURE = 0.04  # the same for a round of offers
+NEAR_THE_BEST = 0.3  # a round with this regret counts half as much in the fit as the best one
+LARGEST_LEAD = 1.0  # caps the lead that the best round is due, per unit of the gain in which two rounds differ
+REGRET_WEIGHT, LEAD_WEIGHT = 3.0, 3.0  # the weights of the second and third terms of `round_loss`
+GATHERING = 0.5  # the share of an iteration that the progress bar gives to gathering examples
 
 
 def imitate(run: Run) -> None:
-    settings, network = run.settings, run.network
-    optimizer = run.adopt(Muon(network.tensors))
-    loss_of = round_loss if run.curriculum.in_rounds else imitation_loss
-    earlier = range(run.round if run.round < settings.rounds else 0)  # a finished run has deleted its examples
-    examples = [example for number in earlier for example in _examples(run, number)]
-    for number in range(run.round, settings.rounds):
+    """Run the iterations that are left. Each gathers new examples, and then learns from all so far."""
+    iterations = run.settings.iterations
+    optimizer = run.adopt(Muon(run.network.tensors))
+    examples: list[Example] = []
+    if run.iteration < iterations:  # a finished run has deleted its examples
+        for iteration in range(run.iteration):
+            examples += _load_examples(run, iteration)
+    for iteration in range(run.iteration, iterations):
         run.stopwatch.switch("teaching")
-        examples += (fresh := _examples(run, number))
+        save_examples(_gather_examples(run, iteration), _examples_path(run, iteration))
+        fresh = _load_examples(run, iteration)  # from the file, so that a resumed run sees the very same numbers
+        examples += fresh
         run.stopwatch.switch("updating")
-        rng = np.random.default_rng([settings.seed, number])
-        batch_size = math.ceil(BATCH_EDGES / np.mean([len(example.graph.ends) for example in examples]))
-        updates = math.ceil(settings.epochs * len(fresh) / batch_size)
-        for update in range(updates):
-            done = (number + update / updates) / settings.rounds
-            for group in optimizer.param_groups:
-                group["lr"] = settings.learning_rate * min(1, 0.02 + 50 * done) * (1 - done)
-            loss = loss_of(network, [examples[index] for index in rng.integers(len(examples), size=batch_size)])
-            optimizer.zero_grad()
-            loss.backward()
-            torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-            optimizer.step()
-            run.show("imitating", GATHERING + (1 - GATHERING) * update / updates)
-        run.finish_round(len(fresh))
-    for number in range(settings.rounds):
-        run.scratch(f"examples-{number}.safetensors").unlink(missing_ok=True)
+        _fit(run, optimizer, examples, len(fresh))
+        run.finish_iteration(len(fresh))
+    for iteration in range(iterations):
+        _examples_path(run, iteration).unlink(missing_ok=True)
+
+
+def _fit(run: Run, optimizer: torch.optim.Optimizer, examples: list[Example], num_fresh: int) -> None:
+    """Make this iteration's updates, on batches drawn from all the examples."""
+    settings, network = run.settings, run.network
+    loss_of = round_loss if run.curriculum.in_rounds else imitation_loss
+    rng = np.random.default_rng([settings.seed, run.iteration])
+    batch_size = math.ceil(BATCH_EDGES / np.mean([len(example.graph.ends) for example in examples]))
+    updates = math.ceil(settings.epochs * num_fresh / batch_size)
+    for update in range(updates):
+        done = (run.iteration + update / updates) / settings.iterations
+        warm_up = min(1, 0.02 + 50 * done)  # over the first 2% of the run
+        for group in optimizer.param_groups:
+            group["lr"] = settings.learning_rate * warm_up * (1 - done)
+        loss = loss_of(network, [examples[index] for index in rng.integers(len(examples), size=batch_size)])
+        optimizer.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        optimizer.step()
+        run.show("imitating", GATHERING + (1 - GATHERING) * update / updates)
 
 
 def imitation_loss(network: GraphNetwork, examples: list[Example]) -> Tensor:
@@ -64,6 +79,7 @@ def imitation_loss(network: GraphNetwork, examples: list[Example]) -> Tensor:
     def by_state(flat: Tensor, padding: float) -> Tensor:
         return flat.new_full(is_edge.shape, padding).masked_scatter(is_edge, flat)
 
+    # The padding is a choice that neither the teacher nor the network would ever make.
     regret = by_state(scores.new_tensor(np.concatenate([example.regret for example in examples])), 1e3)
     log_choice = by_state(scores, -1e4).log_softmax(dim=1)
     cross_entropy = -((-regret / TEMPERATURE).softmax(dim=1) * log_choice).sum(dim=1)
@@ -73,11 +89,12 @@ def imitation_loss(network: GraphNetwork, examples: list[Example]) -> Tensor:
 
 
 def round_loss(network: GraphNetwork, examples: list[Example]) -> Tensor:
-    """The scores of a round's offers should add up to its value, give or take one constant for each state. Where that
-    cannot hold for all rounds, the expected regret of choosing by them decides.
+    """The misfit of the scores, the expected regret of choosing by them, and the shortfall of the best round's lead.
 
-    A light offer hardly moves those sums, though it may take the place of a heavy edge. So a third term sets each round
-    against the best one, on the scale of the offers in which the two differ.
+    The scores of a round's offers should add up to its value, give or take one constant for each state. Where that
+    cannot hold for all rounds, the expected regret decides. A light offer hardly moves those sums, though it may fill a
+    place that a heavy edge needs. So the third term sets each round against the best one, on the scale of the offers in
+    which the two differ.
     """
     batch = GraphBatch.of([example.graph for example in examples])
     scores, _ = network(batch)
@@ -88,8 +105,10 @@ def round_loss(network: GraphNetwork, examples: list[Example]) -> Tensor:
     def by_state(by_edge: Tensor) -> Tensor:
         return torch.zeros_like(regret).index_add(0, state, by_edge)
 
-    is_choice, best = ~regret.isnan(), regret.nan_to_num(torch.inf).argmin(dim=1, keepdim=True)
-    regret, factor = regret.nan_to_num(), 1 + scores.unsqueeze(1)
+    is_choice = ~regret.isnan()
+    best = regret.nan_to_num(torch.inf).argmin(dim=1, keepdim=True)
+    regret = regret.nan_to_num()
+    factor = 1 + scores.unsqueeze(1)
     worth = by_state(offers * factor)
 
     weight = is_choice / (1 + regret / NEAR_THE_BEST)
@@ -107,21 +126,29 @@ def round_loss(network: GraphNetwork, examples: list[Example]) -> Tensor:
     return 10 * torch.mean(misfit + REGRET_WEIGHT * expected_regret + LEAD_WEIGHT * shortfall)
 
 
-def _examples(run: Run, number: int) -> list[Example]:
-    """Those of one round: from the disk if the run has been here before."""
-    settings, path = run.settings, run.scratch(f"examples-{number}.safetensors")
-    if number >= run.round:
-        total = math.ceil(settings.steps / settings.rounds)
-        tasks = math.ceil(total / TASK_STATES)
-        teacher = gather_rounds if run.curriculum.in_rounds else partial(gather, settings=settings)
-        work = partial(teacher, count=math.ceil(total / tasks), agent=run.agent(), curriculum=run.curriculum)
-        results: dict[int, list[Example]] = {}
-        seeds = [(settings.seed, number, task) for task in range(tasks)]
-        for task, results[task] in map_unordered(work, seeds, run.workers, run.scheduler):  # noqa: B007
-            run.show("asking the teachers", GATHERING * len(results) / tasks)
-        if not any(results.values()):
-            raise StochMatchError("these instances are too small to learn from; the policy 'optimal' plays them")
-        save_examples([example for task in range(tasks) for example in results[task]], path)
+def _examples_path(run: Run, iteration: int) -> Path:
+    return run.scratch(f"examples-{iteration}.safetensors")
+
+
+def _gather_examples(run: Run, iteration: int) -> list[Example]:
+    """Ask the teachers on all workers. Each task has its own seed, so it does not matter which worker takes it."""
+    settings = run.settings
+    total = math.ceil(settings.steps / settings.iterations)
+    tasks = math.ceil(total / TASK_STATES)
+    teacher = gather_rounds if run.curriculum.in_rounds else partial(gather, settings=settings)
+    work = partial(teacher, count=math.ceil(total / tasks), agent=run.agent(), curriculum=run.curriculum)
+    seeds = [(settings.seed, iteration, task) for task in range(tasks)]
+    results: dict[int, list[Example]] = {}
+    for task, examples in map_unordered(work, seeds, run.workers, run.scheduler):
+        results[task] = examples
+        run.show("asking the teachers", GATHERING * len(results) / tasks)
+    if not any(results.values()):
+        raise StochMatchError("these instances are too small to learn from; the policy 'optimal' plays them")
+    return [example for task in range(tasks) for example in results[task]]
+
+
+def _load_examples(run: Run, iteration: int) -> list[Example]:
+    path = _examples_path(run, iteration)
     try:
         return load_examples(path)
     except (OSError, safetensors.SafetensorError) as error:

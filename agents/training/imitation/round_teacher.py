@@ -24,15 +24,17 @@ from stochmatch_env import Instance
 from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.runtime.draws import KEY_LIMIT
 
-EXACT_EDGES, EXACT_STATES = 14, 40_000
+EXACT_EDGES, EXACT_STATES = 14, 40_000  # the limits of an exact solution
 OTHER_DEADLINES = (2, 2, 3, 3, 4, 5, 7, NO_DEADLINE)  # one exact solution also teaches two of these
-ROLLED_OUT_CHOICES, NEAREST_CHOICES = 10, 10
-SAMPLES, LATER_SAMPLES = 16, 4
+ROLLED_OUT_CHOICES = 10  # the candidate rounds of a large state
+NEAREST_CHOICES = 10  # in a small state, the candidates that are taken for being near the best round
+SAMPLES, LATER_SAMPLES = 16, 4  # the outcomes that value a candidate, and a rollout's last round but one
 SMALL_EDGES = 12  # up to here, later rounds get as many samples as the first
 LEAST_EDGES = 2
-NOISE = (0.08, 0.6)  # on the scores; more offers get less of it
-EXPLORATION = 0.3
-KEPT_IF_RIGHT, NEARLY_RIGHT = 0.3, 0.002  # of the exact states in which the agent loses less than this share
+NOISE = (0.08, 0.6)  # the range of the noise on the scores; a round of many offers gets less
+EXPLORATION = 0.3  # the chance that an episode goes on with a random candidate, and not the best
+NEARLY_RIGHT = 0.002  # the agent counts as right if it loses less than this share of the value
+KEPT_IF_RIGHT = 0.3  # the share of the exact states in which it is right that still become examples
 
 
 def gather_rounds(seed: tuple[int, ...], count: int, agent: Checkpoint, curriculum: Curriculum) -> list[Example]:
@@ -50,13 +52,15 @@ class _Teacher:
     def follow(self, state: RoundState) -> Iterator[Example]:
         """The examples of one episode. Rollouts to a far deadline would cost too much, so it is brought nearer."""
         while state.rounds > 1 and len(state.edges) >= LEAST_EDGES:
-            if (exact := _solve_if_small(state)) is not None:
+            exact = _solve_if_small(state)
+            if exact is not None:
                 for rounds in (state.rounds, *self.rng.choice(OTHER_DEADLINES, 2).tolist()):
                     yield from self._follow_exactly(state._replace(rounds=rounds), exact)
                 return
             state = state._replace(rounds=min(state.rounds, MAX_STAGES))
             view, scores = self._look(state)
-            choices, key = _nearby_rounds(view, scores, self.rng), int(self.rng.integers(KEY_LIMIT))
+            choices = _nearby_rounds(view, scores, self.rng)
+            key = int(self.rng.integers(KEY_LIMIT))
             self._rollout_values.clear()
             values = np.array([round_value(state, view, offers, SAMPLES, key, self._roll_out) for offers in choices])
             yield _example(view, choices, values)
@@ -65,21 +69,24 @@ class _Teacher:
             state = after_round(state, sent, self.rng.random(len(sent)) < state.prob[sent])
 
     def _follow_exactly(self, state: RoundState, exact: RoundValues) -> Iterator[Example]:
-        """Mostly the states in which the agent errs are kept."""
-        all_pairs, failed, matched = state.edges, np.zeros(0, np.int64), np.zeros(0, np.int64)
+        """Let the agent play a solved state to its end. The examples are mostly the states in which it errs."""
+        all_pairs = state.edges
+        failed, matched = np.zeros(0, np.int64), np.zeros(0, np.int64)
         while state.rounds > 1 and len(state.edges) >= LEAST_EDGES:
             view, scores = self._look(state)
             # Where each edge stands among those that were solved.
             position = (state.edges[view.shown, np.newaxis] == all_pairs).all(axis=2).argmax(axis=1)
             holds, values = exact.rounds_after(failed, matched, state.rounds)
-            holds, own = holds[:, position], view.offers(scores)
+            holds = holds[:, position]  # for each possible round, which of the shown edges it offers
+            own = view.offers(scores)
             is_own = (holds == np.isin(np.arange(len(position)), own)).all(axis=1)
             is_right = values[is_own].max() >= (1 - NEARLY_RIGHT) * values.max()
             if not is_right or self.rng.random() < KEPT_IF_RIGHT:
                 rows = _telling_rows(holds, values, holds @ (view.gain * (1 + scores)), self.rng)
                 yield _example(view, [np.flatnonzero(row) for row in holds[rows]], values[rows])
             exists = self.rng.random(len(own)) < state.prob[view.shown[own]]
-            failed, matched = np.append(failed, position[own[~exists]]), np.append(matched, position[own[exists]])
+            failed = np.append(failed, position[own[~exists]])
+            matched = np.append(matched, position[own[exists]])
             state = after_round(state, view.shown[own], exists)
 
     def _look(self, state: RoundState) -> tuple[RoundView, Floats]:
@@ -91,10 +98,16 @@ class _Teacher:
         name = state.edges.tobytes() + state.left.tobytes() + state.places.tobytes(), state.rounds
         if name not in self._rollout_values:
             view, scores = self._look(state)
-            is_small = len(state.edges) * (state.rounds - 1) <= SMALL_EDGES
-            samples = SAMPLES if is_small else LATER_SAMPLES if state.rounds == 2 else 1
+            samples = _rollout_samples(state)
             self._rollout_values[name] = round_value(state, view, view.offers(scores), samples, key, self._roll_out)
         return self._rollout_values[name]
+
+
+def _rollout_samples(state: RoundState) -> int:
+    """How many outcomes value a round within a rollout. With many rounds left, more than one would multiply."""
+    if len(state.edges) * (state.rounds - 1) <= SMALL_EDGES:
+        return SAMPLES
+    return LATER_SAMPLES if state.rounds == 2 else 1
 
 
 def _solve_if_small(state: RoundState) -> RoundValues | None:
@@ -107,22 +120,24 @@ def _solve_if_small(state: RoundState) -> RoundValues | None:
 
 
 def _telling_rows(holds: Bools, values: Floats, worth: Floats, rng: np.random.Generator) -> Ints:
-    """Of all possible rounds: those nearest to a best one, and those that the agent thinks most of."""
-    best = np.argmax(values + 1e-9 * values.max() * holds.sum(axis=1))
+    """Pick from all possible rounds those nearest to a best one, and those that the agent thinks most of."""
+    best = np.argmax(values + 1e-9 * values.max() * holds.sum(axis=1))  # of equal rounds, the one with most offers
     distance = (holds != holds[best]).sum(axis=1) + rng.random(len(values))
     return np.union1d(np.argsort(distance)[:NEAREST_CHOICES], np.argsort(-worth)[: CHOICES - NEAREST_CHOICES])
 
 
 def _nearby_rounds(view: RoundView, scores: Floats, rng: np.random.Generator) -> list[Ints]:
     """The agent's own round, those of `matching` and `greedy-weight`, and random changes of its own."""
-    own, by_weight = view.offers(scores), all_that_fit(view.graph.ends, view.slots, np.argsort(-view.weight))
+    own = view.offers(scores)
+    by_weight = all_that_fit(view.graph.ends, view.slots, np.argsort(-view.weight))
     found = {offers.tobytes(): offers for offers in (own, np.flatnonzero(view.is_myopic), np.sort(by_weight))}
     for _ in range(3 * ROLLED_OUT_CHOICES):
         noise = np.exp(rng.uniform(*np.log(NOISE))) * min(1, 6 / len(own)) ** 0.5
-        changed, kind = scores + noise * rng.standard_normal(len(scores)), rng.random()
-        if kind < 0.25:
+        changed = scores + noise * rng.standard_normal(len(scores))
+        kind = rng.random()
+        if kind < 0.25:  # one of its own offers is ruled out
             changed[rng.choice(own)] = -2
-        elif kind < 0.45:
+        elif kind < 0.45:  # any one edge is favoured
             changed[rng.integers(len(scores))] += 2
         offers = view.offers(changed)
         if kind > 0.8 and len(offers) > 1:  # some wait for a later round

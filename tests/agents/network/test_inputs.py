@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from agents.network.cycles import describe_cycles
+from agents.network.cycles import write_cycle_inputs
 from agents.network.fluid_plan import DISCOUNT, plan_rounds
 from agents.network.offers import choose_offers
 from agents.network.queues import FIRST_INPUT
@@ -25,7 +25,7 @@ def test_cycles_against_powers_of_the_adjacency_matrix(seed):
     rng = np.random.default_rng(seed)
     ends = rng.permutation(list(itertools.combinations(range(7), 2)))[:13]
     use, inputs, matrix = rng.random(13) / 2, np.zeros((13, 2, 6), np.float32), np.zeros((7, 7))
-    describe_cycles(ends, 7, use, np.ones(13), inputs)
+    write_cycle_inputs(ends, 7, use, np.ones(13), inputs)
     u, v = ends.T
     matrix[u, v] = matrix[v, u] = use
     linked, square, cube = 1.0 * (matrix > 0), matrix @ matrix, matrix @ matrix @ matrix
