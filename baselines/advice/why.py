@@ -94,11 +94,11 @@ def _state_of(record: Record, vertex: int, advised: Collection[int]) -> Iterator
         yield f"{name} is not in the table."
     else:
         capacity, patience = record.instance.capacity[vertex], record.patience_left(vertex)
-        places = "unlimited places" if math.isinf(capacity) else counted(int(capacity), "place")
-        if not math.isinf(capacity):
-            places += f", {int(record.places_left(vertex))} of them left,"
+        places = "unlimited places"
+        if math.isfinite(capacity):
+            places = f"{record.places_left(vertex):.0f} of {capacity:.0f} places left"
         offers = "any number of offers" if math.isinf(patience) else counted(int(patience), "more offer")
-        yield f"{name} has {places} and patience for {offers}."
+        yield f"{name} has {places}, and patience for {offers}."
     for pair in record.matches_at(vertex):
         yield f"  matched: {_with_numbers(record, pair)}"
     for pair in record.open_at(vertex):
