@@ -18,6 +18,7 @@ ITERATIONS = 300
 SAMPLES, SAMPLING_STEP = 6, 0.02
 # All of these were set on generated instances.
 NEEDED_BY_BOTH = 0.4  # how much it counts, beside an edge's regret, that both its stars would miss it
+LETS_HEAVIER_GO_FIRST = 0.3  # and how much it counts against it that a neighbour is heavier
 STAR_DISCOUNT, LP_DISCOUNT = 0.95, 0.9  # undiscounted, waiting looks free until the deadline presses
 WANTED = 0.02  # a star wants an edge that it probes with more than this chance
 IN_USE = 0.3  # the LP has a use for an edge that it offers with this chance
@@ -38,15 +39,17 @@ class RoundScores(NamedTuple):
     orders: list[Ints]
 
 
-def probe_priority(statistics: StarStatistics, edges: Ints, gain: Floats) -> Floats:
+def probe_priority(instance: Instance, statistics: StarStatistics, edges: Ints) -> Floats:
     """Score edges for the next probe: high if both their stars need them, and lose little by probing them first."""
+    gain = instance.weight[edges] * instance.prob[edges]
     regret = np.maximum(statistics.regret[2 * edges] + statistics.regret[2 * edges + 1], 0)
     needed = np.minimum(statistics.missed[2 * edges], statistics.missed[2 * edges + 1])
     with np.errstate(over="ignore"):
-        return np.asarray(NEEDED_BY_BOTH * needed / gain - np.sqrt(regret / gain))
+        by_the_stars = NEEDED_BY_BOTH * needed / gain - np.sqrt(regret / gain)
+    return np.asarray(by_the_stars - LETS_HEAVIER_GO_FIRST * _outweighed(instance, statistics, edges))
 
 
-def outweighed(instance: Instance, statistics: StarStatistics, edges: Ints) -> Floats:
+def _outweighed(instance: Instance, statistics: StarStatistics, edges: Ints) -> Floats:
     """By how much wanted edges at the same ends exceed each edge, in weight and also in gain, as a logarithm.
 
     The split can give nearly all of a heavy edge to its far end. The near star then sees no harm in matching a light
@@ -79,7 +82,7 @@ def _scores_by_stars(instance: Instance) -> RoundScores:
     later = np.minimum(limit, (instance.deadline or np.inf) - 1).astype(np.int64)
     advantage = _advantages(stars, later, STAR_DISCOUNT).reshape(-1, 2).sum(axis=1)
     statistics = star_statistics(stars, SAMPLES, SAMPLING_STEP * step_scale(stars))
-    priority = probe_priority(statistics, np.arange(instance.num_edges), instance.weight * instance.prob)
+    priority = probe_priority(instance, statistics, np.arange(instance.num_edges))
     return RoundScores(advantage, priority, [])
 
 

@@ -15,7 +15,7 @@ from baselines.bounds.star.bound import star_bound
 from baselines.bounds.star.probe_cost import probe_cost
 from baselines.bounds.star.split import Stars, copy_stars, descend, live_edges, restrict, starting_stars, step_scale
 from baselines.bounds.star.statistics import StarStatistics, star_statistics
-from baselines.policies.edge_scores import outweighed, probe_priority
+from baselines.policies.edge_scores import probe_priority
 from baselines.policies.ranking import RankingPolicy
 from baselines.policies.round_planning import plan_round
 from stochmatch_env import Instance, RoundPolicy, StochMatchError
@@ -32,7 +32,6 @@ MAX_LOOK_AHEAD_EDGES = 600  # beyond this, the noise of the whole graph drowns t
 # What counts for an edge beside its priority. They were set on generated instances.
 KEEPS_THE_BOUND = 0.4
 SETTLES_CONTENTION = 0.05
-LETS_HEAVIER_GO_FIRST = 0.3
 
 
 class Planner(RankingPolicy, RoundPolicy):
@@ -80,8 +79,7 @@ class Planner(RankingPolicy, RoundPolicy):
         effort, scale = min(1, FULL_EFFORT_EDGES / len(ranked)), step_scale(stars)
         descend(stars, math.ceil(effort * ITERATIONS), FIRST_STEP * scale, LAST_STEP * scale)
         statistics = star_statistics(stars, math.ceil(effort * SAMPLES), LAST_STEP * scale)
-        priority = probe_priority(statistics, ranked, instance.weight[ranked] * instance.prob[ranked])
-        priority -= LETS_HEAVIER_GO_FIRST * outweighed(instance, statistics, ranked)
+        priority = probe_priority(instance, statistics, ranked)
         order = np.argsort(-priority, kind="stable")
         ranked = ranked[order]
         if len(self._solvable_component(ranked[0])):

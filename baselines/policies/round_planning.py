@@ -5,6 +5,9 @@ The last round is a heaviest b-matching, and a small component is played exactly
    sends first.
 2. Check: rollouts set that round against those of the simple rules, and a better one replaces it.
 3. Spread: offers whose ends have rounds to spare are shared out over those rounds, by their priority.
+
+If every vertex has a round to spare and takes one offer at a time, nothing has to be in this round. It is then a few
+edges from the top of the ranking for single probes.
 """
 
 import math
@@ -31,6 +34,7 @@ PROB_POWERS = (0, 0.5, 1)  # the rollouts probe by falling weight x prob to thes
 CLEAR_GAIN = 0.002  # as a share of the planned round's value
 EARLY_PACE = 0.7  # against an even pace: most vertices are done before they have used all the rounds that they may need
 STILL_EMPTY = 0.01  # a vertex needs rounds until its place is empty with no more than this chance
+URGENCY = 0.25  # what an edge gains in priority if its ends have just one round to spare
 LEAST_PROB = 1e-9  # keeps a logarithm finite and nonzero
 
 
@@ -62,10 +66,16 @@ def plan_round(instance: Instance, exact_edges: int, rounds_played: int) -> Ints
 def _plan(rest: Instance, rounds_played: int) -> Ints:
     scores, gain = score_round(rest), rest.weight * rest.prob
     planned = heaviest_b_matching(rest.edges, scores.now, round_slots(rest))
+    needed_by_edge = _rounds_needed(rest)[rest.edges].max(axis=1)
+    rounds_left = min(rest.deadline or 0, LAST_WAIT - rounds_played)
+    if needed_by_edge.max() < rounds_left and round_slots(rest).max() == 1:
+        even_pace = math.ceil(needed_by_edge[planned].sum() / rounds_left)
+        priority = scores.priority + URGENCY / (rounds_left - needed_by_edge)
+        return all_that_fit(rest.edges, round_slots(rest), np.argsort(-priority, kind="stable"))[: max(even_pace, 1)]
     orders = [np.lexsort((-gain, -rest.weight * rest.prob**power)) for power in PROB_POWERS] + scores.orders
     rollouts = Rollouts(rest)
     offers, order, value = _checked(rest, rollouts, planned, orders)
-    needed = _rounds_needed(rest)[rest.edges[offers]].max(axis=1)
+    needed = needed_by_edge[offers]
     is_sent = _spread(needed, scores.priority[offers], rest.deadline or math.inf, rounds_played)
     sent, held = offers[is_sent], offers[~is_sent]
     # With one round to spare, two ends may each have it and yet not at the same time. So that wait is checked too.
