@@ -41,7 +41,7 @@ class Learned(RankingPolicy, RoundPolicy):
     """
 
     plays_in_parallel = True  # it draws no coins, and `reset` replaces all that an episode changes
-    plays_whole_rounds = True
+    plays_whole_rounds = True  # its own `act` leaves rounds to `RoundPolicy`
     is_random = False
 
     def __init__(self, checkpoint: Checkpoint | str | os.PathLike[str] | None = None) -> None:

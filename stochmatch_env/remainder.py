@@ -61,7 +61,7 @@ def after_offers(instance: Instance, offered: Ints, matched: Ints, rounds: int) 
 
 
 def subinstance(instance: Instance, edges: Ints, *, renumber_vertices: bool = False) -> Instance:
-    """These edges alone, in this order. With `renumber_vertices`, their ends are the only vertices."""
+    """These edges alone, in this order. With `renumber_vertices`, their ends are the only vertices, unlabelled."""
     ends, vertices = instance.edges[edges], np.arange(instance.num_vertices)
     if renumber_vertices:
         vertices, numbers = np.unique(ends, return_inverse=True)
@@ -71,6 +71,9 @@ def subinstance(instance: Instance, edges: Ints, *, renumber_vertices: bool = Fa
         weight=instance.weight[edges],
         prob=instance.prob[edges],
         patience=instance.patience[vertices],
+        side=None if instance.side is None else instance.side[vertices],
+        side_names=instance.side_names,
+        labels=None if renumber_vertices else instance.labels,
         capacity=instance.capacity[vertices] if instance.has_rounds else None,
         deadline=instance.deadline,
     )

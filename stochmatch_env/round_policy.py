@@ -24,22 +24,24 @@ STATE_KEYS = ("action_mask", "patience", "capacity", "rounds_left")
 class RoundPolicy(Policy):
     """A policy that chooses all offers of a round at once. Override `choose_round`, which is turned into actions.
 
-    In `StochMatch-v0` the chosen edges are probed one after another, and then it chooses again.
+    In `StochMatch-v0` the edges that fit in one round are probed one after another, and then it chooses again.
 
     Attributes:
         is_random: Set it to False if `choose_round` depends on its arguments alone. Each round is then remembered,
-            so a state that recurs in a later episode costs no time.
+            so a state that recurs in a later episode costs no time. A subclass that overrides `choose_round` does not
+            inherit this.
     """
 
     plays_whole_rounds = True
     is_random = True
 
     def __init_subclass__(cls, **options: Any) -> None:
+        """A declaration speaks of one method. A subclass that overrides that method must declare it again."""
         super().__init_subclass__(**options)
-        # A subclass that acts in its own way may offer other edges than `choose_round` names.
-        declaring: Any = next(base for base in cls.__mro__ if "plays_whole_rounds" in vars(base))
-        if cls.act is not declaring.act:
+        if _is_overridden_since(cls, "act", declared="plays_whole_rounds"):
             cls.plays_whole_rounds = False
+        if _is_overridden_since(cls, "choose_round", declared="is_random"):
+            cls.is_random = True
 
     @abc.abstractmethod
     def choose_round(self, rest: Instance, rounds_played: int = 0) -> ArrayLike:
@@ -47,12 +49,13 @@ class RoundPolicy(Policy):
 
         Args:
             rest: What remains to be played: the patience, places and rounds that are left. Edges and vertices keep
-                their numbers, and `rest.useful` marks the edges that are free and can earn something.
-            rounds_played: How many rounds have been sent. An override may leave this parameter out.
+                the numbers that they have in `self.instance`, and `rest.useful` marks the edges that are free and can
+                earn something. Unlimited patience is shown as a number that the vertex's edges cannot use up.
+            rounds_played: How many rounds have been sent, and 0 for single probes. An override may leave it out.
 
         Returns:
             The numbers of the edges to offer, most wanted first. One that is not free, or no longer fits in the
-            round, is passed over. If none is left, the episode ends.
+            round, is passed over. An empty round ends the episode, even if rounds remain.
         """
 
     def use(self, instance: Instance) -> None:
@@ -84,10 +87,22 @@ class RoundPolicy(Policy):
         chosen = self._rounds_by_state.get(state)
         if chosen is None:
             chosen = checked_round(self, remaining_instance(self.instance, obs), rounds_played(self.instance, obs))
+            if "offered" not in obs:  # where there are rounds, the environment's mask sees to this
+                chosen = disjoint_edges(self.instance, chosen[obs["action_mask"][chosen] != 0], len(chosen))
             has_space = len(self._rounds_by_state) * self.instance.num_vertices < MAX_REMEMBERED_OFFERS
             if has_space and not self.is_random:
                 self._rounds_by_state[state] = chosen
         return chosen
+
+
+def disjoint_edges(instance: Instance, ranked: Ints, most: int) -> Ints:
+    """The first `most` of these edges that share no vertex with an earlier one."""
+    chosen, taken = list[int](), set[int]()
+    for edge, ends in zip(ranked.tolist(), instance.edges[ranked].tolist(), strict=True):
+        if len(chosen) < most and taken.isdisjoint(ends):
+            chosen.append(edge)
+            taken.update(ends)
+    return np.array(chosen, np.int64)
 
 
 def checked_round(policy: RoundPolicy, rest: Instance, played: int) -> Ints:
@@ -105,6 +120,12 @@ def checked_round(policy: RoundPolicy, rest: Instance, played: int) -> Ints:
     if len(unknown):
         raise StochMatchError(f"{method} names edge {unknown[0]}, but the instance has {rest.num_edges} edges")
     return edges.astype(np.int64)
+
+
+def _is_overridden_since(cls: type, method: str, declared: str) -> bool:
+    """Whether `cls` has another `method` than the class from which it takes the attribute `declared`."""
+    declaring = next(base for base in cls.__mro__ if declared in vars(base))
+    return getattr(cls, method) is not getattr(declaring, method, None)
 
 
 @functools.lru_cache(64)

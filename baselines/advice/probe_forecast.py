@@ -13,13 +13,15 @@ from baselines.bounds.star.bound import quick_star_bound, star_bound
 from baselines.estimation.control_variate import payoffs_under
 from baselines.estimation.estimate import Estimate, margin
 from baselines.estimation.valuation import steadied_returns
-from baselines.policies.matching import Matching, matching_round
-from baselines.policies.ranking import RankingPolicy, disjoint_edges
+from baselines.policies.greedy import Greedy
+from baselines.policies.ranking import RankingPolicy
+from baselines.policies.rounds import Matching, matching_round
 from stochmatch_env import FixedOrderPolicy, Instance, dynamics, make_policy
 from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import Episode, Observation
-from stochmatch_env.policy import PolicyLike
+from stochmatch_env.policy import PolicyLike, stop_action
 from stochmatch_env.remainder import remaining_instance, subinstance
+from stochmatch_env.round_policy import disjoint_edges
 from stochmatch_env.simulation.evaluation import simulate
 from stochmatch_env.simulation.fixed_orders import runs_compiled
 from stochmatch_env.simulation.random_streams import active_edges
@@ -68,8 +70,28 @@ class SmallForecast(Forecast):
         return min(STEPPED_WORK // self._rest.num_edges, MOST_EPISODES)
 
     def play(self, policy: PolicyLike, number: int) -> float:
-        player = _WithEndgame(policy, self._finisher) if self._finisher else policy
+        # A ranking and a fixed score go on as they would start anew, and then need not prepare for each probe.
+        is_steady = isinstance(policy, RankingPolicy | Greedy)
+        player = policy if is_steady else _AskedAfresh(policy)
+        if self._finisher:
+            player = _WithEndgame(player, self._finisher)
         return float(steadied_returns(player, self._rest, 1, seed=number)[0])
+
+
+class _AskedAfresh:
+    """Plays a policy as the advice does: for each probe it starts anew on what is left, and its first action counts."""
+
+    def __init__(self, policy: PolicyLike) -> None:
+        self._policy = policy
+
+    def reset(self, instance: Instance, rng: np.random.Generator) -> None:
+        self._instance = instance
+
+    def act(self, obs: Observation) -> int:
+        free, rest = free_part(self._instance, obs)
+        self._policy.reset(rest, np.random.default_rng(0))
+        edge = int(self._policy.act(Episode(rest).observe()))
+        return int(free[edge]) if 0 <= edge < len(free) else stop_action(obs)
 
 
 class _WithEndgame:

@@ -6,7 +6,7 @@ from baselines.advice.forecast import DEFAULT_POLICY, Forecast, TooSlowError, re
 from baselines.advice.position import NO_OFFERS, Position
 from baselines.bounds.best import quick_optimum
 from baselines.policies.pacing import may_play_exactly
-from baselines.policies.rounds import add_round, names_whole_rounds
+from baselines.policies.whole_rounds import add_round, names_whole_rounds
 from stochmatch_env import Instance, evaluate, make_policy
 from stochmatch_env.array_types import Bools, Ints
 from stochmatch_env.policy import PolicyLike

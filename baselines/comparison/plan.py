@@ -86,6 +86,9 @@ class Plan:
     prob_factor: float | None = None
 
     def __post_init__(self) -> None:
+        for entry in self.entries:
+            is_entry = isinstance(entry, Entry) and isinstance(entry.policy, str)
+            require(is_entry, f"entries are such as Entry('planner') or Entry('module:Class'), not {entry!r}")
         if self.deadlines is not None:
             require_count("deadlines", self.deadlines)
         factor = self.prob_factor
@@ -107,5 +110,7 @@ class Plan:
 
 def entries_to_play(plan: Plan, in_rounds: bool, knows_optimum: bool) -> list[Entry]:
     """The plan's own policies, and the default ones that suit an instance of this kind."""
-    names = [name for name in DEFAULT_POLICIES if knows_optimum or name != "optimal"] if plan.defaults else []
+    if not plan.defaults:  # then none of them has to be built
+        return list(plan.entries)
+    names = [name for name in DEFAULT_POLICIES if knows_optimum or name != "optimal"]
     return plan.all_entries(*suited_policies(names, in_rounds))

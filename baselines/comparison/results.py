@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from stochmatch_env import StochMatchError
 
@@ -97,6 +97,7 @@ class MisjudgedRow(TypedDict):
     mean: float
     mean_if_known: float
     loss_margin: float
+    margin: NotRequired[float]  # of `mean`; the results of release 0.1 lack it
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,8 @@ class InstanceResult:
         calibration: With real outcomes, a dict for all pairs and then for each group of similar probs, with
             `least_prob`, `most_prob`, `pairs`, `mean_prob` and `matched` (the share that existed).
         misjudged: If the plan has a `prob_factor`, a dict for each policy, with `policy`, `factor`, `mean`,
-            `mean_if_known` and `loss_margin` (half the width of a 95% interval for their difference).
+            `mean_if_known`, and half the width of a 95% interval for the first (`margin`) and for their difference
+            (`loss_margin`).
         star_lp: The value of the star LP, if a guarantee refers to it.
     """
 

@@ -125,7 +125,7 @@ def _compare_here(instance: Instance, plan: Plan, show: Show, workers: int) -> I
 
 
 def _entries_worth_sharing(instance: Instance, plan: Plan) -> list[Entry]:
-    """Those whose episodes take long, and hold the GIL too often for threads."""
+    """The policies whose episodes take long on this instance, and hold the GIL too often for threads to help."""
     if instance.num_edges <= QUICK_EDGES:  # such an instance is mostly valued exactly
         return []
     slow = []

@@ -59,9 +59,8 @@ def value_by_deadline(instance: Instance, plan: Plan, result: InstanceResult, la
     in the end the planner.
     """
     variants = [instance.replace(deadline=deadline) for deadline in (*range(1, last + 1), None)]
-    chosen = {entry.name: entry for entry in plan.entries}
-    ranked = [result.policies[index].name for index in best_first(result.policies, result.bound)]
-    for entry in (chosen.get(name, Entry(name)) for name in ranked):
+    entries = _entries_by_row(plan, result)
+    for entry in (entries[index] for index in best_first(result.policies, result.bound)):
         with suppress(NotApplicableError):
             return [_deadline_row(entry, variant, plan) for variant in variants]
     return [_deadline_row(Entry("planner"), variant, plan) for variant in variants]
@@ -76,7 +75,7 @@ def _deadline_row(entry: Entry, instance: Instance, plan: Plan) -> DeadlineRow:
 def backtest(instance: Instance, plan: Plan, result: InstanceResult, exists: Bools) -> list[BacktestRow]:
     """What each policy would have earned on real outcomes. One that draws coins is averaged over them."""
     rows = []
-    for entry, expected in _played(plan, result):
+    for entry, expected in _entries_with_means(plan, result):
         policy, rng, earned = entry.build(), policy_rng(plan.seed), list[float]()
         untouched = rng.bit_generator.state
         for _ in range(REPLAYS):
@@ -114,15 +113,19 @@ def misjudge(instance: Instance, plan: Plan, result: InstanceResult, factor: flo
     """The true probs are `factor` times those stated, up to 1. Each policy plans with the stated and with the true."""
     truth, rows = instance.replace(prob=np.minimum(instance.prob * factor, 1)), []
     episodes = plan.episodes or min(adaptive_episodes(truth), MAX_EPISODES)
-    for entry, _ in _played(plan, result):
+    for entry, _ in _entries_with_means(plan, result):
         misled, informed = (
             MISJUDGED.simulate(_Believer(entry.build(), belief), truth, episodes, plan.seed)
             for belief in (instance, truth)
         )
-        loss_margin = margin(informed.returns - misled.returns)
         rows.append(
             MisjudgedRow(
-                policy=entry.name, factor=factor, mean=misled.mean, mean_if_known=informed.mean, loss_margin=loss_margin
+                policy=entry.name,
+                factor=factor,
+                mean=misled.mean,
+                mean_if_known=informed.mean,
+                loss_margin=margin(informed.returns - misled.returns),
+                margin=margin(misled.returns),
             )
         )
     return sorted(rows, key=lambda row: -row["mean"])
@@ -141,7 +144,13 @@ class _Believer:
         return self._policy.act(obs | {"prob": self._belief.prob.astype(np.float32)})
 
 
-def _played(plan: Plan, result: InstanceResult) -> list[tuple[Entry, float]]:
+def _entries_by_row(plan: Plan, result: InstanceResult) -> list[Entry]:
+    """The default policies come first, and then the plan's own, of which two may share a name."""
+    defaults = result.policies[: len(result.policies) - len(plan.entries)]
+    return [*(Entry(row.name) for row in defaults), *plan.entries]
+
+
+def _entries_with_means(plan: Plan, result: InstanceResult) -> list[tuple[Entry, float]]:
     """Each policy that applied, with its mean."""
-    chosen = {entry.name: entry for entry in plan.entries}
-    return [(chosen.get(row.name, Entry(row.name)), row.mean) for row in result.policies if row.mean is not None]
+    rows = zip(_entries_by_row(plan, result), result.policies, strict=True)
+    return [(entry, row.mean) for entry, row in rows if row.mean is not None]

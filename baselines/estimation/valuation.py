@@ -18,7 +18,7 @@ from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.spare_workers import SpareWorkers
 from stochmatch_env.simulation.enumeration import MAX_OUTCOMES, exact_probe_rates, is_enumerable
-from stochmatch_env.simulation.evaluation import simulate
+from stochmatch_env.simulation.evaluation import simulate as simulate_payoffs
 from stochmatch_env.simulation.fixed_orders import runs_compiled
 from stochmatch_env.simulation.result import Progress
 
@@ -27,6 +27,7 @@ FIXED_ORDER_WORK, FIXED_ORDER_EPISODES = 30_000_000, (100, 100_000)  # work is e
 ADAPTIVE_WORK, ADAPTIVE_EPISODES = 2_400_000, (10, 500)  # work is edges looked at x probes x episodes
 EDGES_LOOKED_AT = 600  # on a larger graph, one ranking of the edges is used for several probes
 MAX_ADAPTIVE_EDGES = 100_000
+NEVER = -1  # as a limit on the edges, which even an empty instance exceeds
 
 
 class Estimator(enum.Enum):
@@ -34,8 +35,8 @@ class Estimator(enum.Enum):
 
     REALIZED = "the weight that is matched"
     EXPECTED = "weight x prob for each probe"
-    CORRECTED = "that, corrected by what each probe puts at stake at the start; it takes no extra time"
-    FOLLOWED = "the star bound, less what each probe costs it; it has the least noise, and takes the most time"
+    CORRECTED = "weight x prob for each probe, with a fixed control variate; it takes no extra time"
+    FOLLOWED = "the star bound is solved again after each probe, as a control variate; least noise, most time"
 
 
 @dataclass(frozen=True)
@@ -47,17 +48,17 @@ class Valuation:
         exact_outcomes: It is given up if the policy has more ways to end than this.
         exact_decisions: It is not tried if a few pilot episodes predict more decisions than this.
         followed_edges: Up to this size and without rounds, the estimator is `FOLLOWED`.
-        otherwise: The estimator on larger instances. In rounds it is `in_rounds`.
+        on_larger: The estimator without rounds past `followed_edges`.
         in_rounds: The estimator for an instance with a capacity or a deadline.
         for_fixed_orders: If given, the estimator for the policies that pass `is_fixed_order`, at any size.
         is_fixed_order: Whether a policy is so quick that more episodes are cheaper than following the bound.
     """
 
-    exact_edges: float = -1
+    exact_edges: float = NEVER
     exact_outcomes: int = MAX_OUTCOMES
     exact_decisions: float = math.inf
     followed_edges: float = math.inf
-    otherwise: Estimator = Estimator.CORRECTED
+    on_larger: Estimator = Estimator.CORRECTED
     in_rounds: Estimator = Estimator.CORRECTED
     for_fixed_orders: Estimator | None = None
     is_fixed_order: Callable[[PolicyLike], bool] = runs_compiled
@@ -85,7 +86,7 @@ class Valuation:
             return self.for_fixed_orders
         if instance.has_rounds:
             return self.in_rounds
-        return Estimator.FOLLOWED if instance.num_edges <= self.followed_edges else self.otherwise
+        return Estimator.FOLLOWED if instance.num_edges <= self.followed_edges else self.on_larger
 
     def simulate(
         self,
@@ -103,7 +104,7 @@ class Valuation:
             case Estimator.EXPECTED:
                 return evaluate(policy, instance, episodes, seed, reward="expected", progress=progress)
             case Estimator.CORRECTED:
-                return simulate(policy, instance, corrected_payoffs(instance), episodes, seed, progress)
+                return simulate_payoffs(policy, instance, corrected_payoffs(instance), episodes, seed, progress)
             case Estimator.FOLLOWED:
                 return evaluate_against_bound(policy, instance, episodes, seed, progress, spare_workers)
 
@@ -113,9 +114,9 @@ COMPARISON = Valuation(
     exact_edges=math.inf, exact_decisions=6000, followed_edges=2000, for_fixed_orders=Estimator.CORRECTED
 )
 SEARCH = Valuation(exact_edges=12, exact_outcomes=300)  # over hundreds of instances, for a policy's worst cases
-VALIDATION = Valuation(followed_edges=1000, otherwise=Estimator.REALIZED)  # during training
+VALIDATION = Valuation(followed_edges=1000, on_larger=Estimator.REALIZED)  # during training
 # Where a policy is told wrong probs, and is paired with itself on the right ones.
-MISJUDGED = Valuation(followed_edges=-1, otherwise=Estimator.EXPECTED, in_rounds=Estimator.EXPECTED)
+MISJUDGED = Valuation(followed_edges=NEVER, on_larger=Estimator.EXPECTED, in_rounds=Estimator.EXPECTED)
 
 
 def steadied_returns(policy: PolicyLike, instance: Instance, episodes: int, seed: int = 0) -> Floats:

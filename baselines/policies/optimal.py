@@ -27,7 +27,7 @@ class Optimal(RoundPolicy):
         max_states: How many states the exact search may visit before it gives up.
     """
 
-    plays_whole_rounds = True
+    plays_whole_rounds = True  # its own `act` leaves rounds to `RoundPolicy`
     is_random = False
 
     def __init__(self, max_states: int = MAX_STATES) -> None:

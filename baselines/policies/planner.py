@@ -43,7 +43,7 @@ class Planner(RankingPolicy, RoundPolicy):
     """
 
     plays_in_parallel = True  # it draws no coins, and `reset` replaces all that an episode changes
-    plays_whole_rounds = True
+    plays_whole_rounds = True  # its own `act` leaves rounds to `RoundPolicy`
     is_random = False
 
     def __init__(self, candidates: int = 3, exact_edges: int = 14) -> None:

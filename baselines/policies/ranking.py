@@ -8,6 +8,7 @@ from stochmatch_env import Instance, Policy
 from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.policy import stop_action
+from stochmatch_env.round_policy import disjoint_edges
 
 EDGES_PER_EXTRA_PROBE = 1000
 CANDIDATES_PER_EXTRA_PROBE = 20  # an extra probe is taken only from near the top of the ranking
@@ -20,7 +21,7 @@ class RankingPolicy(Policy):
     again.
 
     Attributes:
-        edges_per_extra_probe: For each so many free edges, one more edge is probed from the same ranking.
+        edges_per_extra_probe: A ranking is used for one extra probe per this many free edges.
     """
 
     edges_per_extra_probe = EDGES_PER_EXTRA_PROBE
@@ -54,13 +55,3 @@ class RankingPolicy(Policy):
             batch = disjoint_edges(self.instance, ranked[: CANDIDATES_PER_EXTRA_PROBE * extra], extra + 1)
             self._queue = batch[1:].tolist()
         return int(ranked[0])
-
-
-def disjoint_edges(instance: Instance, ranked: Ints, most: int) -> Ints:
-    """The first few of these edges that share no vertex with an earlier one."""
-    chosen, taken = list[int](), set[int]()
-    for edge, ends in zip(ranked.tolist(), instance.edges[ranked].tolist(), strict=True):
-        if len(chosen) < most and taken.isdisjoint(ends):
-            chosen.append(edge)
-            taken.update(ends)
-    return np.array(chosen, np.int64)

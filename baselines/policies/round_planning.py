@@ -21,9 +21,9 @@ from baselines.bounds.exact.search import TooLargeError
 from baselines.bounds.exact.solve import best_round_of, split_into_components
 from baselines.graph import vertex_sums
 from baselines.policies.edge_scores import score_round
-from baselines.policies.matching import matching_round
 from baselines.policies.pacing import LAST_WAIT, all_that_fit, may_play_exactly
 from baselines.policies.rollouts import Rollouts
+from baselines.policies.rounds import matching_round
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.remainder import subinstance

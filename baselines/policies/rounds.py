@@ -1,45 +1,21 @@
-"""Ask any policy for a whole round."""
+"""Today's practice in rounds: a heaviest matching each time. It is optimal with a deadline of 1."""
 
-import numpy as np
-
-from baselines.policies.pacing import all_that_fit
-from stochmatch_env import FixedOrderPolicy, RoundPolicy
+from baselines.b_matching import heaviest_b_matching
+from stochmatch_env import Instance, RoundPolicy
 from stochmatch_env.array_types import Ints
-from stochmatch_env.policy import PolicyLike
-from stochmatch_env.remainder import remaining_instance
-from stochmatch_env.round_policy import checked_round
-from stochmatch_env.rounds_episode import RoundsEpisode
-from stochmatch_env.simulation.fixed_orders import runs_compiled
-from stochmatch_env.utils.arguments import require
+from stochmatch_env.rounds_episode import round_slots
 
 
-def names_whole_rounds(policy: PolicyLike) -> bool:
-    """Whether one call gives all its offers. Any other policy needs an observation for each: quadratic time."""
-    return (isinstance(policy, RoundPolicy) and policy.plays_whole_rounds) or runs_compiled(policy)
+def matching_round(instance: Instance) -> Ints:
+    """The offers that fit in one round and have the largest total of weight x prob."""
+    return heaviest_b_matching(instance.edges, instance.weight * instance.prob, round_slots(instance))
 
 
-def add_round(policy: PolicyLike, episode: RoundsEpisode, rounds_before: int) -> None:
-    """Make the offers of the policy's first round, and do not send them.
+class Matching(RoundPolicy):
+    """The policy `matching`: it sends a heaviest b-matching by weight x prob in each round. It takes no arguments."""
 
-    Args:
-        policy: It has just been reset to the episode's instance.
-        episode: Gets the offers.
-        rounds_before: How many rounds led to the episode's instance.
-    """
-    instance = episode.instance
-    if isinstance(policy, RoundPolicy) and policy.plays_whole_rounds:
-        rest = remaining_instance(instance, episode.observe())
-        _offer_those_that_fit(episode, checked_round(policy, rest, rounds_before))
-    elif isinstance(policy, FixedOrderPolicy) and runs_compiled(policy):
-        _offer_those_that_fit(episode, policy.drawn_order())
-    else:
-        while (edge := int(policy.act(episode.observe()))) != instance.num_edges:
-            is_legal = 0 <= edge < instance.num_edges and bool(episode.mask[edge])
-            require(is_legal, f"the policy chose the illegal action {edge}")
-            episode.offer(edge)
+    is_random = False
+    is_meant_for_rounds = True
 
-
-def _offer_those_that_fit(episode: RoundsEpisode, wanted: Ints) -> None:
-    free = wanted[episode.mask[wanted] != 0]
-    _, first_listing = np.unique(free, return_index=True)
-    episode.offer_all(all_that_fit(episode.instance.edges, episode.slots, free[np.sort(first_listing)]))
+    def choose_round(self, rest: Instance, rounds_played: int = 0) -> Ints:
+        return matching_round(rest)

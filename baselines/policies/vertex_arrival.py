@@ -178,7 +178,7 @@ class Gamlath(OneSideArrives):
 class Derakhshan(OneSideArrives):
     """The policy `derakhshan`, after Derakhshan, Ghasemi and MacRury: one side arrives, and any patience is allowed.
 
-    The coin evens out the worst case, which is at patience 3. It needs a bipartite graph. It takes no arguments.
+    Its guarantee is lowest at patience 3. It needs a bipartite graph. It takes no arguments.
     """
 
     needs_patient_vertices = False

@@ -28,7 +28,7 @@ DEFAULT_POLICIES = ("attenuated", "greedy-weight", "greedy-expected", "planner",
 VALUATION = Valuation(
     exact_edges=18,
     exact_outcomes=100_000,
-    followed_edges=math.inf,
+    followed_edges=math.inf,  # so `on_larger` is never used
     in_rounds=Estimator.CORRECTED,
     for_fixed_orders=Estimator.REALIZED,
     is_fixed_order=lambda policy: isinstance(policy, FixedOrderPolicy),
@@ -179,10 +179,11 @@ def _load_outcomes(path: Path) -> Outcomes:
 def _score_case(numbered: tuple[int, Case], entries: Sequence[Entry], plan: Plan) -> Outcomes:
     number, case = numbered
     outcomes: Outcomes = []
-    for entry in entries:
+    defaults = len(entries) - len(plan.entries)  # they come first
+    for index, entry in enumerate(entries):
         try:
             policy = entry.build()
-            if entry not in plan.entries and policy.is_meant_for_rounds and not case.instance.has_rounds:
+            if index < defaults and policy.is_meant_for_rounds and not case.instance.has_rounds:
                 raise NotApplicableError("without rounds it is played only if --policy names it")
             outcomes.append(_value(policy, case, plan.episodes, seed=plan.seed * 10_000 + number) / case.bound)
         except NotApplicableError as error:

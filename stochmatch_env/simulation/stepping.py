@@ -11,7 +11,7 @@ from stochmatch_env import dynamics
 from stochmatch_env.array_types import Bools, Floats
 from stochmatch_env.episode import Episode, checked_action
 from stochmatch_env.instance import Instance
-from stochmatch_env.policy import PolicyLike
+from stochmatch_env.policy import Policy, PolicyLike
 from stochmatch_env.rounds_episode import start_episode
 from stochmatch_env.runtime.spare_workers import SpareWorkers
 from stochmatch_env.runtime.threads import core_count, thread_map
@@ -27,8 +27,8 @@ Player = Callable[[range], tuple[list[float], Floats]]
 
 
 def plays_in_parallel(policy: PolicyLike) -> bool:
-    """Whether it declares this ability of a `Policy`. It need not be one."""
-    return bool(getattr(policy, "plays_in_parallel", False))
+    """Whether its class declares that ability. A wrapper that forwards attributes does not gain it from its policy."""
+    return isinstance(policy, Policy) and type(policy).plays_in_parallel
 
 
 def step_episodes(

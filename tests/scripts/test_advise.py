@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from baselines import Advisor, solve_exact, solve_star_lp, steadied_returns
-from stochmatch_env import Instance, InstanceError, Policy, StochMatchError, load_instance, make_policy
+from stochmatch_env import Instance, InstanceError, Policy, StochMatchError, exact_value, load_instance, make_policy
 from stochmatch_env.files import save_table
 from stochmatch_env.utils.statistics import standard_error
 from tests.reference import brute_force
@@ -58,6 +58,25 @@ def test_large_cases_get_an_estimate_of_following_the_advice(policy):
     assert advice.expected == pytest.approx(value_of_advice(policy, instance), rel=0.002, abs=SIGMAS * advice.stderr)
     assert solve_exact(instance).value <= advice.bound + 1e-9
     assert len({advice.next, *advice.runners_up}) == 4
+
+
+def value_of_following(policy, instance, outcomes=()):
+    advisor = Advisor(instance, policy=policy, exact=False)
+    for outcome in outcomes:
+        advisor.record(*outcome)
+    if (pair := advisor.advise().next) is None:
+        return 0
+    yes, no = (value_of_following(policy, instance, [*outcomes, (pair.u, pair.v, each)]) for each in (True, False))
+    return pair.prob * (pair.weight + yes) + (1 - pair.prob) * no
+
+
+def test_the_estimate_asks_a_policy_anew_after_each_probe_as_the_advice_does():
+    """The first edge listed is a poor one, and `matching` would probe all of its plan before it thinks again."""
+    instance = Instance([(0, 1), (2, 3), (1, 2), (0, 3)], [5, 5, 9, 0.1], [0.5, 0.5, 0.5, 0.5], 2)
+    advice = Advisor(instance, policy="matching", exact=False).advise()
+    followed = value_of_following("matching", instance)
+    assert advice.expected == pytest.approx(followed, abs=SIGMAS * advice.stderr + 1e-3)
+    assert abs(exact_value(make_policy("matching"), instance) - followed) > SIGMAS * advice.stderr + 1e-3
 
 
 def test_a_dialogue_with_another_pair_a_mistake_and_an_undo(cli, offers, log):

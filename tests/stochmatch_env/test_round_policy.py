@@ -77,6 +77,31 @@ def test_a_subclass_loses_the_abilities_that_it_may_have_broken():
     assert [each.plays_whole_rounds for each in (planner, Tuned, Stubborn, ByGain)] == [True, True, False, True]
 
 
+def test_a_subclass_with_coins_is_not_remembered():
+    class Lucky(type(make_policy("matching"))):
+        def choose_round(self, rest):
+            return self.rng.permutation(3)
+
+    assert 0 < evaluate(Lucky(), PATH.replace(deadline=1), 30).probe_rate[1] < 1
+
+
+def test_a_wrapper_does_not_gain_the_right_to_be_copied():
+    class Wrapper:
+        def __init__(self):
+            self.inner = make_policy("learned")
+
+        def __getattr__(self, name):
+            return getattr(self.inner, name)
+
+    instance = generated(vertices=50, edges=160)
+    assert evaluate(Wrapper(), instance, 4).mean == evaluate(make_policy("learned"), instance, 4).mean
+
+
+def test_without_rounds_it_plays_as_with_a_far_deadline():
+    instance = generated(vertices=6, edges=9)
+    assert exact_value(ByGain(), instance) == pytest.approx(exact_value(ByGain(), instance.replace(deadline=20)))
+
+
 def test_a_policy_that_declares_no_rounds_is_refused_there():
     class OneAtATime(Policy):
         plays_rounds = False

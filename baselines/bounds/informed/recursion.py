@@ -209,8 +209,9 @@ def _follow_best_probes(model: Model, star: int, num_fallbacks: int, scratch: Sc
             signed_reach = -reach if half & 1 else reach  # the second end's share falls as a(e) rises
             slope[half >> 1] += signed_reach * model.prob[half >> 1] * model.weight[half >> 1]
             if choice < tracked:
-                # The share in this state is a sum over its subsets. The next state also has each of them with `choice`,
-                # of which only the small ones can hold a term.
+                # A state is the set of tracked edges that have failed, and the share of `choice` is a sum of terms, one
+                # for each subset of it. `subsets` lists those. Each gets this probe's chance as its slope. If the probe
+                # fails, each subset is listed again with `choice` added, unless that is too large to hold a term.
                 for index in range(num_subsets):
                     subset = subsets[index]
                     _set_flow(scratch, subset * tracked + choice, draw, reach)

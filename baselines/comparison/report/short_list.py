@@ -18,7 +18,9 @@ def short_list(results: Sequence[InstanceResult], chosen: Collection[str] = ()) 
     Returns:
         The shortened results, and how many policies that were played are left out.
     """
-    hidden = {name for name in DEFAULT_POLICIES if make_policy(name).is_secondary} - set(chosen)
+    listed = {row.name for result in results for row in result.policies}
+    by_default = listed.intersection(DEFAULT_POLICIES).difference(chosen)
+    hidden = {name for name in by_default if make_policy(name).is_secondary}
     for result in results:
         rows = ranked_rows(result)
         if result.bound and rows:

@@ -22,12 +22,16 @@ def what_if_tables(result: InstanceResult) -> list[TextTable]:
     return [make(result) for rows, make in makers if rows]
 
 
+def _with_any_margin(mean: float, margin: float) -> str:
+    return f"{mean:.5g} ± {margin:.2g}" if margin > 0 else f"{mean:.5g}"
+
+
 def _deadlines(result: InstanceResult) -> TextTable:
     unhurried = result.deadlines[-1]["mean"]
     rows = [
         [
             str(row["deadline"] or "none"),
-            f"{row['mean']:.5g} ± {row['margin']:.2g}" if row["margin"] > 0 else f"{row['mean']:.5g}",
+            _with_any_margin(row["mean"], row["margin"]),
             f"{row['mean'] / unhurried:.1%}" if unhurried else "",
             f"{row['bound']:.5g}",
         ]
@@ -64,11 +68,11 @@ def _misjudged(result: InstanceResult) -> TextTable:
     rows = [
         [
             row["policy"],
-            f"{row['mean']:.5g}",
+            _with_any_margin(row["mean"], row.get("margin", 0)),
             f"{row['mean_if_known']:.5g}",
             f"{row['mean_if_known'] - row['mean']:.2g} ± {row['loss_margin']:.2g}",
         ]
         for row in result.misjudged
     ]
     title = f"If the true probabilities are {result.misjudged[0]['factor']:g} times those given"
-    return TextTable(title, ["policy", "mean", "mean if that were known", "loss ± 95%"], rows)
+    return TextTable(title, ["policy", "mean ± 95%", "mean if that were known", "loss ± 95%"], rows)

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import numpy as np
 import pytest
 
 from baselines.comparison import Entry, Plan, compare, compare_many
@@ -37,6 +38,12 @@ def test_outcomes_that_do_not_fit_are_refused(outcomes):
 def test_a_senseless_what_if_is_refused(bad):
     with pytest.raises(StochMatchError, match=next(iter(bad))):
         Plan(**bad)
+
+
+def test_two_entries_of_one_name_keep_their_own_arguments():
+    entries = [Entry("unattenuated", {"y": np.array(y)}) for y in ([1.0, 0.0], [0.0, 1.0])]
+    result = compare(STAR, Plan(entries, defaults=False, episodes=10), outcomes=[True, True])
+    assert [row["earned"] for row in result.backtest] == [4, 2]
 
 
 def test_a_suite_takes_none():
