@@ -47,7 +47,8 @@ def write_withdrawal(log: ProbeLog, record: Record, vertex: int) -> LogRow:
 
 
 def _add(log: ProbeLog, record: Record, pair: Pair, outcome: Outcome, round_number: int | None = None) -> LogRow:
-    if (planned := record.untried.get(frozenset(pair.ends))) is not None:
+    planned = record.untried.get(frozenset(pair.ends))
+    if planned and outcome is not Outcome.PLACED:
         return log.fill_in(planned, outcome, record.in_rounds)
     return log.add((record.names.cell(pair.ends[0]), record.names.cell(pair.ends[1])), outcome, round_number)
 

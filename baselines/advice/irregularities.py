@@ -1,21 +1,34 @@
 """Warnings about a record: what is counted although today's table does not explain it."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from baselines.advice.names import CHANGED_BY_A_SPREADSHEET, RETYPE_HINT
 from baselines.advice.record import Pair, Record
-from stochmatch_env.files.formats.log_rows import Outcome
-from stochmatch_env.files.formats.probe_log import NOT_ADVISED
+from stochmatch_env.files.formats.log_rows import AGAINST_THE_RULES, NOT_ADVISED, LogRow, Outcome
 from stochmatch_env.utils.text import counted
 
 MAX_LISTED = 10
+CHANGED_BY_A_SPREADSHEET = re.compile(
+    r"[\d.,]+(e[+-]?\d+)?|.*[?\N{REPLACEMENT CHARACTER}].*|\d+[-/. ]\w+([-/. ]\d+)?( [\d:]+)?|[a-z]{3}[- ]\d+", re.I
+)
+RETYPE_HINT = "if a spreadsheet changed it, type the id again after an apostrophe, and save as CSV UTF-8"
 
 
 def irregularities(record: Record) -> list[str]:
     """One warning for each kind of irregularity that the record has."""
-    kinds = (_absent_ids, _absent_pairs, _broken_rules, _over_capacity, _repeats, _unnumbered, _own_round, _untried)
+    kinds = (
+        _absent_ids,
+        _absent_pairs,
+        rule_warnings,
+        _over_capacity,
+        _placed_and_waiting,
+        _repeats,
+        _unnumbered,
+        _own_round,
+        _untried,
+    )
     return [warning for kind in kinds for warning in kind(record)]
 
 
@@ -65,27 +78,33 @@ def _absent_pairs(record: Record) -> Iterator[str]:
         )
 
 
-def _broken_rules(record: Record) -> Iterator[str]:
-    """The offers that today's patience, places and deadline would not have allowed."""
-    instance, names, causes = record.instance, record.names, dict[int, str]()
+def broken_rules(record: Record) -> dict[LogRow, str]:
+    """The offers that today's limits would not have allowed, and why. Those already noted in the log are left out."""
+    instance, names, causes = record.instance, record.names, dict[Pair, str]()
     offers_so_far, matches_so_far = Counter[int](), Counter[int]()
     for number, sent in _by_round(record):
         in_this_round = Counter[int]()
         for pair in sent:
             if instance.deadline is not None and number > instance.deadline:
-                causes[_row_of(pair)] = f"the deadline is {instance.deadline}"
+                causes[pair] = f"the deadline is {instance.deadline}"
             for end in pair.ends:
                 offers_so_far[end] += 1
                 if pair.is_void or names.is_absent(end):
                     continue
                 in_this_round[end] += 1
                 if offers_so_far[end] > instance.patience[end]:
-                    causes.setdefault(_row_of(pair), f"{names.name(end)} had no patience left")
+                    causes.setdefault(pair, f"{names.name(end)} had no patience left")
                 elif matches_so_far[end] + in_this_round[end] > instance.capacity[end]:
-                    causes.setdefault(_row_of(pair), f"{names.name(end)} had no place for it")
+                    causes.setdefault(pair, f"{names.name(end)} had no place for it")
         matches_so_far.update(end for pair in sent if pair.is_match and not pair.placement for end in pair.ends)
-    if causes:
-        rows = _listed([f"row {row} ({cause})" for row, cause in sorted(causes.items())], "; ")
+    return {
+        pair.offer: cause for pair, cause in causes.items() if pair.offer and AGAINST_THE_RULES not in pair.offer.notes
+    }
+
+
+def rule_warnings(record: Record) -> Iterator[str]:
+    if causes := broken_rules(record):
+        rows = _listed([f"row {row.number} ({causes[row]})" for row in sorted(causes)], "; ")
         yield f"Counted, though today's rules would not allow {counted(len(causes), 'offer')}: {rows}."
 
 
@@ -109,6 +128,16 @@ def _over_capacity(record: Record) -> Iterator[str]:
         yield f"Over capacity: {_listed(over, '; ')}."
 
 
+def _placed_and_waiting(record: Record) -> Iterator[str]:
+    """After a placement by hand or a late yes, an open offer may have no place behind it."""
+    ends = {end for pair in record.open_offers for end in pair.ends if not record.names.is_absent(end)}
+    full = [
+        record.names.name(end) for end in sorted(ends) if record.matches_at(end) and not record.has_empty_place(end)
+    ]
+    if full:
+        yield f"No place is left for the open offers of {_listed(full)}. If you take one back, write 'expired'."
+
+
 def _repeats(record: Record) -> Iterator[str]:
     rows = [
         f"row {repeat.number} (as row {_row_of(pair)})"
@@ -125,18 +154,18 @@ def _unnumbered(record: Record) -> Iterator[str]:
         return
     if record.single_probes and record.instance.deadline is not None:
         yield (
-            f"The log holds {counted(record.single_probes, 'probe')} made one at a time, and each counts as a round "
-            f"towards the deadline of {record.instance.deadline}."
+            f"The log holds {counted(len(record.single_probes), 'probe')} made one at a time, and each counts as a "
+            f"round towards the deadline of {record.instance.deadline}."
         )
-    if by_hand := record.unnumbered[record.single_probes :]:
-        rows = _listed([f"row {row.number}" for row, _ in by_hand])
-        yield f"Counted in round {by_hand[0][1]}, since the column 'round' is empty: {rows}."
+    if record.added_by_hand:
+        rows = _listed([f"row {_row_of(pair)}" for pair in record.added_by_hand])
+        yield f"Counted in round {record.rounds_sent}, since the column 'round' is empty: {rows}."
 
 
 def _own_round(record: Record) -> Iterator[str]:
     """A user who records a placement by hand as 'yes' would else lose a round in silence."""
     latest = [pair.offer for pair in record.offers if pair.round == record.rounds_sent]
-    if record.instance.deadline and latest and all(row and row.note == NOT_ADVISED for row in latest):
+    if record.instance.deadline and latest and all(row and NOT_ADVISED in row.notes for row in latest):
         yield (
             f"No offer of round {record.rounds_sent} was advised, and it counts as a round. For a match by hand, which "
             "spends none, change the outcome to 'placed', and delete the rows of any later round that is not sent yet."
@@ -146,7 +175,8 @@ def _own_round(record: Record) -> Iterator[str]:
 def _untried(record: Record) -> Iterator[str]:
     for ends, row in record.untried.items():
         u, v = ends
-        if record.pair((u, v)).offer is None:
+        pair = record.pair((u, v))
+        if not (pair.offer or pair.placement or pair.is_void):
             yield (
                 f"Row {row.number} has no outcome yet, so that pair counts as untried. "
                 "If its offer has gone out, write 'open'."

@@ -12,11 +12,6 @@ from stochmatch_env.array_types import Ints
 from stochmatch_env.files.formats.probe_log import IdCell
 from stochmatch_env.files.tables.cells import shown, tidy
 
-CHANGED_BY_A_SPREADSHEET = re.compile(
-    r"[\d.,]+(e[+-]?\d+)?|.*[?\N{REPLACEMENT CHARACTER}].*|\d+[-/. ]\w+([-/. ]\d+)?( [\d:]+)?|[a-z]{3}[- ]\d+", re.I
-)
-RETYPE_HINT = "if a spreadsheet changed it, type the id again after an apostrophe, and save as CSV UTF-8"
-
 Ends = tuple[int, int]
 
 
@@ -26,17 +21,19 @@ class Names:
     An id that is not in the table is *absent*. It gets a vertex number after those of the instance.
 
     Attributes:
-        ends: What the two ends of a pair are called: the sides, or "u" and "v".
+        end_names: What the two ends of a pair are called: the sides, or "u" and "v".
         has_sides: Whether the instance has two sides.
     """
 
     def __init__(self, instance: Instance) -> None:
         self._instance, self.has_sides = instance, instance.side is not None
-        self.ends = instance.side_names if self.has_sides else ("u", "v")
+        self.end_names = instance.side_names if self.has_sides else ("u", "v")
         self._sides: list[int] = [0] * instance.num_vertices if instance.side is None else instance.side.tolist()
         self._labels = list(instance.labels)
         self._vertex = {key: vertex for vertex, key in enumerate(zip(self._sides, self._labels, strict=True))}
+        # Each call counts the whole log anew, so what its rows mean is remembered.
         self._edges: dict[Ends, int | None] = {}
+        self._logged_pairs: dict[tuple[str, str, bool, bool], Ends] = {}
 
     def label(self, vertex: int) -> str:
         return self._labels[vertex]
@@ -46,7 +43,7 @@ class Names:
 
     def name(self, vertex: int) -> str:
         """A vertex as messages show it: its id, after its side if there are two."""
-        return f"{self.ends[self.side(vertex)]} {self.label(vertex)}" if self.has_sides else self.label(vertex)
+        return f"{self.end_names[self.side(vertex)]} {self.label(vertex)}" if self.has_sides else self.label(vertex)
 
     def pair_name(self, ends: Ends) -> str:
         return f"{self.name(ends[0])} with {self.name(ends[1])}"
@@ -75,21 +72,22 @@ class Names:
 
     def typed_pair(self, u: str, v: str) -> Ends:
         """The vertices of two ids that a user gives. An id that is neither in the table nor in the log is refused."""
-        first, second = (v, u) if self._is_reversed(u, v) else (u, v)
+        first, second = (v, u) if self.is_reversed(u, v) else (u, v)
         return self._require(0, first), self._require(self._second_side, second)
 
     def typed_vertex(self, text: str) -> int:
         """The vertex of one id. Where both sides have it, it must follow its side, as in "project:7"."""
         found = {vertex for side in {0, self._second_side} if (vertex := self._find(side, text)) is not None}
         if not found and self.has_sides:
-            for side, name in enumerate(self.ends):
+            for side, name in enumerate(self.end_names):
                 if qualified := re.fullmatch(rf"{re.escape(name)}\s*[: ]\s*(.+)", text.strip(), re.I | re.S):
                     return self._require(side, qualified[1])
         if len(found) > 1:
-            choices = " or ".join(f"{name}:{text}" for name in self.ends)
+            choices = " or ".join(f"{name}:{text}" for name in self.end_names)
             raise StochMatchError(f"{shown(text)} is an id on both sides; write {choices}")
         if not found:
-            raise StochMatchError(self._no_such(" or ".join(self.ends) if self.has_sides else "vertex", text))
+            role = " or ".join(self.end_names) if self.has_sides else "vertex"
+            raise StochMatchError(f"there is no {role} {shown(text)}")
         return found.pop()
 
     def logged_pair(self, u: str, v: str, is_ours: bool, is_verbatim: bool) -> Ends:
@@ -102,14 +100,19 @@ class Names:
                 and the other side has the same numbers.
             is_verbatim: Whether no spreadsheet can have changed their spelling.
         """
-        may_be_reversed = not (is_ours and self._sides_share_ids)
-        first, second = (v, u) if may_be_reversed and self._is_reversed(u, v) else (u, v)
-        return self._admit(0, first, is_verbatim), self._admit(self._second_side, second, is_verbatim)
+        key = u, v, is_ours, is_verbatim
+        if key not in self._logged_pairs:
+            may_be_reversed = not (is_ours and self._sides_share_ids)
+            first, second = (v, u) if may_be_reversed and self.is_reversed(u, v) else (u, v)
+            ends = self._admit(0, first, is_verbatim), self._admit(self._second_side, second, is_verbatim)
+            self._logged_pairs[key] = ends
+        return self._logged_pairs[key]
 
     def logged_vertex(self, column: int, text: str, is_ours: bool, is_verbatim: bool) -> int:
         """The vertex of a row with one id, in the first or second column. By hand it may stand in the wrong one."""
         side = column if self.has_sides else 0
-        if not is_ours and self.has_sides and not self._candidates(side, text) and self._candidates(1 - side, text):
+        may_be_misplaced = self.has_sides and not (is_ours or self._sides_share_ids)
+        if may_be_misplaced and not self._candidates(side, text) and self._candidates(1 - side, text):
             side = 1 - side
         return self._admit(side, text, is_verbatim)
 
@@ -117,7 +120,7 @@ class Names:
     def _second_side(self) -> int:
         return int(self.has_sides)
 
-    def _is_reversed(self, u: str, v: str) -> bool:
+    def is_reversed(self, u: str, v: str) -> bool:
         """Whether the pair can only be read with the second side first."""
         if not self.has_sides or self._candidates(0, u) or self._candidates(1, v):
             return False
@@ -125,7 +128,7 @@ class Names:
 
     def _require(self, side: int, text: str) -> int:
         if (vertex := self._find(side, text)) is None:
-            raise StochMatchError(self._no_such(self._role(side), text))
+            raise StochMatchError(f"there is no {self._role(side)} {shown(text)}")
         return vertex
 
     def _admit(self, side: int, text: str, is_verbatim: bool) -> int:
@@ -155,12 +158,7 @@ class Names:
         return self._alike.get((side, loose_spelling(text)), [])
 
     def _role(self, side: int) -> str:
-        return self.ends[side] if self.has_sides else "vertex"
-
-    @staticmethod
-    def _no_such(role: str, text: str) -> str:
-        hint = f"; {RETYPE_HINT}" if CHANGED_BY_A_SPREADSHEET.fullmatch(text) else ""
-        return f"there is no {role} {shown(text)}{hint}"
+        return self.end_names[side] if self.has_sides else "vertex"
 
     @cached_property
     def _alike(self) -> dict[tuple[int, str], list[int]]:

@@ -66,13 +66,13 @@ class ProbeChooser:
         estimate, bound, stand_in = _still_to_come(choice, progress)
         from_open = expected_gain(history.start, waiting)
         if len(waiting):  # the estimate lets them hold their places to the end, and the bound lets them all fail
-            bound = quick_bound(_free_part(history, hold_open=False)[1])
+            bound = quick_bound(_left_to_probe(history, hold_open=False)[1])
         expected = from_open + min(estimate.value, bound)
         return replace(advice, expected=expected, stderr=estimate.stderr, bound=from_open + bound, stand_in=stand_in)
 
     def _choice_after(self, history: History) -> _Choice:
         if self._last is None or not self._last.history.is_same(history):
-            free, rest = _free_part(history, hold_open=True)
+            free, rest = _left_to_probe(history, hold_open=True)
             optimum = quick_optimum(rest) if self._ends_exactly or not len(free) else None
             forecast = forecast_probes(rest, self._ends_exactly) if optimum is None else None
             verdict = check(self._adviser, forecast) if forecast else Verdict(self._adviser.name, self._adviser.policy)
@@ -80,7 +80,7 @@ class ProbeChooser:
         return self._last
 
 
-def _free_part(history: History, hold_open: bool) -> tuple[Ints, Instance]:
+def _left_to_probe(history: History, hold_open: bool) -> tuple[Ints, Instance]:
     """The edges that can still bring anything, and the instance without rounds that they make up."""
     rest = history.position(hold_open).rest
     free = np.flatnonzero(rest.useful)

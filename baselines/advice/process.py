@@ -11,7 +11,7 @@ from typing import Any
 from baselines.advice.advice import Advice, Candidate, RoundAdvice
 from baselines.advice.check import Adviser
 from baselines.advice.events import require_still_in, write_outcome, write_withdrawal
-from baselines.advice.irregularities import irregularities
+from baselines.advice.irregularities import broken_rules, irregularities, rule_warnings
 from baselines.advice.log_keeper import LogKeeper
 from baselines.advice.names import Names
 from baselines.advice.next_probe import ProbeChooser
@@ -21,7 +21,14 @@ from baselines.advice.status import Standing, standings, write_status
 from baselines.advice.why import explain
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.files import ReadOptions
-from stochmatch_env.files.formats.log_rows import VERSION, LogRow, Outcome, parse_log_outcome
+from stochmatch_env.files.formats.log_rows import (
+    AGAINST_THE_RULES,
+    NOTE_OF,
+    ROUNDS_VERSION,
+    LogRow,
+    Outcome,
+    parse_log_outcome,
+)
 from stochmatch_env.files.formats.probe_log import ProbeLog
 from stochmatch_env.files.safety.file_errors import FileError
 from stochmatch_env.policy import PolicyLike
@@ -43,7 +50,7 @@ class Process:
         log: A CSV file or an xlsx workbook. It is read before each call and written during it, so nothing is lost on
             a kill, and others may add to it. Without it the record lives in this object alone.
         policy: Who advises where the exact optimum is out of reach: a policy or its name. The default is `learned`.
-        options: How the instance was read. The log remembers them, so that `stochmatch advise` reads it alike.
+        options: How the instance was read. The log remembers each that is given, for `stochmatch advise`.
         fallback: Whether a simple rule takes over where it is clearly better than the policy. By default it does so
             for `learned`, and a policy of your choice stays. The advice names the rule in either case.
         name: What the advice calls the policy. The default is its name, or that of its class.
@@ -74,12 +81,13 @@ class Process:
         require(separator in (",", ";", "\t", "|"), f"separator is ',', ';', a tab or '|', not {separator!r}")
         self.instance, self.log = instance, None if log is None else Path(log)
         self._names, self._separator = Names(instance), separator
-        self.end_names = self._names.ends
+        self.end_names = self._names.end_names
         self._keeper = LogKeeper(self.log, self.end_names, options, separator, dry_run)
         rows = self._keeper.current().rows
         self.in_rounds = self._plays_in_rounds(rows)
         self._adviser = Adviser.of(policy, fallback, name)
         self._rounds, self._probes = RoundChooser(self._adviser, exact), ProbeChooser(self._adviser, exact)
+        self._last_warnings: list[str] = []  # about the rows that this object has noted in the log
         self._record_of(rows)  # a log that cannot be understood is refused at once
         # What `undo` may take back: the entries that were found here, and our own. Never one that another added since.
         self._undoable = [_entry(row) for row in rows if _is_undoable(row)]
@@ -87,7 +95,8 @@ class Process:
     @property
     def notes(self) -> list[str]:
         """Warnings about the log as it stands: what was assumed, and what today's table does not explain."""
-        return [*self._keeper.current().table.notes, *irregularities(self._record())]
+        about_the_file = self._keeper.current().table.notes
+        return list(dict.fromkeys([*about_the_file, *self._last_warnings, *irregularities(self._record())]))
 
     def next_step(
         self,
@@ -143,6 +152,10 @@ class Process:
                 if its offer breaks a rule. Nothing is written then.
         """
         outcome = _as_outcome(matched)
+        is_unclear = outcome is Outcome.WITHDREW and self._names.is_reversed(str(u), str(v))
+        require(
+            not is_unclear, f"'withdrew' means the {self.end_names[0]}, so name them first, or withdraw {u} by its id"
+        )
         with self._editing() as (log, record):
             row = write_outcome(log, record, self._names.typed_pair(str(u), str(v)), outcome, force)
         self._undoable.append(_entry(row))
@@ -183,14 +196,21 @@ class Process:
             StochMatchError: If there is nothing to take back.
         """
         with self._keeper.editing(self.in_rounds) as log:
-            rows = {_entry(row): row for row in log.rows}
-            while self._undoable and self._undoable[-1] not in rows:
-                self._undoable.pop()  # someone else has taken it back already
-            require(self._undoable, "there is no probe to undo")
-            row = rows[self._undoable[-1]]
+            row = self._row_to_undo()
             log.take_back(row, self.in_rounds)
         self._undoable.pop()
         return self._labels_of(row)
+
+    def last_outcome(self) -> str:
+        """Say which outcome `undo` would take back.
+
+        Returns:
+            Its word, such as "yes" or "withdrew".
+
+        Raises:
+            StochMatchError: If there is nothing to take back.
+        """
+        return self._row_to_undo().outcome.value
 
     def save(self) -> None:
         """Create the log if it is new, and have it remember the reading options. Every other write does so too."""
@@ -257,6 +277,13 @@ class Process:
             advised = self._probes.choose(record.history(), 1).tolist()
         return explain(self._record(as_if_offered=advised), ends, advised)
 
+    def _row_to_undo(self) -> LogRow:
+        rows = {_entry(row): row for row in self._keeper.current().rows}
+        while self._undoable and self._undoable[-1] not in rows:
+            self._undoable.pop()  # someone else has taken it back already
+        require(self._undoable, "there is no probe to undo")
+        return rows[self._undoable[-1]]
+
     def _plays_in_rounds(self, rows: Sequence[LogRow]) -> bool:
         return self.instance.has_rounds or any(row.was_sent_in_a_round for row in rows)
 
@@ -269,9 +296,9 @@ class Process:
         number = record.rounds_sent + 1
         for edge in as_if_offered:
             u, v = map(self._names.label, self._names.ends_of(edge))
-            rows.append(LogRow(0, u, v, Outcome.OPEN, round=number, version=VERSION, is_verbatim=True))
-        earlier_rounds = {row.number: round_number for row, round_number in record.unnumbered}
-        return self._record_of([row._replace(round=earlier_rounds.get(row.number, row.round)) for row in rows])
+            rows.append(LogRow(0, u, v, Outcome.OPEN, round=number, version=ROUNDS_VERSION, is_verbatim=True))
+        inferred = record.inferred_rounds()
+        return self._record_of([row._replace(round=inferred.get(row, row.round)) for row in rows])
 
     def _record_of(self, rows: Sequence[LogRow]) -> Record:
         try:
@@ -284,8 +311,18 @@ class Process:
         """Lock the log for a new entry, and give its record."""
         with self._keeper.editing(self.in_rounds) as log:
             record = self._record_of(log.rows)
-            _make_ready(log, record)
-            yield log, record
+            self._make_ready(log, record)
+            yield log, self._record_of(log.rows) if log.table.has_changes else record
+
+    def _make_ready(self, log: ProbeLog, record: Record) -> None:
+        """Before a new entry, write down what has only been inferred so far."""
+        log.begin(self.in_rounds)
+        if self.in_rounds:  # or a later round would shift these offers
+            for row, number in record.inferred_rounds().items():
+                log.set_round(row, number)
+        self._last_warnings += rule_warnings(record)
+        for row in broken_rules(record):  # so that later runs do not warn of it again
+            log.add_note(row.number, AGAINST_THE_RULES)
 
     def _due_offers(self, record: Record, without_waiting: bool) -> list[int]:
         if record.open_offers and not without_waiting:
@@ -297,7 +334,7 @@ class Process:
         with self._keeper.editing(self.in_rounds) as log:
             record = self._record_of(log.rows)
             if edges := self._due_offers(record, without_waiting):
-                _make_ready(log, record)
+                self._make_ready(log, record)
                 ends = map(self._names.ends_of, edges)
                 log.add_round(record.rounds_sent + 1, [(self._names.cell(u), self._names.cell(v)) for u, v in ends])
         return edges
@@ -340,16 +377,10 @@ class Process:
         """The ids of a row, as the table spells them."""
         if not (row.u and row.v):
             return row.u, row.v
-        u, v = self._names.logged_pair(row.u, row.v, row.version is not None, row.is_verbatim)
-        return self._names.label(u), self._names.label(v)
-
-
-def _make_ready(log: ProbeLog, record: Record) -> None:
-    """Before a new entry, write down the rounds that were only inferred, or a later round would shift them."""
-    log.begin(record.in_rounds)
-    if record.in_rounds:
-        for row, number in record.unnumbered:
-            log.set_round(row, number)
+        ends = self._names.logged_pair(row.u, row.v, row.is_ours, row.is_verbatim)
+        edge = self._names.edge(ends)
+        u, v = map(self._names.label, ends if edge is None else self._names.ends_of(edge))
+        return u, "" if row.outcome is Outcome.WITHDREW and self._names.has_sides else v
 
 
 def _matches(record: Record) -> list[Candidate]:
@@ -370,4 +401,4 @@ def _entry(row: LogRow) -> tuple[str, str, str]:
 
 
 def _is_undoable(row: LogRow) -> bool:
-    return not row.outcome.is_waiting or (row.outcome is Outcome.OPEN and row.version == VERSION)
+    return not row.outcome.is_waiting or (row.outcome is Outcome.OPEN and NOTE_OF[Outcome.OPEN] in row.notes)

@@ -18,7 +18,7 @@ from baselines.advice.advice import Candidate
 from baselines.advice.names import Ends, Names
 from baselines.advice.position import History, Offer
 from stochmatch_env import Instance, StochMatchError
-from stochmatch_env.files.formats.log_rows import LogRow, Outcome
+from stochmatch_env.files.formats.log_rows import NOTE_OF, LogRow, Outcome
 from stochmatch_env.files.tables.cells import shown
 from stochmatch_env.remainder import remainder
 
@@ -80,8 +80,8 @@ class Record:
         pairs: The pairs that the log mentions.
         withdrawals: For each vertex that has withdrawn, the row that says so.
         rounds_sent: The number of the latest round. A probe that was made on its own is a round of one.
-        single_probes: How many of the offers were made on their own, before the process went into rounds.
-        unnumbered: The offers whose rows do not give their round, each with the round that it is counted in.
+        single_probes: The offers that were made on their own. Each is a round.
+        added_by_hand: The other offers whose rows do not give their round. They join the latest.
         untried: Among single probes, the rows with a blank outcome. They are plans, not offers.
     """
 
@@ -89,8 +89,9 @@ class Record:
         self.instance, self.names, self.in_rounds = instance, names, in_rounds
         self.withdrawals: dict[int, LogRow] = {}
         self.untried: dict[frozenset[int], LogRow] = {}
-        self.unnumbered: list[tuple[LogRow, int]] = []
-        self.rounds_sent = self.single_probes = 0
+        self.single_probes: list[Pair] = []
+        self.added_by_hand: list[Pair] = []
+        self.rounds_sent = 0
         self._pairs: dict[frozenset[int], Pair] = {}
         # Rows with two ids come first: they tell on which side a deleted id was.
         for row in sorted(rows, key=lambda row: not (row.u and row.v)):
@@ -124,6 +125,10 @@ class Record:
     def has_time(self) -> bool:
         """Whether another round may be sent."""
         return self.instance.deadline is None or self.rounds_sent < self.instance.deadline
+
+    def inferred_rounds(self) -> dict[LogRow, int]:
+        """The round of each offer whose row does not give it."""
+        return {pair.offer: pair.round for pair in self.single_probes + self.added_by_hand if pair.offer}
 
     def pairs_at(self, vertex: int) -> list[Pair]:
         return self._pairs_by_vertex.get(vertex, [])
@@ -194,7 +199,7 @@ class Record:
         if not (row.u and row.v):
             self._count_one_id(row)
             return
-        ends = self.names.logged_pair(row.u, row.v, row.version is not None, row.is_verbatim)
+        ends = self.names.logged_pair(row.u, row.v, row.is_ours, row.is_verbatim)
         if ends[0] == ends[1]:
             raise StochMatchError(f"{self.names.name(ends[0])} is paired with itself")
         if row.outcome is Outcome.BLANK and not (self.in_rounds or row.was_sent_in_a_round):
@@ -209,22 +214,25 @@ class Record:
                     "id and 'withdrew'"
                 )
             self.withdrawals.setdefault(ends[0], row)
-            if self.in_rounds and row.round is None and row.version not in (1, 2):
-                return  # it was no offer: it is a new row, or it stood for a placement by hand
-        pair = self._pairs.setdefault(frozenset(ends), Pair(ends, self.names.edge(ends)))
-        if row.outcome is Outcome.PLACED:
-            pair.placement = row
-        else:
-            self._count_offer(pair, row)
+            if not (row.is_offer(self.in_rounds) or NOTE_OF[Outcome.PLACED] in row.notes):
+                return  # a new row, in which no offer went out
+        key = frozenset(ends)
+        if key not in self._pairs:
+            edge = self.names.edge(ends)
+            self._pairs[key] = Pair(ends if edge is None else self.names.ends_of(edge), edge)
+        if row.is_offer(self.in_rounds):
+            self._count_offer(self._pairs[key], row)
+        else:  # 'placed', or 'withdrew' typed over it
+            self._pairs[key].placement = row
 
     def _count_one_id(self, row: LogRow) -> None:
         if row.outcome is not Outcome.WITHDREW:
-            if row.outcome is Outcome.BLANK and row.version is None and row.round is None:
+            if row.outcome is Outcome.BLANK and not row.is_ours and row.round is None:
                 return  # a remark of the user's, such as a line under the table
             raise StochMatchError("an id is missing; only a row that says 'withdrew' may have one id")
         if not (row.u or row.v):
             raise StochMatchError("it does not say who withdrew")
-        vertex = self.names.logged_vertex(0 if row.u else 1, row.u or row.v, row.version is not None, row.is_verbatim)
+        vertex = self.names.logged_vertex(0 if row.u else 1, row.u or row.v, row.is_ours, row.is_verbatim)
         self.withdrawals.setdefault(vertex, row)
 
     def _count_offer(self, pair: Pair, row: LogRow) -> None:
@@ -243,21 +251,17 @@ class Record:
         pair.repeats.append(repeat)
 
     def _number_the_rounds(self) -> None:
-        """A probe that we recorded on its own is a round of one. An offer added by hand joins the latest round."""
-        by_hand = []
         for pair in self.pairs:
             if pair.offer is None or pair.round:
                 continue
-            if self.in_rounds and pair.offer.version in (None, 3):
-                by_hand.append((pair, pair.offer))
+            if self.in_rounds and not pair.offer.was_probed_alone:
+                self.added_by_hand.append(pair)
             else:
-                self.single_probes += 1
-                pair.round = self.single_probes
-                self.unnumbered.append((pair.offer, pair.round))
+                self.single_probes.append(pair)
+                pair.round = len(self.single_probes)
         self.rounds_sent = max((pair.round for pair in self.pairs), default=0)
-        for pair, row in by_hand:
+        for pair in self.added_by_hand:
             pair.round = self.rounds_sent = max(self.rounds_sent, 1)
-            self.unnumbered.append((row, pair.round))
 
     @cached_property
     def _pairs_by_vertex(self) -> dict[int, list[Pair]]:

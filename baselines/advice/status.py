@@ -10,13 +10,24 @@ import numpy as np
 from baselines.advice.names import loose_spelling
 from baselines.advice.record import Pair, Record
 from stochmatch_env import InstanceError
+from stochmatch_env.files.safety.atomic import require_writable
 from stochmatch_env.files.safety.file_errors import reading
-from stochmatch_env.files.safety.locks import locked
+from stochmatch_env.files.safety.locks import locked, require_not_open
 from stochmatch_env.files.tables.cells import tidy
 from stochmatch_env.files.tables.editable import EditableTable
 from stochmatch_env.files.tables.open_editable import open_editable
 
 SHEET_TITLE = "status"
+STATUSES = (
+    "withdrawn",
+    "over capacity",
+    "placed",
+    "waiting",
+    "partly placed",
+    "not in the table",
+    "free",
+    "out of options",
+)
 HEADINGS = ("side", "id", "status", "placed with", "waiting on", "places left", "patience left")
 
 
@@ -57,7 +68,7 @@ def standings(record: Record) -> list[Standing]:
 
     return [
         Standing(
-            side=names.ends[names.side(vertex)] if names.has_sides else "",
+            side=names.end_names[names.side(vertex)] if names.has_sides else "",
             id=names.label(vertex),
             status=_status(record, vertex, vertex in has_options),
             placed_with=others(vertex, record.matches_at(vertex)),
@@ -93,7 +104,7 @@ def write_status(everyone: Sequence[Standing], path: Path, delimiter: str) -> li
         Warnings about the file.
     """
     with locked(path), reading(path):
-        table = open_editable(path, SHEET_TITLE, HEADINGS, lambda sheet: _header_row(sheet) is not None, delimiter)
+        table = _open(path, delimiter)
         columns = _columns(table)
         rows = _rows_by_id(table, columns)
         next_free = table.free_row(columns.values())
@@ -112,6 +123,18 @@ def write_status(everyone: Sequence[Standing], path: Path, delimiter: str) -> li
                 _write_row(table, row, columns, gone)
         table.save()
     return list(table.notes)
+
+
+def require_status_file(path: Path) -> None:
+    """Refuse now a file that `write_status` would refuse."""
+    require_writable(path)
+    require_not_open(path)
+    with reading(path):
+        _columns(_open(path, ","))
+
+
+def _open(path: Path, delimiter: str) -> EditableTable:
+    return open_editable(path, SHEET_TITLE, HEADINGS, lambda sheet: _header_row(sheet) is not None, delimiter)
 
 
 def _header_row(table: EditableTable) -> int | None:
@@ -133,7 +156,7 @@ def _rows_by_id(table: EditableTable, columns: dict[str, int]) -> dict[tuple[str
     """The rows that an earlier run wrote. A spreadsheet may have sorted them, and changed 007 into 7."""
     rows: dict[tuple[str, str], list[int]] = {}
     for row in range(len(table.rows)):
-        if row != table.header_row and table.label(row, columns["id"]) and table.cell(row, columns["status"]):
+        if row != table.header_row and table.cell(row, columns["status"]) in STATUSES:
             key = tidy(table.label(row, columns["side"])), loose_spelling(table.label(row, columns["id"]))
             rows.setdefault(key, []).append(row)
     return rows

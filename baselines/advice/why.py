@@ -13,18 +13,19 @@ ANSWERS = {Outcome.NO: "and the answer was no", Outcome.EXPIRED: "and that offer
 
 def obstacle(record: Record, ends: Ends) -> str | None:
     """What rules out an offer between these two for now, or None."""
-    for end in ends:
-        name = record.names.name(end)
+    name = record.names.name
+    for end in ends:  # the lasting causes come first
         if end in record.withdrawals:
-            return f"{name} has withdrawn"
-        if not record.places_left(end):
-            if record.has_empty_place(end):
-                return f"the places of {name} are held by open offers"
+            return f"{name(end)} has withdrawn"
+        if not record.has_empty_place(end):
             is_single = len(record.matches_at(end)) == 1 == record.instance.capacity[end]
-            return f"{name} is already matched" if is_single else f"{name} has no place left"
+            return f"{name(end)} is already matched" if is_single else f"{name(end)} has no place left"
     for end in ends:
         if not record.patience_left(end):
-            return f"{record.names.name(end)} has no patience left"
+            return f"{name(end)} has no patience left"
+    for end in ends:
+        if not record.places_left(end):
+            return f"the places of {name(end)} are held by other offers"
     return None
 
 

@@ -27,8 +27,9 @@ class AdviceRun:
         self.tell_warnings()
 
     def undo(self) -> None:
+        outcome = self.process.last_outcome()
         u, v = self.process.undo()
-        tell(f"Took back {u} with {v}." if u and v else f"Took back the withdrawal of {u or v}.")
+        tell(f"Took back {u} with {v}, which was '{outcome}'." if u and v else f"Took back the withdrawal of {u or v}.")
         self.tell_warnings()
 
     def print_advice(self, without_waiting: bool = False, preview: bool = False) -> Advice:

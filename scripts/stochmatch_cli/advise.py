@@ -10,6 +10,7 @@ from typer import Argument, Option
 from baselines.advice import Process
 from baselines.advice.forecast import DEFAULT_POLICY
 from baselines.advice.process import RUNNERS_UP
+from baselines.advice.status import require_status_file
 from stochmatch_cli.advice_run import AdviceRun, print_lines
 from stochmatch_cli.agent_files import agent_entries
 from stochmatch_cli.console import tell, tell_unused
@@ -107,26 +108,28 @@ def advise(
     require(log or preview or not (has_event or hold), "--record, --withdraw and --hold need --log")
     require(not (undo and (record or withdraw)), "give --undo on its own, not with --record or --withdraw")
     require(not (preview and hold), "--preview saves nothing and --hold saves the events, so give one of them")
+    require(not (preview and has_event and status), "--status shows what has really happened, so not a previewed event")
     if policy and agent:
         tell_unused("--policy", "the agent advises")
     if force and not record:
         tell_unused("--force", "it belongs to --record")
     only_asks_why = bool(why) and not (has_event or hold)
-    dry_run = preview or only_asks_why
+    dry_run = preview or only_asks_why  # nothing is written to the log
+    adds_no_round = dry_run or hold
 
     agents = agent_entries([agent] if agent else [], [vec_normalize] if vec_normalize else [])
     require_distinct([log, status], [file, read.vertices, read.prob_matrix])
     options = _with_remembered(read, log, dry_run) if log else read
     if status:
         require_distinct([status], [options.vertices, options.prob_matrix])
-        require_writable(status)
+        require_status_file(status)
     instance, notes = load_and_tell(file, options)
     open_process = functools.partial(
         Process,
         instance,
         log,
         agents[0].build() if agents else policy,
-        options=options,
+        options=read,
         fallback=bool(agents or not policy) if fallback is None else fallback,
         name=agents[0].name if agents else None,
         exact=not no_exact,
@@ -135,11 +138,11 @@ def advise(
     process = open_process(dry_run=dry_run)
     _tell_how_it_plays(process, runners_up, next_round)
 
+    if sum(map(bool, (record, undo, withdraw, why))) > 1:
+        _rehearse(open_process(dry_run=True), record, force, withdraw, why)
     run = AdviceRun(process, runners_up)
     if undo:
         run.undo()
-    if record and withdraw:
-        open_process(dry_run=True).withdraw(*withdraw)  # a bad id is refused before the outcome is written
     if record:
         run.record(*record, force=force)
     if withdraw:
@@ -150,11 +153,11 @@ def advise(
 
     explanation = process.why(*why, without_waiting=next_round) if why else None
     if json:
-        run.print_json(next_round, dry_run or hold, explanation)
+        run.print_json(next_round, adds_no_round, explanation)
     elif only_asks_why:
         print_lines(explanation or "")
-    elif has_event or dry_run or hold or status:
-        run.print_advice(next_round, dry_run or hold)
+    elif has_event or adds_no_round or status:
+        run.print_advice(next_round, adds_no_round)
         if explanation:
             print_lines(f"\n{explanation}")
     else:
@@ -162,6 +165,22 @@ def advise(
     if status:
         process.status(status)
         tell(f"Wrote {status}.")
+
+
+def _rehearse(
+    trial: Process,
+    record: tuple[str, str, str] | None,
+    force: bool,
+    withdraw: list[str] | None,
+    why: tuple[str, str] | None,
+) -> None:
+    """Go through the steps on a copy, so that a slip in a later one is refused before the first is written."""
+    if record:
+        trial.record(*record, force=force)
+    if withdraw:
+        trial.withdraw(*withdraw)
+    if why:
+        trial.why(*why)
 
 
 def _tell_how_it_plays(process: Process, runners_up: int, next_round: bool) -> None:

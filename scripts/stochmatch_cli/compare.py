@@ -33,7 +33,7 @@ def compare(
     read: ReadOptions,
     files: Annotated[
         list[str] | None,
-        Argument(help="The files that hold your instances. With none, two built-in instances are compared."),
+        Argument(help="Files of instances, or names of scenarios. With none, two built-in instances are compared."),
     ] = None,
     scenario: Annotated[
         list[str] | None,

@@ -9,12 +9,22 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from stochmatch_env.errors import StochMatchError
+
 TEXT_COLUMN = 26  # where the explanations begin
 INDENT = "  "
 
 
 class PlainHelpCommand(TyperCommand):
     """A command with that page. Its arguments are typed `Any`, since their classes differ between versions of typer."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Of a repeated flag only the last counts. For one like `--record`, that would drop a fact in silence."""
+        for parameter in self.params:
+            for flag in parameter.opts:
+                if parameter.nargs > 1 and args.count(flag) > 1:
+                    raise StochMatchError(f"{flag} can be given only once; run the command once for each")
+        return super().parse_args(ctx, args)
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[Any]] = {"Arguments": [], "Options": []}

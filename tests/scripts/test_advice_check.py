@@ -45,7 +45,7 @@ def contrary(tmp_path):
 
 
 def offers_of(advice):
-    return advice["open"] if "open" in advice else advice["next"]
+    return advice["open"]
 
 
 def follow(instance, seed, **options):
@@ -153,7 +153,7 @@ def test_a_poor_agent_gives_way(advise, contrary, scenario):
 def test_offers_in_the_log_are_credited_to_who_chose_them(advise):
     instance, log = generated("admissions"), ("--log", "log.csv", "--json")
     first = json.loads(advise(instance, *log))
-    assert json.loads(advise(instance, *log)) == first
+    assert json.loads(advise(instance, *log)) == first | {"new": []}
     pair = first["open"][0]
     assert json.loads(advise(instance, *log, "--record", pair["u"], pair["v"], "no"))["chosen_by"] == "learned"
     Path("log.csv").write_bytes(b"".join(Path("log.csv").read_bytes().splitlines(keepends=True)[:-1]))

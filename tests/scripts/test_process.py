@@ -9,6 +9,7 @@ import pytest
 from baselines import Advisor, RoundsAdvisor
 from baselines.advice import RoundAdvice
 from stochmatch_env import Instance, StochMatchError, load_instance
+from stochmatch_env.files import ReadOptions
 from tests import sheets
 from tests.support import SAMPLES
 
@@ -124,6 +125,7 @@ def test_a_lost_place_leaves_the_past_as_it_is(advise, advice, log):
     sheets.type_outcome(log, "Ed", "Y", "yes")
     result = advise("--capacity", 1, "--json")
     assert (pairs(json.loads(result.out)["new"]), result.err.count("would not allow")) == (["Cy-X"], 1)
+    assert "would not allow" not in advise("--json").err
 
 
 @both_ways
@@ -166,6 +168,12 @@ def test_an_offer_beyond_the_rules_needs_force(advise, advice, log, limits):
         (["--status", "table.csv"], "already an input"),
         (["--status", "log.csv"], "already an input or another output"),
         (["--preview", "--hold"], "give one of them"),
+        (["--record", "Ann", "X", "yes", "--why", "Zed", "X"], "there is no student 'Zed'"),
+        (["--record", "Bo", "X", "withdrew", "--withdraw", "Bo"], "has already withdrawn"),
+        (["--preview", "--withdraw", "X", "--status", "status.csv"], "not a previewed event"),
+        (["--status", "s" * 300], "too long"),
+        (["--record", "Ann", "X", "no", "--record", "Bo", "X", "yes"], "only once"),
+        (["--record", "X", "Ann", "withdrew"], "name them first"),
     ],
 )
 def test_a_slip_changes_nothing(advise, advice, log, flags, cause):
@@ -182,6 +190,25 @@ def test_an_id_on_both_sides_needs_its_side():
         advisor.withdraw(1)
     advisor.withdraw("task:1")
     assert (advisor.advise().withdrawn, advisor.advise().next) == (["task 1"], None)
+
+
+def test_a_deleted_student_is_not_taken_for_the_project_with_their_number(log):
+    Path("table.csv").write_text("student,project,prob\n1,2,0.5\n4,3,0.5\n")
+    log.write_text("student,project,outcome\n4,3,yes\n3,,withdrew\n")
+    advice = Advisor(load_instance("table.csv"), log).advise()
+    assert (advice.withdrawn, len(advice.matches)) == (["student 3"], 1)
+
+
+def test_swapped_columns_of_the_table_are_noticed(advise, advice):
+    advice(*ROUNDS)
+    rows = (line.split(",") for line in TABLE.splitlines())
+    Path("table.csv").write_text("\n".join(",".join([v, u, *numbers]) for u, v, *numbers in rows))
+    assert "The table has the project first, and the log the student" in advise("--preview").err
+
+
+def test_an_open_offer_of_someone_placed_by_hand_is_named(advise, advice):
+    advice(*ROUNDS)
+    assert "No place is left for the open offers of student Ann" in advise("--record", "Ann", "Y", "placed").err
 
 
 def test_without_sides_a_withdrawal_needs_a_row_with_one_id(log):
@@ -237,9 +264,49 @@ def test_the_users_notes_in_the_status_stay_with_their_person(advice, name):
     assert (len(rows), rows["Ann"]["status"], rows["Di"]["status"]) == (7, "placed", "not in the table")
 
 
-def test_another_table_is_not_overwritten_by_the_status(advise):
+def test_another_table_is_not_overwritten_by_the_status(advise, log):
     Path("marks.csv").write_text("name,mark\nAnn,1\n")
     assert (advise("--status", "marks.csv").code, Path("marks.csv").read_text()) == (2, "name,mark\nAnn,1\n")
+    assert not log.exists()
+
+
+@both_ways
+def test_backing_out_of_a_placement_spends_no_patience(advice, log, limits):
+    advice(*limits, "--patience", "2,1", "--hold", "--record", "Ann", "X", "placed")
+    sheets.type_outcome(log, "Ann", "X", "withdrew")
+    after = advice("--preview")
+    assert (after["round"], after["matches"], after["freed"]) == (1, [], ["project X"])
+    assert any(pair["v"] == "X" for pair in after["open"] + after["runners_up"])
+    assert advice("--hold", "--undo")["matched_weight"] == 9
+
+
+@both_ways
+def test_undo_goes_back_step_by_step_and_forgets_no_offer_that_went_out(advice, log, limits):
+    for outcome in ("open", "expired"):
+        advice(*limits, "--hold", "--record", "Di", "X", outcome)
+    sheets.type_outcome(log, "Di", "X", "yes")
+    for outcomes in (["expired"], ["open"], []):
+        advice("--hold", "--undo")
+        assert [row["outcome"] for row in sheets.records(log)] == outcomes
+
+
+def test_undoing_a_withdrawal_invents_no_offer_and_keeps_the_users_note(advice, log):
+    log.write_text("student,project,outcome,note\nCy,X,withdrew,moved abroad\n")
+    assert advice(*ROUNDS, "--hold", "--undo")["open"] == advice("--preview")["new"]
+    assert ("moved abroad" in log.read_text(), "Cy" in log.read_text()) == (True, False)
+
+
+def test_a_column_of_the_users_in_front_may_hold_anything(advice, log):
+    log.write_text("Offers,of,week,1\nemail,student,project,outcome,log_version\n#N/A,Ann,X,yes,1\n")
+    assert (advice()["probes"], advice()["matched_weight"]) == (1, 9)
+
+
+def test_a_run_does_not_undo_an_option_that_another_has_just_saved(advice, log):
+    advice(*ROUNDS)
+    slow = RoundsAdvisor(load_instance("table.csv", deadline=3), log, options=ReadOptions(patience=4))
+    advice("--deadline", 5)
+    slow.record("Ann", "X", False)
+    assert advice()["deadline"] == 5
 
 
 def test_the_end_lists_who_is_placed_and_who_is_not(advise):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.formats.log_options import holds_options
 from stochmatch_env.files.tables import vocabulary
-from stochmatch_env.files.tables.cells import Uncomputed, fault_of, shown, without_zero_decimals
+from stochmatch_env.files.tables.cells import Uncomputed, fault_of, looks_numeric, shown, without_zero_decimals
 from stochmatch_env.files.tables.editable import EditableTable
 
-VERSION = 4
+VERSION, ROUNDS_VERSION = 4, 3
 OPTIONAL_COLUMNS = ("log_version", "step", "round", "log_note")
 
 
@@ -40,6 +40,13 @@ WORDS = (
 )
 
 
+# What `log_note` may say. A user is likely to type over a provisional outcome. So from the first of those on, a row's
+# outcomes are noted as they come: that shows which one is new, and lets `undo` go back.
+PROVISIONAL = (Outcome.OPEN, Outcome.EXPIRED, Outcome.PLACED)
+NOT_ADVISED, AGAINST_THE_RULES, NOTE_SEPARATOR = "not advised", "against the rules", ", "
+NOTE_OF = {outcome: f"said {outcome}" for outcome in Outcome if outcome}
+
+
 class LogRow(NamedTuple):
     """One row of a log.
 
@@ -51,7 +58,7 @@ class LogRow(NamedTuple):
         step: Its turn among the outcomes. It is infinite if the outcome was typed in after our last write.
         round: The round in which the offer was sent, if the row says.
         version: The version of the format that wrote it, or None if it was added by hand.
-        note: What `undo` must know about how we came to write it.
+        notes: What `log_note` says: each earlier outcome that `undo` may restore, and the remarks above.
         is_verbatim: Whether the ids are surely spelled as we wrote them.
         unclear_round: What the column `round` holds, if that is no number.
     """
@@ -63,14 +70,38 @@ class LogRow(NamedTuple):
     step: float = math.inf
     round: int | None = None
     version: int | None = None
-    note: str = ""
+    notes: tuple[str, ...] = ()
     is_verbatim: bool = False
     unclear_round: str = ""
 
     @property
+    def is_ours(self) -> bool:
+        """Whether StochMatch wrote it, and not the user."""
+        return self.version is not None
+
+    @property
     def was_sent_in_a_round(self) -> bool:
-        """A column `round` in a log of single probes is the user's own."""
-        return self.round is not None and (self.version or 1) >= 3
+        """Whether we wrote it as an offer of a round. In any other row, a column `round` may be the user's own."""
+        return self.version == ROUNDS_VERSION and self.round is not None
+
+    @property
+    def was_probed_alone(self) -> bool:
+        """Whether we wrote it as a single probe."""
+        return self.is_ours and self.version != ROUNDS_VERSION and NOTE_OF[Outcome.PLACED] not in self.notes
+
+    def is_offer(self, in_rounds: bool) -> bool:
+        """Whether it stands for an offer, and not for a placement by hand or a withdrawal alone."""
+        if self.outcome is Outcome.PLACED or not (self.u and self.v):
+            return False
+        if self.outcome is not Outcome.WITHDREW:
+            return True
+        is_new_row = in_rounds and self.round is None and not self.is_ours
+        return not is_new_row and NOTE_OF[Outcome.PLACED] not in self.notes
+
+
+def noted_outcomes(notes: Sequence[str]) -> list[Outcome]:
+    """The outcomes that a row's notes list, oldest first."""
+    return [outcome for note in notes for outcome, its_note in NOTE_OF.items() if note == its_note]
 
 
 def outcome_of(text: str) -> Outcome | None:
@@ -123,7 +154,7 @@ def read_row(table: EditableTable, index: int, columns: Mapping[str, int]) -> Lo
         without_zero_decimals(cells.get(name, "").strip()) for name in ("log_version", "step", "round")
     )
     u, v = table.label(index, columns["u"]), table.label(index, columns["v"])
-    has_outcome = bool(outcome_of(cells["outcome"]))
+    has_outcome = bool(outcome_of(cells["outcome"])) and not looks_numeric(cells["outcome"])
     # A sort may have moved rows above the header.
     is_title = index < header_row and not (version.isdecimal() or has_outcome or (turn.isdecimal() and u and v))
     is_empty = not (u or v) and (not cells["outcome"].strip() or fault_of(cells["outcome"]))
@@ -146,15 +177,18 @@ def read_row(table: EditableTable, index: int, columns: Mapping[str, int]) -> Lo
         outcome = parse_log_outcome(cells["outcome"])
     except InstanceError as error:
         raise error_in("outcome", f"{error}; leave it empty if it is not known") from None
+    notes = tuple(filter(None, cells.get("log_note", "").strip().split(NOTE_SEPARATOR)))
+    noted = noted_outcomes(notes)
+    is_typed_over = bool(noted) and noted[-1] is not outcome
     return LogRow(
         number=index + 1,
         u=u,
         v=v,
         outcome=outcome,
-        step=int(step) if _is_count(step) else math.inf,
+        step=int(step) if _is_count(step) and not is_typed_over else math.inf,
         round=int(turn) if _is_count(turn) and int(turn) else None,
         version=int(version) if version else None,
-        note=cells.get("log_note", "").strip(),
+        notes=notes,
         is_verbatim=is_verbatim,
         unclear_round="" if _is_count(turn) else turn,
     )

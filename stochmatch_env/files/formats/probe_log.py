@@ -7,9 +7,11 @@ Version 3 is for offers in rounds: it adds `round`, and there a blank outcome is
 Version 4 adds the outcomes `expired`, `withdrew`, `placed` and `open`, a row with one id for a withdrawal, and
 `log_note`.
 
-Each row is written with the earliest version that can hold it. A log keeps the rows and columns that a user adds.
+An offer of a round always says version 3, which marks it as such. Any other row says the earliest version that can hold
+it. A log keeps the rows and columns that a user adds.
 """
 
+import dataclasses
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -17,8 +19,20 @@ from typing import NamedTuple
 
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.formats.log_options import holds_options, options_heading, options_in
-from stochmatch_env.files.formats.log_rows import VERSION, LogRow, Outcome, find_columns, read_row
-from stochmatch_env.files.options import ReadOptions
+from stochmatch_env.files.formats.log_rows import (
+    NOT_ADVISED,
+    NOTE_OF,
+    NOTE_SEPARATOR,
+    PROVISIONAL,
+    ROUNDS_VERSION,
+    VERSION,
+    LogRow,
+    Outcome,
+    find_columns,
+    noted_outcomes,
+    read_row,
+)
+from stochmatch_env.files.options import LIMITS, ReadOptions
 from stochmatch_env.files.safety.containers import ZIP_START
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables import vocabulary
@@ -28,9 +42,6 @@ from stochmatch_env.files.tables.open_editable import open_editable
 
 SHEET_TITLE = "offers"
 LISTED_OUTCOMES = (Outcome.YES, Outcome.NO, Outcome.EXPIRED, Outcome.WITHDREW, Outcome.PLACED)
-# What `log_note` may say. It tells `take_back` what stood in the row before.
-NOT_ADVISED = "not advised"
-EARLIER_OUTCOMES = {"was expired": Outcome.EXPIRED, "was open": Outcome.OPEN}
 
 
 class IdCell(NamedTuple):
@@ -51,7 +62,6 @@ class ProbeLog:
     Attributes:
         table: Its cells.
         options: The reading options that it remembers.
-        is_new: Whether the file held no log when it was opened.
     """
 
     def __init__(self, path: Path | None, ends: tuple[str, str] = ("u", "v"), delimiter: str = ",") -> None:
@@ -59,12 +69,11 @@ class ProbeLog:
         self._columns: dict[str, int] = {}
         self._rows: dict[int, LogRow] = {}  # by their index in the table
         self.table: EditableTable = EditableCsv(None)
-        self.options, self.is_new = ReadOptions(), True
+        self.options = ReadOptions()
         if path is not None:
             with reading(path):
                 self.table = open_editable(path, SHEET_TITLE, ends, _looks_like_a_log, delimiter)
-                self.is_new = not self.table.rows
-                if not self.is_new:
+                if self.table.rows:
                     self._read()
                 elif self.table.content.startswith(ZIP_START):
                     self.table.notes.guess(f"No sheet of it holds a log, so one is begun in the sheet {SHEET_TITLE!r}.")
@@ -84,8 +93,9 @@ class ProbeLog:
             self._require_columns("log_version", "step", "round")
         self._declare_columns()
 
-    def remember(self, options: ReadOptions) -> None:
-        """Store these reading options, in place of any earlier ones."""
+    def remember(self, given: ReadOptions) -> None:
+        """Store the reading options that are given. The others stay, since another run may have set them."""
+        options = dataclasses.replace(self.options, **{name: getattr(given, name) for name in given.given})
         if options.differences(self.options):
             heading, header_row = options_heading(options, self._folder), self.table.header_row or 0
             column = next(
@@ -102,40 +112,41 @@ class ProbeLog:
         self._number_typed_outcomes()
         first = self.table.free_row(self._columns.values())
         for index, ids in enumerate(pairs, first):
-            self._write(index, ids, outcome="", round=number, log_version=3)
+            self._write(index, ids, outcome="", round=number, log_version=ROUNDS_VERSION)
 
     def add(self, ids: tuple[IdCell, IdCell], outcome: Outcome, round_number: int | None = None) -> LogRow:
         """Add an event, or an offer that was not in the log."""
-        cells: dict[str, str | int] = {"outcome": outcome.value, "step": self._number_typed_outcomes()}
-        cells["log_version"] = self._version(outcome, in_a_round=round_number is not None)
+        step, index = self._number_typed_outcomes(), self.table.free_row(self._columns.values())
+        cells: dict[str, str | int] = {"log_version": self._version(outcome, in_a_round=round_number is not None)}
         if round_number is not None:
-            self._require_columns("log_note")
-            cells |= {"round": round_number, "log_note": NOT_ADVISED}
-        return self._write(self.table.free_row(self._columns.values()), ids, **cells)
+            cells["round"] = round_number
+        notes = self._notes([] if round_number is None else [NOT_ADVISED], outcome)
+        return self._write(index, ids, outcome=outcome.value, step=step, log_note=notes, **cells)
 
     def fill_in(self, row: LogRow, outcome: Outcome, in_rounds: bool) -> LogRow:
         """Write the outcome of an offer that is open, or has expired."""
-        cells: dict[str, str | int] = {"outcome": outcome.value, "step": self._number_typed_outcomes()}
-        cells["log_version"] = self._version(outcome, in_a_round=in_rounds or row.was_sent_in_a_round)
-        if row.outcome in EARLIER_OUTCOMES.values():
-            self._require_columns("log_note")
-            cells["log_note"] = f"was {row.outcome}"
-        return self._write(row.number - 1, None, **cells)
+        step, notes = self._number_typed_outcomes(), self._notes(row.notes, row.outcome, outcome)
+        version = self._version(outcome, in_a_round=in_rounds or row.was_sent_in_a_round)
+        return self._write(row.number - 1, None, outcome=outcome.value, step=step, log_version=version, log_note=notes)
 
     def set_round(self, row: LogRow, number: int) -> None:
         """Write the round of an offer that was added by hand without one."""
         self._write(row.number - 1, None, round=number)
 
+    def add_note(self, number: int, note: str) -> None:
+        """Add a remark to the `log_note` of the row of this number."""
+        self._write(number - 1, None, log_note=self._notes([*self._rows[number - 1].notes, note]))
+
     def take_back(self, row: LogRow, in_rounds: bool) -> None:
         """Undo the outcome of a row. An offer that stood in the log before its outcome stays."""
-        index = row.number - 1
-        is_event = row.round is None and (row.outcome is Outcome.PLACED or not (row.u and row.v))
-        if earlier := EARLIER_OUTCOMES.get(row.note):
-            self._write(index, None, outcome=earlier.value, log_note="", log_version=VERSION)
-        elif is_event or row.note == NOT_ADVISED or row.outcome is Outcome.OPEN:
-            self._remove(index)
-        elif in_rounds or row.was_sent_in_a_round or self._has_cells_of_the_user(index):
-            self._write(index, None, outcome="", step="")
+        index, notes = row.number - 1, [note for note in row.notes if note != NOTE_OF.get(row.outcome)]
+        earlier = noted_outcomes(notes)
+        was_advised = NOT_ADVISED not in notes and (row.was_sent_in_a_round or (in_rounds and row.is_offer(in_rounds)))
+        was_planned = not in_rounds and row.is_offer(in_rounds) and self._has_cells_of_the_user(index)
+        if earlier:
+            self._write(index, None, outcome=earlier[-1].value, log_note=self._notes(notes))
+        elif was_advised or was_planned:
+            self._write(index, None, outcome="", step="", log_note=self._notes(notes))
         else:
             self._remove(index)
 
@@ -146,12 +157,23 @@ class ProbeLog:
         header = [] if table.header_row is None else table.rows[table.header_row]
         try:
             self._columns = find_columns(header, self._ends)
-            for heading in filter(holds_options, header):
-                self.options = options_in(heading, self._folder)
         except InstanceError as error:
             raise InstanceError(f"row {(table.header_row or 0) + 1}: {error}") from None
+        self.options = _options_of(table, self._folder)
         self._declare_columns()
         self._read_rows()
+        self._warn_of_swapped_sides()
+
+    def _warn_of_swapped_sides(self) -> None:
+        """The ids are found by their headings, but two things go by the order of the table's sides."""
+        has_limit_by_side = any(len(set(self.options.limits(name))) > 1 for name in LIMITS)
+        has_withdrawal = any(row.u and row.v and row.outcome is Outcome.WITHDREW for row in self._rows.values())
+        if self._columns["u"] > self._columns["v"] and (has_limit_by_side or has_withdrawal):
+            self.table.notes.guess(
+                f"The table has the {self._ends[0]} first, and the log the {self._ends[1]}. So 'withdrew' in a row "
+                f"with two ids is taken to mean the {self._ends[0]}, as is the first of two numbers in --capacity or "
+                "--patience. If that is wrong, swap the table's columns back."
+            )
 
     def _declare_columns(self) -> None:
         self.table.keep_as_text([self._columns["u"], self._columns["v"]])
@@ -176,11 +198,23 @@ class ProbeLog:
         return row
 
     def _remove(self, index: int) -> None:
-        own_columns = dict(self._columns)
-        if self._has_cells_of_the_user(index):
-            own_columns.pop("log_version", None)  # where the row stays, this keeps it from being used again
-        self.table.remove_row(index, own_columns.values())
+        if self._has_cells_of_the_user(index):  # they stay, and the version keeps the row from being used again
+            for name, column in self._columns.items():
+                if name != "log_version":
+                    self.table.set(index, column, "")
+        else:
+            self.table.remove_row(index, self._columns.values())
         self._read_rows()
+
+    def _notes(self, notes: Sequence[str], *outcomes: Outcome) -> str:
+        """The cell for `log_note`: these notes, and one for each of the outcomes that needs it."""
+        all_notes = list(notes)
+        for outcome in outcomes:
+            if outcome in PROVISIONAL or (outcome and noted_outcomes(all_notes)):
+                all_notes = [note for note in all_notes if note != NOTE_OF[outcome]] + [NOTE_OF[outcome]]
+        if all_notes:
+            self._require_columns("log_note")
+        return NOTE_SEPARATOR.join(all_notes)
 
     def _require_columns(self, *names: str) -> None:
         for name in names:
@@ -193,14 +227,14 @@ class ProbeLog:
         typed = [row for row in self._rows.values() if row.step == math.inf and row.outcome is not Outcome.BLANK]
         if "step" in self._columns:
             for step, row in enumerate(sorted(typed), last + 1):
-                self._write(row.number - 1, None, step=step)
+                self._write(row.number - 1, None, step=step, log_note=self._notes(row.notes, row.outcome))
         return last + len(typed) + 1
 
     def _version(self, outcome: Outcome, in_a_round: bool) -> int:
+        if in_a_round:
+            return ROUNDS_VERSION
         if outcome not in (Outcome.YES, Outcome.NO):
             return VERSION
-        if in_a_round:
-            return 3
         return 2 if "step" in self._columns else 1
 
     def _has_cells_of_the_user(self, index: int) -> bool:
@@ -210,8 +244,19 @@ class ProbeLog:
 
 def remembered_options(path: Path) -> ReadOptions | None:
     """The reading options that a log remembers. The result is None if the file holds no log yet."""
-    log = ProbeLog(path)
-    return None if log.is_new else log.options
+    with reading(path):  # which columns hold the ids is not known before the table is read, so no row is read here
+        table = open_editable(path, SHEET_TITLE, (), _looks_like_a_log)
+        return _options_of(table, path.parent) if table.rows else None
+
+
+def _options_of(table: EditableTable, folder: Path) -> ReadOptions:
+    for number, cells in enumerate(table.rows, 1):
+        if heading := next(filter(holds_options, cells), None):
+            try:
+                return options_in(heading, folder)
+            except InstanceError as error:
+                raise InstanceError(f"row {number}: {error}") from None
+    return ReadOptions()
 
 
 def _row_with_version_heading(table: EditableTable) -> int | None:

@@ -19,7 +19,9 @@ from stochmatch_env.files.tables.workbook_writing import lost_features, workbook
 TEXT_FORMAT = "@"
 LAST_ROW = 1_048_576
 COLUMN_WIDTHS = range(12, 41)  # in characters
-CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f]")  # XML cannot hold them, so a workbook spells them out
+CONTROL_CHARACTERS = re.compile(
+    r"[\x00-\x08\x0b-\x1f\ufffe\uffff]"
+)  # XML cannot hold them, so a workbook spells them out
 
 
 class EditableWorkbook(EditableTable):
@@ -146,10 +148,11 @@ class EditableWorkbook(EditableTable):
         openpyxl drops all such results, and a spreadsheet works them out again. But we must read these before that.
         """
         results = {}
-        for row, column in itertools.product(range(sheet.max_row), self.columns_read):
-            cell, result = sheet.cell(row + 1, column + 1), self.cell(row, column)
-            if cell.data_type == "f" and not isinstance(result, Uncomputed):
-                results[cell.coordinate] = result
+        for cell in sheet._cells.values():  # the public ways create each cell, down to any formatted one far below
+            if cell.data_type == "f" and cell.column - 1 in self.columns_read:
+                result = self.cell(cell.row - 1, cell.column - 1)
+                if not isinstance(result, Uncomputed):
+                    results[cell.coordinate] = result
         return results
 
     def _before_writing(self, content: bytes) -> None:

@@ -49,6 +49,8 @@ def _read_into(table: EditableTable, path: Path, options: ReadOptions, headings:
     """Fill in the rows and the header. Returns the file's delimiter."""
     with open_table(path, options, table.notes, headings, mend_bytes=True) as opened:
         table.rows = [list(row) for row in (*opened.above, *opened.rows)]
+    while not any(table.rows[-1]):
+        table.rows.pop()
     table.header_row = len(opened.above) - 1 if opened.header else None
     return opened.delimiter
 

@@ -145,8 +145,8 @@ def _as_shown(cell: Any) -> str:
             return Exact(f"{Decimal(text).scaleb(2):f}%")
         if style != "General" and re.fullmatch("00+", style) and text.isdecimal():
             return Exact(text.zfill(len(style)))
-    if "_x00" in text:  # Excel writes a control character as _x000D_
-        return re.sub(r"_x(00[01][0-9A-Fa-f])_", lambda code: chr(int(code[1], 16)), text)
+    if "_x" in text:  # Excel writes a control character as _x000D_
+        return re.sub(r"_x(00[01][0-9A-Fa-f]|FFF[EF])_", lambda code: chr(int(code[1], 16)), text)
     return text
 
 

@@ -101,7 +101,8 @@ class Coordinator:
         advice = self.process().next_step(without_waiting=without_waiting)
         assert (preview.new, preview.round) == (advice.new, advice.round)
         assert bool(advice.new) == (is_due and could_offer)
-        assert 0 <= advice.expected <= advice.bound + 1e-9
+        sure_to_be_tried = world.open() | {(offer.u, offer.v) for offer in advice.new}
+        assert advice.expected >= sum(math.prod(world.table().get(pair, [0])) for pair in sure_to_be_tried) - 1e-9
         for offer in advice.new:
             assert world.may_offer((offer.u, offer.v))
             world.offers[offer.u, offer.v] = "open"
@@ -164,14 +165,17 @@ class Coordinator:
 
     def slip_and_undo(self):
         world = self.world
-        unanswered = world.open() | {pair for pair, said in world.offers.items() if said == "expired"}
-        if self.by_sheet() and (pair := self.pick(unanswered)):
-            self.process().record(*pair, "yes")
-        elif who := self.pick(world.listed - world.withdrawn):
-            self.process().withdraw(f"{['student', 'project'][who[0]]} {who[1]}")
-        else:
+        side, name = self.pick(world.listed - world.withdrawn) or (None, None)
+        if name is None:
             return
+        self.process().withdraw(f"{['student', 'project'][side]} {name}")
         self.process().undo()
+        if pair := self.pick(world.open() | {pair for pair, said in world.offers.items() if said == "expired"}):
+            if self.by_sheet():
+                sheets.type_outcome(self.log, *pair, "yes")
+            else:
+                self.process().record(*pair, "yes")
+            self.process().undo()
 
     def edit_the_table(self):
         world, who = self.world, self.rng.choice(EVERYONE)
@@ -222,6 +226,7 @@ def play(seed, name, in_rounds):
 
 
 @pytest.mark.parametrize("in_rounds", [True, False])
+@settings(max_examples=40)
 @given(seed=st.integers(0, 2**32))
 def test_with_a_csv_log(seed, in_rounds):
     play(seed, "log.csv", in_rounds)

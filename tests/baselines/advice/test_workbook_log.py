@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -229,6 +230,13 @@ advisor.record(78, 79, True)
 
 
 def test_two_runs_at_once_add_one_round(tmp_path):
+    both_have_read = threading.Barrier(2)
+
+    def run(_):
+        advisor = RoundsAdvisor(INSTANCE, tmp_path / "log.xlsx")
+        both_have_read.wait()
+        return advisor.advise()
+
     with ThreadPoolExecutor(2) as pool:
-        runs = list(pool.map(lambda _: RoundsAdvisor(INSTANCE, tmp_path / "log.xlsx").advise(), range(2)))
+        runs = list(pool.map(run, range(2)))
     assert sorted(len(advice.new) for advice in runs) == [0, len(IDS)]
