@@ -68,7 +68,8 @@ def _plan(rest: Instance, rounds_played: int) -> Ints:
     planned = heaviest_b_matching(rest.edges, scores.now, round_slots(rest))
     needed_by_edge = _rounds_needed(rest)[rest.edges].max(axis=1)
     rounds_left = min(rest.deadline or 0, LAST_WAIT - rounds_played)
-    if needed_by_edge.max() < rounds_left and round_slots(rest).max() == 1:
+    has_much_to_learn = np.median(needed_by_edge) > 1  # otherwise it is nearly a plain matching, to be solved whole
+    if has_much_to_learn and needed_by_edge.max() < rounds_left and round_slots(rest).max() == 1:
         even_pace = math.ceil(needed_by_edge[planned].sum() / rounds_left)
         priority = scores.priority + URGENCY / (rounds_left - needed_by_edge)
         return all_that_fit(rest.edges, round_slots(rest), np.argsort(-priority, kind="stable"))[: max(even_pace, 1)]

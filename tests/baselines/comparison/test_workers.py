@@ -45,10 +45,10 @@ def test_a_daemonic_worker_does_the_work_itself():
         assert pool.apply(compare_many, (instances, plan), {"workers": 2}) == compare_many(instances, plan, workers=1)
 
 
-def test_a_daemonic_worker_starts_no_helpers(monkeypatch):
+def test_a_daemonic_worker_starts_no_spare_workers(monkeypatch):
     monkeypatch.setenv("STOCHMATCH_THREADS", "2")
     monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
-    monkeypatch.setattr(sweep, "_is_worth_sharing", lambda *_: True)
+    monkeypatch.setattr(sweep, "_entries_worth_sharing", lambda *_: [Entry("planner")])
     (result,) = compare_many([generated(edges=4)], Plan([Entry("planner")], False, 2), workers=2)
     assert result.policies[0].mean > 0
 
