@@ -1,6 +1,7 @@
 """From the ids that people type, or that a spreadsheet has changed, to vertices and edges."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from decimal import Decimal
 from functools import cached_property
@@ -104,6 +105,8 @@ class Names:
         if key not in self._logged_pairs:
             may_be_reversed = not (is_ours and self._sides_share_ids)
             first, second = (v, u) if may_be_reversed and self.is_reversed(u, v) else (u, v)
+            if not is_ours:
+                first, second = self._respelled(0, first), self._respelled(self._second_side, second)
             ends = self._admit(0, first, is_verbatim), self._admit(self._second_side, second, is_verbatim)
             self._logged_pairs[key] = ends
         return self._logged_pairs[key]
@@ -114,7 +117,7 @@ class Names:
         may_be_misplaced = self.has_sides and not (is_ours or self._sides_share_ids)
         if may_be_misplaced and not self._candidates(side, text) and self._candidates(1 - side, text):
             side = 1 - side
-        return self._admit(side, text, is_verbatim)
+        return self._admit(side, text if is_ours else self._respelled(side, text), is_verbatim)
 
     @property
     def _second_side(self) -> int:
@@ -130,6 +133,13 @@ class Names:
         if (vertex := self._find(side, text)) is None:
             raise StochMatchError(f"there is no {self._role(side)} {shown(text)}")
         return vertex
+
+    def _respelled(self, side: int, text: str) -> str:
+        """The table's spelling of an id that was typed by hand in another case or width, if only one id fits."""
+        if self._candidates(side, text):
+            return text
+        fitting = self._by_folded_spelling.get((side, _folded(text)), [])
+        return fitting[0] if len(fitting) == 1 else text
 
     def _admit(self, side: int, text: str, is_verbatim: bool) -> int:
         # Where the spelling is sure, a deleted 007 must not be taken for a 7 that is still there.
@@ -168,6 +178,13 @@ class Names:
         return dict(alike)
 
     @cached_property
+    def _by_folded_spelling(self) -> dict[tuple[int, str], list[str]]:
+        labels = defaultdict(list)
+        for vertex, label in enumerate(self._instance.labels):
+            labels[self.side(vertex), _folded(label)].append(label)
+        return dict(labels)
+
+    @cached_property
     def _sides_share_ids(self) -> bool:
         """Also true where both sides are numbered, since the numbers that they shared may have been deleted."""
         numbered = {side for side, label in self._vertex if label.isdecimal()}
@@ -180,6 +197,10 @@ class Names:
         keys = ends.min(axis=1) * self._instance.num_vertices + ends.max(axis=1)
         order = np.argsort(keys)
         return keys[order], order
+
+
+def _folded(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
 
 
 def loose_spelling(label: str) -> str:

@@ -192,6 +192,11 @@ def test_an_id_on_both_sides_needs_its_side():
     assert (advisor.advise().withdrawn, advisor.advise().next) == (["task 1"], None)
 
 
+def test_an_id_typed_in_another_case_is_recognised(advice, log):
+    log.write_text("student,project,outcome\nANN,x,yes\nbo,,withdrew\n")
+    assert (pairs(advice()["matches"]), advice()["withdrawn"]) == (["Ann-X"], ["student Bo"])
+
+
 def test_a_deleted_student_is_not_taken_for_the_project_with_their_number(log):
     Path("table.csv").write_text("student,project,prob\n1,2,0.5\n4,3,0.5\n")
     log.write_text("student,project,outcome\n4,3,yes\n3,,withdrew\n")
