@@ -23,7 +23,7 @@ class LogKeeper:
     def __init__(
         self, path: Path | None, ends: tuple[str, str], options: ReadOptions | None, separator: str, dry_run: bool
     ) -> None:
-        self._path, self._ends, self._separator = path, ends, separator
+        self.path, self._ends, self._separator = path, ends, separator
         self._options_to_remember = options
         self._file_in_use = None if dry_run else path
         self._log: ProbeLog | None = None
@@ -31,7 +31,7 @@ class LogKeeper:
     def current(self) -> ProbeLog:
         """The log as it stands. The file is parsed again only if someone else has changed it."""
         if self._log is None or (self._file_in_use and not self._log.table.is_current()):
-            self._log = ProbeLog(self._path, self._ends, self._separator)
+            self._log = ProbeLog(self.path, self._ends, self._separator)
         return self._log
 
     @contextmanager

@@ -3,34 +3,27 @@
 import logging
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from baselines.advice.advice import Advice, Candidate, RoundAdvice
 from baselines.advice.check import Adviser
-from baselines.advice.events import require_still_in, write_outcome, write_withdrawal
-from baselines.advice.irregularities import broken_rules, irregularities, rule_warnings
 from baselines.advice.log_keeper import LogKeeper
 from baselines.advice.names import Names
 from baselines.advice.next_probe import ProbeChooser
 from baselines.advice.next_round import RoundChooser
 from baselines.advice.record import Record
+from baselines.advice.record_keeper import RecordKeeper
 from baselines.advice.status import Standing, standings, write_status
 from baselines.advice.why import explain
-from stochmatch_env import Instance, StochMatchError
+from stochmatch_env import Instance
 from stochmatch_env.files import ReadOptions
 from stochmatch_env.files.formats.log_rows import (
-    AGAINST_THE_RULES,
-    NOTE_OF,
-    ROUNDS_VERSION,
     LogRow,
     Outcome,
     parse_log_outcome,
 )
-from stochmatch_env.files.formats.probe_log import ProbeLog
-from stochmatch_env.files.safety.file_errors import FileError
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.utils.arguments import require
 from stochmatch_env.utils.text import printable
@@ -82,21 +75,16 @@ class Process:
         self.instance, self.log = instance, None if log is None else Path(log)
         self._names, self._separator = Names(instance), separator
         self.end_names = self._names.end_names
-        self._keeper = LogKeeper(self.log, self.end_names, options, separator, dry_run)
-        rows = self._keeper.current().rows
-        self.in_rounds = self._plays_in_rounds(rows)
+        logs = LogKeeper(self.log, self.end_names, options, separator, dry_run)
+        self.in_rounds = self._plays_in_rounds(logs.current().rows)
+        self._keeper = RecordKeeper(instance, self._names, logs, self.in_rounds)
         self._adviser = Adviser.of(policy, fallback, name)
         self._rounds, self._probes = RoundChooser(self._adviser, exact), ProbeChooser(self._adviser, exact)
-        self._last_warnings: list[str] = []  # about the rows that this object has noted in the log
-        self._record_of(rows)  # a log that cannot be understood is refused at once
-        # What `undo` may take back: the entries that were found here, and our own. Never one that another added since.
-        self._undoable = [_entry(row) for row in rows if _is_undoable(row)]
 
     @property
     def notes(self) -> list[str]:
         """Warnings about the log as it stands: what was assumed, and what today's table does not explain."""
-        about_the_file = self._keeper.current().table.notes
-        return list(dict.fromkeys([*about_the_file, *self._last_warnings, *irregularities(self._record())]))
+        return self._keeper.warnings()
 
     def next_step(
         self,
@@ -124,16 +112,16 @@ class Process:
         if not self.in_rounds:
             if not preview:
                 self.save()
-            record = self._record()
+            record = self._keeper.record()
             ranked = self._probes.choose(record.history(), runners_up + 1).tolist()
             advice = self._facts(record, advised=ranked[:1], runners_up=ranked[1:])
             return self._probes.assess(advice, record.history(), early, progress)
         if preview:
-            new = self._due_offers(self._record(), without_waiting)
-            record = self._record(as_if_offered=new)
+            new = self._due_offers(self._keeper.record(), without_waiting)
+            record = self._keeper.record_with(new)
         else:
-            new = self._send_round(without_waiting)
-            record = self._record()
+            new = self._keeper.add_round(lambda record: self._due_offers(record, without_waiting))
+            record = self._keeper.record()
         return self._rounds.assess(self._facts(record, advised=new), record.history(), early, progress)
 
     def record(self, u: object, v: object, matched: bool | str, *, force: bool = False) -> None:
@@ -156,9 +144,7 @@ class Process:
         require(
             not is_unclear, f"'withdrew' means the {self.end_names[0]}, so name them first, or withdraw {u} by its id"
         )
-        with self._editing() as (log, record):
-            row = write_outcome(log, record, self._names.typed_pair(str(u), str(v)), outcome, force)
-        self._undoable.append(_entry(row))
+        self._keeper.add_outcome(str(u), str(v), outcome, force)
 
     def withdraw(self, *ids: object) -> list[str]:
         """Record that people have left, or that projects are cancelled.
@@ -175,14 +161,7 @@ class Process:
         Raises:
             StochMatchError: If an id is unknown, or has withdrawn before. Nothing is written then.
         """
-        with self._editing() as (log, record):
-            vertices = list(dict.fromkeys(self._names.typed_vertex(str(each)) for each in ids))
-            for vertex in vertices:
-                require_still_in(record, vertex)
-            rows = [write_withdrawal(log, record, vertex) for vertex in vertices]
-        self._undoable += map(_entry, rows)
-        held = (pair.other_end(end) for end in vertices for pair in record.matches_at(end) + record.open_at(end))
-        return [self._names.name(vertex) for vertex in dict.fromkeys(held) if vertex not in vertices]
+        return [self._names.name(vertex) for vertex in self._keeper.add_withdrawals([str(each) for each in ids])]
 
     def undo(self) -> tuple[str, str]:
         """Take back the last outcome or event, but never one that someone else has added to the log meanwhile.
@@ -195,11 +174,7 @@ class Process:
         Raises:
             StochMatchError: If there is nothing to take back.
         """
-        with self._keeper.editing(self.in_rounds) as log:
-            row = self._row_to_undo()
-            log.take_back(row, self.in_rounds)
-        self._undoable.pop()
-        return self._labels_of(row)
+        return self._labels_of(self._keeper.undo())
 
     def last_outcome(self) -> str:
         """Say which outcome `undo` would take back.
@@ -210,12 +185,11 @@ class Process:
         Raises:
             StochMatchError: If there is nothing to take back.
         """
-        return self._row_to_undo().outcome.value
+        return self._keeper.row_to_undo().outcome.value
 
     def save(self) -> None:
         """Create the log if it is new, and have it remember the reading options. Every other write does so too."""
-        with self._keeper.editing(self.in_rounds):
-            pass
+        self._keeper.save()
 
     def open_pairs(self) -> list[tuple[str, str]]:
         """List the offers in the log that await an answer.
@@ -223,7 +197,7 @@ class Process:
         Returns:
             The two ids of each.
         """
-        record = self._record()
+        record = self._keeper.record()
         return [(each.u, each.v) for each in map(record.candidate, record.open_offers)]
 
     def matches(self) -> list[Candidate]:
@@ -232,7 +206,7 @@ class Process:
         Returns:
             The pairs, in the order of the table.
         """
-        return _matches(self._record())
+        return _matches(self._keeper.record())
 
     def outcomes(self) -> bytes:
         """Take a snapshot of the record, to see later whether anyone has changed it.
@@ -240,7 +214,7 @@ class Process:
         Returns:
             Bytes that change whenever something is recorded or taken back.
         """
-        return ascii(sorted(map(_entry, self._keeper.current().rows))).encode()
+        return ascii(self._keeper.entries()).encode()
 
     def status(self, path: str | os.PathLike[str] | None = None) -> list[Standing]:
         """Say where everyone on both sides stands.
@@ -252,7 +226,7 @@ class Process:
         Returns:
             A `Standing` for each id, those of the first side first.
         """
-        everyone = standings(self._record())
+        everyone = standings(self._keeper.record())
         if path is not None:
             for warning in write_status(everyone, Path(path), self._separator):
                 logging.getLogger("stochmatch").warning("%s", printable(f"{path}: {warning}"))
@@ -269,75 +243,21 @@ class Process:
         Returns:
             Some lines of plain words: the verdict, the state of both ends, and the offers that hold their places.
         """
-        record = self._record()
+        record = self._keeper.record()
         ends = self._names.typed_pair(str(u), str(v))
         if self.in_rounds:
             advised = self._due_offers(record, without_waiting)
         else:
             advised = self._probes.choose(record.history(), 1).tolist()
-        return explain(self._record(as_if_offered=advised), ends, advised)
-
-    def _row_to_undo(self) -> LogRow:
-        rows = {_entry(row): row for row in self._keeper.current().rows}
-        while self._undoable and self._undoable[-1] not in rows:
-            self._undoable.pop()  # someone else has taken it back already
-        require(self._undoable, "there is no probe to undo")
-        return rows[self._undoable[-1]]
+        return explain(self._keeper.record_with(advised), ends, advised)
 
     def _plays_in_rounds(self, rows: Sequence[LogRow]) -> bool:
         return self.instance.has_rounds or any(row.was_sent_in_a_round for row in rows)
-
-    def _record(self, as_if_offered: Sequence[int] = ()) -> Record:
-        """The record as it stands, or as it would with these edges as the next round."""
-        rows = self._keeper.current().rows
-        record = self._record_of(rows)
-        if not as_if_offered:
-            return record
-        number = record.rounds_sent + 1
-        for edge in as_if_offered:
-            u, v = map(self._names.label, self._names.ends_of(edge))
-            rows.append(LogRow(0, u, v, Outcome.OPEN, round=number, version=ROUNDS_VERSION, is_verbatim=True))
-        inferred = record.inferred_rounds()
-        return self._record_of([row._replace(round=inferred.get(row, row.round)) for row in rows])
-
-    def _record_of(self, rows: Sequence[LogRow]) -> Record:
-        try:
-            return Record(self.instance, self._names, rows, self.in_rounds)
-        except StochMatchError as error:
-            raise FileError(f"{self.log or 'the log'}: {error}") from None
-
-    @contextmanager
-    def _editing(self) -> Iterator[tuple[ProbeLog, Record]]:
-        """Lock the log for a new entry, and give its record."""
-        with self._keeper.editing(self.in_rounds) as log:
-            record = self._record_of(log.rows)
-            self._make_ready(log, record)
-            yield log, self._record_of(log.rows) if log.table.has_changes else record
-
-    def _make_ready(self, log: ProbeLog, record: Record) -> None:
-        """Before a new entry, write down what has only been inferred so far."""
-        log.begin(self.in_rounds)
-        if self.in_rounds:  # or a later round would shift these offers
-            for row, number in record.inferred_rounds().items():
-                log.set_round(row, number)
-        self._last_warnings += rule_warnings(record)
-        for row in broken_rules(record):  # so that later runs do not warn of it again
-            log.add_note(row.number, AGAINST_THE_RULES)
 
     def _due_offers(self, record: Record, without_waiting: bool) -> list[int]:
         if record.open_offers and not without_waiting:
             return []
         return [int(edge) for edge in self._rounds.choose(record.history()).offers]
-
-    def _send_round(self, without_waiting: bool) -> list[int]:
-        """Add the next round to the log, if one is due. The lock is held while it is chosen, so it is added once."""
-        with self._keeper.editing(self.in_rounds) as log:
-            record = self._record_of(log.rows)
-            if edges := self._due_offers(record, without_waiting):
-                self._make_ready(log, record)
-                ends = map(self._names.ends_of, edges)
-                log.add_round(record.rounds_sent + 1, [(self._names.cell(u), self._names.cell(v)) for u, v in ends])
-        return edges
 
     def _facts(self, record: Record, advised: Sequence[int], runners_up: Sequence[int] = ()) -> Advice:
         """The advice without its estimate. In rounds the record holds the `advised` edges, and otherwise not."""
@@ -393,12 +313,3 @@ def _as_outcome(matched: object) -> Outcome:
         return parse_log_outcome(matched)
     require(matched in (True, False), f"matched is True or False, or a word such as 'expired'; not {matched!r}")
     return Outcome.YES if matched else Outcome.NO
-
-
-def _entry(row: LogRow) -> tuple[str, str, str]:
-    """What tells a row's entry from the others, even after a spreadsheet has sorted the rows."""
-    return row.u, row.v, row.outcome.value
-
-
-def _is_undoable(row: LogRow) -> bool:
-    return not row.outcome.is_waiting or (row.outcome is Outcome.OPEN and NOTE_OF[Outcome.OPEN] in row.notes)

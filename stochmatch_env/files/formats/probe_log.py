@@ -62,6 +62,7 @@ class ProbeLog:
     Attributes:
         table: Its cells.
         options: The reading options that it remembers.
+        revision: Counts the changes to its rows.
     """
 
     def __init__(self, path: Path | None, ends: tuple[str, str] = ("u", "v"), delimiter: str = ",") -> None:
@@ -69,7 +70,7 @@ class ProbeLog:
         self._columns: dict[str, int] = {}
         self._rows: dict[int, LogRow] = {}  # by their index in the table
         self.table: EditableTable = EditableCsv(None)
-        self.options = ReadOptions()
+        self.options, self.revision = ReadOptions(), 0
         if path is not None:
             with reading(path):
                 self.table = open_editable(path, SHEET_TITLE, ends, _looks_like_a_log, delimiter)
@@ -181,6 +182,7 @@ class ProbeLog:
         self.table.columns_read = self._columns.values()
 
     def _read_rows(self) -> None:
+        self.revision += 1
         filled = (index for index, cells in enumerate(self.table.rows) if not is_blank(cells))
         self._rows = {index: row for index in filled if (row := read_row(self.table, index, self._columns))}
 
@@ -191,6 +193,7 @@ class ProbeLog:
         for name, column in self._columns.items():
             if name in cells:
                 self.table.set(index, column, cells[name])
+        self.revision += 1
         row = read_row(self.table, index, self._columns)
         if row is None:  # emptied above the header, where it now looks like a title
             return self._rows.pop(index)

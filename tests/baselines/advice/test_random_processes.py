@@ -80,10 +80,15 @@ class Coordinator:
     def __init__(self, seed, log, in_rounds):
         self.rng, self.log = random.Random(seed), log
         self.world = World(self.rng, in_rounds)
+        self.kept = None
         self.process().save()
 
     def process(self):
-        return Process(self.world.instance(), self.log, "greedy-expected", fallback=False)
+        """One object lives until the table changes, so that what it remembers is tested too."""
+        instance = self.world.instance()
+        if self.kept is None or self.kept.instance != instance or self.rng.random() < 0.2:
+            self.kept = Process(instance, self.log, "greedy-expected", fallback=False)
+        return self.kept
 
     def by_sheet(self):
         return self.rng.random() < 0.5
@@ -132,7 +137,10 @@ class Coordinator:
         world = self.world
         known = world.listed | {who for pair in {*world.offers, *world.placed} for who in ends(pair)}
         side, name = who = self.pick(known - world.withdrawn)
-        own_offer = self.pick([pair for pair in world.offers if side == 0 and pair[0] == name])
+        # In rounds, a row that says 'withdrew' stands for an offer only if it has a round.
+        rows = (row for row in sheets.records(self.log) if row.get("round") or not world.in_rounds)
+        offers = {(row["student"], row["project"]) for row in rows} & set(world.offers)
+        own_offer = self.pick([pair for pair in offers if side == 0 and pair[0] == name])
         world.withdrawn.add(who)
         if not self.by_sheet():
             self.process().withdraw(f"{['student', 'project'][side]}:{name}")
@@ -173,6 +181,7 @@ class Coordinator:
         if pair := self.pick(world.open() | {pair for pair, said in world.offers.items() if said == "expired"}):
             if self.by_sheet():
                 sheets.type_outcome(self.log, *pair, "yes")
+                self.kept = None  # an object undoes only what it found, or wrote itself
             else:
                 self.process().record(*pair, "yes")
             self.process().undo()
