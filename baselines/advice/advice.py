@@ -24,6 +24,11 @@ class Candidate:
     prob: float
 
 
+def numbers_of(pair: Candidate) -> str:
+    """A pair's prob and weight, as they follow its name in a text."""
+    return f"(probability {pair.prob:.3g}, weight {pair.weight:.6g})"
+
+
 @dataclass(frozen=True)
 class Advice:
     """What to offer next, what has happened so far, and what is still to come.

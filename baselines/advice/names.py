@@ -71,6 +71,11 @@ class Names:
         u, v = self._instance.edges[edge].tolist()
         return (v, u) if self.side(u) == 1 else (u, v)
 
+    def in_table_order(self, ends: Ends) -> Ends:
+        """These ends as the table lists them, if it has the pair."""
+        edge = self.edge(ends)
+        return ends if edge is None else self.ends_of(edge)
+
     def typed_pair(self, u: str, v: str) -> Ends:
         """The vertices of two ids that a user gives. An id that is neither in the table nor in the log is refused."""
         first, second = (v, u) if self.is_reversed(u, v) else (u, v)

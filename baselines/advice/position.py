@@ -67,11 +67,12 @@ class History(NamedTuple):
 
     def is_same(self, other: "History") -> bool:
         """Whether the same advice follows from both. They are of one table."""
-        limits = ((self.start.prob, other.start.prob), (self.start.patience, other.start.patience))
         return (
             self.rounds_sent == other.rounds_sent
             and set(self.offers) == set(other.offers)
-            and all(np.array_equal(*both) for both in (*limits, (self.start.capacity, other.start.capacity)))
+            and np.array_equal(self.start.prob, other.start.prob)
+            and np.array_equal(self.start.patience, other.start.patience)
+            and np.array_equal(self.start.capacity, other.start.capacity)
         )
 
 

@@ -19,11 +19,7 @@ from baselines.advice.status import Standing, standings, write_status
 from baselines.advice.why import explain
 from stochmatch_env import Instance
 from stochmatch_env.files import ReadOptions
-from stochmatch_env.files.formats.log_rows import (
-    LogRow,
-    Outcome,
-    parse_log_outcome,
-)
+from stochmatch_env.files.formats.log_rows import LogRow, Outcome, parse_log_outcome
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.utils.arguments import require
 from stochmatch_env.utils.text import printable
@@ -113,9 +109,10 @@ class Process:
             if not preview:
                 self.save()
             record = self._keeper.record()
-            ranked = self._probes.choose(record.history(), runners_up + 1).tolist()
+            history = record.history()
+            ranked = self._probes.choose(history, runners_up + 1).tolist()
             advice = self._facts(record, advised=ranked[:1], runners_up=ranked[1:])
-            return self._probes.assess(advice, record.history(), early, progress)
+            return self._probes.assess(advice, history, early, progress)
         if preview:
             new = self._due_offers(self._keeper.record(), without_waiting)
             record = self._keeper.record_with(new)
@@ -298,8 +295,7 @@ class Process:
         if not (row.u and row.v):
             return row.u, row.v
         ends = self._names.logged_pair(row.u, row.v, row.is_ours, row.is_verbatim)
-        edge = self._names.edge(ends)
-        u, v = map(self._names.label, ends if edge is None else self._names.ends_of(edge))
+        u, v = map(self._names.label, self._names.in_table_order(ends))
         return u, "" if row.outcome is Outcome.WITHDREW and self._names.has_sides else v
 
 

@@ -218,8 +218,7 @@ class Record:
                 return  # a new row, in which no offer went out
         key = frozenset(ends)
         if key not in self._pairs:
-            edge = self.names.edge(ends)
-            self._pairs[key] = Pair(ends if edge is None else self.names.ends_of(edge), edge)
+            self._pairs[key] = Pair(self.names.in_table_order(ends), self.names.edge(ends))
         if row.is_offer(self.in_rounds):
             self._count_offer(self._pairs[key], row)
         else:  # 'placed', or 'withdrew' typed over it

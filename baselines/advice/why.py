@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator
 
+from baselines.advice.advice import numbers_of
 from baselines.advice.names import Ends
 from baselines.advice.record import Pair, Record
 from stochmatch_env.files.formats.log_rows import Outcome
@@ -107,7 +108,5 @@ def _state_of(record: Record, vertex: int, advised: Collection[int]) -> Iterator
 
 
 def _with_numbers(record: Record, pair: Pair) -> str:
-    name, candidate = record.names.pair_name(pair.ends), record.candidate(pair)
-    if pair.edge is None:
-        return name
-    return f"{name} (probability {candidate.prob:.3g}, weight {candidate.weight:.6g})"
+    name = record.names.pair_name(pair.ends)
+    return name if pair.edge is None else f"{name} {numbers_of(record.candidate(pair))}"

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from baselines.estimation.estimate import margin
-from baselines.estimation.valuation import COMPARISON, default_episodes, expected_reward
+from baselines.estimation.valuation import COMPARISON, default_episodes
 from baselines.graph import vertex_sums
 from baselines.policies.optimal import Optimal
 from stochmatch_env import Instance, evaluate
@@ -16,6 +16,7 @@ from stochmatch_env.array_types import Floats
 from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.spare_workers import SpareWorkers
+from stochmatch_env.simulation.enumeration import expected_reward
 
 UNSEEN = math.log(40)  # an event that is expected this many times goes unseen in one run of 40
 

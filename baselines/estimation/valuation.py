@@ -17,7 +17,7 @@ from stochmatch_env.array_types import Floats
 from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.spare_workers import SpareWorkers
-from stochmatch_env.simulation.enumeration import MAX_OUTCOMES, exact_probe_rates, is_enumerable
+from stochmatch_env.simulation.enumeration import MAX_OUTCOMES, exact_probe_rates, expected_reward, is_enumerable
 from stochmatch_env.simulation.evaluation import simulate as simulate_payoffs
 from stochmatch_env.simulation.fixed_orders import runs_compiled
 from stochmatch_env.simulation.result import Progress
@@ -136,11 +136,6 @@ def steadied_returns(policy: PolicyLike, instance: Instance, episodes: int, seed
         One unbiased estimate of the policy's value for each episode.
     """
     return LEAST_NOISE.simulate(policy, instance, episodes, seed).returns
-
-
-def expected_reward(instance: Instance, probe_rates: Floats) -> float:
-    """What a policy earns on average if it probes each edge with this chance."""
-    return float(probe_rates @ (instance.weight * instance.prob))
 
 
 def default_episodes(policy: PolicyLike, instance: Instance) -> int:

@@ -5,7 +5,7 @@ import json
 from typing import Any
 
 from baselines.advice import Advice, Process
-from stochmatch_cli.advice_text import estimating, print_estimate, print_offers
+from stochmatch_cli.advice_text import estimating, is_last_round, print_estimate, print_offers
 from stochmatch_cli.console import tell
 from stochmatch_env.utils.text import printable
 
@@ -54,8 +54,7 @@ class AdviceRun:
             runners_up=self._runners_up, without_waiting=without_waiting, preview=preview, **hooks
         )
         if without_waiting and self.process.in_rounds and advice.open and not advice.new:
-            is_last = advice.deadline is not None and advice.round >= advice.deadline
-            cause = "this one is the last" if is_last else "no offer fits beside the open ones"
+            cause = "this one is the last" if is_last_round(advice) else "no offer fits beside the open ones"
             tell(f"warning: --next-round added no round: {cause}.")
         self.tell_warnings()
         return advice

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from baselines.advice import Advice, Candidate, Process, Standing
-from baselines.advice.advice import EXACT, FROM_THE_LOG
+from baselines.advice.advice import EXACT, FROM_THE_LOG, numbers_of
 from stochmatch_cli.console import progress_bar
 from stochmatch_env.utils.text import counted, printable
 
@@ -80,7 +80,11 @@ def print_matches(process: Process) -> None:
 
 
 def with_numbers(process: Process, pair: Candidate) -> str:
-    return printable(f"{_name(process, pair)} (probability {pair.prob:.3g}, weight {pair.weight:.6g})")
+    return printable(f"{_name(process, pair)} {numbers_of(pair)}")
+
+
+def is_last_round(advice: Advice) -> bool:
+    return advice.deadline is not None and advice.round >= advice.deadline
 
 
 def _print_round(process: Process, advice: Advice, earlier: Sequence[Candidate], is_preview: bool) -> None:
@@ -112,8 +116,7 @@ def _print_probe(process: Process, advice: Advice, earlier: Sequence[Candidate])
 
 
 def _print_end(process: Process, advice: Advice) -> None:
-    is_out_of_time = advice.deadline is not None and advice.round >= advice.deadline
-    _say("The last round is over." if is_out_of_time else "No pair is left that could add anything.")
+    _say("The last round is over." if is_last_round(advice) else "No pair is left that could add anything.")
     print_matches(process)
     everyone = [each for each in process.status() if each.places_left]
     for title, group in (

@@ -35,7 +35,12 @@ def exact_value(policy: PolicyLike, instance: Instance, max_outcomes: int = MAX_
     Raises:
         NotApplicableError: If the policy draws random numbers, or has more ways to end than `max_outcomes`.
     """
-    return float(exact_probe_rates(policy, instance, max_outcomes) @ (instance.weight * instance.prob))
+    return expected_reward(instance, exact_probe_rates(policy, instance, max_outcomes))
+
+
+def expected_reward(instance: Instance, probe_rates: Floats) -> float:
+    """What a policy earns on average if it probes each edge with this chance."""
+    return float(probe_rates @ (instance.weight * instance.prob))
 
 
 def exact_probe_rates(
