@@ -3,7 +3,7 @@
 import logging
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,8 @@ class Process:
         exact: Whether the advice is the exact optimum where that is quick to find. If not, the policy always chooses.
         separator: What stands between the cells of a new CSV log or status table.
         dry_run: Read the log once and never write it, to see what some events would change.
+        minimum: The fewest matches that a vertex should get, by its number, as `read_instance` gives them in
+            `notes.minimum`. They do not change the advice, but `status` shows who is below theirs.
 
     Attributes:
         instance: The table of pairs.
@@ -66,10 +68,11 @@ class Process:
         exact: bool = True,
         separator: str = ",",
         dry_run: bool = False,
+        minimum: Mapping[int, int] | None = None,
     ) -> None:
         require(separator in (",", ";", "\t", "|"), f"separator is ',', ';', a tab or '|', not {separator!r}")
         self.instance, self.log = instance, None if log is None else Path(log)
-        self._names, self._separator = Names(instance), separator
+        self._names, self._separator, self._minimum = Names(instance), separator, minimum or {}
         self.end_names = self._names.end_names
         logs = LogKeeper(self.log, self.end_names, options, separator, dry_run)
         self.in_rounds = self._plays_in_rounds(logs.current().rows)
@@ -223,7 +226,7 @@ class Process:
         Returns:
             A `Standing` for each id, those of the first side first.
         """
-        everyone = standings(self._keeper.record())
+        everyone = standings(self._keeper.record(), self._minimum)
         if path is not None:
             for warning in write_status(everyone, Path(path), self._separator):
                 logging.getLogger("stochmatch").warning("%s", printable(f"{path}: {warning}"))

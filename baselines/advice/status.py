@@ -1,7 +1,7 @@
 """Where everyone stands, and the table that says so."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,6 +29,7 @@ STATUSES = (
     "out of options",
 )
 HEADINGS = ("side", "id", "status", "placed with", "waiting on", "places left", "patience left")
+BELOW_MINIMUM = "below minimum"  # the heading of one more column, once anyone has a minimum
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Standing:
         waiting_on: The ids at the other ends of its open offers.
         places_left: Its capacity, less its matches and open offers. It may be infinite.
         patience_left: How many more offers it may get. It may be infinite.
+        below_minimum: How many matches it lacks to reach its minimum. It is None without a minimum, or if withdrawn.
     """
 
     side: str
@@ -54,9 +56,10 @@ class Standing:
     waiting_on: list[str]
     places_left: float
     patience_left: float
+    below_minimum: int | None = None
 
 
-def standings(record: Record) -> list[Standing]:
+def standings(record: Record, minimum: Mapping[int, int]) -> list[Standing]:
     """A `Standing` for each vertex of the table, and for each other id in the log. The first side comes first."""
     instance, names = record.instance, record.names
     rest = record.history().position(hold_open=False).rest
@@ -65,6 +68,10 @@ def standings(record: Record) -> list[Standing]:
 
     def others(vertex: int, pairs: Sequence[Pair]) -> list[str]:
         return [names.label(pair.other_end(vertex)) for pair in pairs]
+
+    def shortfall(vertex: int) -> int | None:
+        has_minimum = vertex in minimum and vertex not in record.withdrawals
+        return max(minimum[vertex] - len(record.matches_at(vertex)), 0) if has_minimum else None
 
     return [
         Standing(
@@ -75,6 +82,7 @@ def standings(record: Record) -> list[Standing]:
             waiting_on=others(vertex, record.open_at(vertex)),
             places_left=record.places_left(vertex),
             patience_left=record.patience_left(vertex),
+            below_minimum=shortfall(vertex),
         )
         for vertex in sorted(in_log.union(range(instance.num_vertices)), key=lambda each: (names.side(each), each))
     ]
@@ -105,7 +113,7 @@ def write_status(everyone: Sequence[Standing], path: Path, delimiter: str) -> li
     """
     with locked(path), reading(path):
         table = _open(path, delimiter)
-        columns = _columns(table)
+        columns = _columns(table, any(each.below_minimum is not None for each in everyone))
         rows = _rows_by_id(table, columns)
         next_free = table.free_row(columns.values())
         for standing in everyone:
@@ -130,7 +138,7 @@ def require_status_file(path: Path) -> None:
     require_writable(path)
     require_not_open(path)
     with reading(path):
-        _columns(_open(path, ","))
+        _columns(_open(path, ","), has_minimum=False)
 
 
 def _open(path: Path, delimiter: str) -> EditableTable:
@@ -142,12 +150,13 @@ def _header_row(table: EditableTable) -> int | None:
     return next((index for index, row in enumerate(table.rows) if needed <= {cell.lower() for cell in row}), None)
 
 
-def _columns(table: EditableTable) -> dict[str, int]:
+def _columns(table: EditableTable, has_minimum: bool) -> dict[str, int]:
     table.header_row = _header_row(table)
     if table.rows and table.header_row is None:
         raise InstanceError("this file holds something other than a status table; choose another name")
     header = [cell.lower() for cell in table.rows[table.header_row or 0]] if table.rows else []
-    columns = {name: header.index(name) if name in header else table.add_column(name) for name in HEADINGS}
+    names = (*HEADINGS, BELOW_MINIMUM) if has_minimum or BELOW_MINIMUM in header else HEADINGS
+    columns = {name: header.index(name) if name in header else table.add_column(name) for name in names}
     table.keep_as_text([columns[name] for name in ("id", "placed with", "waiting on")])
     return columns
 
@@ -174,3 +183,5 @@ def _write_row(table: EditableTable, row: int, columns: dict[str, int], standing
         table.set_label(row, columns[name], text)
     for name, count in (("places left", standing.places_left), ("patience left", standing.patience_left)):
         table.set(row, columns[name], "unlimited" if math.isinf(count) else int(count))
+    if BELOW_MINIMUM in columns:
+        table.set(row, columns[BELOW_MINIMUM], standing.below_minimum or "")

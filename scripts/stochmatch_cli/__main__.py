@@ -9,6 +9,7 @@ COMMANDS = {
     "compare": "Compare policies with each other and with proven bounds.",
     "train": "Train an agent.",
     "advise": "Name the next pair to try in your own table, and take the outcomes.",
+    "read": "Show how your own table is read.",
     "generate": "Write instances of a scenario.",
     "verify": "Check the paper's results against the shipped code.",
     "benchmark": "Time StochMatch beside its peers.",

@@ -12,6 +12,7 @@ from baselines.advice.forecast import DEFAULT_POLICY
 from baselines.advice.process import RUNNERS_UP
 from baselines.advice.status import require_status_file
 from stochmatch_cli.advice_run import AdviceRun, print_lines
+from stochmatch_cli.advice_text import MAX_LISTED
 from stochmatch_cli.agent_files import agent_entries
 from stochmatch_cli.console import tell, tell_unused
 from stochmatch_cli.prompt import converse
@@ -118,10 +119,10 @@ def advise(
     adds_no_round = dry_run or hold
 
     agents = agent_entries([agent] if agent else [], [vec_normalize] if vec_normalize else [])
-    require_distinct([log, status], [file, read.vertices, read.prob_matrix])
+    require_distinct([log, status], [file, *read.files])
     options = _with_remembered(read, log, dry_run) if log else read
     if status:
-        require_distinct([status], [options.vertices, options.prob_matrix])
+        require_distinct([status], options.files)
         require_status_file(status)
     instance, notes = load_and_tell(file, options)
     open_process = functools.partial(
@@ -134,6 +135,7 @@ def advise(
         name=agents[0].name if agents else None,
         exact=not no_exact,
         separator=notes.separator or ",",
+        minimum=notes.minimum,
     )
     process = open_process(dry_run=dry_run)
     _tell_how_it_plays(process, runners_up, next_round)
@@ -163,8 +165,11 @@ def advise(
     else:
         converse(run, next_round)
     if status:
-        process.status(status)
+        short = [f"{each.id} by {each.below_minimum}" for each in process.status(status) if each.below_minimum]
         tell(f"Wrote {status}.")
+        if short:
+            more = f", and {len(short) - MAX_LISTED:,} more" if len(short) > MAX_LISTED else ""
+            tell(f"Below their minimum: {', '.join(short[:MAX_LISTED])}{more}.")
 
 
 def _rehearse(

@@ -110,7 +110,7 @@ def compare(
 ) -> None:
     """Compare policies with each other and with proven bounds."""
     files, scenarios = files or [], scenario or []
-    inputs = [*files, *scenarios, read.vertices, read.prob_matrix, *(agent or []), *(vec_normalize or [])]
+    inputs: list[str | Path] = [*files, *scenarios, *read.files, *(agent or []), *(vec_normalize or [])]
     outputs = [path for path in (html, csv, keep / "result.json" if keep else None) if path]
     require_distinct(outputs, inputs)
     for path in outputs:

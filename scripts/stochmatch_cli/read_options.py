@@ -32,13 +32,17 @@ OPTIONS = {
     "capacity": ReadOption(str, "N", "How many matches a vertex can take, or one number for each side: 1,5."),
     "deadline": ReadOption(str, "N", "How many rounds of offers there is time for, or inf."),
     "prob": ReadOption(str, "VALUE", "One probability for every pair, or a matrix of them: a file, or another sheet."),
-    "weights": ReadOption(str, "VALUES", "One weight for every pair, or for ranked choices one for each rank: 5,3,1."),
+    "weights": ReadOption(str, "VALUES", "One weight for every pair, or one for each rank: 5,3,1."),
+    "values": ReadOption(str, "WORDS", "The weight of each word in the cells, or - for no pair: yes=2,maybe=1,no=-."),
+    "ignore": ReadOption(
+        list[str] | None, "COLUMNS", "Columns to leave out, by heading or number: Notes,7. Repeatable."
+    ),
     "layout": ReadOption(
         str,
         "NAME",
         "edges: a pair in each row. matrix: one side down, one across. ranking: a person's choices in each row.",
     ),
-    "vertices": ReadOption(Path, "PATH", "A table with the columns id, and patience or capacity."),
+    "vertices": ReadOption(Path, "PATH", "A table with the columns id, and patience or capacity: a file, or a sheet."),
     "columns": ReadOption(
         str, "ROLES", "Which column is which, by heading or number: u=Driver,v=Rider,weight=Fare,prob=4."
     ),
@@ -110,8 +114,13 @@ def parse_weights(text: str | None) -> tuple[float, ...] | None:
 
 def load_and_tell(path: str | os.PathLike[str], options: ReadOptions) -> Reading:
     """Read a file, and say on standard error what was read and assumed."""
-    instance, notes = read_instance(path, options)
-    tell(f"Read {path}: {summarize(instance)}.")
-    for note in notes:
-        tell(f"  warning: {note}" if note in notes.guesses else f"  {note}")
-    return Reading(instance, notes)
+    reading = read_instance(path, options)
+    for line in reading_lines(path, reading):
+        tell(line)
+    return reading
+
+
+def reading_lines(path: str | os.PathLike[str], reading: Reading) -> list[str]:
+    instance, notes = reading
+    indented = (f"  warning: {note}" if note in notes.guesses else f"  {note}" for note in notes)
+    return [f"Read {path}: {summarize(instance)}.", *indented]

@@ -1,31 +1,35 @@
 """The one place where what a reader found becomes an instance, whatever the format was."""
 
 import math
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.evidence.ids import warn_of_look_alikes
 from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
-from stochmatch_env.files.tables.cells import shown
 from stochmatch_env.files.tables.vertex_table import read_vertex_table
 from stochmatch_env.instance import Instance, checked_deadline, edge_faults, first_listing
 from stochmatch_env.utils.text import counted
 
 
-def build_instance(parsed: ParsedGraph, options: ReadOptions, notes: Notes, name: str) -> Instance:
-    """Apply the options and the defaults. The bad edges are also dropped from `parsed` itself."""
+def build_instance(
+    parsed: ParsedGraph, options: ReadOptions, notes: Notes, name: str, vertices: tuple[Path, str | None] | None = None
+) -> Instance:
+    """Apply the options and the defaults. The bad edges are also dropped from `parsed` itself.
+
+    `vertices` is the file and the sheet of the vertex table, if there is one.
+    """
     weight = _weights(parsed, options, notes)
     prob = _probs(parsed, options, notes)
     weight, prob = _drop_bad_edges(parsed, weight, prob, options, notes)
     if not parsed.keeps_lone_vertices:
         parsed.keep_vertices(np.unique(parsed.edges))
     kept, weight, prob = _merge_repeats(parsed, weight, prob, options.duplicates, notes)
-    _warn_of_look_alikes(parsed.labels, parsed.side, notes)
-    limits = _settle_limits(parsed, options, notes)
+    warn_of_look_alikes(parsed.labels, parsed.side, notes)
+    limits = _settle_limits(parsed, options, vertices, notes)
     return Instance(
         parsed.edges[kept],
         weight,
@@ -58,6 +62,11 @@ def _probs(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
     if options.prob is not None and options.prob_matrix is None:
         notes.append(f"Every prob is {options.prob:g}, from --prob.")
         return np.full(len(parsed.edges), options.prob, np.float64)
+    if parsed.prob is None and parsed.layout == "matrix":
+        raise InstanceError(
+            "this matrix is read as the weights, so give one probability or a matrix of them with --prob; "
+            "if it holds the probabilities, give this file as --prob too, with --weights 1"
+        )
     if parsed.prob is None and len(parsed.edges):
         raise InstanceError(
             "no probabilities were found; give one for all or a matrix of them with --prob, or name them with --columns"
@@ -94,23 +103,6 @@ def _drop_bad_edges(
     parsed.keep_edges(kept)
     parsed.keep_vertices(np.setdiff1d(np.arange(len(parsed.labels)), only_on_bad_edges))
     return weight[kept], prob[kept]
-
-
-def _warn_of_look_alikes(labels: Sequence[str], side: Ints | None, notes: Notes) -> None:
-    joined = "\0".join(labels)
-    if joined.casefold() == joined and "  " not in joined:  # the usual file needs no look at single ids
-        return
-    sides = [0] * len(labels) if side is None else side.tolist()
-    first_spelling: dict[tuple[int, str], str] = {}
-    pairs = []
-    for own_side, label in zip(sides, labels, strict=True):
-        folded = " ".join(label.casefold().split())
-        other = first_spelling.setdefault((own_side, folded), label)
-        if other != label:
-            pairs.append(f"{shown(other)} and {shown(label)}")
-    if pairs:
-        more = f", as do {counted(len(pairs) - 1, 'more id')}" if len(pairs) > 1 else ""
-        notes.guess(f"The ids {pairs[0]} differ only in case or spacing{more}. They were kept apart.")
 
 
 def _merge_repeats(
@@ -151,11 +143,13 @@ def _require_mirrored(parsed: ParsedGraph, weight: Floats, prob: Floats, repeats
         )
 
 
-def _settle_limits(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> dict[str, Floats]:
+def _settle_limits(
+    parsed: ParsedGraph, options: ReadOptions, vertices: tuple[Path, str | None] | None, notes: Notes
+) -> dict[str, Floats]:
     """Each vertex's patience and capacity. The vertex table overrules the option, and that overrules the file."""
     limits = {name: _given_limit(name, parsed, options, notes) for name in LIMITS}
-    if options.vertices is not None:
-        table = read_vertex_table(Path(options.vertices), parsed.labels, parsed.side, parsed.side_names, notes)
+    if vertices is not None:
+        table = read_vertex_table(*vertices, parsed.labels, parsed.side, parsed.side_names, notes)
         for name, listed in table.items():
             limits[name][list(listed)] = list(listed.values())
     patience, capacity = limits["patience"], limits["capacity"]

@@ -1,11 +1,12 @@
 """Instances from data frames, and to and from NetworkX graphs."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.formats.edge_table import read_edge_table
 from stochmatch_env.files.formats.graphs import read_networkx
+from stochmatch_env.files.formats.layouts import read_table
 from stochmatch_env.files.load import complete, logged
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.tables.cells import as_cell
@@ -32,7 +33,9 @@ def from_frame(frame: Any, **options: Any) -> Instance:
     if len(set(names)) < len(names) or len({len(frame[name]) for name in names}) > 1:
         raise InstanceError("the columns must have different names and the same length")
     rows = zip(*(map(as_cell, frame[name]) for name in names), strict=True)
-    parsed = read_edge_table(table_of(list(map(str, names)), rows, "row"), settings, notes)
+    parsed = read_table(
+        table_of(list(map(str, names)), rows, "row"), replace(settings, layout="edges", header=False), notes
+    )
     return logged(complete(parsed, settings, notes, "data frame"))
 
 

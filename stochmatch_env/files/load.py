@@ -13,13 +13,12 @@ from typing import Any, NamedTuple, TextIO
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.build import build_instance
 from stochmatch_env.files.formats import graphs, instance_json, kidney
-from stochmatch_env.files.formats.edge_table import read_edge_table
-from stochmatch_env.files.formats.matrix import read_prob_matrix, read_weight_matrix
+from stochmatch_env.files.formats.layouts import read_table, without_ignored
+from stochmatch_env.files.formats.matrix import read_prob_matrix
 from stochmatch_env.files.formats.matrix_market import read_market_probs, read_matrix_market
 from stochmatch_env.files.formats.preflib_preferences import read_preferences
-from stochmatch_env.files.formats.ranking import read_ranking, shows_a_ranking
 from stochmatch_env.files.labelled_matrix import LabelledMatrix, join_probs
-from stochmatch_env.files.options import Notes, ReadOptions
+from stochmatch_env.files.options import Notes, ReadOptions, split_sheet
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.safety import limits
 from stochmatch_env.files.safety.containers import unpacked
@@ -28,15 +27,14 @@ from stochmatch_env.files.tables import workbook
 from stochmatch_env.files.tables.columns import parse_columns
 from stochmatch_env.files.tables.decoding import check_lines, find_encoding
 from stochmatch_env.files.tables.delimited import SPACES
-from stochmatch_env.files.tables.grid import shows_a_matrix
-from stochmatch_env.files.tables.table import Table, open_table
+from stochmatch_env.files.tables.table import open_table
 from stochmatch_env.instance import Instance
 from stochmatch_env.render.summary import summarize
 from stochmatch_env.utils.text import printable
 
 logger = logging.getLogger("stochmatch")
 
-TABLE_OPTIONS = ("columns", "ids", "duplicates", "percent", "decimal", "layout", "header")
+TABLE_OPTIONS = ("columns", "ids", "duplicates", "percent", "decimal", "layout", "header", "ignore", "values")
 # Each text format that is not a table: its suffixes, and how it begins.
 TEXT_FORMATS = {
     "JSON": ((".json",), r'\{\s*["}]|\[\s*[\[{]'),
@@ -83,13 +81,14 @@ def load_instance(
             another sheet of the same workbook, or "book.xlsx:Sheet". It replaces the file's own.
         **options: The other fields of `ReadOptions`, which settle what the file leaves open.
 
-            - `vertices`: The path of a table with the columns id, patience or capacity, and side where ids repeat
-                across sides. For the vertices that it lists, it overrules `patience`, `capacity` and the file.
+            - `vertices`: A table with the columns id, patience or capacity, and side where ids repeat across sides. It
+                is named as the matrix of `prob` is. For the vertices that it lists, it overrules the other options and
+                the file.
             - `columns`: Which column is which, by heading or number: "u=Driver,v=Rider,prob=4", or the same as a
                 dictionary. It may also give the role of each column in order: "u,v,-,prob". The roles are u, v, weight,
-                prob, patience_u, patience_v, capacity_u, capacity_v and deadline. In place of prob, "success" or
-                "failure" says which chance the column holds, whatever its heading, and "outcome" takes a column of yes
-                and no.
+                prob, patience_u, patience_v, capacity_u, capacity_v, deadline, conflict (a mark means no pair) and
+                allowed (only a yes is a pair). In place of prob, "success" or "failure" says which chance the column
+                holds, whatever its heading, and "outcome" takes a column of yes and no.
             - `ids`: "shared" if both id columns name one set of vertices, "separate" if they name two.
             - `duplicates`: What to keep of a pair that is listed again: the "first", the "last", the "mean", or the
                 "best" by weight x prob. Without it such a pair is refused, unless it stands once in each direction with
@@ -101,13 +100,16 @@ def load_instance(
             - `layout`: The shape of the table: "edges" for a pair in each row, "matrix" for one side down and the other
                 across, or "ranking" for a person and their choices in each row. By default it is detected.
             - `header`: Whether the table's first row holds headings. By default that is detected.
-            - `weights`: One weight for all edges, in place of the file's own. For ranked choices it may give the weight
-                of each rank, where 0 means no pair.
+            - `weights`: One weight for all edges, in place of the file's own. For ranked choices or cells that hold
+                ranks it may give the weight of each rank, where 0 means no pair.
             - `skip_bad_rows`: Whether to leave out and report the rows that cannot be read. By default they are an
                 error.
             - `capacity`: The matches that a vertex can take: one number for all vertices, or one for each side. It
                 replaces the file's own. Where nothing gives a capacity, it is 1.
             - `deadline`: The number of rounds, in place of the file's own. `math.inf` means no deadline.
+            - `values`: What the words in the cells mean, in any case: {"yes": 2, "no": None}, or "yes=2,no=-". A number
+                is the weight, and None means no pair. The word "blank" stands for an empty cell.
+            - `ignore`: The columns to leave out before anything is guessed, by heading or by number from 1.
 
     Returns:
         The instance. It is named after the file, unless the file gives it a name.
@@ -146,38 +148,42 @@ def read_instance(path: str | os.PathLike[str], options: ReadOptions | None = No
         return complete(parsed, options, notes, name or file.name, file)
 
 
-def parse_file(path: Path, options: ReadOptions, notes: Notes) -> tuple[ParsedGraph, str]:
-    """The graph as the file gives it, and its name if the file has one."""
+def parse_file(path: Path, options: ReadOptions, notes: Notes, may_compile: bool = True) -> tuple[ParsedGraph, str]:
+    """The graph as the file gives it, and its name if the file has one. A large table is slower without compiling."""
     with unpacked(path) as content:
-        return _read(content, path, options, notes)
+        return _read(content, path, options, notes, may_compile)
 
 
 def complete(parsed: ParsedGraph, options: ReadOptions, notes: Notes, name: str, origin: Path | None = None) -> Reading:
     """Join the matrix of probabilities, if there is one, and build the instance."""
     if options.prob_matrix is not None:
         join_probs(parsed, _read_probs(options.prob_matrix, origin, parsed.labels, options, notes), notes)
-    return Reading(build_instance(parsed, options, notes, name), notes)
+    vertices = None if options.vertices is None else _find_table("vertices", options.tables["vertices"], origin)
+    return Reading(build_instance(parsed, options, notes, name, vertices), notes)
 
 
-def _read(path: Path, origin: Path, options: ReadOptions, notes: Notes) -> tuple[ParsedGraph, str]:
+def _read(path: Path, origin: Path, options: ReadOptions, notes: Notes, may_compile: bool) -> tuple[ParsedGraph, str]:
     """The graph and the name that the file gives it. `path` holds the unpacked content of `origin`."""
     if workbook.is_workbook(path):
         options.note_unused(["encoding"], "a workbook states its own", notes)
-        return _read_table(path, options, notes), ""
+        return _read_table(path, options, notes, may_compile), ""
     options.note_unused(["sheet"], "this file is not a workbook", notes)
     with _open_text(path, options.encoding, notes) as (kind, file):
         if kind == "table":
-            return _read_table(path, options, notes), ""
+            return _read_table(path, options, notes, may_compile), ""
         if kind == "JSON":
             return _read_json(_parse_json(file.read()), options, notes)
         if kind == "kidney pool":
             options.note_unused(TABLE_OPTIONS, "a kidney pool has no columns", notes)
             return kidney.read_preflib(file, origin, options, notes), ""
         if kind == "preferences":
-            options.note_unused(TABLE_OPTIONS, "a PrefLib file has no columns", notes)
+            options.note_unused(
+                [name for name in TABLE_OPTIONS if name != "values"], "a PrefLib file has no columns", notes
+            )
             return read_preferences(file, options, notes), ""
         if kind == "Matrix Market":
-            options.note_unused(["columns", "decimal", "header"], "a Matrix Market file has no columns", notes)
+            unused = ["columns", "decimal", "header", "ignore", "values"]
+            options.note_unused(unused, "a Matrix Market file has no columns", notes)
             return read_matrix_market(file, options, notes), ""
         if kind == "attribute list":
             return graphs.read_attribute_list(file, options, notes), ""
@@ -213,30 +219,24 @@ def _text_format(head: str, suffix: str) -> str:
     return "table"
 
 
-def _read_table(path: Path, options: ReadOptions, notes: Notes) -> ParsedGraph:
-    columns = parse_columns(options.columns)
-    readers = {"edges": read_edge_table, "matrix": read_weight_matrix, "ranking": read_ranking}
-    with open_table(path, options, notes, columns.values()) as table:
+def _read_table(path: Path, options: ReadOptions, notes: Notes, may_compile: bool) -> ParsedGraph:
+    with open_table(path, options, notes, parse_columns(options.columns).values()) as table:
         notes.separator = table.delimiter if table.delimiter not in ("", SPACES) else None
-        layout = options.layout or _find_layout(table, columns, options)
-        return readers[layout](table, options, notes)
-
-
-def _find_layout(table: Table, columns: dict[str, str], options: ReadOptions) -> str:
-    """Of the roles in --columns, a ranking can have only u, and a matrix none."""
-    if "v" not in columns and shows_a_ranking(table):
-        return "ranking"
-    if not columns and shows_a_matrix(table, options):
-        return "matrix"
-    return "edges"
+        if not may_compile:
+            table.utf8_path = None
+        return read_table(table, options, notes)
 
 
 def _read_probs(
     name: str, beside: Path | None, labels: list[str], options: ReadOptions, notes: Notes
 ) -> LabelledMatrix:
     """Read the matrix that --prob names, for the graph with these labels from the file `beside`."""
-    path, sheet = _find_probs(name, beside)
-    own_notes, own_options = Notes(), dataclasses.replace(options, sheet=sheet, prob=None)
+    path, sheet = _find_table("prob", name, beside)
+    is_same_table = beside is not None and sheet == options.sheet and path.samefile(beside)
+    own_options = dataclasses.replace(options, sheet=sheet, prob=None)
+    if not is_same_table:
+        own_options = dataclasses.replace(own_options, ignore=None, columns=None)
+    own_notes = Notes()
     with reading(path), unpacked(path) as content:
         matrix = None
         if not workbook.is_workbook(content):
@@ -245,7 +245,7 @@ def _read_probs(
                     matrix = read_market_probs(file, labels, options, own_notes)
         if matrix is None:
             with open_table(content, own_options, own_notes) as table:
-                matrix = read_prob_matrix(table, own_options, own_notes)
+                matrix = read_prob_matrix(without_ignored(table, own_options), own_options, own_notes)
     source = path.name if sheet is None else f"the sheet {sheet!r}"
     notes.append(f"The probabilities are from {source}, by their labels.")
     for guess in own_notes.guesses:
@@ -253,23 +253,23 @@ def _read_probs(
     return matrix
 
 
-def _find_probs(name: str, beside: Path | None) -> tuple[Path, str | None]:
-    """The file and the sheet that --prob names.
+def _find_table(option: str, name: str, beside: Path | None) -> tuple[Path, str | None]:
+    """The file and the sheet that --prob or --vertices names.
 
     In this order, `name` is tried as another sheet of the workbook `beside`, as a file, as a workbook and its sheet
-    (book.xlsx:Chances), and as a file in the folder of `beside`.
+    (book.xlsx:Chances), and as either of these in the folder of `beside`.
     """
-    book, _, sheet_of_book = name.rpartition(":")
-    candidates: list[tuple[Path, str | None]] = [(Path(name), None), (Path(book), sheet_of_book)]
+    candidates = [name]
     if beside:
         with unpacked(beside) as content:
             if workbook.is_workbook(content) and name in workbook.sheet_names(content):
                 return beside, name
-        candidates.append((beside.parent / name, None))
-    for path, sheet in candidates:
-        if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises if the name is too long)
-            return path, sheet
-    raise InstanceError(f"--prob is a number from 0 to 1, a file or a sheet, and there is no {name!r}")
+        candidates.append(str(beside.parent / name))
+    for file, sheet in map(split_sheet, candidates):
+        if os.path.isfile(file):  # noqa: PTH113 (Path.is_file raises if the name is too long)
+            return Path(file), sheet
+    kinds = "a number from 0 to 1, a file or a sheet" if option == "prob" else "a file or a sheet"
+    raise InstanceError(f"--{option} is {kinds}, and there is no {name!r}")
 
 
 def _parse_json(text: str) -> Any:

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from stochmatch_env.errors import InstanceError
@@ -19,6 +19,7 @@ CHOICES = {
     "decimal": (".", ","),
 }
 WRITTEN_PROB = re.compile(r"\s*(?P<number>[-+]?[\d.,]+(?:e-?\d+)?)\s*(?P<percent>%?)\s*")
+WORD_AND_WEIGHT = re.compile(r"(?!\d+,)(.*?)=\s*(-|\d*\.?\d+)\s*(?:,|$)")  # a word may hold commas, as in "No, sorry"
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,13 @@ class ReadOptions:
             file's own. Where nothing gives a patience, it is unlimited.
         prob: One probability for all edges, or a matrix of them that is joined by its labels. The matrix is a file,
             another sheet of the same workbook, or "book.xlsx:Sheet". It replaces the file's own.
-        vertices: The path of a table with the columns id, patience or capacity, and side where ids repeat across sides.
-            For the vertices that it lists, it overrules `patience`, `capacity` and the file.
+        vertices: A table with the columns id, patience or capacity, and side where ids repeat across sides. It is named
+            as the matrix of `prob` is. For the vertices that it lists, it overrules the other options and the file.
         columns: Which column is which, by heading or number: "u=Driver,v=Rider,prob=4", or the same as a dictionary. It
             may also give the role of each column in order: "u,v,-,prob". The roles are u, v, weight, prob, patience_u,
-            patience_v, capacity_u, capacity_v and deadline. In place of prob, "success" or "failure" says which chance
-            the column holds, whatever its heading, and "outcome" takes a column of yes and no.
+            patience_v, capacity_u, capacity_v, deadline, conflict (a mark means no pair) and allowed (only a yes is a
+            pair). In place of prob, "success" or "failure" says which chance the column holds, whatever its heading,
+            and "outcome" takes a column of yes and no.
         ids: "shared" if both id columns name one set of vertices, "separate" if they name two.
         duplicates: What to keep of a pair that is listed again: the "first", the "last", the "mean", or the "best" by
             weight x prob. Without it such a pair is refused, unless it stands once in each direction with the same
@@ -49,12 +51,15 @@ class ReadOptions:
         layout: The shape of the table: "edges" for a pair in each row, "matrix" for one side down and the other across,
             or "ranking" for a person and their choices in each row. By default it is detected.
         header: Whether the table's first row holds headings. By default that is detected.
-        weights: One weight for all edges, in place of the file's own. For ranked choices it may give the weight of each
-            rank, where 0 means no pair.
+        weights: One weight for all edges, in place of the file's own. For ranked choices or cells that hold ranks it
+            may give the weight of each rank, where 0 means no pair.
         skip_bad_rows: Whether to leave out and report the rows that cannot be read. By default they are an error.
         capacity: The matches that a vertex can take: one number for all vertices, or one for each side. It replaces the
             file's own. Where nothing gives a capacity, it is 1.
         deadline: The number of rounds, in place of the file's own. `math.inf` means no deadline.
+        values: What the words in the cells mean, in any case: {"yes": 2, "no": None}, or "yes=2,no=-". A number is the
+            weight, and None means no pair. The word "blank" stands for an empty cell.
+        ignore: The columns to leave out before anything is guessed, by heading or by number from 1.
 
     Raises:
         InstanceError: If an option has a value that it cannot take.
@@ -76,6 +81,8 @@ class ReadOptions:
     skip_bad_rows: bool = False
     capacity: float | Sequence[float] | None = None
     deadline: float | None = None
+    values: str | Mapping[str, float | None] | None = None
+    ignore: str | int | Sequence[str | int] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -92,6 +99,8 @@ class ReadOptions:
             if given is not None and not (len(limits) in (1, 2) and all(map(is_patience, limits))):
                 raise InstanceError(f"--{name} is a whole number from 0 up, or one for each side, not {given}")
         checked_deadline(self.deadline)
+        if not all(weight is None or _is_weight(weight) for weight in self.word_weights.values()):
+            raise InstanceError(f"--values gives each word a number of 0 or more, or no pair; not {self.values}")
 
     @classmethod
     def from_keywords(cls, **options: Any) -> "ReadOptions":
@@ -133,11 +142,9 @@ class ReadOptions:
         value = getattr(self, name)
         if name in LIMITS:
             return self.limits(name)
-        if name == "weights":
-            return self.rank_weights
-        if (name == "vertices" and value is not None) or (name == "prob" and self.prob_matrix):
+        if name in self.tables:
             return os.path.realpath(value)
-        return value
+        return {"weights": self.rank_weights, "values": self.word_weights, "ignore": self.ignored}.get(name, value)
 
     def note_unused(self, names: Iterable[str], reason: str, notes: "Notes") -> None:
         """Warn of options that were given and change nothing.
@@ -157,6 +164,31 @@ class ReadOptions:
     def prob_matrix(self) -> str | None:
         """The file or sheet that `prob` names, or None if `prob` is a number or is not given."""
         return os.fspath(self.prob) if isinstance(self.prob, str | os.PathLike) else None
+
+    @property
+    def tables(self) -> dict[str, str]:
+        """What `prob` and `vertices` name, for each that names a file or a sheet."""
+        named = {"prob": self.prob_matrix, "vertices": self.vertices}
+        return {option: os.fspath(name) for option, name in named.items() if name is not None}
+
+    @property
+    def files(self) -> list[str]:
+        """The paths in `tables`. Of "book.xlsx:Sheet" that is the workbook."""
+        return [split_sheet(name)[0] for name in self.tables.values()]
+
+    @property
+    def word_weights(self) -> dict[str, float | None]:
+        """The option `values` as a dictionary, with its words in lower case."""
+        given = self.values or {}
+        if not isinstance(given, Mapping):
+            given = _parse_values(str(given))
+        return {str(word).strip().casefold(): weight for word, weight in given.items()}
+
+    @property
+    def ignored(self) -> list[str | int]:
+        """The option `ignore` as a list."""
+        given = self.ignore if isinstance(self.ignore, Iterable) and not isinstance(self.ignore, str) else [self.ignore]
+        return [int(name) if isinstance(name, Integral) else str(name) for name in given if name not in (None, "")]
 
     @property
     def rank_weights(self) -> list[float]:
@@ -202,6 +234,19 @@ def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
+def split_sheet(name: str) -> tuple[str, str | None]:
+    """The workbook and the sheet in "book.xlsx:Sheet", if that workbook exists. Any other name is the file alone."""
+    book, _, sheet = name.rpartition(":")
+    is_sheet = os.path.isfile(book) and not os.path.isfile(name)  # noqa: PTH113 (Path.is_file raises on a long name)
+    return (book, sheet) if is_sheet else (name, None)
+
+
+def _parse_values(text: str) -> dict[str, float | None]:
+    if WORD_AND_WEIGHT.sub("", text).strip():
+        raise InstanceError(f"--values gives each word a weight, or - for no pair, as in yes=2,no=-; not {text!r}")
+    return {word: None if weight == "-" else float(weight) for word, weight in WORD_AND_WEIGHT.findall(text)}
+
+
 def is_patience(value: object) -> bool:
     return isinstance(value, Real) and float(value) >= 0 and (value == math.inf or float(value).is_integer())
 
@@ -232,12 +277,14 @@ class Notes(list[str]):
     Attributes:
         guesses: Those notes that deserve a warning.
         separator: What stood between the cells, if the file was a CSV file. Files for its user take the same.
+        minimum: The fewest matches that the table of `vertices` asks for, by the vertex's number. It is not enforced.
     """
 
     def __init__(self, notes: Iterable[str] = ()) -> None:
         super().__init__(notes)
         self.guesses: list[str] = []
         self.separator: str | None = None
+        self.minimum: dict[int, int] = {}
 
     def guess(self, note: str) -> None:
         """Add a note that deserves a warning."""

@@ -5,9 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.options import Notes
 from stochmatch_env.files.safety.bad_rows import BadRows
+from stochmatch_env.files.tables.table import Table
+from stochmatch_env.instance import first_listing
 
 
 class Locator(Protocol):
@@ -32,6 +35,9 @@ class ParsedGraph:
         has_ranks: Whether the weights come from ranks, so that several --weights have a meaning.
         outcome: 1 or 0 for each edge, from the column that --outcomes names.
         keeps_lone_vertices: Whether the instance gets the vertices that are on no edge.
+        layout: The layout in which a table was read. It is None for the other formats.
+        table: That table, without the columns that were left out. Its rows have been used up.
+        roles: What each of its columns was taken for, if anything.
     """
 
     labels: list[str]
@@ -49,6 +55,9 @@ class ParsedGraph:
     deadline: int | None = None
     outcome: Floats | None = None
     keeps_lone_vertices: bool = True
+    layout: str | None = None
+    table: Table | None = None
+    roles: dict[int, str] = field(default_factory=dict)
 
     def keep_edges(self, kept: Ints) -> None:
         location = self.location
@@ -58,6 +67,24 @@ class ParsedGraph:
         self.weight = None if self.weight is None else self.weight[kept]
         self.prob = None if self.prob is None else self.prob[kept]
         self.outcome = None if self.outcome is None else self.outcome[kept]
+
+    def drop_excluded(self, is_excluded: Bools, rule: str | None, notes: Notes) -> None:
+        """Drop the edges whose cells say that they are no pair. `rule` is --duplicates, for a pair listed both ways."""
+        if not is_excluded.any():
+            return
+        deciding = first_listing(self.edges)
+        if rule == "last":
+            deciding = len(deciding) - 1 - first_listing(self.edges[::-1])[::-1]
+        is_disputed = np.isin(deciding, deciding[is_excluded]) & ~is_excluded
+        if rule is None and is_disputed.any():
+            raise InstanceError(
+                f"{self.location(int(is_disputed.argmax()))}: this pair is ruled out where it is listed again; "
+                "give --duplicates first, last or best, or mean to rule it out"
+            )
+        if rule != "best":
+            is_excluded = is_excluded | (is_disputed if rule == "mean" else is_excluded[deciding])
+        notes.append(f"Left out as no pair: {is_excluded.sum():,} of {len(is_excluded):,}.")
+        self.keep_edges(np.flatnonzero(~is_excluded))
 
     def keep_vertices(self, kept: Ints) -> None:
         """Keep only these vertices, numbered in this order. They must include the ends of every edge."""

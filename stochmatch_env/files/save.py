@@ -2,6 +2,7 @@
 
 import json
 import os
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,15 @@ def save_table(instance: Instance, path: str | os.PathLike[str]) -> None:
     Raises:
         StochMatchError: If the file cannot be written.
     """
+    write_columns(path, table_columns(instance))
+
+
+def write_columns(path: str | os.PathLike[str], columns: dict[str, list[Any]]) -> None:
+    write_csv(path, [tuple(columns), *zip(*columns.values(), strict=True)])
+
+
+def table_columns(instance: Instance) -> dict[str, list[Any]]:
+    """The columns that `save_table` writes, by their headings."""
     edges = instance.edges
     u, v = "u", "v"  # the headings of the id columns
     if instance.side is not None:
@@ -60,4 +70,4 @@ def save_table(instance: Instance, path: str | os.PathLike[str]) -> None:
             columns[f"{name}_{end}"] = [cells[vertex] for vertex in vertices]
     if instance.deadline:
         columns[DEADLINE_HEADING] = [str(instance.deadline)] * instance.num_edges
-    write_csv(path, [tuple(columns), *zip(*columns.values(), strict=True)])
+    return columns

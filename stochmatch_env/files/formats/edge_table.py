@@ -29,17 +29,26 @@ from stochmatch_env.files.tables.cells import (
     read_label,
     shown,
 )
-from stochmatch_env.files.tables.columns import LIMIT_ROLES, REAL_OUTCOME, Columns, find_columns, is_in_percent
+from stochmatch_env.files.tables.columns import (
+    LIMIT_ROLES,
+    ONE_JOB,
+    REAL_OUTCOME,
+    WORDS,
+    Columns,
+    find_columns,
+    is_in_percent,
+)
 from stochmatch_env.files.tables.delimited import Row, padded
 from stochmatch_env.files.tables.plain_rows import read_plain_rows
-from stochmatch_env.files.tables.table import MAX_COUNTS, Table
+from stochmatch_env.files.tables.table import FEW_WORDS, MAX_COUNTS, Table
+from stochmatch_env.files.tables.weights import WeightReader, if_allowed, note_words, unless_conflict
 from stochmatch_env.instance import checked_deadline
 
 CHUNK_ROWS = 500  # small chunks stay in the cache, and die before the garbage collector looks at them
 CLOSING_ROWS = 4  # this many rows at the end are checked for totals and counts
 TOTAL_TOLERANCE = 1e-3  # relative, since a total may be shown rounded
 MIN_COUNTED_ROWS = 2  # above fewer rows, a line of counts cannot be told from a pair
-ROW_NUMBER = "row number"  # read beside the roles, as if it were one more column
+ROW_NUMBER, EXCLUDED = "row number", "excluded"  # read beside the roles, as if they were more columns
 MAY_NOT_BE_AN_ID = re.compile(r"[#%=/]|Err:")  # a sign of a comment, a formula or a spreadsheet error
 # A closing line such as "120 rows selected" or "count: 120".
 COUNT = re.compile(
@@ -53,10 +62,13 @@ def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedG
         require_own_column(table, columns.index, options)
     reader = _Reader(table, columns, options, notes)
     read = reader.read_all()
+    note_words(reader.weights.met, options, notes)
 
     def location(edge: int, role: str | None = None) -> str:
-        return reader.location(read[ROW_NUMBER][edge], reader.index.get(role or ""))
+        return table.location(read[ROW_NUMBER].item(edge), reader.index.get(role or ""))
 
+    if "v" not in read:
+        read["v"] = np.full_like(read["u"], reader.spelling[ONE_JOB])
     labels, ends = _merge_spellings(list(reader.spelling), np.column_stack([read["u"], read["v"]]))
     if table.header is None and options.header is None and _is_count_line(table, labels, ends):
         notes.guess(f"Row {read[ROW_NUMBER][0]} was taken to count the vertices and the edges; see --no-header.")
@@ -67,7 +79,10 @@ def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedG
     parsed = ParsedGraph(
         labels, ends, read.get("weight"), prob, location, row=read[ROW_NUMBER], bad_rows=reader.bad_rows
     )
-    parsed.outcome = read.get(REAL_OUTCOME)
+    parsed.outcome, parsed.has_ranks = read.get(REAL_OUTCOME), reader.weights.has_ranks
+    parsed.roles = {column: role for role, column in reversed(reader.index.items())}
+    if columns.holds_failures:
+        parsed.roles[reader.index["prob"]] = "failure"
     if _has_two_sets(parsed, table, columns, options, notes):
         parsed.separate_sides(_side_names(table, columns))
     parsed.number_by_first_appearance()
@@ -77,6 +92,7 @@ def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedG
             parsed.take_limit(parsed.edges[:, end], read[role], role)
     if "deadline" in read:
         parsed.deadline = _common_deadline(read["deadline"], location)
+    parsed.drop_excluded(read[EXCLUDED], options.duplicates, notes)
     return parsed
 
 
@@ -108,26 +124,38 @@ class _Reader:
         index: The column of each role that is read.
         spelling: Numbers each id as it is spelt. Looking up a new one gives it the next number.
         bad_rows: The rows that could not be read.
+        weights: Reads the weights.
     """
 
     def __init__(self, table: Table, columns: Columns, options: ReadOptions, notes: Notes) -> None:
         self._table, self._notes = table, notes
         self.bad_rows = BadRows(table.unit)
         self.index = dict(columns.index)
-        for role, replacement in (("prob", options.prob), ("weight", options.weights)):
-            if replacement is not None and self.index.pop(role, None) is not None:
-                notes.append(f"The file's own {'probabilities' if role == 'prob' else 'weights'} are not used.")
+        if options.prob is not None and self.index.pop("prob", None) is not None:
+            notes.append("The file's own probabilities are not used.")
+        if len(options.rank_weights) == 1 and "weight" in self.index:
+            notes.append("The file's own weights are not used.")
+            column = self.index.pop("weight")
+            if options.values:
+                self.index.setdefault(WORDS, column)
         if "prob" not in self.index and options.prob_matrix is None:
             options.note_unused(["percent"], "no probabilities are read from the file", notes)
         sample = (cell for role in ("weight", "prob") if role in self.index for cell in table.cells(self.index[role]))
         self._numbers = NumberReader(sample, options.decimal, expect_commas=table.delimiter == ";")
         self._percent = "prob" in self.index and is_in_percent(table, self.index["prob"], options, notes)
-        self._ids = self.index["u"], self.index["v"]
+        weight_cells = table.cells(self.index["weight"]) if "weight" in self.index else []
+        self.weights = WeightReader(self._numbers, weight_cells, options, notes)
+        # These give NaN for a cell that rules its pair out.
+        self._filters = {"conflict": unless_conflict, "allowed": if_allowed, WORDS: self.weights.unless_excluded}
+        self._ids = [self.index[end] for end in ("u", "v") if end in self.index]
+        unused = (column for column in range(table.width) if column not in self.index.values())
+        self._words = {column: words for column in unused if len(words := {"", *table.cells(column)}) <= FEW_WORDS}
         self._parts: dict[str, list[np.ndarray]] = {role: [np.zeros(0, np.int32)] for role in (*self.index, ROW_NUMBER)}
+        self._parts[EXCLUDED] = [np.zeros(0, np.bool_)]
         self.spelling: defaultdict[str, int] = defaultdict(itertools.count().__next__)
 
     def read_all(self) -> dict[str, np.ndarray]:
-        """Read the whole table into an array for each role, and one for `ROW_NUMBER`."""
+        """Read the whole table into an array for each role, and for `ROW_NUMBER` and `EXCLUDED`."""
         table = self._table
         plain_count, rest = self._read_plain_rows()
         next_number = len(table.above) + plain_count + 1
@@ -148,15 +176,13 @@ class _Reader:
                 self._add([number], [row])
         return {role: np.concatenate(self._parts.pop(role)) for role in list(self._parts)}
 
-    def location(self, number: int, column: int | None) -> str:
-        row = f"{self._table.unit} {number}"
-        return row if column is None else f"{row}, {self._table.column_name(column)}"
-
     def _read_plain_rows(self) -> tuple[int, Iterator[Row]]:
         """Read what the compiled reader can. Returns how many rows that was, and the rows that remain."""
         table = self._table
         roles = [role for role in self.index if role not in ("u", "v")]
-        if self._percent or not self._numbers.reads_points or not set(roles) <= {"weight", "prob"}:
+        are_plain = self._numbers.reads_points and self.weights.is_plain and not self._percent
+        may_hide_conflicts = any(vocabulary.may_rule_out(table.heading(column)) for column in self._words)
+        if may_hide_conflicts or not (are_plain and set(roles) <= {"weight", "prob"} and "v" in self.index):
             return 0, table.rows
         plain = read_plain_rows(table, self._ids, [self.index[role] for role in roles], CLOSING_ROWS, self._notes)
         if plain is None:
@@ -164,6 +190,7 @@ class _Reader:
         numbers = np.arange(len(plain.ids), dtype=np.int32) + len(table.above) + 1
         for role, column in zip((ROW_NUMBER, "u", "v", *roles), (numbers, *plain.ids.T, *plain.numbers.T), strict=True):
             self._parts[role].append(column)
+        self._parts[EXCLUDED].append(np.zeros(len(numbers), np.bool_))
         self.spelling = defaultdict(
             itertools.count(len(plain.spellings)).__next__, zip(plain.spellings, itertools.count())
         )
@@ -174,32 +201,53 @@ class _Reader:
         if not self._are_regular(rows):
             fitted = [(number, self._fit(number, row)) for number, row in zip(numbers, rows, strict=True)]
             numbers, rows = [number for number, row in fitted if row], [row for _, row in fitted if row]
-        values = {ROW_NUMBER: np.array(numbers, np.int32)}
-        is_good = np.ones(len(rows), np.bool_)
+        self._sample_new_words(numbers, rows)
+        is_excluded = np.zeros(len(rows), np.bool_)
+        values: dict[str, np.ndarray] = {ROW_NUMBER: np.array(numbers, np.int32), EXCLUDED: is_excluded}
+        faults = {}
         for role, column in self.index.items():
-            values[role], faults = self._read_column(role, list(map(itemgetter(column), rows)), numbers)
-            for offset, cause in faults.items():
-                self.bad_rows.add(numbers[offset], self.location(numbers[offset], column), cause)
-                is_good[offset] = False
+            values[role], faults[column] = self._read_column(role, list(map(itemgetter(column), rows)), numbers)
+            if role in self._filters or (role == "weight" and not self.weights.is_plain):
+                is_excluded[list({*np.flatnonzero(np.isnan(values[role])).tolist()} - faults[column].keys())] = True
+        is_good = np.ones(len(rows), np.bool_)
+        for column, causes in faults.items():
+            for offset, cause in causes.items():
+                if not is_excluded[offset]:  # a row that is no pair needs no weight and no prob
+                    self.bad_rows.add(numbers[offset], self._table.location(numbers[offset], column), cause)
+                    is_good[offset] = False
         for role, array in values.items():
             self._parts[role].append(array[is_good])
+
+    def _sample_new_words(self, numbers: list[int], rows: list[Row]) -> None:
+        """Add to the sample the rows in which an unused column of few words has a new one, for the check to see."""
+        for column, words in self._words.items():
+            if len(words) <= FEW_WORDS and not words.issuperset(map(itemgetter(column), rows)):
+                numbered = zip(numbers, rows, strict=True)
+                self._table.numbered_sample.update(
+                    (number, row) for number, row in numbered if row[column] not in words
+                )
+                words.update(map(itemgetter(column), rows))
 
     def _read_column(self, role: str, cells: list[str], numbers: list[int]) -> tuple[np.ndarray, dict[int, str]]:
         """The values of these cells, and the fault of each bad one, by its position."""
         if role in ("u", "v"):
             return np.fromiter(map(self.spelling.__getitem__, cells), np.int32, len(cells)), {}
         try:
-            if role in ("weight", "prob"):
-                return self._numbers.column(cells, self._percent and role == "prob")
+            if role == "weight":
+                return self.weights.column(cells)
+            if role == "prob":
+                return self._numbers.column(cells, self._percent)
+            if role in self._filters:
+                return read_each(cells, self._filters[role])
             if role in ("outcome", REAL_OUTCOME):
                 return read_each(cells, _outcome)
             return read_each(cells, lambda cell: self._numbers.limit(cell, role.split("_")[0]))
         except AmbiguousNumberError as error:
-            raise InstanceError(f"{self.location(numbers[error.index], self.index[role])}: {error}") from None
+            raise InstanceError(f"{self._table.location(numbers[error.index], self.index[role])}: {error}") from None
 
     def _are_regular(self, rows: list[Row]) -> bool:
         """Whether all are as wide as the table and have two ids, so that none needs a look of its own."""
-        if set(map(len, rows)) != {self._table.width}:
+        if set(map(len, rows)) != {self._table.width} or max(self.index.values()) >= self._table.width:
             return False
         ids = [list(map(itemgetter(column), rows)) for column in {0, *self._ids}]
         return all(all(map(str.strip, cells)) and not MAY_NOT_BE_AN_ID.search("".join(cells)) for cells in ids)
@@ -213,13 +261,13 @@ class _Reader:
         if extra and self._table.delimiter:
             cause = f"{shown(extra[0])} lies beyond the table's {width} columns; "
             cause += "a cell that holds the delimiter needs quotation marks"
-            self.bad_rows.add(number, f"{self._table.unit} {number}, column {width + 1}", cause)
+            self.bad_rows.add(number, self._table.location(number, width), cause)
             return ()
-        row = padded(row, width)
+        row = padded(row, self._table.full_width)
         for column in self._ids:
             fault = fault_of(row[column]) if row[column].strip() else "the id is missing"
             if fault:
-                self.bad_rows.add(number, self.location(number, column), fault)
+                self.bad_rows.add(number, self._table.location(number, column), fault)
                 return ()
         return row
 
@@ -228,7 +276,7 @@ class _Reader:
         filled = [cell for cell in row if cell.strip()]
         if len(filled) == 1 and COUNT.fullmatch(filled[0]):
             return True
-        row = padded(row, self._table.width)
+        row = padded(row, self._table.full_width)
         ids = [row[column] for column in self._ids]
         values = [row[self.index[role]] for role in ("weight", "prob") if role in self.index]
         says_total = any(vocabulary.TOTAL.fullmatch(cell) for cell in (filled[0], *ids))
@@ -291,6 +339,6 @@ def _has_two_sets(parsed: ParsedGraph, table: Table, columns: Columns, options: 
 
 
 def _side_names(table: Table, columns: Columns) -> tuple[str, str]:
-    headings = (table.header[columns.index[end]] if table.header else "" for end in ("u", "v"))
+    headings = (table.heading(columns.index[end]) if end in columns.index else ONE_JOB for end in ("u", "v"))
     first, second = map(vocabulary.side_name, headings)
     return (first, second) if first and second and first != second else ("left", "right")

@@ -15,7 +15,7 @@ import numpy as np
 
 from stochmatch_env.array_types import Floats
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.formats.edge_table import read_edge_table
+from stochmatch_env.files.formats.layouts import read_table
 from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.safety.limits import MAX_COLUMNS, require_rows, too_deep
@@ -199,10 +199,10 @@ def _read_edges(edges: Sequence[tuple[int, int, Attributes]], options: ReadOptio
         options.note_unused(["ids"], "a graph has one set of nodes; their attribute 'bipartite' gives the sides", notes)
     options.note_unused(["layout", "header"], "a graph is not a table", notes)
     columns = parse_columns(options.columns) | {"u": "1", "v": "2"}
-    table_options = dataclasses.replace(options, columns=columns, ids="shared")
+    table_options = dataclasses.replace(options, columns=columns, ids="shared", layout="edges")
     # An attribute that is called 1 or 2 would be taken for an id column.
     names = [f"attribute {key}" if vocabulary.words(str(key)) in (["1"], ["2"]) else str(key) for key in keys]
-    return read_edge_table(table_of(["source", "target", *names], rows, "edge"), table_options, notes)
+    return read_table(table_of(["source", "target", *names], rows, "edge"), table_options, notes)
 
 
 def _with_node_limits(from_edges: Floats, name: str, nodes: list[tuple[Any, Attributes]], notes: Notes) -> Floats:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.options import LIMITS, ReadOptions
+from stochmatch_env.files.options import LIMITS, ReadOptions, split_sheet
 
 PREFIX = "read with "
 
@@ -22,23 +22,25 @@ def options_heading(options: ReadOptions, folder: Path) -> str:
     values = {name: getattr(options, name) for name in options.given}
     for name in values.keys() & LIMITS:
         values[name] = [None if math.isinf(limit) else int(limit) for limit in options.limits(name)]
-    if "weights" in values:
-        values["weights"] = options.rank_weights
-    for name, file in (("vertices", options.vertices), ("prob", options.prob_matrix)):
-        if file is not None:
-            values[name] = os.path.relpath(file, folder) if os.path.exists(file) else os.fspath(file)  # noqa: PTH110
-    return PREFIX + json.dumps(values, ensure_ascii=False)
+    plain = {"weights": options.rank_weights, "values": options.word_weights, "ignore": options.ignored}
+    values |= {name: plain[name] for name in values.keys() & plain.keys()}
+    for name, table in options.tables.items():
+        values[name] = os.path.relpath(table, folder) if _is_in_a_file(table) else table
+    return PREFIX + json.dumps(values, ensure_ascii=False, default=float)
+
+
+def _is_in_a_file(table: str) -> bool:
+    """Whether a name leads to a file by itself. If not, it is a sheet or a neighbour of the table of pairs."""
+    return os.path.exists(split_sheet(table)[0])  # noqa: PTH110
 
 
 def options_in(heading: str, folder: Path) -> ReadOptions:
     """The inverse of `options_heading`."""
     try:
         options = ReadOptions.from_keywords(**json.loads(heading.strip()[len(PREFIX) :]))
-        files: dict[str, Any] = {}
-        if options.vertices:
-            files["vertices"] = folder / options.vertices
-        if options.prob_matrix and (folder / options.prob_matrix).exists():  # or else it names a sheet
-            files["prob"] = folder / options.prob_matrix
+        files: dict[str, Any] = {
+            name: folder / table for name, table in options.tables.items() if _is_in_a_file(str(folder / table))
+        }
     except (ValueError, TypeError, OSError, RecursionError) as error:
         raise InstanceError(
             f"the heading with the reading options is damaged ({error}); delete it, and give them again"

@@ -1,7 +1,9 @@
 """A table with one side down and the other across."""
 
-import itertools
+import functools
+import re
 from collections import Counter
+from collections.abc import Callable, Collection, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -15,46 +17,61 @@ from stochmatch_env.files.safety.bad_rows import BadRows
 from stochmatch_env.files.safety.limits import MAX_MATRIX_COLUMNS
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import (
-    SHOWN_CHARACTERS,
+    MISSING,
     AmbiguousNumberError,
     NumberReader,
     complement,
     fault_of,
-    is_missing,
     read_label,
     shown,
     without_zero_decimals,
 )
-from stochmatch_env.files.tables.grid import JUDGED_ROWS, Grid, find_grid, side_names
+from stochmatch_env.files.tables.columns import columns_called, parse_columns
+from stochmatch_env.files.tables.delimited import padded
+from stochmatch_env.files.tables.grid import CELLS, JUDGED_ROWS, OTHER, TOTAL, Grid, find_grid, side_names
 from stochmatch_env.files.tables.table import Table
+from stochmatch_env.files.tables.weights import NO_PAIR, WeightReader, note_words, stated_words
+from stochmatch_env.utils.text import counted
 
 MAX_NOTED_COLUMNS = 3
 
+ReadCells = Callable[[Sequence[str]], tuple[Floats, dict[int, str]]]  # gives the values, and the faults by position
+
 
 def read_weight_matrix(table: Table, options: ReadOptions, notes: Notes) -> ParsedGraph:
-    options.note_unused(["columns"], "a matrix has no named columns", notes)
-    if options.prob is None:
-        raise InstanceError(
-            "this matrix is read as the weights, so give one probability or a matrix of them with --prob; "
-            "if it holds the probabilities, give this file as --prob too, with --weights 1"
-        )
-    grid, bad_cells = find_grid(table, options.header), BadRows("cell")
-    matrix = _read(table, grid, options, bad_cells, notes, percent=False)
+    grid, bad_cells, stated = find_grid(table, options), BadRows("cell"), stated_words(options)
+    if any(
+        role != "u" or columns_called(table, name) != [grid.label_column]
+        for role, name in parse_columns(options.columns).items()
+    ):
+        options.note_unused(["columns"], "a matrix has no named columns", notes)
+    table, roles = _with_headings(table, grid), _roles(grid, stated, notes)
+    are_ranks = vocabulary.mentions(grid.question or "", {"rank", "ranking"})
+    if are_ranks and not options.weights:
+        notes.guess("The question asks for ranks, so 1 was taken as the best; see --weights.")
+    columns = [column for column, role in roles.items() if role == CELLS][:JUDGED_ROWS]
+    sample = [cell for column in columns for cell in grid.cells(column - grid.first_column)]
+    weights = WeightReader(_number_reader(table, grid, options), sample, options, notes, are_ranks, reads_crosses=True)
+    matrix = _read(table, grid, roles, weights.column, MISSING - stated.keys(), options, bad_cells, notes)
     bad_cells.settle(len(matrix.value), options.skip_bad_rows, notes)
-    has_ranks = len(options.rank_weights) > 1
-    if has_ranks:
-        matrix = _ranks_as_weights(matrix, options.rank_weights)
-    elif options.weights is None and _looks_ranked(matrix):
-        notes.guess("Each row holds 1, 2, 3 and so on, and more counts as better. If these are ranks, give --weights.")
+    is_excluded = np.isnan(matrix.value)
+    if weights.is_plain and set(np.unique(matrix.value).tolist()) == {0, 1}:
+        is_excluded, weights.met["0"] = matrix.value == 0, NO_PAIR
+    note_words(weights.met, options, notes)
+    matrix.value[is_excluded] = 0  # for now, so that a square matrix is seen whole
     parsed = as_graph(matrix, options, notes)
-    parsed.has_ranks = has_ranks
-    parsed.bad_rows = BadRows("cell")
+    # The mean of a 0 and a 1 rules nothing out, as a stated word does.
+    rule = "best" if options.duplicates == "mean" and not options.values else options.duplicates
+    parsed.drop_excluded(is_excluded if parsed.row is None else is_excluded[parsed.row], rule, notes)
+    parsed.has_ranks, parsed.bad_rows, parsed.table, parsed.roles = weights.has_ranks, BadRows("cell"), table, roles
     return parsed
 
 
 def read_prob_matrix(table: Table, options: ReadOptions, notes: Notes) -> LabelledMatrix:
-    grid, bad_cells = find_grid(table, options.header), BadRows("cell")
-    matrix = _read(table, grid, options, bad_cells, notes, options.percent)
+    grid, bad_cells = find_grid(table, options), BadRows("cell")
+    read_cells = functools.partial(_number_reader(table, grid, options).column, percent=options.percent)
+    table, roles = _with_headings(table, grid), _roles(grid, (), notes)
+    matrix = _read(table, grid, roles, read_cells, MISSING, options, bad_cells, notes)
     require_probs(matrix)
     bad_cells.settle(len(matrix.value), options.skip_bad_rows, notes)
     for name in (grid.corner, options.sheet or ""):
@@ -99,81 +116,113 @@ class _MatrixRow(NamedTuple):
     values: Floats
 
 
-def _read(
-    table: Table, grid: Grid, options: ReadOptions, bad_cells: BadRows, notes: Notes, percent: bool
-) -> LabelledMatrix:
-    """Read the grid without its totals and its columns of text. Columns count from the grid's first."""
-    headings = grid.headings or []
-    has_total_column = len(headings) > 2 and vocabulary.TOTAL.fullmatch(headings[-1])
-    left_out = {len(headings) - 1} if has_total_column else set()
-    if len(grid.text_columns) < len(headings):  # if all hold text, their cells are reported as bad
-        left_out |= grid.text_columns
-    for column in sorted(grid.text_columns & left_out)[:MAX_NOTED_COLUMNS]:
-        notes.guess(f"The column {shown(headings[column])} holds text, and is left out.")
-
+def _number_reader(table: Table, grid: Grid, options: ReadOptions) -> NumberReader:
     sample = (cell for row in grid.sample[:JUDGED_ROWS] for cell in row[grid.first_column :][:JUDGED_ROWS])
-    reader = NumberReader(sample, options.decimal, expect_commas=table.delimiter == ";")
-    rows = _read_rows(table, grid, left_out, reader, percent, bad_cells)
+    return NumberReader(sample, options.decimal, expect_commas=table.delimiter == ";")
+
+
+def _with_headings(table: Table, grid: Grid) -> Table:
+    """The table with the grid's own header, which need not be what a table of pairs would have."""
+    if grid.question is not None:
+        return table
+    header = grid.headings and [*[""] * grid.first_column, *grid.headings]
+    if header and grid.label_column is not None:
+        header[grid.label_column] = grid.corner
+    return table.with_header(header, grid.first_row)
+
+
+def _roles(grid: Grid, stated: Collection[str], notes: Notes) -> dict[int, str]:
+    """The role of each column that has one: "u" for the row labels, `CELLS`, `TOTAL`, or `OTHER`."""
+    headings = grid.headings or []
+    width = len(headings) or max(map(len, grid.sample), default=0) - grid.first_column
+    if grid.lacks_corner and not re.search(r"\d", headings[0]):
+        notes.guess(
+            f"The rows are longer than the headings, so {shown(headings[0])} was taken to head the second column."
+        )
+    roles = {position: CELLS for position in range(width) if not headings or headings[position]}
+    others = grid.other_columns(stated)
+    if len(others) < len(headings):  # if all hold text, their cells are reported as bad
+        roles |= dict.fromkeys(others, OTHER)
+        for position in sorted(position for position in others if headings[position])[:MAX_NOTED_COLUMNS]:
+            notes.guess(f"The column {shown(headings[position])} holds text, and is left out.")
+    if len(headings) > 2 and vocabulary.TOTAL.fullmatch(headings[-1]):
+        roles[len(headings) - 1] = TOTAL
+        notes.append(f"The column {shown(headings[-1])} sums up the table, and is left out.")
+    roles = {grid.first_column + position: role for position, role in roles.items()}
+    return roles if grid.label_column is None else roles | {grid.label_column: "u"}
+
+
+def _read(
+    table: Table,
+    grid: Grid,
+    roles: dict[int, str],
+    read_cells: ReadCells,
+    missing: Set[str],
+    options: ReadOptions,
+    bad_cells: BadRows,
+    notes: Notes,
+) -> LabelledMatrix:
+    """Read the columns of cells, without a row of totals. A cell that is one of the words `missing` is not stored."""
+    rows = _read_rows(table, grid, roles, read_cells, missing, bad_cells)
     if len(rows) > 2 and vocabulary.TOTAL.fullmatch(rows[-1].label):
         notes.append(f"Row {rows[-1].number} sums up the table, and is left out.")
         del rows[-1]
-    if has_total_column:
-        notes.append(f"The column {shown(headings[-1])} sums up the table, and is left out.")
-
-    labels, numbers = [row.label for row in rows], [row.number for row in rows]
+    rows = _one_for_each_label(rows, options.duplicates, notes)
+    numbers = [row.number for row in rows]
     row_of = np.repeat(np.arange(len(rows)), [len(row.columns) for row in rows])
     column_of = np.concatenate([np.zeros(0, np.int64), *(row.columns for row in rows)])
-    if headings:
-        named = [column for column, heading in enumerate(headings) if heading and column not in left_out]
-        column_labels = [headings[column] for column in named]
-        label_of_cell = np.searchsorted(named, column_of)
+    columns = sorted(column for column, role in roles.items() if role == CELLS)
+    if grid.headings:
+        column_labels = [grid.headings[column - grid.first_column] for column in columns]
     else:
-        width = max(int(column_of.max(initial=-1)) + 1, *(len(row) - grid.first_column for row in grid.sample), 0)
-        column_labels = [str(column + 1) for column in range(width)]
-        label_of_cell = column_of
-    _require_distinct(labels, numbers, column_labels, grid.first_row)
+        columns = list(range(grid.first_column, max([*columns, int(column_of.max(initial=-1))]) + 1))
+        column_labels = [str(position + 1) for position in range(len(columns))]
+    _require_distinct(column_labels, grid.first_row)
+    has_labels = grid.headings and grid.label_column is not None
     notes.append(
-        f"Read as a matrix of {len(labels):,} rows and {len(column_labels):,} columns"
-        + ("." if headings and grid.has_row_labels else ", numbered from 1 where they have no labels; see --header.")
+        f"Read as a matrix of {len(rows):,} rows and {len(columns):,} columns"
+        + ("." if has_labels else ", numbered from 1 where they have no labels; see --header.")
     )
     return LabelledMatrix(
-        row_labels=labels,
+        row_labels=[row.label for row in rows],
         column_labels=column_labels,
         row=row_of,
-        column=label_of_cell,
+        column=np.searchsorted(columns, column_of),
         value=np.concatenate([np.zeros(0), *(row.values for row in rows)]),
-        location=lambda edge, role=None: _cell_location(grid, numbers[row_of[edge]], column_of.item(edge)),
+        location=lambda edge, role=None: table.location(numbers[row_of[edge]], column_of.item(edge)),
         side_names=side_names(grid.corner),
     )
 
 
 def _read_rows(
-    table: Table, grid: Grid, left_out: set[int], reader: NumberReader, percent: bool, bad_cells: BadRows
+    table: Table, grid: Grid, roles: dict[int, str], read_cells: ReadCells, missing: Set[str], bad_cells: BadRows
 ) -> list[_MatrixRow]:
     """The rows that have a good label. Every cell that cannot be used goes to `bad_cells`."""
-    headings = grid.headings or []
+    left_out = {column for column, role in roles.items() if role != CELLS}
     rows: list[_MatrixRow] = []
-    numbered = enumerate(itertools.chain(table.above, table.rows), 1)
-    for number, row in itertools.islice(numbered, grid.first_row, None):
+    for number, row in enumerate(table.rows, len(table.above) + 1):
         if table.skips(row):
             continue
-        cells = row[grid.first_column :]
-        filled = [column for column, cell in enumerate(cells) if not is_missing(cell) and column not in left_out]
+        row = padded(row, table.width)
+        kept = (column for column in range(grid.first_column, len(row)) if column not in left_out)
+        filled = [column for column in kept if row[column].strip().lower() not in missing]
+        if grid.headings:
+            for column in [column for column in filled if column not in roles]:
+                filled.remove(column)
+                if row[column].strip():
+                    cause = f"this column has no label; to leave it out, give --ignore {table.number(column)}"
+                    bad_cells.add(number * MAX_MATRIX_COLUMNS + column, table.location(number, column), cause)
         try:
-            values, faults = reader.column([cells[column] for column in filled], percent)
+            values, faults = read_cells([row[column] for column in filled])
         except AmbiguousNumberError as error:
-            raise InstanceError(f"{_cell_location(grid, number, filled[error.index])}: {error}") from None
-        has_label = grid.has_row_labels and len(row) >= grid.first_column
-        label = row[grid.first_column - 1] if has_label else str(len(rows) + 1)
+            raise InstanceError(f"{table.location(number, filled[error.index])}: {error}") from None
+        label = str(len(rows) + 1) if grid.label_column is None else row[grid.label_column]
         label_fault = fault_of(label) if label.strip() else "the label is missing"
         if label_fault:
             faults = dict.fromkeys(range(len(filled)), f"in this row, {label_fault}")
-        for index, column in enumerate(filled):
-            if headings and not (column < len(headings) and headings[column]):
-                faults[index] = "this column has no label"
         for index, cause in faults.items():
             cell_number = number * MAX_MATRIX_COLUMNS + filled[index]  # in reading order
-            bad_cells.add(cell_number, _cell_location(grid, number, filled[index]), cause)
+            bad_cells.add(cell_number, table.location(number, filled[index]), cause)
         if not label_fault:
             label = without_zero_decimals(read_label(label))
             good_columns = np.delete(np.array(filled, np.int64), list(faults))
@@ -181,43 +230,26 @@ def _read_rows(
     return rows
 
 
-def _cell_location(grid: Grid, number: int, column: int) -> str:
-    heading = grid.headings[column] if grid.headings and column < len(grid.headings) else ""
-    name = repr(heading[:SHOWN_CHARACTERS]) if heading else grid.first_column + column + 1
-    return f"row {number}, column {name}"
+def _one_for_each_label(rows: list[_MatrixRow], rule: str | None, notes: Notes) -> list[_MatrixRow]:
+    kept: dict[str, _MatrixRow] = {}
+    for row in rows:
+        earlier = kept.setdefault(row.label, row)
+        if earlier is not row and rule not in ("first", "last"):
+            raise InstanceError(
+                f"row {row.number}: {shown(row.label)} is already in row {earlier.number}; "
+                "give --duplicates first or last"
+            )
+        if rule == "last":
+            kept[row.label] = row
+    if len(kept) < len(rows):
+        notes.append(f"{counted(len(rows) - len(kept), 'repeated row')} merged by the rule {rule!r}.")
+    return list(kept.values())
 
 
-def _require_distinct(row_labels: list[str], numbers: list[int], column_labels: list[str], header_row: int) -> None:
+def _require_distinct(column_labels: list[str], header_row: int) -> None:
     for label in column_labels:
         if fault := fault_of(label):
             raise InstanceError(f"row {header_row}: {fault}")
     if len(set(column_labels)) < len(column_labels):
         label, _ = Counter(column_labels).most_common(1)[0]
         raise InstanceError(f"row {header_row}: two columns are called {shown(label)}")
-    first: dict[str, int] = {}
-    for label, number in zip(row_labels, numbers, strict=True):
-        if first.setdefault(label, number) != number:
-            raise InstanceError(f"row {number}: {shown(label)} is already in row {first[label]}")
-
-
-def _looks_ranked(matrix: LabelledMatrix) -> bool:
-    """Whether the values of each row are 1, 2, 3 and so on, in some order."""
-    order = np.lexsort((matrix.value, matrix.row))
-    rank = np.arange(len(order)) - np.searchsorted(matrix.row[order], matrix.row[order]) + 1
-    return len(matrix.row_labels) > 1 and bool(rank.max(initial=0) > 1 and (matrix.value[order] == rank).all())
-
-
-def _ranks_as_weights(matrix: LabelledMatrix, weights: list[float]) -> LabelledMatrix:
-    """Replace each rank by its weight, and drop the cells whose weight is 0."""
-    unranked = np.flatnonzero(~np.isin(matrix.value, np.arange(1, len(weights) + 1)))
-    if len(unranked):
-        cell = unranked[0]
-        raise InstanceError(
-            f"{matrix.location(cell)}: {matrix.value[cell]:g} is not one of the {len(weights)} ranks of --weights"
-        )
-    value = np.take(np.array(weights, np.float64), matrix.value.astype(np.int64) - 1)
-    kept = np.flatnonzero(value)
-    matrix.row, matrix.column, matrix.value = matrix.row[kept], matrix.column[kept], value[kept]
-    location = matrix.location
-    matrix.location = lambda edge, role=None: location(kept.item(edge))
-    return matrix

@@ -5,14 +5,15 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.formats.ranking import Choice, graph_of_choices, rank_weights
+from stochmatch_env.files.formats.ranking import Choice, graph_of_choices
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.safety.limits import require_rows
-from stochmatch_env.files.tables.cells import shown
+from stochmatch_env.files.tables import vocabulary
+from stochmatch_env.files.tables.cells import shown, word_of
+from stochmatch_env.files.tables.weights import NO_PAIR, note_words, rank_weights, stated_words
 
 GROUP = r"\{(?:\d{1,9}(?:,\d{1,9})*)?\}|\d{1,9}"  # alternatives in braces, or one alone
-UNWILLING = re.compile(r"no|not willing|unwilling|conflicts?( of interest)?|veto|never|disapproved?", re.IGNORECASE)
 
 
 class Preference(NamedTuple):
@@ -27,12 +28,13 @@ def read_preferences(lines: Iterable[str], options: ReadOptions, notes: Notes) -
     preferences, alternatives, categories = _read_lines(lines)
     ranks = max([len(categories), *(len(preference.groups) for preference in preferences)])
     weights = rank_weights(ranks, options, notes)
-    has_own_weights = len(options.rank_weights) > 1
+    stated, met = stated_words(options), {}
     for number, name in categories.items():
-        if not has_own_weights and UNWILLING.fullmatch(name) and 1 <= number <= len(weights):
-            weights[number - 1] = 0
-            notes.append(f"The category {name!r} is no pair.")
-    parsed = graph_of_choices(_choices(preferences, alternatives), weights, notes)
+        word = word_of(name)
+        if 1 <= number <= ranks and (word in stated or (vocabulary.says_no(word) and len(options.rank_weights) < 2)):
+            weights[number - 1] = met[word] = stated.get(word, NO_PAIR)
+    note_words(met, options, notes)
+    parsed = graph_of_choices(_choices(preferences, alternatives), weights, lambda row, _: f"row {row}", notes)
     parsed.separate_sides(("voter", "alternative"))
     parsed.number_by_first_appearance()
     return parsed

@@ -9,8 +9,8 @@ from stochmatch_env.files.options import Notes
 from stochmatch_env.utils.text import counted
 
 LISTED_CAUSES = 5
-# Quoted cells, ids and numbers. Two causes that differ only in these are one kind of fault.
-PARTICULARS = re.compile(r"'.*'|\".*\"|^\S+ is paired|-?\d[\d.e+-]*")
+# Quoted cells, ids, numbers and hints. Two causes that differ only in these are one kind of fault.
+PARTICULARS = re.compile(r"'.*'|\".*\"|^\S+ is paired|, nor .*|-?\d[\d.e+-]*")
 
 
 class BadRows:

@@ -3,8 +3,10 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from itertools import count
 from numbers import Integral, Real
 
 import numpy as np
@@ -74,9 +76,9 @@ def as_cell(value: object) -> str:
     return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
 
 
-def shown(cell: str) -> str:
+def shown(cell: str, most: int = SHOWN_CHARACTERS) -> str:
     """Quote a cell for a message, and cut it if it is long."""
-    return repr(cell if len(cell) <= SHOWN_CHARACTERS else cell[:SHOWN_CHARACTERS] + "…")
+    return repr(cell if len(cell) <= most else cell[:most] + "…")
 
 
 def escape_label(label: str) -> str:
@@ -92,6 +94,29 @@ def read_label(cell: str) -> str:
 def tidy(label: str) -> str:
     """Make ids that look the same equal: one kind of space, none around them, and one encoding for each accent."""
     return unicodedata.normalize("NFC", label.translate(LOOK_ALIKES).strip())
+
+
+def word_of(cell: str) -> str:
+    """A cell as it is compared with a word: in lower case, and with single spaces."""
+    return without_zero_decimals(" ".join(tidy(cell).casefold().split()))
+
+
+def items_of(cell: str) -> list[str]:
+    """The items of a cell that is read as a list. Beside semicolons, a comma belongs to its item."""
+    return [item.strip() for item in re.split(r"[;|\n]" if re.search(r"[;|\n]", cell) else ",", cell) if item.strip()]
+
+
+def shows_lists(cells: Sequence[str], once_each: bool) -> bool:
+    """Whether some cells list several ids. Unlike the parts of "Finch, Omar", items stand alone or change places.
+
+    One such item is enough if `once_each`, which says that each person has only one of the cells.
+    """
+    lists = [items_of(cell) for cell in set(cells)]
+    listed = {item for items in lists if len(items) > 1 for item in items}
+    places = Counter(item for item, _ in {place for items in lists for place in zip(items, count())})
+    alone = {items[0] for items in lists if len(items) == 1}
+    moving = sum(item in alone or places[item] > 1 for item in listed)
+    return moving >= max(1 if once_each else 2, len(listed) / 3)
 
 
 def _needs_escape(label: str) -> bool:

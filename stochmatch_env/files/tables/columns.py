@@ -1,6 +1,7 @@
 """Which column of an edge table is which."""
 
 import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -8,14 +9,18 @@ from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.safety.limits import MAX_COLUMNS
 from stochmatch_env.files.tables import vocabulary
-from stochmatch_env.files.tables.cells import MAX_NUMBER_DIGITS, AmbiguousNumberError, NumberReader
+from stochmatch_env.files.tables.cells import AmbiguousNumberError, NumberReader, looks_numeric, word_of
 from stochmatch_env.files.tables.delimited import Row
 from stochmatch_env.files.tables.table import Table
+from stochmatch_env.files.tables.weights import stated_words
 
 LIMIT_ROLES = ("patience_u", "patience_v", "capacity_u", "capacity_v")
-ROLES = ("u", "v", "weight", "prob", *LIMIT_ROLES, "deadline", "outcome")
+ROLES = ("u", "v", "weight", "prob", *LIMIT_ROLES, "deadline", "outcome", "conflict", "allowed")
 REAL_OUTCOME = "real outcome"  # the role that --outcomes gives; unlike "outcome", it does not stand in for the prob
+WORDS = "words"  # the role of a column in which --values only rules pairs out
 DEADLINE_HEADING = "deadline_in_rounds"  # a plain "deadline" is more often a date
+ONE_JOB = "job"  # the other end of each pair in a list of candidates
+PERSON_NAMES = {"name", "candidate", "applicant"}
 MATRIX_HINT = "--layout matrix or ranking if a row is not one pair"
 CHANCES = ("success", "failure")  # in place of prob, they overrule its heading
 
@@ -30,7 +35,7 @@ class Columns:
     """The roles of a table's columns.
 
     Attributes:
-        index: The column of each role that the table has.
+        index: The column of each role that the table has. A list of candidates for one job has no v.
         ids: "shared" if the id columns name one set of vertices, "separate" for two, or None if that is not known.
         holds_failures: Whether the column of the prob gives the chance of a failure.
     """
@@ -69,10 +74,12 @@ def find_columns(table: Table, options: ReadOptions, notes: Notes, outcomes: int
     stated = next((role for role in CHANCES if role in index), None)
     if stated:
         index["prob"] = index.pop(stated)
+    if table.header:
+        _find_words(table, index, outcomes, options)
     if table.header is None:
         ids: str | None = "shared"
         index = {"u": 0, "v": 1} | index if index else _by_position(table, options)
-        roles = ", ".join(f"{role} = {column + 1}" for role, column in index.items())
+        roles = ", ".join(f"{role} = {table.number(column)}" for role, column in index.items())
         notes.append(f"There is no header. The columns were taken as {roles}; --columns and --header change that.")
         if len(set(index.values())) < len(index):
             raise InstanceError("without a header, --columns must place u and v too")
@@ -80,22 +87,37 @@ def find_columns(table: Table, options: ReadOptions, notes: Notes, outcomes: int
             index[REAL_OUTCOME] = outcomes
     else:
         ids = _by_heading(table, table.header, index, outcomes, options, notes)
-    if "weight" not in index and options.weights is None:
-        _warn_of_unused_numbers(table, index, notes)
     holds_failures = "prob" in index and options.prob is None and _holds_failures(table, index["prob"], stated, notes)
     return Columns(index, ids, holds_failures)
 
 
-def _warn_of_unused_numbers(table: Table, index: dict[str, int], notes: Notes) -> None:
-    """Point to the first unused column that may hold the weights."""
-    unused = (column for column in range(table.width) if column not in index.values())
-    column = next((column for column in unused if _may_hold_weights(table, column)), None)
-    if column is not None:
-        heading = table.header[column].strip() if table.header else ""
-        notes.guess(
-            f"The numbers in {table.column_name(column)} are not used. "
-            f"If they are the weights, give --columns weight={heading or column + 1}."
-        )
+def _find_words(table: Table, index: dict[str, int], outcomes: int | None, options: ReadOptions) -> None:
+    """Add to `index` the column that --values is about, and the one of ranks that --weights is about."""
+    words = stated_words(options)
+    taken = {outcomes, *(column for role, column in index.items() if role != "weight")}
+    free = [column for column in range(table.full_width) if column not in taken]
+    if len(options.rank_weights) > 1 and "weight" not in index:
+        ranks = [column for column in free if vocabulary.names_ranks(table.heading(column))]
+        if not ranks:
+            raise InstanceError("several --weights are for ranked choices, or ranks that --columns weight=NAME names")
+        index |= _pick("weight", ranks, table)
+    found = {column: words.keys() & map(word_of, table.cells(column)) for column in free if words}
+    for column, own in found.items():
+        if not vocabulary.may_rule_out(table.heading(column)):  # a number may stand in any column
+            own -= {word for word in words if looks_numeric(word)}
+    most = max(map(len, found.values()), default=0)
+    holding = [column for column in found if len(found[column]) == most > 0]
+    if not holding or index.get("weight") in holding:
+        return
+    if len(holding) > 1:
+        names = " and ".join(map(table.column_name, holding))
+        raise InstanceError(f"the words of --values stand in {names}; give --columns weight=NAME, or --ignore")
+    (column,) = holding
+    has_rival = any(vocabulary.hints_weight(table.heading(other)) for other in free if other != column)
+    are_weights = not all(math.isnan(words[word]) for word in found[column]) or (
+        table.is_numeric(column) and not has_rival
+    )
+    index["weight" if are_weights and "weight" not in index else WORDS] = column
 
 
 def _by_heading(
@@ -112,6 +134,8 @@ def _by_heading(
     for column in _unused(header, index, lambda name: vocabulary.key(name) == vocabulary.key(DEADLINE_HEADING)):
         index.setdefault("deadline", column)
     ids = _find_ids(table, header, index, outcomes)
+    if "v" not in index:
+        notes.append(f"Read as a list of candidates for one job, with their ids in {table.column_name(index['u'])}.")
     _find_limits(table, header, index, options, notes)
     if outcomes is not None:
         index[REAL_OUTCOME] = outcomes
@@ -135,16 +159,10 @@ def _find_values(table: Table, header: Row, index: dict[str, int], options: Read
         ("weight", vocabulary.hints_weight, options.weights),
     ):
         hinted = [column for column in _unused(header, index, hints) if table.is_numeric(column)]
-        leaves_ids = len(_unused(header, index, bool)) - len(hinted) >= len({"u", "v"} - index.keys())
+        others = [column for column in _unused(header, index, bool) if column not in hinted]
+        leaves_ids = len(others) >= len({"u", "v"} - index.keys()) or _are_candidates(table, others)
         if role not in index and leaves_ids and option is None:
             index |= _pick(role, hinted, table)
-
-
-def _may_hold_weights(table: Table, column: int) -> bool:
-    heading = table.header[column] if table.header else ""
-    has_other_role = vocabulary.is_prob(heading) or vocabulary.is_patience(heading) or "id" in vocabulary.words(heading)
-    is_row_index = len(table.data_sample) > 2 and counts_rows(table.cells(column))
-    return table.is_numeric(column) and not has_other_role and not is_row_index
 
 
 def counts_rows(cells: Sequence[str]) -> bool:
@@ -155,25 +173,24 @@ def counts_rows(cells: Sequence[str]) -> bool:
 
 def _holds_failures(table: Table, column: int, stated: str | None, notes: Notes) -> bool:
     """Whether the column of the prob gives the chance of a failure. `stated` is its role in --columns, of `CHANCES`."""
-    heading = table.header[column] if table.header else ""
-    is_failure = stated == "failure" if stated else vocabulary.names_failure(heading)
+    is_failure = stated == "failure" if stated else vocabulary.names_failure(table.heading(column))
     if is_failure is None:
         raise InstanceError(
             f"row {len(table.above)}: {table.column_name(column)} speaks of both success and failure; "
-            f"give --columns success={column + 1} or failure={column + 1}"
+            f"give --columns success={table.number(column)} or failure={table.number(column)}"
         )
     if is_failure:
         note = f"The {table.column_name(column)} holds the chance of a failure, so each prob is 1 minus it"
         if stated:
             notes.append(f"{note}.")
         else:
-            notes.guess(f"{note}; --columns success={column + 1} takes it as it is.")
+            notes.guess(f"{note}; --columns success={table.number(column)} takes it as it is.")
     return is_failure
 
 
 def is_in_percent(table: Table, column: int, options: ReadOptions, notes: Notes) -> bool:
     """Whether a column's plain numbers are percentages. A cell with its own percent sign needs no such rule."""
-    if options.percent or not (table.header and vocabulary.says_percent(table.header[column])):
+    if options.percent or not vocabulary.says_percent(table.heading(column)):
         return options.percent
     cells = table.cells(column)
     if any("%" in cell for cell in cells):
@@ -193,15 +210,39 @@ def is_in_percent(table: Table, column: int, options: ReadOptions, notes: Notes)
 
 
 def locate(table: Table, name: str, option: str = "--columns") -> int:
-    """The column that an option names: by its exact heading, by the heading's words, or by its number from 1."""
-    header = table.header or []
-    for normalized in (str.strip, vocabulary.words):
-        found = [column for column, heading in enumerate(header) if normalized(heading) == normalized(name)]
-        if len(found) == 1:
-            return found[0]
-    if name.isdecimal() and len(name) < MAX_NUMBER_DIGITS and 1 <= int(name) <= table.width:
-        return int(name) - 1
-    raise InstanceError(f"{option} names {name!r}, but no single column has that name or number")
+    """The one column that an option names."""
+    found = columns_called(table, name)
+    if len(found) != 1:
+        raise InstanceError(f"{option} names {name!r}, but no single column has that name or number")
+    return found[0]
+
+
+def columns_called(table: Table, name: str | int) -> list[int]:
+    """The columns that a name means: by the exact heading, by the heading's words, or by the number in the file."""
+    if isinstance(name, str):
+        spellings: tuple[Callable[[str], object], ...] = (str.strip, vocabulary.words)
+        for normalized, header in itertools.product(spellings, (table.header or (), table.codes)):
+            found = [column for column, heading in enumerate(header) if normalized(heading) == normalized(name)]
+            if found and not (len(found) > 1 and name.isdecimal()):
+                return found
+    return [column for column in range(table.full_width) if str(table.number(column)) == str(name).lstrip("0")]
+
+
+def person_column(table: Table, others: list[int], options: ReadOptions) -> int:
+    """Which of the columns `others` names the person who answered a form."""
+    if name := parse_columns(options.columns).get("u"):
+        return locate(table, name)
+    others = [column for column in others if table.cells(column) and vocabulary.may_name_people(table.heading(column))]
+    people = vocabulary.ROLES | vocabulary.PEOPLE | vocabulary.VERTEX_IDS | {"username", "participant", "respondent"}
+    named = [column for column in others if not people.isdisjoint(vocabulary.words(table.heading(column)))]
+
+    def fitness(column: int) -> tuple[bool, int]:
+        # A form numbers its responses in a column called Id, which differs even where one person answered twice.
+        return table.heading(column).lower() != "id", len(set(table.cells(column)))
+
+    if len(others) != 1 and not named:
+        raise InstanceError(f"row {len(table.above)}: cannot tell which column names the person; give --columns u=NAME")
+    return max(named or others, key=fitness)
 
 
 def _unused(header: Row, index: dict[str, int], matches: Callable[[str], object]) -> list[int]:
@@ -226,14 +267,21 @@ def _pick(role: str, candidates: list[int], table: Table) -> dict[str, int]:
 def _find_ids(table: Table, header: Row, index: dict[str, int], outcomes: int | None) -> str | None:
     """Add u and v to `index`, and return `Columns.ids`."""
     free = [column for column in _unused(header, index, _may_name_ids) if column != outcomes]
+    likely = [column for column in free if not _describes_another(table, column, free)]
+    has_values = not index.keys().isdisjoint(("weight", "prob"))
+    if has_values and "v" not in index and _are_candidates(table, [*likely, *([index["u"]] if "u" in index else [])]):
+        index.setdefault("u", next(iter(likely), 0))
+        return "separate"
+    if len(likely) >= len({"u", "v"} - index.keys()):
+        free = likely
     firsts = [index["u"]] if "u" in index else free
     seconds = [index["v"]] if "v" in index else free
     pairs = list(itertools.product(firsts, seconds))
     # Where neither the user nor the headings say which end is first, the column on the left is.
     is_end_given = "u" in index or "v" in index
     in_order = [(u, v) for u, v in pairs if u < v or (u > v and is_end_given)]
-    shared = [(u, v) for u, v in pairs if _kind_of_ids(header[u], header[v]) == "shared"]
-    separate = [(u, v) for u, v in in_order if _kind_of_ids(header[u], header[v]) == "separate"]
+    shared = [(u, v) for u, v in pairs if vocabulary.kind_of_ids(header[u], header[v]) == "shared"]
+    separate = [(u, v) for u, v in in_order if vocabulary.kind_of_ids(header[u], header[v]) == "separate"]
     people = [(u, v) for u, v in in_order if vocabulary.is_heading(header[u]) and vocabulary.is_heading(header[v])]
     if shared or separate:
         candidates = shared + separate
@@ -248,29 +296,40 @@ def _find_ids(table: Table, header: Row, index: dict[str, int], outcomes: int | 
             f"give --columns u=NAME,v=NAME, or {MATRIX_HINT}"
         )
     index["u"], index["v"] = candidates[0]
-    return _kind_of_ids(header[index["u"]], header[index["v"]])
+    return vocabulary.kind_of_ids(header[index["u"]], header[index["v"]])
+
+
+def _are_candidates(table: Table, columns: list[int]) -> bool:
+    """Whether these are one column of distinct ids, which nothing marks as one end of a pair."""
+    if len(columns) != 1 or table.unit == "edge":
+        return False
+    cells, ends = table.cells(columns[0]), vocabulary.FIRST_ENDS | vocabulary.SECOND_ENDS
+    return len(set(cells)) == len(cells) > 1 and vocabulary.key(table.heading(columns[0])) not in ends
+
+
+def _describes_another(table: Table, column: int, free: list[int]) -> bool:
+    """Whether a column holds remarks, a number of places, or the address of the person whom another one names."""
+    heading = table.heading(column)
+    if vocabulary.key(heading) in ("email", "emailaddress", "phone"):
+        named = [other for other in free if vocabulary.mentions(table.heading(other), PERSON_NAMES)]
+        return any(table.determines(column, other) and table.determines(other, column) for other in named)
+    is_count = vocabulary.may_be_capacity(heading) and len(vocabulary.words(heading)) > 1 and table.is_numeric(column)
+    return is_count or vocabulary.key(heading) in vocabulary.REMARKS
 
 
 def _may_name_ids(heading: str) -> bool:
     return bool(heading) and not (vocabulary.is_patience(heading) or vocabulary.is_capacity(heading))
 
 
-def _kind_of_ids(first_heading: str, second_heading: str) -> str | None:
-    """The kind is "shared" for headings such as source and target, and "separate" for worker and task."""
-    first, second = vocabulary.key(first_heading), vocabulary.key(second_heading)
-    if (first in vocabulary.FIRST_ENDS and second in vocabulary.SECOND_ENDS) or vocabulary.are_twins(first, second):
-        return "shared"
-    return "separate" if first != second and {first, second} <= vocabulary.ROLES else None
-
-
 def _find_limits(table: Table, header: Row, index: dict[str, int], options: ReadOptions, notes: Notes) -> None:
     """Add to `index` the columns of patience and capacity whose headings say which end they belong to."""
-    for name, matches in (("patience", vocabulary.is_patience), ("capacity", vocabulary.is_capacity)):
+    for name, matches in (("patience", vocabulary.is_patience), ("capacity", vocabulary.may_be_capacity)):
         for column in _unused(header, index, matches):
             role = _limit_role(name, header[column], header, index)
-            if role:
+            is_named = name in vocabulary.key(header[column])
+            if role and (is_named or table.is_numeric(column)):
                 index[role] = column
-            elif getattr(options, name) is None and options.vertices is None:
+            elif (is_named or table.is_numeric(column)) and getattr(options, name) is None and options.vertices is None:
                 doubt = (
                     f"cannot tell whose {name} {table.column_name(column)} holds; "
                     f"give --columns {name}_u=NAME or {name}_v=NAME"
@@ -281,10 +340,11 @@ def _find_limits(table: Table, header: Row, index: dict[str, int], options: Read
 
 
 def _limit_role(name: str, heading: str, header: Row, index: dict[str, int]) -> str | None:
-    """The free role of a heading such as "patience_u", "patience 2" or "worker patience"."""
-    whose = vocabulary.key(heading).replace(name, "")
+    """The free role of a heading such as "patience_u", "patience 2", "worker patience" or "project places"."""
+    whose = vocabulary.LIMIT_WORDS.sub("", vocabulary.key(heading))
     for end, number in (("u", "1"), ("v", "2")):
-        if whose in (end, number, vocabulary.key(header[index[end]])) and f"{name}_{end}" not in index:
+        side = vocabulary.key(header[index[end]]) if end in index else ONE_JOB
+        if whose in (end, number, side) and f"{name}_{end}" not in index:
             return f"{name}_{end}"
     return None
 

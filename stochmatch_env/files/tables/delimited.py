@@ -24,6 +24,14 @@ def padded(row: Row, width: int) -> list[str]:
     return [*row, *[""] * (width - len(row))]
 
 
+def without_columns(rows: Iterable[Row], columns: Iterable[int]) -> Iterator[Row]:
+    from_the_right = sorted(columns, reverse=True)
+    for cells in map(list, rows):
+        for column in from_the_right:
+            del cells[column : column + 1]
+        yield cells
+
+
 def count_filled(row: Row) -> int:
     return sum(map(bool, row))
 

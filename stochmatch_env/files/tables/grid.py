@@ -1,9 +1,9 @@
 """Where a matrix lies in a table, and whether a table is one."""
 
-import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import ReadOptions
@@ -14,81 +14,129 @@ from stochmatch_env.files.tables.cells import (
     is_whole,
     looks_numeric,
     read_label,
+    shown,
     without_zero_decimals,
+    word_of,
 )
-from stochmatch_env.files.tables.columns import counts_rows
+from stochmatch_env.files.tables.columns import counts_rows, person_column
 from stochmatch_env.files.tables.delimited import Row, count_filled, padded
+from stochmatch_env.files.tables.forms import grid_questions
 from stochmatch_env.files.tables.header import JUDGED_CELLS
 from stochmatch_env.files.tables.table import Table
+from stochmatch_env.files.tables.weights import stated_words
 
+CELLS, TOTAL, OTHER = "cells", "total", "other"  # the roles of a matrix's columns, beside "u" for the row labels
 JUDGED_ROWS = 200
-# In a matrix, at least these shares of the row labels are distinct, and of the filled cells are numbers.
+# In a matrix, at least these shares of the row labels are distinct, and of the filled cells are numbers or answers.
 MIN_DISTINCT_LABELS = 0.9
-MIN_NUMERIC_CELLS = 0.75
+MIN_DISTINCT_IN_FORMS = 0.6  # some people answer twice
+MIN_VALUE_CELLS = 0.75
+MIN_FULL_ROWS = 0.75  # a workbook cuts off the rows that end in an empty cell
 MIN_RUN_OF_LETTERS = 5  # this many headings of one letter are labels, so P and W are not a prob and a weight
 MIN_RUN_OF_NUMBERS = 4  # this many numbered headings are labels, whatever the corner says
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The block of numbers in a table that is a matrix, and its labels.
+    """The block of values in a table that is a matrix, and its labels.
 
     Attributes:
-        first_row: The index of the first row of numbers, among all rows of the file.
-        first_column: The index of the first column of numbers.
-        has_row_labels: Whether the column before that one holds labels.
+        first_row: The index of the first row of values, among all rows of the file.
+        first_column: The index of the first column of values.
+        label_column: The index of the column of row labels, or None.
         headings: The column labels, or None.
         corner: The cell above the row labels.
-        sample: The first rows of numbers, with all their cells.
+        sample: The first rows of values, with all their cells.
+        question: What a form asked of each column's item. Only those columns have a label.
+        lacks_corner: Whether the headings stand one column too far left, as R writes them.
     """
 
     first_row: int
     first_column: int
-    has_row_labels: bool
+    label_column: int | None
     headings: list[str] | None
     corner: str
     sample: Sequence[Row]
+    question: str | None = None
+    lacks_corner: bool = False
 
-    @functools.cached_property
-    def text_columns(self) -> set[int]:
-        """The positions in `headings` of the columns that hold remarks or names, and no number."""
-        rows = self.sample[:JUDGED_ROWS]
-        found = set()
-        for column in range(self.first_column, self.first_column + len(self.headings or ())):
-            cells = [row[column] for row in rows if column < len(row) and not is_missing(row[column])]
-            if len(cells) > 1 and not any(looks_numeric(cell) or fault_of(cell) for cell in cells):
-                found.add(column - self.first_column)
-        return found
+    def cells(self, position: int) -> list[str]:
+        """The first cells that are not missing, in the column at this position from the first."""
+        column = self.first_column + position
+        return [row[column] for row in self.sample[:JUDGED_ROWS] if column < len(row) and not is_missing(row[column])]
+
+    def other_columns(self, stated: Collection[str]) -> set[int]:
+        """The positions in `headings` that hold remarks, names or other questions. `stated` are words for values."""
+        positions = range(len(self.headings or ()))
+        if self.question is not None:
+            return {position for position, heading in enumerate(self.headings or ()) if not heading}
+        cells = {position: self.cells(position) for position in positions}
+        valued = {position for position in positions if any(map(_is_value, cells[position], repeat(stated)))}
+        if not any(any(map(looks_numeric, cells[position])) for position in valued):
+            valued |= {position for position in positions if any(map(_is_answer, cells[position]))}
+        return {position for position in positions if position not in valued and len(cells[position]) > 1}
 
 
-def find_grid(table: Table, has_header: bool | None) -> Grid:
-    """Find the matrix below any titles and beside any empty margin. If `has_header` is None, it is guessed."""
-    indexed = {index: _trimmed(row) for index, row in enumerate([*table.above, *table.sample]) if not table.skips(row)}
+def find_grid(table: Table, options: ReadOptions) -> Grid:
+    """Find the matrix below any titles and beside any empty margin, or among a form's other questions."""
+    if questions := grid_questions(table):
+        return _form_grid(table, questions, options)
+    head = [*table.above, *table.sample]
+    indexed = {index: _trimmed(row) for index, row in enumerate(head) if not table.skips(row)}
     if not indexed:
         raise InstanceError("the file holds only comments")
     rows = list(indexed.values())
     left = _left_margin(rows)
     width = max(map(len, rows)) - left
-    start = next((position for position, row in enumerate(rows) if not _is_title(row, left, width)), 0)
+    is_title = (_is_title(row, below, left, width) for row, below in zip(rows, [*rows[1:], []], strict=True))
+    start = next((position for position, says_so in enumerate(is_title) if not says_so), 0)
     top_index, body = list(indexed)[start], rows[start + 1 :]
     # The two borders that may hold labels: the top row, and the first column below it.
     top = rows[start][left:] or [""]
     down = [row[left] if left < len(row) else "" for row in body]
-    if has_header is None:
-        has_header = _holds_headings(top, down)
-    if not has_header:
-        has_row_labels = not _are_values([top[0], *down])
-        first_column = left + 1 if has_row_labels else left
-        return Grid(top_index, first_column, has_row_labels, None, "", rows[start:])
-    ends_in_labels = _are_values(down) and not _are_values([row[-1] for row in body])
-    if len(top) == width - 1 and top[0].strip() and not _is_corner(top[0]) and not ends_in_labels:
-        top = ["", *top]  # R leaves the corner out
+    if not (_holds_headings(top, down) if options.header is None else options.header):
+        if _are_values([top[0], *down]):
+            return Grid(top_index, left, None, None, "", rows[start:])
+        return Grid(top_index, left + 1, left, None, "", rows[start:])
+    lacks_corner = _lacks_corner(head[top_index][left:], [head[index][left:] for index in indexed if index > top_index])
+    if lacks_corner:
+        top = ["", *top]
     headings = [without_zero_decimals(read_label(cell)) for cell in top]
     corner = top[0].strip()
-    has_row_labels = not corner or _is_corner(top[0]) or not _are_values(down) or _are_ids(down)
-    if has_row_labels:
-        return Grid(top_index + 1, left + 1, has_row_labels, headings[1:], corner, body)
-    return Grid(top_index + 1, left, has_row_labels, headings, "", body)
+    if not corner or _is_corner(top[0]) or not _are_values(down) or _are_ids(down):
+        return Grid(top_index + 1, left + 1, left, headings[1:], corner, body, lacks_corner=lacks_corner)
+    return Grid(top_index + 1, left, None, headings, "", body)
+
+
+def _form_grid(table: Table, questions: dict[str, dict[int, str]], options: ReadOptions) -> Grid:
+    (question, items), *more = questions.items()
+    if more and not options.layout:
+        numbers = ",".join(str(table.number(column)) for _, others in more for column in others)
+        raise InstanceError(
+            f"row {len(table.above)}: {shown(more[0][0])} is a second grid beside {shown(question)}; leave one out, "
+            f"as with --ignore {numbers}, or give --layout matrix if they are one"
+        )
+    if more:
+        items = {column: table.heading(column) for own_items in questions.values() for column in own_items}
+    person = person_column(table, [column for column in range(table.width) if column not in items], options)
+    headings = [items.get(column, "") for column in range(table.width)]
+    return Grid(len(table.above), 0, person, headings, table.heading(person), table.data_sample, question)
+
+
+def _lacks_corner(top: Row, body: list[Row]) -> bool:
+    """Whether each row is one cell longer than the headings because, as from R, nothing stands above the labels."""
+    ends = [row[len(top)] for row in body if len(row) > len(top) and row[len(top)].strip()]
+    is_one_longer = bool(ends) and max(len(_trimmed(row)) for row in body) == len(top) + 1
+    shapes = set(map(_shape, top[1:]))
+    is_unlike = len(top) > 2 and len(shapes) == 1 and _shape(top[0]) == "word" and shapes != {"word"}
+    are_all_longer = sum(len(row) > len(top) for row in body) >= MIN_FULL_ROWS * len(body)
+    return (
+        is_one_longer
+        and are_all_longer
+        and _are_values(ends)
+        and bool(top[0].strip())
+        and not (_is_corner(top[0]) or is_unlike)
+    )
 
 
 def _left_margin(rows: list[list[str]]) -> int:
@@ -97,8 +145,11 @@ def _left_margin(rows: list[list[str]]) -> int:
     return min(next(column for column, cell in enumerate(row) if cell.strip()) for row in (*wide, rows[-1]))
 
 
-def _is_title(row: Row, left: int, width: int) -> bool:
-    """Whether a row is text that is too short for the headings. They may lack one cell, the corner."""
+def _is_title(row: Row, below: Row, left: int, width: int) -> bool:
+    """Whether a row is text that is too short for the headings. They may lack the corner, or be beside a legend."""
+    under = below[left + 1 : len(row)]
+    if count_filled(row) > 2 and _are_values(under) and not _are_values(below[left : left + 1]):
+        return False
     return len(row) - left < max(width - 1, 2) and not _are_values(row)
 
 
@@ -119,16 +170,20 @@ def shows_a_matrix(table: Table, options: ReadOptions) -> bool:
     """Whether a table is to be read as a matrix. In doubt it is not, and is read as a table of pairs."""
     if not table.data_sample:
         return False
-    grid = find_grid(table, options.header)
+    grid, stated = find_grid(table, options), stated_words(options)
     headings, rows = grid.headings or [], grid.sample[:JUDGED_ROWS]
-    if len(headings) < 2 or not grid.has_row_labels or not rows:
+    if len(headings) < 2 or grid.label_column is None or not rows:
         return False
-    while len(headings) > 2 and len(headings) - 1 in grid.text_columns:  # remarks at the end
+    others = grid.other_columns(stated)
+    while len(headings) > 2 and len(headings) - 1 in others:  # remarks at the end
         headings = headings[:-1]
     labels = [row[grid.first_column - 1].strip() if len(row) >= grid.first_column else "" for row in rows]
     width = min(len(headings), JUDGED_CELLS)
     cells = [padded(row[grid.first_column :], width)[:width] for row in rows]
-    if len(set(labels)) < MIN_DISTINCT_LABELS * len(labels) or not _are_mostly_numbers(cells):
+    if table.is_form and len(set(range(width)) - others) > 1:  # it may ask for a name beside the address
+        cells = [[cell for position, cell in enumerate(row) if position not in others] for row in cells]
+    least_distinct = MIN_DISTINCT_IN_FORMS if table.is_form else MIN_DISTINCT_LABELS
+    if len(set(labels)) < least_distinct * len(labels) or not _are_mostly_values(cells, stated):
         return False
     is_run_of_letters = len(headings) >= MIN_RUN_OF_LETTERS and all(len(heading) == 1 for heading in headings)
     words = [] if is_run_of_letters else headings
@@ -137,12 +192,24 @@ def shows_a_matrix(table: Table, options: ReadOptions) -> bool:
         return True
     if _are_headings_of_pairs(grid.corner, words, labels):
         return False
+    is_named = (vocabulary.mentions(name, vocabulary.ROLES) or vocabulary.hints_weight(name) for name in headings)
+    if table.is_form and not any(is_named):
+        return True
     return _are_column_labels(grid.corner, headings, labels, cells, options)
 
 
-def _are_mostly_numbers(cells: list[list[str]]) -> bool:
+def _are_mostly_values(cells: list[list[str]], stated: Collection[str]) -> bool:
     filled = [cell for row in cells for cell in row if not is_missing(cell)]
-    return bool(filled) and sum(map(looks_numeric, filled)) >= MIN_NUMERIC_CELLS * len(filled)
+    values = sum(_is_value(cell, stated) or _is_answer(cell) for cell in filled)
+    return bool(filled) and values >= MIN_VALUE_CELLS * len(filled)
+
+
+def _is_value(cell: str, stated: Collection[str]) -> bool:
+    return bool(looks_numeric(cell) or fault_of(cell) or word_of(cell) in stated)
+
+
+def _is_answer(cell: str) -> bool:
+    return vocabulary.is_answer(word_of(cell))
 
 
 def _are_headings_of_pairs(corner: str, headings: list[str], labels: list[str]) -> bool:
@@ -158,7 +225,8 @@ def _are_column_labels(
     corner: str, headings: list[str], labels: list[str], cells: list[list[str]], options: ReadOptions
 ) -> bool:
     """Whether unknown headings name vertices, and not the second id and the values of a table of pairs."""
-    first_may_be_ids = all(is_whole(row[0]) for row in cells)
+    are_ticks = {cell.strip() for row in cells for cell in row} <= {"0", "1", ""}
+    first_may_be_ids = all(is_whole(row[0]) for row in cells) and not are_ticks
     is_narrow = len(headings) == 2
     if not corner:
         is_frame_of_pairs = counts_rows(labels) and is_narrow and first_may_be_ids and not _are_ids(headings)

@@ -49,6 +49,8 @@ def find_header(rows: Sequence[Row], knows: Callable[[str], bool]) -> FoundHeade
     ends_in_numbers = any(looks_numeric(cell) for row in last_rows for cell in row[:JUDGED_CELLS])
     for index, row in enumerate(rows[:HEADER_ROWS]):
         filled = [cell for cell in row[:JUDGED_CELLS] if cell.strip()]
+        if any(_shares_ranks(row, below) for below in rows[index + 1 : index + LAST_ROWS]):
+            break  # the data has begun
         known = sum(map(knows, filled))
         if is_commented_out(row) and known < max(2, len(filled) / 2):
             continue
@@ -61,6 +63,11 @@ def find_header(rows: Sequence[Row], knows: Callable[[str], bool]) -> FoundHeade
         if could_be_header and (known > best.known or best.known == 0):
             best = FoundHeader(known, index)
     return best
+
+
+def _shares_ranks(row: Row, other: Row) -> bool:
+    """Whether two different rows both hold a cell such as "1st choice", which makes it an answer and no heading."""
+    return row != other and any(map(vocabulary.rank_of, set(row[:JUDGED_CELLS]) & set(other)))
 
 
 def differs_as_header(first: Row, below: Sequence[Row]) -> bool:

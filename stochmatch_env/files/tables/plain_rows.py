@@ -97,7 +97,7 @@ def read_plain_rows(
     id_spans = np.empty((most_rows, len(ids)), np.int64)
     values = np.empty((most_rows, len(numbers)))
     long_spans = np.zeros((most_rows, len(numbers)), np.int64)  # NO_SPAN, which takes no memory until it is written
-    layout = _column_layout(table.width, ids, numbers)
+    layout = _column_layout(table, ids, numbers)
     scanned = _scan_rows(text, delimiter, _byte_kinds(delimiter), layout, line_starts, id_spans, values, long_spans)
 
     id_numbers, spellings = _distinct_ids(text, id_spans[:scanned])
@@ -111,6 +111,8 @@ def read_plain_rows(
     stream.seek(line_starts[count])
     lines = io.TextIOWrapper(stream, "utf-8", newline="")
     rest = split_lines(lines, table.delimiter, notes, len(above) + count)
+    if table.left_out:
+        rest = table.cut_data(rest, [number - 1 for number in table.left_out])
     return PlainRows(id_numbers[:count], values[:count], spellings, rest)
 
 
@@ -128,12 +130,12 @@ def _byte_kinds(delimiter: int) -> Ints:
     return kinds
 
 
-def _column_layout(width: int, ids: Sequence[int], numbers: Sequence[int]) -> Ints:
-    """For each column of the table: its role, and its position among the columns of that role."""
-    layout = np.full((width, 2), OTHER, np.int64)
+def _column_layout(table: Table, ids: Sequence[int], numbers: Sequence[int]) -> Ints:
+    """For each column of the file: its role, and its position among the columns of that role."""
+    layout = np.full((table.width + len(table.left_out), 2), OTHER, np.int64)
     for role, columns in ((ID, ids), (NUMBER, numbers)):
         for position, column in enumerate(columns):
-            layout[column] = role, position
+            layout[table.number(column) - 1] = role, position
     return layout
 
 

@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from stochmatch_env.errors import InstanceError
@@ -13,7 +13,7 @@ from stochmatch_env.files.safety.limits import MAX_MATRIX_COLUMNS
 from stochmatch_env.files.tables import vocabulary, workbook
 from stochmatch_env.files.tables.cells import SHOWN_CHARACTERS, is_whole, looks_numeric
 from stochmatch_env.files.tables.decoding import STRAY_BYTES, check_lines, find_encoding
-from stochmatch_env.files.tables.delimited import SPACES, Row, split_lines
+from stochmatch_env.files.tables.delimited import COMMENT_STARTS, SPACES, Row, padded, split_lines, without_columns
 from stochmatch_env.files.tables.header import (
     HEADER_ROWS,
     JUDGED_CELLS,
@@ -26,6 +26,7 @@ from stochmatch_env.files.tables.header import (
 
 SAMPLE_ROWS = 2000
 NUMERIC_SAMPLE_CELLS = 200  # these tell whether a column holds numbers
+FEW_WORDS = 8  # a column with no more distinct cells holds answers, and not free text
 MAX_COUNTS = 3  # a line of counts gives at most the rows, the columns and the entries
 
 DELIMITERS = (",", ";", "\t", "|", SPACES)
@@ -43,6 +44,13 @@ class EmptyTableError(InstanceError):
     """A file or a sheet has no row with anything in it."""
 
 
+class Location(str):
+    """Where a row or a cell stands: the words for a message, and its row's number and its column in the `Table`."""
+
+    row: int
+    column: int | None
+
+
 @dataclass
 class Table:
     """Rows of text, with the header split off and a sample to judge the columns by.
@@ -56,6 +64,9 @@ class Table:
         unit: What messages call a row: "row", or "edge" if the table was made from a graph.
         doubt: What was guessed about the header. It concerns only a reader that relies on the header.
         utf8_path: Its file, if that is valid UTF-8 with one character between cells.
+        codes: Second names for the columns, such as Q1 in a survey.
+        left_out: The heading of each column that was taken out, and why, by its number in the file.
+        is_form: Whether a form or survey tool exported it.
     """
 
     header: Row | None
@@ -66,14 +77,27 @@ class Table:
     unit: str = "row"
     doubt: str | None = None
     utf8_path: Path | None = None
+    codes: Row = ()
+    left_out: dict[int, tuple[str, str]] = field(default_factory=dict)
+    is_form: bool = False
 
     @functools.cached_property
     def width(self) -> int:
         return len(self.header) if self.header else usual_width(self.data_sample)
 
     @functools.cached_property
+    def full_width(self) -> int:
+        """The width with the cells that lie beyond the headings."""
+        return max([self.width, *map(len, self.data_sample)])
+
+    @functools.cached_property
+    def numbered_sample(self) -> dict[int, Row]:
+        """The sample's rows of data, by their numbers. A reader may add later rows that hold something new."""
+        return {number: row for number, row in enumerate(self.sample, len(self.above) + 1) if not self.skips(row)}
+
+    @functools.cached_property
     def data_sample(self) -> list[Row]:
-        return [row for row in self.sample if not self.skips(row)]
+        return list(self.numbered_sample.values())
 
     @functools.cached_property
     def has_comments(self) -> bool:
@@ -92,9 +116,57 @@ class Table:
         cells = self.cells(column)[:NUMERIC_SAMPLE_CELLS]
         return sum(map(looks_numeric, cells)) > len(cells) / 2
 
-    def column_name(self, index: int) -> str:
-        heading = self.header[index].strip() if self.header and index < len(self.header) else ""
-        return f"column {heading[:SHOWN_CHARACTERS]!r}" if heading else f"column {index + 1}"
+    def determines(self, column: int, other: int) -> bool:
+        """Whether rows of the sample that agree in `column` also agree in `other`."""
+        rows = (padded(row, self.full_width) for row in self.numbered_sample.values())
+        pairs = {(row[column].strip(), row[other].strip()) for row in rows}
+        return len(pairs) == len(dict(pairs))
+
+    def heading(self, column: int) -> str:
+        return self.header[column].strip() if self.header and column < len(self.header) else ""
+
+    def number(self, column: int) -> int:
+        """The column's number in the file, from 1."""
+        number = column + 1
+        for gone in sorted(self.left_out):
+            if gone <= number:
+                number += 1
+        return number
+
+    def column_name(self, column: int) -> str:
+        heading = self.heading(column)
+        return f"column {heading[:SHOWN_CHARACTERS]!r}" if heading else f"column {self.number(column)}"
+
+    def location(self, row: int, column: int | None = None) -> Location:
+        location = Location(f"{self.unit} {row}" + ("" if column is None else f", {self.column_name(column)}"))
+        location.row, location.column = row, column
+        return location
+
+    def with_header(self, header: Row | None, rows_above: int) -> "Table":
+        """The same rows, with these headings, and with the data beginning after so many rows."""
+        head = [*self.above, *self.sample]
+        rows = itertools.islice(itertools.chain(self.above, self.rows), rows_above, None)
+        return replace(self, header=header, above=head[:rows_above], sample=head[rows_above:], rows=rows, doubt=None)
+
+    def without(self, columns: dict[int, tuple[str, str]]) -> "Table":
+        """The table as if it had never had these columns, each given with its entry for `left_out`."""
+        if not columns:
+            return self
+        header, codes, *above = without_columns([self.header or (), self.codes, *self.above], columns)
+        return replace(
+            self,
+            header=self.header and header,
+            above=above,
+            sample=list(self.cut_data(self.sample, columns)),
+            rows=self.cut_data(self.rows, columns),
+            codes=codes,
+            left_out=self.left_out | {self.number(column): entry for column, entry in columns.items()},
+        )
+
+    def cut_data(self, rows: Iterable[Row], columns: Collection[int]) -> Iterator[Row]:
+        """Rows of data without these columns. A comment is emptied, since it could lose its mark."""
+        data = (() if row and row[0].lstrip().startswith(COMMENT_STARTS) and self.skips(row) else row for row in rows)
+        return without_columns(data, columns)
 
 
 def table_of(header: Row, rows: Iterable[Row], unit: str) -> Table:

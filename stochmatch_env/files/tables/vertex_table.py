@@ -1,7 +1,6 @@
 """A table that gives the patience or the capacity of each vertex."""
 
 import math
-import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -11,27 +10,34 @@ from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.safety.containers import unpacked
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables import vocabulary
-from stochmatch_env.files.tables.cells import CellError, NumberReader, read_label, shown, without_zero_decimals
+from stochmatch_env.files.tables.cells import (
+    CellError,
+    NumberReader,
+    read_label,
+    shown,
+    without_zero_decimals,
+)
 from stochmatch_env.files.tables.delimited import Row, padded
 from stochmatch_env.files.tables.table import Table, open_table
 from stochmatch_env.utils.text import counted
 
-CAPACITY_SYNONYMS = re.compile(
-    r"(max|maximum|numberof|open|available)?(places|seats|slots|spots|openings|vacancies|quota)"
-)
+MINIMUM = "minimum"
 
 
 def read_vertex_table(
-    path: Path, labels: list[str], side: Ints | None, side_names: tuple[str, str], notes: Notes
+    path: Path, sheet: str | None, labels: list[str], side: Ints | None, side_names: tuple[str, str], notes: Notes
 ) -> dict[str, dict[int, float]]:
-    """Read the table. Returns, for "patience" and "capacity" if it has that column, the value of each listed vertex."""
+    """Read the table. Returns, for "patience" and "capacity" if it has that column, the value of each listed vertex.
+
+    A minimum goes to `notes`, since an instance has none.
+    """
     with_label = defaultdict(list)
     for vertex, label in enumerate(labels):
         with_label[label].append(vertex)
     side_of = {"0": 0, "1": 1, "left": 0, "right": 1} | {vocabulary.key(side_names[end]): end for end in (0, 1)}
     reader = NumberReader([], None, expect_commas=False)
     unknown = []
-    with reading(path), unpacked(path) as file, open_table(file, ReadOptions(), notes, side_names) as table:
+    with reading(path), unpacked(path) as file, open_table(file, ReadOptions(sheet=sheet), notes, side_names) as table:
         id_column, limit_columns, side_column = _find_columns(table)
         limits: dict[str, dict[int, float]] = {name: {} for name in limit_columns}
         for number, row in enumerate(table.rows, len(table.above) + 1):
@@ -58,10 +64,18 @@ def read_vertex_table(
                     raise InstanceError(f"row {number}, {table.column_name(column)}: {error}") from None
                 if vertices and not math.isnan(value) and limits[name].setdefault(vertices[0], value) != value:
                     raise InstanceError(f"row {number}: {shown(label)} is already listed with another {name}")
+    source = path.name if sheet is None else f"the sheet {sheet!r}"
+    if MINIMUM in limits:
+        notes.minimum = {vertex: int(least) for vertex, least in limits.pop(MINIMUM).items() if 0 < least < math.inf}
+        notes.guess(
+            f"No minimum is enforced, though {table.column_name(limit_columns[MINIMUM])} of {source} gives one. "
+            "With advise, --status shows who is below theirs."
+        )
     for name, listed in limits.items():
-        notes.append(f"{name.capitalize()} for {counted(len(listed), 'vertex', 'vertices')} is from {path.name}.")
+        where = f"{source}, {table.column_name(limit_columns[name])}"
+        notes.append(f"{name.capitalize()} for {counted(len(listed), 'vertex', 'vertices')} is from {where}.")
     if unknown:
-        notes.guess(f"Left out of {path.name}: {counted(len(unknown), 'id')} on no edge, such as {shown(unknown[0])}.")
+        notes.guess(f"Left out of {source}: {counted(len(unknown), 'id')} on no edge, such as {shown(unknown[0])}.")
     return limits
 
 
@@ -73,23 +87,30 @@ def _side_name(table: Table, row: Row, id_column: int, side_column: int | None) 
 
 
 def _find_columns(table: Table) -> tuple[int, dict[str, int], int | None]:
-    """The column of the ids, those of the patience and the capacity, and that of the sides if there is one."""
+    """The column of the ids, those of the patience, the capacity and the minimum, and that of the sides if any."""
     if table.header is None and table.width == 2:
         return 0, {"patience": 1}, None
-    keys = [vocabulary.key(heading) for heading in table.header or []]
-    patience = [column for column, key in enumerate(keys) if "patience" in key]
-    capacity = [column for column, key in enumerate(keys) if "capacity" in key]
-    capacity = capacity or [column for column, key in enumerate(keys) if CAPACITY_SYNONYMS.fullmatch(key)]
-    sides = [column for column, key in enumerate(keys) if key in vocabulary.SIDES]
-    others = [column for column, key in enumerate(keys) if key and column not in patience + capacity + sides]
+    headings = dict(enumerate(table.header or []))
+    keys = {column: vocabulary.key(heading) for column, heading in headings.items()}
+    tests = {"patience": vocabulary.is_patience, "capacity": vocabulary.may_be_capacity, MINIMUM: vocabulary.is_minimum}
+    found = {name: [column for column in headings if test(headings[column])] for name, test in tests.items()}
+    plain = [column for column in found["capacity"] if vocabulary.is_capacity(headings[column])]
+    bare = [column for column in found["capacity"] if vocabulary.is_bare_limit(headings[column])]
+    found["capacity"] = plain or bare or list(filter(table.is_numeric, found["capacity"]))
+    found[MINIMUM] = list(filter(table.is_numeric, found[MINIMUM]))
+    found = {name: columns for name, columns in found.items() if columns}
+    sides = [column for column, key in keys.items() if key in vocabulary.SIDES]
+    taken = set(sides).union(*found.values())
+    others = [column for column, key in keys.items() if key and column not in taken]
     ids = (
         [column for column in others if keys[column] == "id"]
         or [column for column in others if keys[column] in vocabulary.VERTEX_IDS | vocabulary.ROLES]
-        or others
+        or [column for column in others if keys[column] not in vocabulary.REMARKS]
     )
-    found = {name: columns for name, columns in (("patience", patience), ("capacity", capacity)) if columns}
-    if set(map(len, found.values())) != {1} or len(ids) != 1:
+    if set(map(len, found.values())) != {1} or len(ids) != 1 or found.keys() == {MINIMUM}:
+        minimum = f", and {table.column_name(found[MINIMUM][0])} is a minimum" if MINIMUM in found else ""
         raise InstanceError(
             f"row {len(table.above) or 1}: a vertex table needs one column 'id' and one 'patience' or 'capacity'"
+            + minimum
         )
     return ids[0], {name: columns[0] for name, columns in found.items()}, sides[0] if sides else None

@@ -1,6 +1,7 @@
 """The names that people give to columns."""
 
 import re
+from collections.abc import Set
 
 MAX_HEADING_CHARACTERS = 200  # the rest of a longer heading is not looked at
 MAX_RANK_DIGITS = 2  # a longer number is a year or a code
@@ -60,6 +61,32 @@ SIDES = {"side", "role", "type", "bipartite"}
 YES = {"yes", "y", "1", "true", "matched", "match", "success", "accepted", "wahr", "vrai", "verdadero"}
 NO = {"no", "n", "0", "false", "failed", "fail", "failure", "rejected", "declined", "falsch", "faux", "falso"}
 OUTCOMES = {"outcome", "result", "matched", "success", "exists", "active", "accepted"}
+# Words in the headings of columns that are no ids and no weights.
+ASKS_WHY = {"why", "reason", "reasons", "explain", "motivation"}
+REMARKS = ASKS_WHY | {"comment", "comments", "note", "notes", "remarks"}
+CONFLICTS = {"conflict", "conflicts", "conflicted", "coi", "exclude", "excluded", "blocked", "veto", "unavailable"}
+BIDS = {
+    "bid", "bids", "preference", "interest", "interested", "willing", "willingness", "available", "availability",
+    "eligible", "allowed", "qualified", "compatible", "feasible", "can",
+}  # fmt: skip
+PLACES = {"places", "seats", "slots", "spots", "openings", "vacancies", "quota"}
+MINIMUM, MAXIMUM = {"min", "minimum", "least", "lower"}, {"max", "maximum", "most", "upper"}
+# What a heading may say of a limit, beside whose it is.
+LIMIT_WORDS = re.compile(
+    "|".join(["patience", "capacity", "maximum", "max", "size", "per", *sorted(PLACES)]) + "|^number"
+)
+
+# Answers in cells, in lower case.
+SAYS_YES = re.compile(r"yes|y|true|ok|okay|available|ja|oui|s[ií]|sim|wahr|vrai|verdadero|[✓✔✅☑]\W?")
+SAYS_NO = re.compile(r"no|n|false|nein|non|não|nee|falsch|faux|falso|[✗✘❌]\W?")
+RULES_OUT = re.compile(
+    r"conflict(s|ed)?( of interest)?|coi|veto(ed)?|never|disapproved?|excluded|blocked|busy|cannot|can.?t"
+    r"|(not |un|in)(willing|available|able|interested|eligible|allowed|possible|qualified|compatible|feasible)"
+)
+NO_CHOICE = re.compile(
+    r"no (\w+ )?(preferences?|pref|choice|opinion)|any|either|(i )?do(n.?t| not) (care|mind)|not applicable|undecided"
+)
+RANK = re.compile(rf"(choice |rank )?(\d\d?|{'|'.join(ORDINALS)})(st|nd|rd|th)?( choice| preference)?")
 
 
 def words(heading: str) -> list[str]:
@@ -136,6 +163,53 @@ def rank_of(heading: str) -> int | None:
     return candidates[-1] if candidates else None
 
 
+def rank_in(word: str) -> int | None:
+    """The rank that a whole cell gives, or None: 2 for "2", "2nd" or "second choice"."""
+    found = RANK.fullmatch(word)
+    if not found:
+        return None
+    return ORDINALS.index(found[2]) + 1 if found[2] in ORDINALS else int(found[2])
+
+
+def says_no(word: str) -> bool:
+    return bool(SAYS_NO.fullmatch(word) or RULES_OUT.fullmatch(word))
+
+
+def is_answer(word: str) -> bool:
+    """Whether a cell is a usual answer to a question about a pair, other than a number."""
+    is_rank = not word.isdecimal() and rank_in(word)
+    return bool(word in ("x", "maybe") or is_rank or SAYS_YES.fullmatch(word) or says_no(word))
+
+
+def mentions(heading: str, names: Set[str]) -> bool:
+    return not names.isdisjoint(_all_words(heading))
+
+
+def may_name_people(heading: str) -> bool:
+    return (REMARKS | {"timestamp", "time", "date", "submitted"}).isdisjoint(words(heading))
+
+
+def may_rule_out(heading: str) -> bool:
+    return mentions(heading, CONFLICTS | BIDS)
+
+
+def asks_for_conflicts(title: str) -> bool:
+    """Whether a title or a question says that a mark rules a pair out, as in "When can you not work?"."""
+    return mentions(title, CONFLICTS | {"not", "cannot", "unavailability", "busy", "absent", "absences"})
+
+
+def names_outcomes(heading: str) -> bool:
+    return mentions(heading, OUTCOMES | SUCCESSES | {"match", "hired"}) or hints_prob(heading)
+
+
+def is_rank(heading: str) -> bool:
+    return key(heading) in ("rank", "ranking", "priority")
+
+
+def names_ranks(heading: str) -> bool:
+    return mentions(heading, {"rank", "ranks", "ranking", "ranked", "priority", "choice", "preference", "pref"})
+
+
 def _all_words(heading: str) -> list[str]:
     """The words at the end of a heading. Unlike `words`, it keeps those in brackets."""
     return words(re.sub(r"[][()]", " ", heading[-MAX_HEADING_CHARACTERS:]))
@@ -147,6 +221,21 @@ def is_patience(heading: str) -> bool:
 
 def is_capacity(heading: str) -> bool:
     return "capacity" in key(heading)
+
+
+def is_bare_limit(label: str) -> bool:
+    """Whether a label names a limit and nothing else, like "Capacity" or "Max places"."""
+    return key(label) not in ("", "max", "per", "size", "number") and not LIMIT_WORDS.sub("", key(label))
+
+
+def is_minimum(heading: str) -> bool:
+    return mentions(heading, MINIMUM) and not (hints_weight(heading) or is_patience(heading))
+
+
+def may_be_capacity(heading: str) -> bool:
+    """Whether a heading names a capacity, perhaps by other words, such as "project places" or "Max size"."""
+    is_size = mentions(heading, MAXIMUM) and not (hints_weight(heading) or is_patience(heading))
+    return (is_capacity(heading) or mentions(heading, PLACES) or is_size) and not mentions(heading, MINIMUM)
 
 
 def says_percent(heading: str) -> bool:
@@ -163,6 +252,14 @@ def are_twins(first: str, second: str) -> bool:
     """Whether two headings name two columns over one set, like node1 and node2, or pair A and pair B."""
     first, second = key(first), key(second)
     return first[:-1] == second[:-1] and first[-1:] + second[-1:] in ("12", "01", "ab", "uv", "ij")
+
+
+def kind_of_ids(first_heading: str, second_heading: str) -> str | None:
+    """The kind is "shared" for headings such as source and target, and "separate" for worker and task."""
+    first, second = key(first_heading), key(second_heading)
+    if (first in FIRST_ENDS and second in SECOND_ENDS) or are_twins(first, second):
+        return "shared"
+    return "separate" if first != second and {first, second} <= ROLES else None
 
 
 def is_heading(cell: str) -> bool:

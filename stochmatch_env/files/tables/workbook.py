@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.options import Notes, ReadOptions
+from stochmatch_env.files.options import Notes, ReadOptions, split_sheet
 from stochmatch_env.files.safety.containers import ZIP_START
 from stochmatch_env.files.safety.limits import MAX_WORKBOOK_BYTES, require_rows, require_size
 from stochmatch_env.files.safety.xml_guard import refuse_entities
@@ -58,7 +58,7 @@ def open_sheet(
 
         name = options.sheet
         if name is None:
-            titles = [title for title in sheets if title != options.prob_matrix]
+            titles = [title for title in sheets if title not in _named_elsewhere(path, options)]
             heads = {title: list(itertools.islice(rows(title), HEAD_ROWS)) for title in titles}
             hidden = {title for title in titles if sheets[title].sheet_state != "visible"}
             name = _choose_sheet(heads, hidden, header_score)
@@ -67,6 +67,12 @@ def open_sheet(
         if name not in sheets:
             raise InstanceError(f"there is no sheet {name!r}; choose from {', '.join(sheets)}")
         yield rows(name)
+
+
+def _named_elsewhere(path: Path, options: ReadOptions) -> set[str]:
+    """The sheets of this workbook that --prob and --vertices name."""
+    named = map(split_sheet, options.tables.values())
+    return {sheet or book for book, sheet in named if sheet is None or path.samefile(book)}
 
 
 def sheet_names(path: Path) -> list[str]:

@@ -129,7 +129,9 @@ def test_probabilities_that_do_not_fit(read, probs, message):
 
 
 def test_bad_cells_ranks_and_a_matrix_of_probabilities_alone(read):
-    with pytest.raises(InstanceError, match=r"row 3, column 'Drain': 'x' is not a number \(1 bad cell"):
+    with pytest.raises(
+        InstanceError, match=r"row 3, column 'Drain': 'x' is not a number, nor a word of --values \(1 bad cell"
+    ):
         read(WEIGHTS.replace("4", "x"), prob=1)
     assert read(WEIGHTS.replace("4", "x"), prob=1, skip_bad_rows=True).instance.weight.tolist() == [5, 2, 1.5]
     ranks = ",Roof,Drain,Fence\nAnn,2,1,3\nBo,,2,1\n"

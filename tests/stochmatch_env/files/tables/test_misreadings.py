@@ -180,7 +180,10 @@ def test_bad_rows_are_counted_or_skipped(read):
         read(BAD)
     instance, notes = read(BAD, skip_bad_rows=True)
     assert (pairs_of(instance), instance.labels) == (READ, ("W1", "T1", "W2"))
-    assert notes.guesses[:2] == ["Skipped 7 bad rows.", "Skipped 2 like row 4, column 'weight': 'x' is not a number."]
+    assert notes.guesses[:2] == [
+        "Skipped 7 bad rows.",
+        "Skipped 2 like row 4, column 'weight': 'x' is not a number, nor a word of --values.",
+    ]
 
 
 @pytest.mark.parametrize(

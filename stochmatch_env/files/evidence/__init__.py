@@ -1,0 +1,1 @@
+"""The evidence against the reading of a table."""

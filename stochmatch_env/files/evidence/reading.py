@@ -1,0 +1,80 @@
+"""A table as it was read, for the checks to look at and to pass judgement on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.options import Notes, ReadOptions
+from stochmatch_env.files.parsed_graph import ParsedGraph
+from stochmatch_env.files.tables.cells import is_missing, word_of
+from stochmatch_env.files.tables.table import Table
+
+
+class Column:
+    """A column of the table, with its role or None, and its number in the file."""
+
+    def __init__(self, table: Table, index: int, role: str | None) -> None:
+        self._table, self.index, self.role = table, index, role
+        self.heading, self.name, self.number = table.heading(index), table.column_name(index), table.number(index)
+
+    @cached_property
+    def cells(self) -> dict[int, str]:
+        """The cells of the sample that are not missing, by the number of their row."""
+        rows = ((number, row) for number, row in self._table.numbered_sample.items() if self.index < len(row))
+        return {number: row[self.index].strip() for number, row in rows if not is_missing(row[self.index])}
+
+    @cached_property
+    def words(self) -> set[str]:
+        return set(map(word_of, set(self.cells.values())))
+
+    @property
+    def repeats(self) -> bool:
+        return len(self.words) < len(self.cells)
+
+    def determines(self, other: "Column") -> bool:
+        return self._table.determines(self.index, other.index)
+
+    def at(self, word: str | None = None) -> str:
+        """The location of the first cell that holds this word, or else of the first that holds anything."""
+        rows = (number for number, cell in self.cells.items() if word in (None, word_of(cell)))
+        return self._table.location(next(rows, len(self._table.above) + 1), self.index)
+
+
+@dataclass
+class TableReading:
+    parsed: ParsedGraph
+    table: Table
+    options: ReadOptions
+    notes: Notes
+
+    def columns(self, *roles: str | None) -> list[Column]:
+        """The columns with these roles, from the left. "choice" stands for each of "choice 1", "choice 2" and so on."""
+        return [each for each in self._columns if (each.role and each.role.partition(" ")[0]) in roles]
+
+    @cached_property
+    def _columns(self) -> list[Column]:
+        return [Column(self.table, index, self.parsed.roles.get(index)) for index in range(self.table.full_width)]
+
+    def doubt(self, location: str, cause: str, remedy: str, *, is_wrong: bool) -> None:
+        """Refuse the reading if the evidence shows it to be wrong, and warn if it is only odd."""
+        if is_wrong:
+            raise InstanceError(f"{location}: {cause}; {remedy}")
+        self.notes.guess(f"In {location}, {cause}; {remedy}.")
+
+    def looks_ranked(self) -> bool:
+        """Whether the weights at each first end, or those at each second end, are 1, 2, 3 and so on, in some order."""
+        weight = self.parsed.weight
+        if weight is None or not len(weight) or weight.min() != 1 or weight.max() < 2:
+            return False
+        for ends in self.parsed.edges.T:
+            order = np.lexsort((weight, ends))
+            rank = np.arange(len(order)) - np.searchsorted(ends[order], ends[order]) + 1
+            if (ends != ends[0]).any() and (weight[order] == rank).all():
+                return True
+        return False
+
+
+def ignoring(*columns: Column) -> str:
+    return "--ignore " + ",".join(str(column.number) for column in columns)
