@@ -1,6 +1,7 @@
 """A table with one side down and the other across."""
 
 import functools
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence, Set
@@ -22,6 +23,7 @@ from stochmatch_env.files.tables.cells import (
     NumberReader,
     complement,
     fault_of,
+    is_missing,
     read_label,
     shown,
     without_zero_decimals,
@@ -198,20 +200,20 @@ def _read_rows(
     table: Table, grid: Grid, roles: dict[int, str], read_cells: ReadCells, missing: Set[str], bad_cells: BadRows
 ) -> list[_MatrixRow]:
     """The rows that have a good label. Every cell that cannot be used goes to `bad_cells`."""
-    left_out = {column for column, role in roles.items() if role != CELLS}
+    labelled = [column for column in range(table.width) if roles.get(column) == CELLS]
+    unlabelled = [column for column in range(grid.first_column, table.width) if column not in roles]
     rows: list[_MatrixRow] = []
     for number, row in enumerate(table.rows, len(table.above) + 1):
         if table.skips(row):
             continue
         row = padded(row, table.width)
-        kept = (column for column in range(grid.first_column, len(row)) if column not in left_out)
-        filled = [column for column in kept if row[column].strip().lower() not in missing]
-        if grid.headings:
-            for column in [column for column in filled if column not in roles]:
-                filled.remove(column)
-                if row[column].strip():
-                    cause = f"this column has no label; to leave it out, give --ignore {table.number(column)}"
-                    bad_cells.add(number * MAX_MATRIX_COLUMNS + column, table.location(number, column), cause)
+        filled = [column for column in labelled if row[column].strip().lower() not in missing]
+        for column in itertools.chain(unlabelled, range(table.width, len(row))):
+            if not grid.headings and row[column].strip().lower() not in missing:
+                filled.append(column)
+            elif not is_missing(row[column]):
+                cause = f"this column has no label; to leave it out, give --ignore {table.number(column)}"
+                bad_cells.add(number * MAX_MATRIX_COLUMNS + column, table.location(number, column), cause)
         try:
             values, faults = read_cells([row[column] for column in filled])
         except AmbiguousNumberError as error:

@@ -203,8 +203,8 @@ def _scan_rows(
             at += 1
 
             role, position = layout[column, 0], layout[column, 1]
-            # The first cell is held to the rules of an id too, since it may make its row a comment.
-            if (role == ID or column == 0) and (kinds_seen & NOT_IN_IDS or stop == first):
+            may_be_comment = column == 0 and not ZERO <= text[first] <= NINE  # so it is held to the rules of an id
+            if (role == ID or may_be_comment) and (kinds_seen & NOT_IN_IDS or stop == first):
                 return row
             span = first << LENGTH_BITS | (stop - first)
             if role == ID:
