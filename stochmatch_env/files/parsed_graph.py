@@ -72,17 +72,16 @@ class ParsedGraph:
         """Drop the edges whose cells say that they are no pair. `rule` is --duplicates, for a pair listed both ways."""
         if not is_excluded.any():
             return
-        deciding = first_listing(self.edges)
-        if rule == "last":
-            deciding = len(deciding) - 1 - first_listing(self.edges[::-1])[::-1]
-        is_disputed = np.isin(deciding, deciding[is_excluded]) & ~is_excluded
+        first = first_listing(self.edges)
+        is_disputed = np.isin(first, first[is_excluded]) & ~is_excluded
         if rule is None and is_disputed.any():
             raise InstanceError(
                 f"{self.location(int(is_disputed.argmax()))}: this pair is ruled out where it is listed again; "
                 "give --duplicates first, last or best, or mean to rule it out"
             )
-        if rule != "best":
-            is_excluded = is_excluded | (is_disputed if rule == "mean" else is_excluded[deciding])
+        last = len(first) - 1 - first_listing(self.edges[::-1])[::-1]
+        also_excluded = {"first": is_excluded[first], "last": is_excluded[last], "mean": is_disputed}
+        is_excluded = is_excluded | also_excluded.get(rule or "best", False)
         notes.append(f"Left out as no pair: {is_excluded.sum():,} of {len(is_excluded):,}.")
         self.keep_edges(np.flatnonzero(~is_excluded))
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from stochmatch_env.array_types import Ints
@@ -11,11 +11,13 @@ from stochmatch_env.files.options import Notes
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import items_of, looks_numeric, shown, shows_lists, word_of
 from stochmatch_env.files.tables.columns import parse_columns
+from stochmatch_env.files.tables.grid import OTHER
 from stochmatch_env.utils.text import counted
 
 # A date with a time that nobody would plan for: it has seconds, or minutes that are no multiple of 5.
 MOMENT = re.compile(r"\d+[-/.]\d+[-/.]\d+,?[ T]+\d+:(\d[1-46-9]|\d\d:(?!00))")
 SENTENCE = re.compile(r"(I|My|Because)\b.* .*|(\S+ ){3,}\S+[.!]", re.DOTALL)
+NUMBER = re.compile(r"(?i)#|\b(id|no|nr|number)\b")
 PUNCTUATION = " .,-_'\N{RIGHT SINGLE QUOTATION MARK}/()"
 # Punctuation that does not tell two ids apart. Before a digit it may: 1-11 is not 11-1, and -1 is not 1.
 IDLE_PUNCTUATION = re.compile(rf"[{re.escape(PUNCTUATION)}]+(?!\d)|(?<=[^\W\d])[ _.-]+")
@@ -29,22 +31,39 @@ def check_kind_of_ids(reading: TableReading) -> None:
     """Ids that are timestamps, sentences, ranks or answers. Those that --columns names are taken as they are."""
     stated, layout = parse_columns(reading.options.columns), reading.parsed.layout
     for column in reading.columns(*{"u", "v"} - stated.keys()):
-        are_answers = all(len(word) > 1 and vocabulary.is_answer(word) for word in column.words)
-        are_ranks = vocabulary.is_rank(column.heading) and all(map(vocabulary.rank_in, column.words))
+        remedy = ignoring(column)
         if any(map(MOMENT.match, column.cells.values())) and len(column.words) > len(column.cells) / 2:
             kind = "timestamps"
-        elif layout != "matrix" and holds_sentences(column) and not column.repeats:
+        elif layout == "matrix" or vocabulary.key(column.heading) in vocabulary.ROLES or not column.words:
+            continue
+        elif holds_sentences(column) and not column.repeats:
             kind = "sentences"
-        elif layout == "edges" and column.words and (are_answers or are_ranks):
-            kind = "ranks or answers"
+        elif vocabulary.is_rank(column.heading) and all(map(vocabulary.rank_in, column.words)):
+            kind, remedy = "ranks", "the weight of each with --weights"
+        elif all(len(word) > 1 and vocabulary.is_answer(word) for word in column.words):
+            kind, remedy = "answers", "their meaning with --values"
         else:
             continue
-        remedy = (
-            f"give {ignoring(column)}, or if they are ids, --layout {layout} --columns {column.role}={column.number}"
-        )
-        reading.doubt(
-            column.at(), f"the ids are {kind}, such as {shown(min(column.cells.values()))}", remedy, is_wrong=True
-        )
+        cause = f"the ids are {kind}, such as {shown(min(column.cells.values()))}"
+        remedy += f", or if they are ids, --layout {layout} --columns {column.role}={column.number}"
+        reading.doubt(column.at(), cause, f"give {remedy}", is_wrong=True)
+
+
+def check_people(reading: TableReading) -> None:
+    """A heading that was read as a person, and a name that two people share."""
+    table, is_form = reading.table, reading.parsed.layout != "edges"
+    for column in reading.columns("u"):
+        first = next(iter(column.cells.values()), "")
+        if table.header is None and reading.options.header is None and is_form and vocabulary.is_heading(first):
+            reading.doubt(
+                column.at(), f"{shown(first)} may be a heading", "give --header or --no-header", is_wrong=True
+            )
+        for other in reading.columns(None, OTHER) if "name" in vocabulary.words(column.heading) else ():
+            if vocabulary.key(other.heading) in ("last", "first", "surname", "family") and not column.determines(other):
+                remedy = "give --columns u= a column that tells them apart"
+                reading.doubt(
+                    column.at(), f"some ids stand for people who differ in {other.name}", remedy, is_wrong=True
+                )
 
 
 def check_lists(reading: TableReading) -> None:
@@ -53,6 +72,10 @@ def check_lists(reading: TableReading) -> None:
     if (is_ranking and options.layout) or "v" in parse_columns(options.columns):
         return
     once_each = not is_ranking and not any(column.repeats for column in reading.columns("u"))
+    ends = [column.heading for column in reading.columns("u", "v")]
+    kind = vocabulary.kind_of_ids(*ends) if len(ends) == 2 else None
+    if kind == "shared" or (kind and not (once_each or reading.table.is_form)):  # it has a pair in each row
+        return
     for column in reading.columns("v", "choice"):
         if shows_lists(list(column.cells.values()), once_each):
             listed = next(cell for cell in column.cells.values() if len(items_of(cell)) > 1)
@@ -70,8 +93,9 @@ def check_id_columns(reading: TableReading) -> None:
     u, v = ends
     if vocabulary.kind_of_ids(u.heading, v.heading) or len(u.words) < 2 or not u.determines(v):
         return
-    remedy = f"give --columns u=NAME,v=NAME, or {ignoring(v)} for a list of candidates for one job"
-    is_one_thing = u.repeats or vocabulary.words(u.heading)[:1] == vocabulary.words(v.heading)[:1]
+    remedy = "give --columns u=NAME,v=NAME, or for a list of candidates for one job, --ignore one of them"
+    both = f"{u.heading} {v.heading}"
+    is_one_thing = u.repeats or (vocabulary.mentions(both, {"name", "title"}) and bool(NUMBER.search(both)))
     if v.determines(u) and (is_one_thing or len(u.words) > 2):
         cause = f"the ids and those in {v.name} determine each other, as a number and a name do"
         reading.doubt(u.at(), cause, remedy, is_wrong=is_one_thing)
@@ -87,14 +111,21 @@ def check_choices(reading: TableReading) -> None:
         remedy = "give --layout matrix and --weights if the cells rank the columns, or else --layout ranking"
         is_ordinal = re.search(r"(?i)1st|first|(choice|rank|pref\w*|wahl|choix)\W*1", columns[0].heading)
         reading.doubt(columns[0].at(), "the choices are bare ranks", remedy, is_wrong=not is_ordinal)
-    for column in columns:
-        others = [other for other in columns if other is not column and other.words]
-        chosen = set().union(*(other.words for other in others))
-        are_numbers = all(map(looks_numeric, column.words)) and not any(map(looks_numeric, chosen))
-        are_sentences = holds_sentences(column) and not any(map(holds_sentences, others))
-        if column.words and chosen and column.words.isdisjoint(chosen) and (are_numbers or are_sentences):
-            cause = "this column holds no choices like those in the others"
-            reading.doubt(column.at(), cause, f"give {ignoring(column)}", is_wrong=True)
+    columns_with = Counter(word for column in columns for word in column.words)
+    kinds = {
+        column: (all(map(looks_numeric, column.words)), holds_sentences(column)) for column in columns if column.words
+    }
+    for column, kind in kinds.items():
+        is_unranked = bool(column.heading) and not vocabulary.rank_of(column.heading)
+        if is_unranked and vocabulary.asks_for_conflicts(column.heading):
+            reading.doubt(column.at(), "the heading asks what is ruled out", f"give {ignoring(column)}", is_wrong=True)
+        if len(kinds) > 1 and all(columns_with[word] == 1 for word in column.words):
+            is_of_another_kind = any(kind) and list(kinds.values()).count(kind) == 1
+            if is_of_another_kind or (is_unranked and max(columns_with.values()) > 1 and len(column.cells) > 2):
+                cause = "this column holds no choices like those in the others"
+                reading.doubt(
+                    column.at(), cause, f"give {ignoring(column)}", is_wrong=is_of_another_kind or column.repeats
+                )
 
 
 def warn_of_look_alikes(labels: Sequence[str], side: Ints | None, notes: Notes) -> None:

@@ -1,5 +1,7 @@
 """A table as it was read, for the checks to look at and to pass judgement on."""
 
+import re
+import shlex
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +11,7 @@ from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.tables.cells import is_missing, word_of
+from stochmatch_env.files.tables.columns import columns_called
 from stochmatch_env.files.tables.table import Table
 
 
@@ -28,6 +31,14 @@ class Column:
     @cached_property
     def words(self) -> set[str]:
         return set(map(word_of, set(self.cells.values())))
+
+    @property
+    def as_option(self) -> str:
+        """Its heading, if that is short, plain and unique, and else its number."""
+        is_plain = (
+            re.fullmatch(r"[^\W\d][\w ]{0,30}", self.heading) and len(columns_called(self._table, self.heading)) == 1
+        )
+        return self.heading if is_plain else str(self.number)
 
     @property
     def repeats(self) -> bool:
@@ -77,4 +88,5 @@ class TableReading:
 
 
 def ignoring(*columns: Column) -> str:
-    return "--ignore " + ",".join(str(column.number) for column in columns)
+    """The option that leaves these columns out. A heading stays right when columns move, which a number does not."""
+    return "--ignore " + shlex.quote(",".join(column.as_option for column in columns))

@@ -1,88 +1,99 @@
 """Evidence in the columns that a reading leaves unused."""
 
 import re
+import shlex
 
 from stochmatch_env.files.evidence.ids import holds_sentences
 from stochmatch_env.files.evidence.reading import Column, TableReading, ignoring
 from stochmatch_env.files.tables import vocabulary
-from stochmatch_env.files.tables.cells import shown
-from stochmatch_env.files.tables.columns import WORDS, counts_rows
+from stochmatch_env.files.tables.cells import looks_numeric, shown
+from stochmatch_env.files.tables.columns import WORDS, counts_rows, parse_columns
 from stochmatch_env.files.tables.table import FEW_WORDS
 from stochmatch_env.files.tables.weights import is_marked, stated_words
 
-NEGATION = re.compile(r"\b(no|not)\b")
 RULING_OUT = re.compile(rf"\b({vocabulary.RULES_OUT.pattern})\b")
+NEGATION = re.compile(rf"\b(no|not)\b|^({vocabulary.SAYS_NO.pattern})$|{RULING_OUT.pattern}")
 LONGEST_ANSWER = 5  # words
 
 
 def check_unused_words(reading: TableReading) -> None:
     """Columns that may rule pairs out, and others of few words that vary by pair."""
-    lacks_weights = reading.parsed.weight is None and reading.options.weights is None
     for column in reading.columns(None, WORDS):
         words = column.words - (stated_words(reading.options).keys() if column.role else set())
-        if is_conflict := vocabulary.mentions(column.heading, vocabulary.CONFLICTS):
-            words = set(filter(is_marked, words))
         if not words or vocabulary.key(column.heading) == "outcome":
             continue
-        against = sorted(word for word in words if vocabulary.says_no(word) or NEGATION.search(word))
-        ruling_out = sorted(filter(RULING_OUT.search, words))
-        are_few = len(words) <= FEW_WORDS and all(len(word.split()) <= LONGEST_ANSWER for word in words)
-        is_bid = vocabulary.mentions(column.heading, vocabulary.BIDS)
-        varies = not any(end.determines(column) for end in reading.columns("u", "v"))
-        otherwise = f", or {ignoring(column)}"
-        if is_conflict:
-            remedy = f"give --columns conflict={column.number} to leave out the marked pairs{otherwise}"
-            reading.doubt(
-                column.at(min(words)),
-                "this marks a conflict, but its pair would get offers",
-                remedy,
-                is_wrong=True,
-            )
-        elif are_few and (ruling_out or (against and (is_bid or varies))):
-            word = (ruling_out or against)[0]
-            no_pairs = {*against, *ruling_out}
-            listed = sorted(words if lacks_weights else no_pairs)
-            example = shown(",".join(f"{each}={'-' if each in no_pairs else 1}" for each in listed), most=200)
-            remedy = f"give the meaning of the words, as in --values {example}{otherwise}"
-            is_wrong = bool(ruling_out) or is_bid or not vocabulary.names_outcomes(column.heading)
-            reading.doubt(
-                column.at(word),
-                f"{shown(word)} may rule its pair out, but the column is not used",
-                remedy,
-                is_wrong=is_wrong,
-            )
-        elif ruling_out:
-            remedy = "remove that row if it is no pair"
-            reading.doubt(
-                column.at(ruling_out[0]), f"{shown(ruling_out[0])} may rule its pair out", remedy, is_wrong=False
-            )
-        elif is_bid and not column.role and _holds_only_marks(words) and (varies or "0" in words):
-            remedy = f"give --columns allowed={column.number} to keep only the marked pairs{otherwise}"
-            reading.doubt(column.at(), "only some pairs are marked, but all would get offers", remedy, is_wrong=True)
-        elif are_few and varies and not (column.role or reading.table.is_numeric(column.index)):
-            remedy = f"give --values if they are weights or rule pairs out{otherwise}"
-            reading.doubt(
-                column.at(), "the words vary by pair and are not used", remedy, is_wrong=is_bid and lacks_weights
-            )
+        if vocabulary.mentions(column.heading, vocabulary.CONFLICTS) and not _holds_amounts(words):
+            _check_marks(reading, column, set(filter(is_marked, words)))
+        elif not column.role and all(vocabulary.says_yes(word) or not is_marked(word) for word in words):
+            if len(words) > 1 or len(column.cells) < len(reading.table.numbered_sample) or not is_marked(min(words)):
+                _check_marks(reading, column, words)
+        else:
+            _check_words(reading, column, words)
 
 
-def _holds_only_marks(words: set[str]) -> bool:
-    return all(word in ("0", "1", "x") or vocabulary.SAYS_YES.fullmatch(word) for word in words)
+def _check_marks(reading: TableReading, column: Column, words: set[str]) -> None:
+    """A column of yes and no, or of marks. Only its heading could say which way round they are meant."""
+    heading = column.heading
+    is_about_pairs = vocabulary.mentions(heading, vocabulary.CONFLICTS | vocabulary.BIDS) or vocabulary.is_weight(
+        heading
+    )
+    if words and (is_about_pairs or _varies(reading, column)):
+        is_stated = parse_columns(reading.options.columns).keys() >= {"u", "v"}
+        says_no = "no" in words and not (is_stated or vocabulary.names_outcomes(heading))
+        remedy = (
+            f"give --columns conflict={column.number} if a yes or a mark rules its pair out, "
+            f"--columns allowed={column.number} if only those are pairs, or {ignoring(column)}"
+        )
+        cause = f"{shown(min(words))} may rule a pair out, but the column is not used"
+        reading.doubt(column.at(min(words)), cause, remedy, is_wrong=is_about_pairs or says_no)
+
+
+def _check_words(reading: TableReading, column: Column, words: set[str]) -> None:
+    are_few = len(words) <= FEW_WORDS and all(len(word.split()) <= LONGEST_ANSWER for word in words)
+    is_bid = are_few and vocabulary.mentions(column.heading, vocabulary.BIDS)
+    are_answers = are_few and all(map(vocabulary.is_answer, words))
+    against = sorted(filter((NEGATION if is_bid or are_answers else RULING_OUT).search, words))
+    if against and (is_bid or not are_answers or _varies(reading, column) or any(map(RULING_OUT.search, against))):
+        example = shlex.quote(",".join(f"{word}=-" for word in against[:FEW_WORDS]))
+        remedy = f"give --values {example} if so, or {ignoring(column)}" if are_few else "remove that row if so"
+        is_wrong = is_bid or (are_few and any(map(vocabulary.says_no, against)))
+        reading.doubt(column.at(against[0]), f"{shown(against[0])} may rule its pair out", remedy, is_wrong=is_wrong)
+    elif are_few and not reading.table.is_numeric(column.index) and (len(words) > 1 or not column.role):
+        lacks_weights = reading.parsed.weight is None and reading.options.weights is None
+        if (lacks_weights or not column.role) and _varies(reading, column):
+            remedy = f"give --values if they are weights or rule pairs out, or {ignoring(column)}"
+            is_wrong = is_bid and lacks_weights and not column.role
+            reading.doubt(column.at(), "the words vary by pair and are not used", remedy, is_wrong=is_wrong)
+
+
+def _varies(reading: TableReading, column: Column) -> bool:
+    return not any(end.determines(column) for end in reading.columns("u", "v"))
+
+
+def _holds_amounts(words: set[str]) -> bool:
+    return all(map(looks_numeric, words)) and not words <= {"0", "1"}
 
 
 def check_unused_numbers(reading: TableReading) -> None:
-    """In a table without weights, a column of ranks, or the first one of other numbers."""
-    if reading.parsed.weight is not None or reading.options.weights is not None:
+    """A column of ranks, or the first one of numbers that may be the weights."""
+    options, has_weights = reading.options, reading.parsed.weight is not None
+    if options.weights is not None or (has_weights and not options.values):
         return
-    unused = [column for column in reading.columns(None) if column.words]
+    unused = [each for each in reading.columns(None) if not has_weights or vocabulary.hints_weight(each.heading)]
     for column in unused:
-        if vocabulary.names_ranks(column.heading) and all(map(vocabulary.rank_in, column.words)):
-            remedy = "give the weight of each, as in --weights 5,3,1 or --weights 1"
+        if (
+            vocabulary.names_ranks(column.heading)
+            and "1" in column.words
+            and all(map(vocabulary.rank_in, column.words))
+        ):
+            remedy = (
+                f"give the weight of each, as in --weights 5,3,1, or --columns weight={column.number} if more is better"
+            )
             reading.doubt(column.at(), "the ranks are not used", remedy, is_wrong=True)
     if first := next((column for column in unused if _may_hold_weights(reading, column)), None):
         reading.notes.guess(
             f"The numbers in {first.name} are not used. "
-            f"If they are the weights, give --columns weight={first.heading or first.number}."
+            f"If they are the weights, and more is better, give --columns weight={first.heading or first.number}."
         )
 
 
@@ -103,10 +114,13 @@ def check_unused_choices(reading: TableReading) -> None:
         if not column.words or vocabulary.mentions(column.heading, vocabulary.REMARKS) or holds_sentences(column):
             continue
         if (rank := vocabulary.rank_of(column.heading)) and (twin := of_rank.get(rank)):
-            describes_it = twin.repeats and twin.determines(column) and not column.words & chosen
+            names_a_role = vocabulary.key(column.heading.removeprefix(twin.heading)) in vocabulary.COUNTED
+            describes_it = (names_a_role or twin.repeats) and twin.determines(column) and not column.words & chosen
             if not describes_it and is_numeric(column.index) == is_numeric(twin.index):
                 second_set.append(column)
-        elif len(column.words & chosen) > len(column.words) / 2 and not is_numeric(column.index):
+        elif vocabulary.asks_for_conflicts(column.heading) or is_numeric(column.index):
+            continue
+        elif len(column.words & chosen) > len(column.words) / 2:
             remedy = f"give it a heading such as 'Choice {len(used) + 1}', or {ignoring(column)}"
             reading.doubt(
                 column.at(), "there are more choices, which are not used", remedy, is_wrong=not column.heading

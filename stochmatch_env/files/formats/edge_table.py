@@ -9,7 +9,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.formats.log_rows import parse_outcome
 from stochmatch_env.files.formats.outcome_column import find_outcome_column, require_own_column
@@ -28,6 +28,7 @@ from stochmatch_env.files.tables.cells import (
     read_each,
     read_label,
     shown,
+    word_of,
 )
 from stochmatch_env.files.tables.columns import (
     LIMIT_ROLES,
@@ -41,7 +42,14 @@ from stochmatch_env.files.tables.columns import (
 from stochmatch_env.files.tables.delimited import Row, padded
 from stochmatch_env.files.tables.plain_rows import read_plain_rows
 from stochmatch_env.files.tables.table import FEW_WORDS, MAX_COUNTS, Table
-from stochmatch_env.files.tables.weights import WeightReader, if_allowed, note_words, unless_conflict
+from stochmatch_env.files.tables.weights import (
+    NO_PAIR,
+    WeightReader,
+    if_allowed,
+    note_words,
+    ruling_out,
+    unless_conflict,
+)
 from stochmatch_env.instance import checked_deadline
 
 CHUNK_ROWS = 500  # small chunks stay in the cache, and die before the garbage collector looks at them
@@ -80,7 +88,7 @@ def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedG
         labels, ends, read.get("weight"), prob, location, row=read[ROW_NUMBER], bad_rows=reader.bad_rows
     )
     parsed.outcome, parsed.has_ranks = read.get(REAL_OUTCOME), reader.weights.has_ranks
-    parsed.roles = {column: role for role, column in reversed(reader.index.items())}
+    parsed.roles = reader.also_used | {column: role for role, column in reversed(reader.index.items())}
     if columns.holds_failures:
         parsed.roles[reader.index["prob"]] = "failure"
     if _has_two_sets(parsed, table, columns, options, notes):
@@ -125,11 +133,13 @@ class _Reader:
         spelling: Numbers each id as it is spelt. Looking up a new one gives it the next number.
         bad_rows: The rows that could not be read.
         weights: Reads the weights.
+        also_used: The role of each further column that has ruled a pair out.
     """
 
     def __init__(self, table: Table, columns: Columns, options: ReadOptions, notes: Notes) -> None:
         self._table, self._notes = table, notes
         self.bad_rows = BadRows(table.unit)
+        self.also_used: dict[int, str] = {}
         self.index = dict(columns.index)
         if options.prob is not None and self.index.pop("prob", None) is not None:
             notes.append("The file's own probabilities are not used.")
@@ -147,6 +157,7 @@ class _Reader:
         self.weights = WeightReader(self._numbers, weight_cells, options, notes)
         # These give NaN for a cell that rules its pair out.
         self._filters = {"conflict": unless_conflict, "allowed": if_allowed, WORDS: self.weights.unless_excluded}
+        self._ruling_out = ruling_out(options)
         self._ids = [self.index[end] for end in ("u", "v") if end in self.index]
         unused = (column for column in range(table.width) if column not in self.index.values())
         self._words = {column: words for column in unused if len(words := {"", *table.cells(column)}) <= FEW_WORDS}
@@ -181,12 +192,12 @@ class _Reader:
         table = self._table
         roles = [role for role in self.index if role not in ("u", "v")]
         are_plain = self._numbers.reads_points and self.weights.is_plain and not self._percent
-        may_hide_conflicts = any(vocabulary.may_rule_out(table.heading(column)) for column in self._words)
-        if may_hide_conflicts or not (are_plain and set(roles) <= {"weight", "prob"} and "v" in self.index):
+        if self._ruling_out or not (are_plain and set(roles) <= {"weight", "prob"} and "v" in self.index):
             return 0, table.rows
         plain = read_plain_rows(table, self._ids, [self.index[role] for role in roles], CLOSING_ROWS, self._notes)
         if plain is None:
             return 0, table.rows
+        self._sample_new_words(list(plain.spread), list(plain.spread.values()))
         numbers = np.arange(len(plain.ids), dtype=np.int32) + len(table.above) + 1
         for role, column in zip((ROW_NUMBER, "u", "v", *roles), (numbers, *plain.ids.T, *plain.numbers.T), strict=True):
             self._parts[role].append(column)
@@ -209,6 +220,8 @@ class _Reader:
             values[role], faults[column] = self._read_column(role, list(map(itemgetter(column), rows)), numbers)
             if role in self._filters or (role == "weight" and not self.weights.is_plain):
                 is_excluded[list({*np.flatnonzero(np.isnan(values[role])).tolist()} - faults[column].keys())] = True
+        for column in self._words if self._ruling_out else ():
+            is_excluded |= self._says_no_pair(column, rows)
         is_good = np.ones(len(rows), np.bool_)
         for column, causes in faults.items():
             for offset, cause in causes.items():
@@ -227,6 +240,14 @@ class _Reader:
                     (number, row) for number, row in numbered if row[column] not in words
                 )
                 words.update(map(itemgetter(column), rows))
+
+    def _says_no_pair(self, column: int, rows: list[Row]) -> Bools:
+        """Whether each row has a word of --values that rules it out, in this column that is otherwise unused."""
+        words = [word_of(row[column]) for row in rows]
+        if found := self._ruling_out.intersection(words):
+            self.weights.met |= dict.fromkeys(sorted(found), NO_PAIR)
+            self.also_used[column] = WORDS
+        return np.array([word in found for word in words], np.bool_)
 
     def _read_column(self, role: str, cells: list[str], numbers: list[int]) -> tuple[np.ndarray, dict[int, str]]:
         """The values of these cells, and the fault of each bad one, by its position."""

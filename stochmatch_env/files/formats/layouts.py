@@ -18,11 +18,17 @@ from stochmatch_env.files.tables.table import Table
 READERS = {"edges": read_edge_table, "matrix": read_weight_matrix, "ranking": read_ranking}
 CHECKS = {
     "edges": (
-        *(ids.check_kind_of_ids, ids.check_lists, ids.check_id_columns),
+        *(ids.check_kind_of_ids, ids.check_lists, ids.check_id_columns, ids.check_people),
         *(unused.check_unused_words, unused.check_unused_numbers, values.check_value_columns),
     ),
-    "matrix": (ids.check_kind_of_ids, values.check_matrix_labels, values.check_matrix_cells),
-    "ranking": (ids.check_kind_of_ids, ids.check_lists, ids.check_choices, unused.check_unused_choices),
+    "matrix": (ids.check_kind_of_ids, ids.check_people, values.check_matrix_labels, values.check_matrix_cells),
+    "ranking": (
+        ids.check_kind_of_ids,
+        ids.check_people,
+        ids.check_lists,
+        ids.check_choices,
+        unused.check_unused_choices,
+    ),
 }
 
 
@@ -84,6 +90,6 @@ def _find_layout(table: Table, options: ReadOptions) -> str:
     in_grids = {column for items in forms.grid_questions(table).values() for column in items}
     if "v" not in columns and shows_a_ranking(table, in_grids):
         return "ranking"
-    if columns.keys() <= {"u"} if in_grids else not columns and shows_a_matrix(table, options):
-        return "matrix"
-    return "edges"
+    if in_grids:
+        return "matrix" if columns.keys() <= {"u"} else "edges"
+    return "matrix" if not columns and shows_a_matrix(table, options) else "edges"

@@ -178,7 +178,7 @@ def _read(
         column_labels = [grid.headings[column - grid.first_column] for column in columns]
     else:
         columns = list(range(grid.first_column, max([*columns, int(column_of.max(initial=-1))]) + 1))
-        column_labels = [str(position + 1) for position in range(len(columns))]
+        column_labels = [str(table.number(column) - table.number(grid.first_column - 1)) for column in columns]
     _require_distinct(column_labels, grid.first_row)
     has_labels = grid.headings and grid.label_column is not None
     notes.append(

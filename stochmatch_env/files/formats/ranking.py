@@ -21,7 +21,7 @@ from stochmatch_env.files.tables.cells import (
     without_zero_decimals,
     word_of,
 )
-from stochmatch_env.files.tables.columns import person_column
+from stochmatch_env.files.tables.columns import parse_columns, person_column
 from stochmatch_env.files.tables.delimited import padded
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.files.tables.weights import NO_PAIR, note_words, rank_weights, stated_words
@@ -56,14 +56,18 @@ def shows_a_ranking(table: Table, in_grids: Collection[int]) -> bool:
 def read_ranking(table: Table, options: ReadOptions, notes: Notes) -> ParsedGraph:
     ranked = _rank_columns(table)
     person = _person_column(table, ranked, options)
-    ranked = ranked or [column for column in range(person + 1, table.full_width) if table.cells(column)]
+    may_split = options.layout and "v" not in parse_columns(options.columns)
+    if not ranked:
+        ranked = [column for column in range(person + 1, table.full_width) if table.cells(column)]
+        listing = [column for column in ranked if may_split and shows_lists(table.cells(column), once_each=True)]
+        ranked = listing if len(listing) == 1 and table.header else ranked
     notes.append(f"Read as ranked choices, with the person in {table.column_name(person)}.")
     if table.doubt:
         notes.guess(table.doubt)
     answers, bad_rows = _read_answers(table, person, ranked, options, notes)
     choices = [choice for answer in answers.values() for choice in answer]
     ranks = len(ranked)
-    if options.layout and shows_lists([choice.chosen for choice in choices], once_each=ranks == 1):
+    if may_split and shows_lists([choice.chosen for choice in choices], once_each=ranks == 1):
         choices = _split_lists(choices, are_in_order=ranks == 1)
         ranks = max(ranks, *(choice.rank + 1 for choice in choices))
         notes.append("A cell that lists several choices gives a pair for each.")
@@ -138,7 +142,7 @@ def _with_words(choices: list[Choice], options: ReadOptions, notes: Notes) -> li
     met |= {word: stated[word] for word in words.values() if word in stated}
     note_words(met, options, notes)
     valued = (choice._replace(weight=met.get(words[choice.chosen])) for choice in choices) if met else choices
-    return [choice for choice in valued if not math.isnan(choice.weight or 0)]
+    return [choice for choice in valued if choice.weight is None or not math.isnan(choice.weight)]
 
 
 def graph_of_choices(

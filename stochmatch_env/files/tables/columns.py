@@ -1,5 +1,6 @@
 """Which column of an edge table is which."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -10,9 +11,9 @@ from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.safety.limits import MAX_COLUMNS
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import AmbiguousNumberError, NumberReader, looks_numeric, word_of
-from stochmatch_env.files.tables.delimited import Row
+from stochmatch_env.files.tables.delimited import Row, cell_at
 from stochmatch_env.files.tables.table import Table
-from stochmatch_env.files.tables.weights import stated_words
+from stochmatch_env.files.tables.weights import ruling_out, stated_words
 
 LIMIT_ROLES = ("patience_u", "patience_v", "capacity_u", "capacity_v")
 ROLES = ("u", "v", "weight", "prob", *LIMIT_ROLES, "deadline", "outcome", "conflict", "allowed")
@@ -101,12 +102,16 @@ def _find_words(table: Table, index: dict[str, int], outcomes: int | None, optio
         if not ranks:
             raise InstanceError("several --weights are for ranked choices, or ranks that --columns weight=NAME names")
         index |= _pick("weight", ranks, table)
-    found = {column: words.keys() & map(word_of, table.cells(column)) for column in free if words}
-    for column, own in found.items():
-        if not vocabulary.may_rule_out(table.heading(column)):  # a number may stand in any column
-            own -= {word for word in words if looks_numeric(word)}
-    most = max(map(len, found.values()), default=0)
-    holding = [column for column in found if len(found[column]) == most > 0]
+    # A number or an empty cell may stand in any column, so it counts only under a heading such as "bid".
+    telling = {word for word in words if word and not looks_numeric(word)}
+    found = {}
+    for column in free if words else ():
+        wanted = words.keys() if vocabulary.mentions(table.heading(column), vocabulary.BIDS) else telling
+        found[column] = wanted & {word_of(cell_at(row, column)) for row in table.data_sample}
+    # Those that rule a pair out count in any unused column. So they choose a column only if they stand among numbers.
+    anywhere = ruling_out(options)
+    counts = {column: len(own if table.is_numeric(column) else own - anywhere) for column, own in found.items()}
+    holding = [column for column, count in counts.items() if count and count == max(counts.values())]
     if not holding or index.get("weight") in holding:
         return
     if len(holding) > 1:
@@ -308,13 +313,19 @@ def _are_candidates(table: Table, columns: list[int]) -> bool:
 
 
 def _describes_another(table: Table, column: int, free: list[int]) -> bool:
-    """Whether a column holds remarks, a number of places, or the address of the person whom another one names."""
+    """Whether a column holds remarks, answers, places, row numbers, or the address of someone who is named."""
     heading = table.heading(column)
     if vocabulary.key(heading) in ("email", "emailaddress", "phone"):
         named = [other for other in free if vocabulary.mentions(table.heading(other), PERSON_NAMES)]
         return any(table.determines(column, other) and table.determines(other, column) for other in named)
-    is_count = vocabulary.may_be_capacity(heading) and len(vocabulary.words(heading)) > 1 and table.is_numeric(column)
-    return is_count or vocabulary.key(heading) in vocabulary.REMARKS
+    cells = table.cells(column)
+    if vocabulary.key(heading) in ("no", "nr", "number", ""):
+        return counts_rows(cells)
+    if vocabulary.key(heading) in vocabulary.REMARKS:
+        return len(cells) < len(table.data_sample) or any(" " in cell.strip() for cell in cells)
+    if vocabulary.mentions(heading, vocabulary.BIDS | vocabulary.CONFLICTS):
+        return all(vocabulary.is_answer(word_of(cell)) for cell in cells)
+    return len(free) > 2 and vocabulary.may_be_capacity(heading) and table.is_numeric(column)
 
 
 def _may_name_ids(heading: str) -> bool:
@@ -323,11 +334,15 @@ def _may_name_ids(heading: str) -> bool:
 
 def _find_limits(table: Table, header: Row, index: dict[str, int], options: ReadOptions, notes: Notes) -> None:
     """Add to `index` the columns of patience and capacity whose headings say which end they belong to."""
-    for name, matches in (("patience", vocabulary.is_patience), ("capacity", vocabulary.may_be_capacity)):
+    sides = [header[index[end]] for end in ("u", "v") if end in index]
+    is_capacity = functools.partial(vocabulary.may_be_capacity, sides=sides)
+    for name, matches in (("patience", vocabulary.is_patience), ("capacity", is_capacity)):
         for column in _unused(header, index, matches):
             role = _limit_role(name, header[column], header, index)
             is_named = name in vocabulary.key(header[column])
-            if role and (is_named or table.is_numeric(column)):
+            if role and (
+                is_named or (table.is_numeric(column) and table.determines(index.get(role[-1], column), column))
+            ):
                 index[role] = column
             elif (is_named or table.is_numeric(column)) and getattr(options, name) is None and options.vertices is None:
                 doubt = (
@@ -341,10 +356,10 @@ def _find_limits(table: Table, header: Row, index: dict[str, int], options: Read
 
 def _limit_role(name: str, heading: str, header: Row, index: dict[str, int]) -> str | None:
     """The free role of a heading such as "patience_u", "patience 2", "worker patience" or "project places"."""
-    whose = vocabulary.LIMIT_WORDS.sub("", vocabulary.key(heading))
+    whose = {vocabulary.key(heading).replace(name, ""), vocabulary.owner_of_limit(heading)}
     for end, number in (("u", "1"), ("v", "2")):
         side = vocabulary.key(header[index[end]]) if end in index else ONE_JOB
-        if whose in (end, number, side) and f"{name}_{end}" not in index:
+        if whose & {end, number, side} and f"{name}_{end}" not in index:
             return f"{name}_{end}"
     return None
 

@@ -24,6 +24,10 @@ def padded(row: Row, width: int) -> list[str]:
     return [*row, *[""] * (width - len(row))]
 
 
+def cell_at(row: Row, column: int) -> str:
+    return row[column].strip() if column < len(row) else ""
+
+
 def without_columns(rows: Iterable[Row], columns: Iterable[int]) -> Iterator[Row]:
     from_the_right = sorted(columns, reverse=True)
     for cells in map(list, rows):

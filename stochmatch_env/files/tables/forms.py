@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from dataclasses import replace
 
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import word_of
@@ -14,6 +13,9 @@ MICROSOFT_COLUMNS = {"id", "starttime", "lastmodifiedtime"}
 QUALTRICS_COLUMNS = {
     "startdate", "enddate", "status", "ipaddress", "progress", "duration", "finished", "recordeddate", "response",
     "locationlatitude", "locationlongitude", "distributionchannel", "userlanguage",
+}  # fmt: skip
+ASKING = vocabulary.BIDS | {
+    "rank", "ranking", "rate", "please", "select", "choose", "pick", "indicate", "your", "you", "preferences",
 }  # fmt: skip
 MAY_BE_UNFILLED = re.compile(r"email|name|recipient.*|externalreference")  # in an anonymous form
 GRID_HEADING = re.compile(r"(?s)(?P<question>.*?)\s*\[(?P<item>[^\[\]]+)\]")  # as in "Rank the labs [Optics]"
@@ -27,7 +29,8 @@ def with_form_header(table: Table) -> Table:
     if has_import_ids or starts[:2] == ["StartDate", "Start Date"]:  # Qualtrics: codes, and then the questions
         header = [re.sub(r"(?s)(.+) - (.+)", r"\1 [\2]", question) for question in head[1]]
         table = table.with_header(header, 3 if has_import_ids else 2)
-        return replace(table, codes=head[0], above=[(), header, ()][: len(table.above)])
+        table.codes, table.above = head[0], [header if row is head[1] else () for row in table.above]
+        return table
     if table.header is None and head:
         with_header = table.with_header(head[0], 1)
         if response_columns(with_header) or grid_questions(with_header):
@@ -61,5 +64,5 @@ def grid_questions(table: Table) -> dict[str, dict[int, str]]:
 
 def _is_grid(table: Table, question: str, items: dict[int, str]) -> bool:
     """Brackets may also hold units, as in "Chance [%]", or be part of a label, as in "Room [A]"."""
-    is_asked = table.is_form or len(question.split()) != 1 or vocabulary.names_ranks(question)
+    is_asked = table.is_form or "?" in question or vocabulary.mentions(question, ASKING)
     return len(items) > 1 and is_asked and not vocabulary.is_prob(question)

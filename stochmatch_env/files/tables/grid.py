@@ -19,7 +19,7 @@ from stochmatch_env.files.tables.cells import (
     word_of,
 )
 from stochmatch_env.files.tables.columns import counts_rows, person_column
-from stochmatch_env.files.tables.delimited import Row, count_filled, padded
+from stochmatch_env.files.tables.delimited import Row, cell_at, count_filled, padded
 from stochmatch_env.files.tables.forms import grid_questions
 from stochmatch_env.files.tables.header import JUDGED_CELLS
 from stochmatch_env.files.tables.table import Table
@@ -72,8 +72,9 @@ class Grid:
             return {position for position, heading in enumerate(self.headings or ()) if not heading}
         cells = {position: self.cells(position) for position in positions}
         valued = {position for position in positions if any(map(_is_value, cells[position], repeat(stated)))}
-        if not any(any(map(looks_numeric, cells[position])) for position in valued):
-            valued |= {position for position in positions if any(map(_is_answer, cells[position]))}
+        answered = {position for position in set(positions) - valued if any(map(_is_answer, cells[position]))}
+        if len(answered) > sum(any(map(looks_numeric, cells[position])) for position in valued):
+            valued |= answered
         return {position for position in positions if position not in valued and len(cells[position]) > 1}
 
 
@@ -127,16 +128,8 @@ def _lacks_corner(top: Row, body: list[Row]) -> bool:
     """Whether each row is one cell longer than the headings because, as from R, nothing stands above the labels."""
     ends = [row[len(top)] for row in body if len(row) > len(top) and row[len(top)].strip()]
     is_one_longer = bool(ends) and max(len(_trimmed(row)) for row in body) == len(top) + 1
-    shapes = set(map(_shape, top[1:]))
-    is_unlike = len(top) > 2 and len(shapes) == 1 and _shape(top[0]) == "word" and shapes != {"word"}
     are_all_longer = sum(len(row) > len(top) for row in body) >= MIN_FULL_ROWS * len(body)
-    return (
-        is_one_longer
-        and are_all_longer
-        and _are_values(ends)
-        and bool(top[0].strip())
-        and not (_is_corner(top[0]) or is_unlike)
-    )
+    return is_one_longer and are_all_longer and _are_values(ends) and bool(top[0].strip()) and not _is_corner(top[0])
 
 
 def _left_margin(rows: list[list[str]]) -> int:
@@ -147,8 +140,8 @@ def _left_margin(rows: list[list[str]]) -> int:
 
 def _is_title(row: Row, below: Row, left: int, width: int) -> bool:
     """Whether a row is text that is too short for the headings. They may lack the corner, or be beside a legend."""
-    under = below[left + 1 : len(row)]
-    if count_filled(row) > 2 and _are_values(under) and not _are_values(below[left : left + 1]):
+    label, under = cell_at(below, left), below[left + 1 : len(row)]
+    if count_filled(row) > 2 and _are_values(under) and not (_are_values([label]) or _is_corner(label)):
         return False
     return len(row) - left < max(width - 1, 2) and not _are_values(row)
 

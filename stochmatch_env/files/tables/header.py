@@ -67,7 +67,8 @@ def find_header(rows: Sequence[Row], knows: Callable[[str], bool]) -> FoundHeade
 
 def _shares_ranks(row: Row, other: Row) -> bool:
     """Whether two different rows both hold a cell such as "1st choice", which makes it an answer and no heading."""
-    return row != other and any(map(vocabulary.rank_of, set(row[:JUDGED_CELLS]) & set(other)))
+    shares_ranks = row != other and any(map(vocabulary.rank_of, set(row[:JUDGED_CELLS]) & set(other)))
+    return shares_ranks and not any(map(vocabulary.is_heading, row[:JUDGED_CELLS]))
 
 
 def differs_as_header(first: Row, below: Sequence[Row]) -> bool:

@@ -63,12 +63,14 @@ class PlainRows(NamedTuple):
         numbers: For each row and number column, the value.
         spellings: The distinct ids, in the order of their first appearance.
         rest: The rows that follow. They are to be read instead of the table's own `rows`.
+        spread: Some of the rows that were read, evenly spread and whole, by their numbers.
     """
 
     ids: Ints
     numbers: Floats
     spellings: list[str]
     rest: Iterator[Row]
+    spread: dict[int, Row]
 
 
 def read_plain_rows(
@@ -111,9 +113,14 @@ def read_plain_rows(
     stream.seek(line_starts[count])
     lines = io.TextIOWrapper(stream, "utf-8", newline="")
     rest = split_lines(lines, table.delimiter, notes, len(above) + count)
-    if table.left_out:
-        rest = table.cut_data(rest, [number - 1 for number in table.left_out])
-    return PlainRows(id_numbers[:count], values[:count], spellings, rest)
+    picked = range(0, count, count // max(len(table.sample), 1) + 1)
+    spread = split_lines(
+        (content[line_starts[at] : line_starts[at + 1]].decode() for at in picked), table.delimiter, notes
+    )
+    if left_out := [number - 1 for number in table.left_out]:
+        rest, spread = table.cut_data(rest, left_out), table.cut_data(spread, left_out)
+    by_number = {len(above) + at + 1: row for at, row in zip(picked, spread, strict=True)}
+    return PlainRows(id_numbers[:count], values[:count], spellings, rest, by_number)
 
 
 def _is_one_row(line: bytes) -> bool:

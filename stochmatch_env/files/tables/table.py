@@ -13,7 +13,7 @@ from stochmatch_env.files.safety.limits import MAX_MATRIX_COLUMNS
 from stochmatch_env.files.tables import vocabulary, workbook
 from stochmatch_env.files.tables.cells import SHOWN_CHARACTERS, is_whole, looks_numeric
 from stochmatch_env.files.tables.decoding import STRAY_BYTES, check_lines, find_encoding
-from stochmatch_env.files.tables.delimited import COMMENT_STARTS, SPACES, Row, padded, split_lines, without_columns
+from stochmatch_env.files.tables.delimited import COMMENT_STARTS, SPACES, Row, cell_at, split_lines, without_columns
 from stochmatch_env.files.tables.header import (
     HEADER_ROWS,
     JUDGED_CELLS,
@@ -118,12 +118,11 @@ class Table:
 
     def determines(self, column: int, other: int) -> bool:
         """Whether rows of the sample that agree in `column` also agree in `other`."""
-        rows = (padded(row, self.full_width) for row in self.numbered_sample.values())
-        pairs = {(row[column].strip(), row[other].strip()) for row in rows}
+        pairs = {(cell_at(row, column), cell_at(row, other)) for row in self.numbered_sample.values()}
         return len(pairs) == len(dict(pairs))
 
     def heading(self, column: int) -> str:
-        return self.header[column].strip() if self.header and column < len(self.header) else ""
+        return cell_at(self.header or (), column)
 
     def number(self, column: int) -> int:
         """The column's number in the file, from 1."""
@@ -257,7 +256,8 @@ def _fit(rows: list[Row], delimiter: str, knows: Knows) -> tuple[bool, int, floa
     numeric_share = sum(looks_numeric(cell) for row in data for cell in row) / sum(map(len, data))
     even_share = sum(len(row) == width for row in data) / len(data)
     score = even_share + NUMBERS_BONUS * numeric_share
-    if any(mark in cell for row in data[-3:] for cell in row for mark in ";\t"):
+    has_own_header = any(map(knows, data[0])) and len(data[0]) == width  # then the marks lie in lists
+    if not has_own_header and any(mark in cell for row in data[-3:] for cell in row for mark in ";\t"):
         score -= OTHER_DELIMITER_PENALTY
     if delimiter == SPACES:
         score -= SPACES_PENALTY

@@ -38,7 +38,7 @@ def read_vertex_table(
     reader = NumberReader([], None, expect_commas=False)
     unknown = []
     with reading(path), unpacked(path) as file, open_table(file, ReadOptions(sheet=sheet), notes, side_names) as table:
-        id_column, limit_columns, side_column = _find_columns(table)
+        id_column, limit_columns, side_column = _find_columns(table, side_names)
         limits: dict[str, dict[int, float]] = {name: {} for name in limit_columns}
         for number, row in enumerate(table.rows, len(table.above) + 1):
             if table.skips(row):
@@ -86,18 +86,20 @@ def _side_name(table: Table, row: Row, id_column: int, side_column: int | None) 
     return vocabulary.side_name(table.header[id_column]) if table.header else None
 
 
-def _find_columns(table: Table) -> tuple[int, dict[str, int], int | None]:
+def _find_columns(table: Table, side_names: tuple[str, str]) -> tuple[int, dict[str, int], int | None]:
     """The column of the ids, those of the patience, the capacity and the minimum, and that of the sides if any."""
     if table.header is None and table.width == 2:
         return 0, {"patience": 1}, None
     headings = dict(enumerate(table.header or []))
     keys = {column: vocabulary.key(heading) for column, heading in headings.items()}
-    tests = {"patience": vocabulary.is_patience, "capacity": vocabulary.may_be_capacity, MINIMUM: vocabulary.is_minimum}
-    found = {name: [column for column in headings if test(headings[column])] for name, test in tests.items()}
+    found = {
+        "patience": [column for column, heading in headings.items() if vocabulary.is_patience(heading)],
+        "capacity": [column for column, heading in headings.items() if vocabulary.may_be_capacity(heading, side_names)],
+        MINIMUM: [column for column, heading in headings.items() if vocabulary.is_minimum(heading, side_names)],
+    }
     plain = [column for column in found["capacity"] if vocabulary.is_capacity(headings[column])]
-    bare = [column for column in found["capacity"] if vocabulary.is_bare_limit(headings[column])]
+    bare = [column for column in found["capacity"] if not vocabulary.owner_of_limit(headings[column])]
     found["capacity"] = plain or bare or list(filter(table.is_numeric, found["capacity"]))
-    found[MINIMUM] = list(filter(table.is_numeric, found[MINIMUM]))
     found = {name: columns for name, columns in found.items() if columns}
     sides = [column for column, key in keys.items() if key in vocabulary.SIDES]
     taken = set(sides).union(*found.values())
@@ -106,6 +108,7 @@ def _find_columns(table: Table) -> tuple[int, dict[str, int], int | None]:
         [column for column in others if keys[column] == "id"]
         or [column for column in others if keys[column] in vocabulary.VERTEX_IDS | vocabulary.ROLES]
         or [column for column in others if keys[column] not in vocabulary.REMARKS]
+        or others
     )
     if set(map(len, found.values())) != {1} or len(ids) != 1 or found.keys() == {MINIMUM}:
         minimum = f", and {table.column_name(found[MINIMUM][0])} is a minimum" if MINIMUM in found else ""

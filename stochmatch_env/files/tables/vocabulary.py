@@ -1,7 +1,7 @@
 """The names that people give to columns."""
 
 import re
-from collections.abc import Set
+from collections.abc import Collection, Set
 
 MAX_HEADING_CHARACTERS = 200  # the rest of a longer heading is not looked at
 MAX_RANK_DIGITS = 2  # a longer number is a year or a code
@@ -71,10 +71,9 @@ BIDS = {
 }  # fmt: skip
 PLACES = {"places", "seats", "slots", "spots", "openings", "vacancies", "quota"}
 MINIMUM, MAXIMUM = {"min", "minimum", "least", "lower"}, {"max", "maximum", "most", "upper"}
-# What a heading may say of a limit, beside whose it is.
-LIMIT_WORDS = re.compile(
-    "|".join(["patience", "capacity", "maximum", "max", "size", "per", *sorted(PLACES)]) + "|^number"
-)
+# What else a heading may say of a limit, beside whose it is.
+LIMIT_WORDS = PLACES | MAXIMUM | {"patience", "capacity", "size", "limit", "number", "of", "per", "open", "available"}
+COUNTED = ROLES | PEOPLE | {"people", "person", "participant", "group", "class", "matche", "enrollment", "bound"}
 
 # Answers in cells, in lower case.
 SAYS_YES = re.compile(r"yes|y|true|ok|okay|available|ja|oui|s[ií]|sim|wahr|vrai|verdadero|[✓✔✅☑]\W?")
@@ -175,6 +174,11 @@ def says_no(word: str) -> bool:
     return bool(SAYS_NO.fullmatch(word) or RULES_OUT.fullmatch(word))
 
 
+def says_yes(word: str) -> bool:
+    """Whether a cell is a yes or a mark."""
+    return word in ("1", "x") or bool(SAYS_YES.fullmatch(word))
+
+
 def is_answer(word: str) -> bool:
     """Whether a cell is a usual answer to a question about a pair, other than a number."""
     is_rank = not word.isdecimal() and rank_in(word)
@@ -189,17 +193,14 @@ def may_name_people(heading: str) -> bool:
     return (REMARKS | {"timestamp", "time", "date", "submitted"}).isdisjoint(words(heading))
 
 
-def may_rule_out(heading: str) -> bool:
-    return mentions(heading, CONFLICTS | BIDS)
-
-
 def asks_for_conflicts(title: str) -> bool:
     """Whether a title or a question says that a mark rules a pair out, as in "When can you not work?"."""
-    return mentions(title, CONFLICTS | {"not", "cannot", "unavailability", "busy", "absent", "absences"})
+    is_negated = re.search(r"(?i)\b(you|would|can|could|do) (\w+ )?not\b|\bnot (free|avail|possible)|can.t", title)
+    return bool(is_negated) or mentions(title, CONFLICTS | {"cannot", "unavailability", "busy", "absent", "absences"})
 
 
 def names_outcomes(heading: str) -> bool:
-    return mentions(heading, OUTCOMES | SUCCESSES | {"match", "hired"}) or hints_prob(heading)
+    return mentions(heading, OUTCOMES | SUCCESSES | {"match", "hired", "showed"}) or hints_prob(heading)
 
 
 def is_rank(heading: str) -> bool:
@@ -223,19 +224,30 @@ def is_capacity(heading: str) -> bool:
     return "capacity" in key(heading)
 
 
-def is_bare_limit(label: str) -> bool:
-    """Whether a label names a limit and nothing else, like "Capacity" or "Max places"."""
-    return key(label) not in ("", "max", "per", "size", "number") and not LIMIT_WORDS.sub("", key(label))
+def owner_of_limit(heading: str) -> str:
+    """What a heading says beside its limit: "project" for "Max project size", and nothing for "Number of seats"."""
+    return key(" ".join(word for word in words(heading) if word not in LIMIT_WORDS | MINIMUM))
 
 
-def is_minimum(heading: str) -> bool:
-    return mentions(heading, MINIMUM) and not (hints_weight(heading) or is_patience(heading))
+def is_minimum(heading: str, sides: Collection[str] = ()) -> bool:
+    """Whether a heading names the fewest matches, like "Min size" and unlike "Min GPA"."""
+    return not MINIMUM.isdisjoint(words(heading)) and _counts_matches(heading, sides)
 
 
-def may_be_capacity(heading: str) -> bool:
+def may_be_capacity(heading: str, sides: Collection[str] = ()) -> bool:
     """Whether a heading names a capacity, perhaps by other words, such as "project places" or "Max size"."""
-    is_size = mentions(heading, MAXIMUM) and not (hints_weight(heading) or is_patience(heading))
-    return (is_capacity(heading) or mentions(heading, PLACES) or is_size) and not mentions(heading, MINIMUM)
+    parts = set(words(heading))
+    names_places = key(heading).endswith(tuple(PLACES)) or (
+        parts & (PLACES | MAXIMUM) and _counts_matches(heading, sides)
+    )
+    return bool(is_capacity(heading) or names_places) and parts.isdisjoint(MINIMUM)
+
+
+def _counts_matches(heading: str, sides: Collection[str]) -> bool:
+    owner, is_vague = owner_of_limit(heading), key(heading) in ("lower", "upper", "least", "most")
+    return not (is_vague or is_patience(heading)) and (
+        not owner or owner.removesuffix("s") in COUNTED or owner in map(key, sides)
+    )
 
 
 def says_percent(heading: str) -> bool:

@@ -1,6 +1,7 @@
 """From cells to weights, where a cell may hold a number, a word or a rank."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from stochmatch_env.array_types import Floats
@@ -31,6 +32,12 @@ def stated_words(options: ReadOptions) -> dict[str, float]:
     }
 
 
+def ruling_out(options: ReadOptions) -> set[str]:
+    """The words that --values makes no pair in any unused column. A yes, a no or a number could mean anything there."""
+    no_pairs = {word for word, weight in stated_words(options).items() if word and math.isnan(weight)}
+    return {word for word in no_pairs if is_marked(word) and not (looks_numeric(word) or vocabulary.says_yes(word))}
+
+
 def is_marked(cell: str) -> bool:
     """Whether a cell holds anything but nothing, 0 or no."""
     word = word_of(cell)
@@ -45,7 +52,7 @@ def if_allowed(cell: str) -> float:
     word = word_of(cell)
     if not is_marked(cell) or vocabulary.says_no(word):
         return NO_PAIR
-    if word in ("1", "x") or vocabulary.SAYS_YES.fullmatch(word):
+    if vocabulary.says_yes(word):
         return 1.0
     raise CellError(f"{shown(cell)} is neither yes nor no; for other words, give --values")
 
@@ -99,13 +106,23 @@ class WeightReader:
     ) -> None:
         self._numbers, self._words = numbers, stated_words(options)
         self.met: dict[str, float] = {}
-        words = {word_of(cell) for cell in set(sample) if not is_missing(cell)} - self._words.keys()
+        counts: Counter[str] = Counter()
+        for cell, count in Counter(sample).items():
+            if not is_missing(cell):
+                counts[word_of(cell)] += count
+        words = counts.keys() - self._words.keys()
         ranks = [rank for rank in map(vocabulary.rank_in, words) if rank]
-        self._reads_answers = bool(words) and not any(map(looks_numeric, words))
+        numbers_seen = sum(counts[word] for word in words if looks_numeric(word))
+        self._reads_answers = bool(words) and numbers_seen < counts.total() / 2
         self._ranks = options.rank_weights if len(options.rank_weights) > 1 else []
-        if ranks and (are_ranks or self._reads_answers) and not self._ranks:
+        if ranks and (are_ranks or not numbers_seen) and not self._ranks:
             self._ranks = rank_weights(max(ranks), options, notes)
-        if reads_crosses and words == {"x"} and all(map(math.isnan, self._words.values())):
+        if (
+            reads_crosses
+            and self._reads_answers
+            and {word for word in words if not looks_numeric(word)} == {"x"}
+            and all(map(math.isnan, self._words.values()))
+        ):
             notes.guess("An x was taken to mark a pair. If it rules one out, give --values x=-,blank=1.")
             self._words["x"] = 1.0
         self.has_ranks = bool(self._ranks)

@@ -93,6 +93,17 @@ MARKED = {"A K": 1, "A M": 1, "B L": 1}
         ("reviewer,paper,preference\nA,K,5\nB,K,-100\nA,L,0", {"values": "-100=-"}, {"A K": 5, "A L": 0}),
         ("nurse,shift,score,free\nA,K,9,1\nB,K,,0\nB,L,4,yes", {"columns": "allowed=free"}, {"A K": 9, "B L": 4}),
         ("nurse,shift,score,available\nA,K,9,1\nB,K,2,0\nB,L,4,1", {"values": "0=-"}, {"A K": 9, "B L": 4}),
+        ("agent,reason,weight\nA,K,1\nB,L,2", {}, {"A K": 1, "B L": 2}),
+        ("Candidate,Score,Eligible\nA,9,no\nB,8,yes", {"columns": "allowed=3"}, {"B job": 8}),
+        ("worker,task,weight,Base [lat],Base [lon]\nA,K,3,50.1,8.2\nB,L,2,51.1,9.3", {}, {"A K": 3, "B L": 2}),
+        ("Name,Projects\nA,K;L\nB,L;K", {"layout": "ranking", "header": True}, RANKED),
+        ("Email,Name,Rank these\nA,Ann,K;L\nB,Bo,L;K", {"layout": "ranking", "header": True}, RANKED),
+        ("Student,Option 1,Option 2\nA,Option 2,Option 1", {}, {"A Option 2": 2, "A Option 1": 1}),
+        ("worker,task,bid,flag\nA,K,yes,\nA,L,yes,conflict", {"values": "yes=2,conflict=-"}, {"A K": 2}),
+        ("A,K,2,foo\nA,L,1,bar\nB,L,2,baz\nB,K,1,foo", {"ignore": 4}, RANKED),
+        ("z,A,K,2,.5\nq,A,L,1,.6\nz,B,L,2,.7\nz,B,K,1,.5", {"ignore": 1}, RANKED),
+        ("Name,Mon,Tue,Wed\nA,1,0,1\nB,0,1,0\nC,0,0,0", {}, {"A Mon": 1, "A Wed": 1, "B Tue": 1}),
+        ("No.,Applicant,Score\n1,A,9\n2,B,6", {}, {"A job": 9, "B job": 6}),
         ("Candidate,Score\nA,9\nB,6", {}, {"A job": 9, "B job": 6}),
         ("Name,Email,Rating,Notes\nA,a@x.org,9,good\nB,b@x.org,6,", {}, {"A job": 9, "B job": 6}),
         ('"K","L","M"\n"A",3,1,2\n"B",1,2,1', {"ignore": "L"}, {"A K": 3, "A M": 2, "B K": 1, "B M": 1}),
@@ -110,8 +121,8 @@ PAIRS = "worker,shift,score,{}\nA,K,9,{}\nB,K,6,{}\nB,L,4,{}\nA,L,3,{}"
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (PAIRS.format("status", "ok", "Unavailable", "ok", "ok"), "row 3, column 'status'.*--values 'unavailable=-'"),
-        (PAIRS.format("approved", "yes", "no", "yes", "no"), "row 3, column 'approved'.*--values 'no=-'"),
+        (PAIRS.format("status", "ok", "Unavailable", "ok", "ok"), "row 3, column 'status'.*--values unavailable=-"),
+        (PAIRS.format("approved", "yes", "no", "yes", "no"), "row 3, column 'approved'.*conflict=4.*allowed=4"),
         (PAIRS.format("COI", "0", "0", "1", "0"), "row 4, column 'COI'.*--columns conflict=4"),
         (PAIRS.format("available", "x", "", "x", ""), "column 'available'.*--columns allowed=4"),
         ("reviewer,paper,bid\nA,K,eager\nB,K,in a pinch\nB,L,eager\nA,L,meh", "column 'bid'.*--values"),
@@ -120,14 +131,20 @@ PAIRS = "worker,shift,score,{}\nA,K,9,{}\nB,K,6,{}\nB,L,4,{}\nA,L,3,{}"
         ("Name,K,L,M\nA,Yes,No,Maybe\nB,no,YES,", "row 2, column 'M': 'Maybe'.*--values"),
         ("Name,K,L,M\nA,no,,no\nB,,no,", "each filled cell says no.*blank=1"),
         ("When are you NOT free?\nName,K,L,M\nA,x,,x\nB,,x,", "NOT free.*blank=1"),
-        ("Submitted,Email,K,L,M\n2026-03-02 09:14,a,5,2,3\n2026-03-02 09:31,b,4,1,2", "timestamps.*--ignore 1"),
-        ("Name,Remark\nA,I like clay\nB,My aunt weaves\nC,I do not mind", "sentences.*--ignore 2"),
+        ("Submitted,Email,K,L,M\n2026-03-02 09:14,a,5,2,3\n2026-03-02 09:31,b,4,1,2", "timestamps.*--ignore Submitted"),
+        ("Name,Remark\nA,I like clay\nB,My aunt weaves\nC,I do not mind", "sentences.*--ignore Remark"),
         ("Name,Option 1,Option 2\nA,1,2\nB,2,1", "bare ranks.*--layout matrix"),
         ("Name,1st choice,2nd choice\nA,K,L,M\nB,L,M", "row 2, column 4.*more choices"),
         ("Name,1st choice,2nd choice,1st choice\nA,K,L,\nB,,,M", "second set.*--ignore 4"),
         (f"Timestamp,Name,Rate [K],Rate [L],Skill [K],Skill [L]\n{STAMP},A,1,4,2,2", "second grid.*--ignore 5,6"),
         ("Student,K,L\nA,1.5,2\nB,2.5,1\nCapacity,2,2", "row 4.*'Capacity'.*--vertices"),
-        ("Project,Max places,A,B\nK,2.0,1.5,3\nL,,2.5,1", "column 'Max places'.*--ignore 2"),
+        ("Project,Max places,A,B\nK,2.0,1.5,3\nL,,2.5,1", "column 'Max places'.*--ignore 'Max places'"),
+        (",Mon,Tue,Wed\nA,1,0,1\nB,0,1,0\nStaff wanted,2,1,2", "row 4.*'Staff wanted'.*--vertices"),
+        ("Name,Max days,Mon,Tue\nA,2,Y,N\nB,1,N,Y\nC,2,Y,Y", "--ignore 'Max days'|--layout matrix"),
+        ("Name,Unavailable Mon,Unavailable Tue\nA,yes,no\nB,no,yes", "'Unavailable Mon' suggests"),
+        (PAIRS.format("Not available", "yes", "no", "no", "no"), "conflict=4 if a yes"),
+        ("Candidate,Score,Eligible\nA,9,no\nB,8,yes", "allowed=3"),
+        ("Candidate,Rank\nA,1\nB,2", "ids are ranks.*--weights"),
         (",A,B,C\nA,,yes,no\nB,no,,yes\nC,no,yes,", "another value in each direction"),
     ],
 )
@@ -141,8 +158,10 @@ def test_evidence_of_a_wrong_reading_is_refused(read, text, message):
     [
         (PAIRS.format("mood", "keen", "meh", "keen", "meh"), "column 'mood', the words vary by pair"),
         (PAIRS.format("accepted", "yes", "no", "yes", "no"), "column 'accepted', 'no' may rule"),
+        (PAIRS.format("region", *"NSEW"), "the words vary by pair"),
+        (PAIRS.format("same lab", 1, 0, 1, 0), "conflict=4"),
         (PAIRS.format("shift min", 1, 1, 2, 2), "a minimum is not enforced"),
-        ("Applicant,University,Score\nA,K,9\nB,L,6\nC,K,4", "only one partner.*--ignore 2"),
+        ("Applicant,University,Score\nA,K,9\nB,L,6\nC,K,4", "only one partner.*--ignore"),
         ("worker,task\nO'Neil,K\nONeil,L", "differ only in"),
         ("worker,task\n\N{FULLWIDTH LATIN CAPITAL LETTER B}o,K\nBo,L", "differ only in"),
         ("Module,Ilse,Omar\nA,3,1,4\nB,1,2,3", "longer than the headings"),
@@ -157,6 +176,9 @@ def test_what_is_only_odd_gets_a_warning(read, text, warning):
     "text",
     [
         PAIRS.format("has car", "yes", "no", "no", "yes"),
+        PAIRS.format("conflict score", 0.1, 0.2, 0.3, 0.4),
+        PAIRS.format("available", *["yes"] * 4),
+        'source,target\n"0,1","1,0"\n"1,0","1,1"\n"0,0","0,1"',
         PAIRS.format("outcome", "yes", "no", "yes", "no"),
         PAIRS.format("conflict", "no", "", "0", "no"),
         'worker,task\n"Finch, Omar",1-11\n"Finch, Ilse",11-1\n"Brook, Ilse",1-11',
@@ -173,6 +195,14 @@ def test_a_conflict_below_the_sample_is_found(read):
     rows = "".join(f"r{row % 50},p{row // 50},2,{'conflict' if row == 2400 else ''}\n" for row in range(2500))
     with pytest.raises(InstanceError, match="row 2402, column 'note': 'conflict'"):
         read(f"reviewer,paper,score,note\n{rows}", prob=0.5)
+    assert read(f"reviewer,paper,score,note\n{rows}", prob=0.5, values="conflict=-").instance.num_edges == 2499
+
+
+def test_a_large_file_is_checked_all_the_way_down(read, monkeypatch):
+    monkeypatch.setattr("stochmatch_env.files.tables.plain_rows.LEAST_BYTES", 0)
+    rows = "".join(f"r{row % 50},p{row // 50},2,{'no' if 4000 < row < 4010 else 'yes'}\n" for row in range(6000))
+    with pytest.raises(InstanceError, match=r"row 40\d\d, column 'available'"):
+        read(f"reviewer,paper,score,available\n{rows}", prob=0.5)
 
 
 @pytest.mark.parametrize(("rule", "is_pair"), [("first", True), ("last", False), ("best", True), ("mean", False)])
@@ -192,6 +222,28 @@ def test_preflib_categories_take_values(read):
 def test_a_column_of_places(read, heading):
     instance = read(f"student,project,{heading}\nA,K,2\nB,K,2\nB,L,3", prob=1).instance
     assert dict(zip(instance.labels, instance.capacity, strict=True)) == {"A": 1, "K": 2, "B": 1, "L": 3}
+
+
+@pytest.mark.parametrize("side", ["paper", "supervisor", "club"])
+def test_a_limit_belongs_to_the_side_that_it_names(read, side):
+    text = f"worker,{side},{side} capacity,{side} patience\nA,K,2,3\nB,K,2,3"
+    instance = read(text, prob=1).instance
+    assert (instance.capacity[1], instance.patience[1]) == (2, 3)
+
+
+@pytest.mark.parametrize(
+    ("headings", "capacity"),
+    [("patience,max hours", 1), ("min gpa,capacity", 5), ("Places filled,maxplaces", 5), ("age,capacity (min 1)", 5)],
+)
+def test_other_maximums_and_minimums_are_no_limits(read, headings, capacity):
+    instance, notes = read("student,project\nA,K", beside={"v.csv": f"id,{headings}\nK,2,5"}, prob=1, vertices="v.csv")
+    assert (instance.capacity[1], notes.minimum) == (capacity, {})
+
+
+def test_two_people_with_one_first_name_are_not_merged(read):
+    text = "First name,Last name,First choice,Second choice\nAnn,Lee,K,L\nBo,Lee,L,K\nAnn,Kim,L,K"
+    with pytest.raises(InstanceError, match="people who differ in column 'Last name'"):
+        read(text, prob=1, duplicates="last")
 
 
 def test_a_minimum_alone_is_no_capacity(read):
