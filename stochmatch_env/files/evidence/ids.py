@@ -50,7 +50,7 @@ def check_kind_of_ids(reading: TableReading) -> None:
 
 
 def check_people(reading: TableReading) -> None:
-    """A heading that was read as a person, and a name that two people share."""
+    """A heading or a score that was read as a person, and a name that two people share."""
     table, is_form = reading.table, reading.parsed.layout != "edges"
     for column in reading.columns("u"):
         first = next(iter(column.cells.values()), "")
@@ -58,6 +58,14 @@ def check_people(reading: TableReading) -> None:
             reading.doubt(
                 column.at(), f"{shown(first)} may be a heading", "give --header or --no-header", is_wrong=True
             )
+        if table.is_numeric(column.index) and not vocabulary.is_heading(column.heading):
+            for other in reading.columns(OTHER):
+                if vocabulary.mentions(other.heading, {"name", "email"}):
+                    cause = f"the labels are numbers, and {other.name} is not used"
+                    remedy = f"move it to the front if it names the rows, or give {ignoring(other)}"
+                    reading.doubt(
+                        column.at(), cause, remedy, is_wrong=table.is_form and not NUMBER.search(column.heading)
+                    )
         for other in reading.columns(None, OTHER) if "name" in vocabulary.words(column.heading) else ():
             if vocabulary.key(other.heading) in ("last", "first", "surname", "family") and not column.determines(other):
                 remedy = "give --columns u= a column that tells them apart"

@@ -67,7 +67,12 @@ def _signs_in_label(label: str, names: set[str]) -> int:
 def _cells_with_counts(reading: TableReading) -> list[tuple[int, int]]:
     """The rows and the columns of the cells with whole numbers above 1, if the matrix is otherwise one of marks."""
     weight = reading.parsed.weight
-    if weight is None or reading.parsed.has_ranks or (weight > 1).sum() > len(weight) / 2 or (weight % 1).any():
+    if (
+        weight is None
+        or reading.parsed.has_ranks
+        or (weight > 1).sum() > len(weight) / 2
+        or (weight != weight.round()).any()
+    ):
         return []
     cells = ((number, column.index, cell) for column in reading.columns(CELLS) for number, cell in column.cells.items())
     return [(number, index) for number, index, cell in cells if is_whole(cell) and word_of(cell) not in ("0", "1")]

@@ -218,7 +218,7 @@ def _are_column_labels(
     corner: str, headings: list[str], labels: list[str], cells: list[list[str]], options: ReadOptions
 ) -> bool:
     """Whether unknown headings name vertices, and not the second id and the values of a table of pairs."""
-    are_ticks = {cell.strip() for row in cells for cell in row} <= {"0", "1", ""}
+    are_ticks = {word_of(cell) for row in cells for cell in row} <= {"0", "1", ""}
     first_may_be_ids = all(is_whole(row[0]) for row in cells) and not are_ticks
     is_narrow = len(headings) == 2
     if not corner:

@@ -1,5 +1,6 @@
 """Which row of a table is its header, if any."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -17,7 +18,7 @@ UNLIKELY = 0.02  # a first row with less chance than this of being a pair is a h
 
 def is_blank(row: Row) -> bool:
     """Whether a row is empty, or is a comment in one cell."""
-    filled = [cell for cell in row if cell.strip()]
+    filled = list(itertools.islice(filter(str.strip, row), 2))  # a wide row need not be read to its end
     return not filled or (len(filled) == 1 and filled[0].lstrip().startswith(COMMENT_STARTS))
 
 

@@ -144,6 +144,7 @@ PAIRS = "worker,shift,score,{}\nA,K,9,{}\nB,K,6,{}\nB,L,4,{}\nA,L,3,{}"
         ("Name,Unavailable Mon,Unavailable Tue\nA,yes,no\nB,no,yes", "'Unavailable Mon' suggests"),
         (PAIRS.format("Not available", "yes", "no", "no", "no"), "conflict=4 if a yes"),
         ("Candidate,Score,Eligible\nA,9,no\nB,8,yes", "allowed=3"),
+        (f"K,L,M,Email,Timestamp\n3,2,5,a,{STAMP}\n2,1,4,b,{STAMP}", "labels are numbers, and column 'Email'"),
         ("Candidate,Rank\nA,1\nB,2", "ids are ranks.*--weights"),
         (",A,B,C\nA,,yes,no\nB,no,,yes\nC,no,yes,", "another value in each direction"),
     ],
