@@ -80,6 +80,9 @@ class TableReading:
         if weight is None or not len(weight) or weight.min() != 1 or weight.max() < 2:
             return False
         for ends in self.parsed.edges.T:
+            degree = np.bincount(ends)
+            if weight.sum() != (degree * (degree + 1) / 2).sum():  # quicker than sorting
+                continue
             order = np.lexsort((weight, ends))
             rank = np.arange(len(order)) - np.searchsorted(ends[order], ends[order]) + 1
             if (ends != ends[0]).any() and (weight[order] == rank).all():

@@ -57,7 +57,7 @@ def read_weight_matrix(table: Table, options: ReadOptions, notes: Notes) -> Pars
     matrix = _read(table, grid, roles, weights.column, MISSING - stated.keys(), options, bad_cells, notes)
     bad_cells.settle(len(matrix.value), options.skip_bad_rows, notes)
     is_excluded = np.isnan(matrix.value)
-    if weights.is_plain and set(np.unique(matrix.value).tolist()) == {0, 1}:
+    if weights.is_plain and matrix.value.max(initial=0) == 1 and set(np.unique(matrix.value).tolist()) == {0, 1}:
         is_excluded, weights.met["0"] = matrix.value == 0, NO_PAIR
     note_words(weights.met, options, notes)
     matrix.value[is_excluded] = 0  # for now, so that a square matrix is seen whole

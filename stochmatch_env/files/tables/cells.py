@@ -165,7 +165,8 @@ class NumberReader:
     """
 
     def __init__(self, sample: Iterable[str], mark: str | None, expect_commas: bool) -> None:
-        cells = (DECORATION.sub("", cell).removesuffix("%") for cell in sample if not isinstance(cell, Exact))
+        written = {cell for cell in sample if not isinstance(cell, Exact)}
+        cells = (DECORATION.sub("", cell).removesuffix("%") for cell in written)
         self._marks = {mark} if mark else {_clear_mark(cell) for cell in cells} - {None}
         self._points_are_decimal = self._marks == {"."} or not (self._marks or expect_commas)
 

@@ -1,6 +1,7 @@
 """Where a matrix lies in a table, and whether a table is one."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import repeat
@@ -99,7 +100,8 @@ def find_grid(table: Table, options: ReadOptions) -> Grid:
         if _are_values([top[0], *down]):
             return Grid(top_index, left, None, None, "", rows[start:])
         return Grid(top_index, left + 1, left, None, "", rows[start:])
-    lacks_corner = _lacks_corner(head[top_index][left:], [head[index][left:] for index in indexed if index > top_index])
+    untrimmed = [head[index][left:] for index in list(indexed)[start : start + JUDGED_ROWS]]
+    lacks_corner = _lacks_corner(untrimmed[0], untrimmed[1:])
     if lacks_corner:
         top = ["", *top]
     headings = [without_zero_decimals(read_label(cell)) for cell in top]
@@ -192,9 +194,9 @@ def shows_a_matrix(table: Table, options: ReadOptions) -> bool:
 
 
 def _are_mostly_values(cells: list[list[str]], stated: Collection[str]) -> bool:
-    filled = [cell for row in cells for cell in row if not is_missing(cell)]
-    values = sum(_is_value(cell, stated) or _is_answer(cell) for cell in filled)
-    return bool(filled) and values >= MIN_VALUE_CELLS * len(filled)
+    filled = Counter(cell for row in cells for cell in row if not is_missing(cell))
+    values = sum(count for cell, count in filled.items() if _is_value(cell, stated) or _is_answer(cell))
+    return bool(filled) and values >= MIN_VALUE_CELLS * filled.total()
 
 
 def _is_value(cell: str, stated: Collection[str]) -> bool:
