@@ -14,6 +14,7 @@ STAR_INPUTS = 6  # features.py
 CYCLE_INPUTS = 6  # cycles.py
 ROUND_INPUTS = 20  # round_view.py
 QUEUE_INPUTS = 14  # queues.py
+OFFER_INPUTS = 9  # offers_in_turn.py
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Architecture:
             inputs of its own, and cannot see the split.
         sees_queues: Whether it looks ahead to any deadline, and gets each edge's turn among the edges of its two ends.
             This needs `plays_rounds`.
+        offers_in_turn: Whether it puts a round together one offer at a time, from the plain observations of
+            `StochMatchRounds-v0`, as `GraphPolicy` does. This needs `plays_rounds`, and rules out `sees_queues`.
     """
 
     width: int = 32
@@ -39,11 +42,14 @@ class Architecture:
     sees_cycles: bool = False
     plays_rounds: bool = False
     sees_queues: bool = False
+    offers_in_turn: bool = False
 
     def __post_init__(self) -> None:
         require(self.sees_split or not self.sees_cycles, "sees_cycles needs sees_split")
         require(not (self.plays_rounds and self.sees_split), "a network that plays rounds does not see the split")
         require(self.plays_rounds or not self.sees_queues, "sees_queues needs plays_rounds")
+        fits = self.plays_rounds and not self.sees_queues
+        require(fits or not self.offers_in_turn, "offers_in_turn needs plays_rounds, without sees_queues")
 
     @property
     def layers(self) -> int:
@@ -58,7 +64,9 @@ class Architecture:
             count += SPLIT_INPUTS
         if self.sees_cycles:
             count += STAR_INPUTS + CYCLE_INPUTS
-        if self.plays_rounds:
+        if self.offers_in_turn:
+            count += OFFER_INPUTS
+        elif self.plays_rounds:
             count += ROUND_INPUTS + CYCLE_INPUTS
         if self.sees_queues:
             count += QUEUE_INPUTS

@@ -12,6 +12,7 @@ import numpy as np
 from agents.network.checkpoint import Checkpoint, load_checkpoint
 from agents.network.features import Graph, probe_graph
 from agents.network.inference import Scorer
+from agents.network.offers_in_turn import offers_in_turn
 from agents.network.round_view import RoundState, last_offers, view_round
 from agents.network.split_view import SplitView
 from baselines.policies.ranking import RankingPolicy
@@ -114,6 +115,8 @@ class Learned(RankingPolicy, RoundPolicy):
 
     def choose_round(self, rest: Instance, rounds_played: int = 0) -> Ints:
         assert self._for_rounds
+        if self._for_rounds.architecture.offers_in_turn:
+            return offers_in_turn(rest, self._for_rounds)
         useful, state = np.flatnonzero(rest.useful), RoundState.of(rest)
         if state.rounds == 1 or not len(useful):
             return useful[last_offers(state)]

@@ -10,16 +10,18 @@ from stochmatch_env.generators import make_generator
 from stochmatch_env.instance import Instance
 from stochmatch_env.policy import FixedOrderPolicy, Policy
 from stochmatch_env.registry import make_policy, policy_names
+from stochmatch_env.resuming import env_at
 from stochmatch_env.round_policy import RoundPolicy
 from stochmatch_env.rounds_env import StochMatchRoundsEnv
 from stochmatch_env.simulation.enumeration import exact_value
 from stochmatch_env.simulation.evaluation import evaluate
 from stochmatch_env.simulation.result import Evaluation
-from stochmatch_env.wrappers import MaskedObservation
+from stochmatch_env.wrappers import GraphObservation, MaskedObservation
 
 __all__ = [
     "Evaluation",
     "FixedOrderPolicy",
+    "GraphObservation",
     "Instance",
     "InstanceError",
     "MaskedObservation",
@@ -30,6 +32,7 @@ __all__ = [
     "StochMatchEnv",
     "StochMatchError",
     "StochMatchRoundsEnv",
+    "env_at",
     "evaluate",
     "exact_value",
     "fork",

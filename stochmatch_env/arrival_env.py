@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from stochmatch_env.array_types import Bools
-from stochmatch_env.env import Info, ProbingEnv
+from stochmatch_env.env import Info, ProbingEnv, reset_options
 from stochmatch_env.episode import Observation, observation_boxes
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import MAX_WEIGHT
@@ -43,11 +43,11 @@ class StochMatchArrivalEnv(ProbingEnv):
         Terminated when no free edge is left to arrive. Never truncated.
 
     Info:
-        `action_mask`, and after a step `illegal_action`.
+        `action_mask` and `illegal_action`, after a reset as after a step.
     """
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observation, Info]:
-        self._begin(seed, options)
+        self._begin(seed, reset_options(options, "order"))
         count = self.instance.num_edges
         if options and options.get("order") is not None:
             order = np.array(options["order"], object)
@@ -57,7 +57,7 @@ class StochMatchArrivalEnv(ProbingEnv):
         else:
             self._order = self.np_random.permutation(count)
         self._skip_to_a_free_edge(0)
-        return self._observe(), {"action_mask": self.action_masks().astype(np.int8)}
+        return self._observe(), {"action_mask": self.action_masks().astype(np.int8), "illegal_action": False}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
         wants_probe = self._begin_step(action) == PROBE
@@ -86,6 +86,16 @@ class StochMatchArrivalEnv(ProbingEnv):
     @property
     def _ended(self) -> bool:
         return self._turn >= len(self._order)
+
+    def _resume(self, obs: Observation, seed: int | np.random.Generator | None) -> None:
+        count, edge = self.instance.num_edges, int(obs["arriving_edge"][0])
+        mask = np.append(obs["waiting"], 1)
+        mask[edge] = 1
+        super()._resume({key: obs[key] for key in observation_boxes(self.room)} | {"action_mask": mask}, seed)
+        self._turn = round(float(obs["arriving"][-1]) * count) if edge < count else count
+        gone = np.flatnonzero(mask[:count] == 0)  # some have had their turn, and the others will be skipped
+        to_come = self.np_random.permutation(np.append(gone[self._turn :], np.flatnonzero(obs["waiting"])))
+        self._order = np.concatenate([gone[: self._turn], [edge] if edge < count else [], to_come]).astype(np.int64)
 
     def _redraw_hidden(self) -> None:
         super()._redraw_hidden()

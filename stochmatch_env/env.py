@@ -1,6 +1,7 @@
 """`StochMatch-v0`, and what it shares with the other single environments."""
 
 import copy
+import warnings
 from collections.abc import Mapping
 from typing import Any, Literal, TypeVar
 
@@ -15,6 +16,7 @@ from stochmatch_env.errors import StochMatchError
 from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_source
 from stochmatch_env.instance import Instance
 from stochmatch_env.render.text import as_text
+from stochmatch_env.spec import HasStorableSpec
 from stochmatch_env.utils.arguments import accepts_config, as_booleans, require, require_choice
 
 Info = dict[str, Any]
@@ -27,8 +29,12 @@ def raises_on_illegal(on_illegal: str) -> bool:
     return on_illegal == "raise"
 
 
-def reset_options(options: Mapping[str, Any] | None) -> Mapping[str, Any]:
+def reset_options(options: Mapping[str, Any] | None, *more: str) -> Mapping[str, Any]:
+    """Check the options of a reset. `more` are those that this environment has beside "instance" and "active"."""
     require(isinstance(options, Mapping | None), f"options must be a dictionary, not a {type(options).__name__}")
+    known = ("instance", "active", *more)
+    for name in (options or {}).keys() - known:  # it may be meant for a wrapper, so it is no error
+        warnings.warn(f"reset has no option {name!r}, so it is ignored; it has {', '.join(known)}", stacklevel=3)
     return options or {}
 
 
@@ -49,7 +55,7 @@ def fork(env: AnyEnv, seed: int | np.random.Generator | None = None) -> AnyEnv:
     return twin
 
 
-class ProbingEnv(gymnasium.Env[Observation, Any]):
+class ProbingEnv(HasStorableSpec, gymnasium.Env[Observation, Any]):
     """The base of the single environments. It draws instances and hides which edges exist; subclasses add actions.
 
     Args:
@@ -138,10 +144,10 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
     def _spaces(self) -> tuple[spaces.Space[Any], spaces.Discrete]:
         raise NotImplementedError
 
-    def _begin(self, seed: int | None, options: dict[str, Any] | None) -> None:
+    def _begin(self, seed: int | None, options: Mapping[str, Any]) -> None:
         super().reset(seed=seed)
-        instance = self._source(self.np_random)
-        active = reset_options(options).get("active")
+        given, active = options.get("instance"), options.get("active")
+        instance = self._source(self.np_random) if given is None else self._source.checked(given)
         count = instance.num_edges
         if active is None:
             active = self.np_random.random(count) < instance.prob
@@ -152,6 +158,12 @@ class ProbingEnv(gymnasium.Env[Observation, Any]):
         self._episode = self._episode_class(instance, self.room)
         self._active = active
         self._drawn_by = self.np_random
+
+    def _resume(self, obs: Observation, seed: int | np.random.Generator | None) -> None:
+        """Go to the state that an observation of the fixed instance shows."""
+        self.np_random = np.random.default_rng(seed)
+        self._begin(None, {})
+        self.episode.restore(obs)
 
     def _redraw_hidden(self) -> None:
         """Draw again all that the observations have not shown."""
@@ -194,7 +206,8 @@ class StochMatchEnv(ProbingEnv):
 
     Start:
         A new instance from the generator, or the fixed one.
-        `options={"active": booleans}` fixes which edges exist.
+        `options={"instance": x}` plays x in this episode, if it fits the padded size.
+        `options={"active": booleans}` fixes which edges exist. Any other option gets a warning.
         Replacing `np_random` during an episode, as `fork` does, draws the unprobed edges again.
 
     Rewards:
@@ -204,7 +217,7 @@ class StochMatchEnv(ProbingEnv):
         Terminated on stop, or when no edge is free. Truncated after E + 1 illegal actions.
 
     Info:
-        `action_mask`, and after a step `illegal_action`.
+        `action_mask` and `illegal_action`, after a reset as after a step.
 
     Args:
         instance: An `Instance`, or the path of a file, to play in every episode.
@@ -223,9 +236,9 @@ class StochMatchEnv(ProbingEnv):
     """
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observation, Info]:
-        self._begin(seed, options)
+        self._begin(seed, reset_options(options))
         self._show_if_human()
-        return self.episode.observe(), {"action_mask": self.episode.mask.copy()}
+        return self.episode.observe(), {"action_mask": self.episode.mask.copy(), "illegal_action": False}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
         edge = self._begin_step(action)

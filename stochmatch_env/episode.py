@@ -17,6 +17,7 @@ from stochmatch_env.utils.arguments import require, require_choice
 Observation = dict[str, NDArray[Any]]
 Reward = Literal["realized", "expected"]
 
+BY_VERTEX = ("patience", "capacity")  # the keys of an observation with an entry for each vertex
 ONE_AT_A_TIME = "this plays one probe at a time; StochMatchRounds-v0 and the policies learned and planner play rounds"
 
 
@@ -65,6 +66,20 @@ def observation_boxes(size: PaddedSize) -> dict[str, spaces.Space[Any]]:
         "patience": spaces.Box(0, dynamics.MAX_PATIENCE, (size.vertices,), np.int32),
         "action_mask": spaces.MultiBinary(size.edges + 1),
     }
+
+
+def padded_observation(obs: Observation, used: PaddedSize, size: PaddedSize) -> Observation:
+    """An observation of an instance of the size `used`, as an environment that pads to `size` would give it."""
+    if used.edges > size.edges or used.vertices > size.vertices:
+        raise NotApplicableError(f"it takes at most {size.edges} edges and {size.vertices} vertices")
+    padded = {}
+    for key in obs.keys() - {"rounds_left"}:
+        array = obs[key]
+        count, length = (used.vertices, size.vertices) if key in BY_VERTEX else (used.edges, size.edges)
+        padded[key] = np.zeros(length + 1 if key == "action_mask" else length, array.dtype)
+        padded[key][:count] = array[:count]
+    padded["action_mask"][-1] = 1
+    return obs | padded
 
 
 def checked_action(action: Any, num_actions: int) -> int:
@@ -186,6 +201,21 @@ class Episode:
         )
         self._illegal_actions += illegal
         return reward, illegal, terminated, truncated
+
+    def restore(self, obs: Observation) -> None:
+        """Take a new episode to the state that an observation shows.
+
+        It does not show which edges were matched. So `matched_weight` counts from here, and an edge that is no longer
+        free counts as failed.
+
+        Args:
+            obs: An observation of this instance, with this episode's padding.
+
+        Raises:
+            StochMatchError: If it is not a state of this instance.
+        """
+        self.mask[:], self.left[:] = read_state(self.instance, obs, self.plays_rounds)
+        self.status[(self.status == dynamics.UNPROBED) & (self.mask[:-1] == 0)] = dynamics.FAILED
 
     def why_blocked(self, edge: int) -> str:
         """Say why an edge cannot be probed.

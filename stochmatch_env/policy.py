@@ -1,15 +1,17 @@
 """What a policy is. Any object with `reset` and `act` will do; these base classes add conveniences."""
 
 import abc
+from numbers import Integral
 from typing import Any, Protocol
 
 import numpy as np
 
 from stochmatch_env.array_types import Ints
-from stochmatch_env.episode import Observation, read_state
+from stochmatch_env.episode import Observation, PaddedSize, checked_action, padded_observation, read_state
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import Instance
 from stochmatch_env.runtime.draws import KEY_LIMIT
+from stochmatch_env.utils.arguments import require
 
 
 class PolicyLike(Protocol):
@@ -25,10 +27,34 @@ def stop_action(obs: Observation) -> int:
     return len(obs["action_mask"]) - 1
 
 
+def as_seen_by(policy: PolicyLike, obs: Observation) -> Observation:
+    """An observation without padding, padded to the size that the policy declares, if it declares one."""
+    size = getattr(policy, "padded_size", None)
+    if size is None:
+        return obs
+    is_pair = isinstance(size, tuple | list) and len(size) == 2 and all(isinstance(each, Integral) for each in size)
+    require(is_pair, f"padded_size is a number of edges and one of vertices, as in (60, 20), not {size!r}")
+    return padded_observation(obs, PaddedSize(len(obs["weight"]), len(obs["patience"])), PaddedSize(*size))
+
+
+def action_of(policy: PolicyLike, obs: Observation) -> int:
+    """Ask a policy for its action on an observation without padding, whichever size it declares."""
+    seen = as_seen_by(policy, obs)
+    if seen is obs:
+        return policy.act(obs)
+    for _ in seen["action_mask"]:  # an environment ignores so many actions on its padding, and then ends the episode
+        action = checked_action(policy.act(seen), len(seen["action_mask"]))
+        if action < stop_action(obs):
+            return action
+        if action == stop_action(seen):
+            break
+    return stop_action(obs)
+
+
 class Policy(abc.ABC):
     """Chooses probes. Override `act`, and `prepare` for work that all episodes of an instance share.
 
-    A subclass declares its abilities by setting the last five attributes in its class body.
+    A subclass declares its abilities by setting the last six attributes in its class body.
 
     Attributes:
         instance: The instance that is being played.
@@ -42,6 +68,8 @@ class Policy(abc.ABC):
             draws no coins and `reset` replaces all that an episode changes. A subclass does not inherit this.
         plays_whole_rounds: Whether `choose_round` names the offers that `act` would make, so that `advise` may ask
             for them all at once. `RoundPolicy` sets this, and a subclass that overrides `act` does not inherit it.
+        padded_size: The edges and the vertices that its observations must be padded to, as `max_edges` and
+            `max_vertices` pad them. A larger instance is then declined. With None, `compare` adds no padding.
     """
 
     instance: Instance
@@ -52,6 +80,7 @@ class Policy(abc.ABC):
     is_secondary = False
     plays_in_parallel = False
     plays_whole_rounds = False
+    padded_size: tuple[int, int] | None = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

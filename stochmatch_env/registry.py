@@ -2,6 +2,8 @@
 
 import functools
 import inspect
+import re
+from contextlib import suppress
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, cast
 
@@ -9,6 +11,8 @@ from stochmatch_env.errors import StochMatchError
 from stochmatch_env.policy import Policy
 
 GROUP = "stochmatch.policies"
+WITH_ARGUMENTS = re.compile(r"(?P<name>[^=]+):(?P<arguments>\s*[\w-]+\s*=.*)")
+CONSTANTS = {"true": True, "false": False, "none": None}
 
 
 @functools.cache
@@ -31,12 +35,28 @@ def is_built_in(name: str) -> bool:
     return entry is not None and entry.dist is not None and entry.dist.name == "stochmatch"
 
 
+def _parse_arguments(text: str) -> dict[str, Any]:
+    settings = re.split(r",(?=\s*[\w-]+\s*=)", text)  # any other comma is part of a value
+    pairs = (setting.partition("=") for setting in settings)
+    return {key.strip().replace("-", "_"): _parse_value(value.strip()) for key, _, value in pairs}
+
+
+def _parse_value(text: str) -> Any:
+    if quoted := re.fullmatch(r"(['\"])(.*)\1", text):
+        return quoted[2]
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return CONSTANTS.get(text.lower(), text)
+
+
 def make_policy(name: str, /, **arguments: Any) -> Policy:
     """Build a policy by its name.
 
     Args:
-        name: One of `policy_names()`, or `module:Class` for a class of your own.
-        **arguments: The keyword arguments of its constructor.
+        name: One of `policy_names()`, or `module:Class` for a class of your own. Arguments may follow, as in
+            "module:Class:depth=3,path=best.pt". Numbers, true, false and none become such values, unless in quotes.
+        **arguments: The keyword arguments of its constructor. They win over those in the name.
 
     Returns:
         A new policy. Call its `reset` before each episode.
@@ -44,13 +64,16 @@ def make_policy(name: str, /, **arguments: Any) -> Policy:
     Raises:
         StochMatchError: If there is no such policy, or it does not take these arguments.
     """
+    if written := WITH_ARGUMENTS.fullmatch(name):
+        name, arguments = written["name"], _parse_arguments(written["arguments"]) | arguments
     if name in _installed():
         entry = _installed()[name]
     elif ":" in name and EntryPoint.pattern.fullmatch(name):
         entry = EntryPoint(name, name, GROUP)
     else:
         raise StochMatchError(
-            f"there is no policy {name!r}; choose from {', '.join(policy_names())}, or give module:Class"
+            f"there is no policy {name!r}; choose from {', '.join(policy_names())}, "
+            "or give module:Class or module:Class:key=value"
         )
     try:
         factory = entry.load()

@@ -7,6 +7,7 @@ from gymnasium import spaces
 
 from stochmatch_env import dynamics
 from stochmatch_env.array_types import Bools, Ints
+from stochmatch_env.earlier_probes import probed_earlier
 from stochmatch_env.episode import Episode, Observation, PaddedSize, observation_boxes
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import Instance
@@ -89,6 +90,19 @@ class RoundsEpisode(Episode):
         )
         self._illegal_actions += illegal
         return reward, illegal, terminated, truncated
+
+    def restore(self, obs: Observation) -> None:
+        first_left = self.left.copy()
+        super().restore(obs)
+        self.places[:], self.offered[:], self.rounds_left[:] = obs["capacity"], obs["offered"], obs["rounds_left"]
+        offers = np.flatnonzero(self.offered)
+        dynamics.open_round(self.left, self.places, self.rounds_left.item(), self.slots)
+        self.slots -= np.bincount(self._edges[offers].ravel(), minlength=len(self.slots)).astype(np.int32)
+        require((self.slots >= 0).all(), "the observation has more offers at a vertex than fit in a round")
+        self.status[offers] = dynamics.OFFERED
+        closed = np.flatnonzero(self.status == dynamics.FAILED)
+        was_probed = probed_earlier(self._edges[closed], first_left, self.left, self.slots, self.rounds_left.item() > 1)
+        self.status[closed[~was_probed]] = dynamics.UNPROBED
 
     def why_blocked(self, edge: int) -> str:
         if not 0 <= edge < self.instance.num_edges:

@@ -14,16 +14,17 @@ from stochmatch_env.array_types import Bools, Floats
 from stochmatch_env.env import Info, OnIllegal, raises_on_illegal, reset_options
 from stochmatch_env.episode import Observation, Reward, pays_expected
 from stochmatch_env.errors import StochMatchError
-from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_source
+from stochmatch_env.generators.source import GeneratorLike, InstanceLike, as_instance, open_source
 from stochmatch_env.instance import Instance
 from stochmatch_env.simulation.env_view import EnvView
 from stochmatch_env.simulation.episode_batch import EpisodeBatch
+from stochmatch_env.spec import HasStorableSpec
 from stochmatch_env.utils.arguments import accepts_config, as_booleans, require, require_choice, require_count
 
 SHARED_ATTRIBUTES = ("spec", "metadata", "np_random", "np_random_seed")
 
 
-class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
+class StochMatchVectorEnv(HasStorableSpec, VectorEnv[Observation, Any, Any]):
     """Many episodes, stepped together in compiled code: what `gym.make_vec("StochMatch-v0", num_envs)` returns.
 
     `StochMatchEnv` explains the game. Each array of an observation has a row for each environment. All environments
@@ -95,24 +96,30 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
             seed: One seed for all, or a list with one for each environment. In a list, `None` lets that environment
                 start from the stream as it stands.
             options: `reset_mask` chooses the environments to reset, with a boolean for each. `active` fixes which edges
-                exist: E booleans, or a row of them for each environment.
+                exist: E booleans, or a row of them for each environment. `instance` is played in this
+                episode in place of a draw: one for all, or a list with one or None for each environment.
 
         Returns:
-            The observations of all environments, and an info with the `action_mask` of those that were reset.
+            The observations of all environments, and an info for those that were reset.
         """
-        given, count = reset_options(options), self.num_envs
+        given, count = reset_options(options, "reset_mask"), self.num_envs
         chosen = as_booleans("reset_mask", given.get("reset_mask", np.ones(count)), [(count,)], f"{count} booleans")
         require(self._started or chosen.all(), "'reset_mask' needs a full reset before it")
+        instances = given.get("instance")
+        if not isinstance(instances, list | tuple):
+            instances = [] if instances is None else [as_instance(instances)] * count
+        require(len(instances) in (0, count), f"give one instance, or one for each of the {count} environments")
         if isinstance(seed, Sequence | np.ndarray):
-            self._restart_with_seeds(chosen, seed)
+            self._restart_with_seeds(chosen, seed, instances)
         else:
             super().reset(seed=seed)
-            self._batch.restart(np.flatnonzero(chosen), self.np_random)
+            self._batch.restart(np.flatnonzero(chosen), self.np_random, instances)
         if given.get("active") is not None:
             self._batch.fix_active(np.flatnonzero(chosen), given["active"])
         self._ended[chosen] = False
         self._started = True
         info = {"action_mask": self._batch.state.mask * chosen[:, np.newaxis], "_action_mask": chosen}
+        info |= {"illegal_action": np.zeros(count, np.bool_), "_illegal_action": chosen.copy()}
         return self._batch.observe(self.copy), info
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, Info]:
@@ -133,7 +140,7 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
         obs = batch.observe(self.copy)
         mask = obs["action_mask"].copy() if self.copy else obs["action_mask"]
         info |= {"action_mask": mask, "_action_mask": np.ones(self.num_envs, np.bool_)}
-        info |= {"illegal_action": illegal, "_illegal_action": ~restarting}
+        info |= {"illegal_action": illegal, "_illegal_action": np.ones(self.num_envs, np.bool_)}
         return obs, reward, terminated, truncated, info
 
     def close_extras(self, **kwargs: Any) -> None:
@@ -204,7 +211,9 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
             for row in range(self.num_envs)
         ]
 
-    def _restart_with_seeds(self, chosen: Bools, seeds: Sequence[int | None] | np.ndarray) -> None:
+    def _restart_with_seeds(
+        self, chosen: Bools, seeds: Sequence[int | None] | np.ndarray, instances: Sequence[InstanceLike | None]
+    ) -> None:
         """Rows without a seed restart from the old stream. Then all the seeds together start a new one for the rest."""
         count = self.num_envs
         require(
@@ -216,10 +225,10 @@ class StochMatchVectorEnv(VectorEnv[Observation, Any, Any]):
         seeded = chosen & [seed is not None for seed in seeds]
         unseeded = chosen & ~seeded
         if unseeded.any():
-            self._batch.restart(np.flatnonzero(unseeded), self.np_random)
+            self._batch.restart(np.flatnonzero(unseeded), self.np_random, instances)
         if numbers:
             self.np_random = np.random.default_rng(numbers)
-        self._batch.restart(np.flatnonzero(seeded), self.np_random)
+        self._batch.restart(np.flatnonzero(seeded), self.np_random, instances)
 
     def _final_info(self, ended: Bools, illegal: Bools) -> Info:
         final_obs = np.full(self.num_envs, None)

@@ -1,13 +1,70 @@
 """Observations in the shapes that other trainers look for."""
 
-from typing import Any
+from typing import Any, SupportsFloat
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from stochmatch_env.episode import Observation
+from stochmatch_env.dynamics import MAX_PATIENCE
+from stochmatch_env.env import StochMatchEnv
+from stochmatch_env.episode import Observation, checked_action
+from stochmatch_env.errors import StochMatchError
+from stochmatch_env.instance import MAX_WEIGHT, Instance
 from stochmatch_env.utils.arguments import require
+
+# The features of a graph's nodes and edges, each with its upper limit. The later ones exist only in rounds.
+NODE_FEATURES = {"patience": MAX_PATIENCE, "capacity": MAX_PATIENCE, "rounds_left": MAX_PATIENCE}
+EDGE_FEATURES = {"weight": MAX_WEIGHT, "prob": 1, "action_mask": 1, "offered": 1}
+
+
+class GraphObservation(gymnasium.ObservationWrapper[Any, Any, Observation], gymnasium.utils.RecordConstructorArgs):
+    """Turns each observation into a `gymnasium.spaces.GraphInstance` without padding, in which edge i is action i.
+
+    A node has its patience left, and in rounds also its places and the rounds left. An edge has its weight, its prob
+    and whether it is free, and in rounds also whether it is offered. `edge_links` lists each edge once. The action
+    after the last edge stops or sends the round, as the last one of the action space still does.
+
+    Args:
+        env: `StochMatch-v0` or `StochMatchRounds-v0`, with its dictionary observations.
+    """
+
+    def __init__(self, env: gymnasium.Env[Observation, Any]) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self)
+        gymnasium.ObservationWrapper.__init__(self, env)
+        game, keys = env.unwrapped, getattr(env.observation_space, "spaces", {})
+        if not (isinstance(game, StochMatchEnv) and "edge_u" in keys):
+            raise StochMatchError("GraphObservation needs the observations of StochMatch-v0 or StochMatchRounds-v0")
+        self._game = game
+        limits = ([most for key, most in each.items() if key in keys] for each in (NODE_FEATURES, EDGE_FEATURES))
+        nodes, edges = (spaces.Box(np.float32(0), np.array(most, np.float32)) for most in limits)
+        self.observation_space = spaces.Graph(nodes, edges)
+
+    @staticmethod
+    def of(instance: Instance, obs: Observation) -> spaces.GraphInstance:
+        """Make the graph of one observation. A policy that learned under this wrapper calls it in `act`.
+
+        Args:
+            instance: What is being played.
+            obs: The dictionary that the environment or `compare` gives.
+
+        Returns:
+            What the wrapper would show.
+        """
+
+        def table(features: dict[str, Any], rows: int) -> np.ndarray:
+            columns = [np.broadcast_to(obs[key][:rows], rows) for key in features if key in obs]
+            return np.stack(columns, axis=1, dtype=np.float32)
+
+        nodes, edges = table(NODE_FEATURES, instance.num_vertices), table(EDGE_FEATURES, instance.num_edges)
+        return spaces.GraphInstance(nodes, edges, instance.edges.astype(np.int64))
+
+    def observation(self, observation: Observation) -> spaces.GraphInstance:
+        return self.of(self._game.instance, observation)
+
+    def step(self, action: Any) -> tuple[spaces.GraphInstance, SupportsFloat, bool, bool, dict[str, Any]]:
+        is_after_last_edge = checked_action(action, self._game.room.edges + 1) == self._game.instance.num_edges
+        return super().step(self._game.room.edges if is_after_last_edge else action)
 
 
 class MaskedObservation(gymnasium.ObservationWrapper[Any, Any, Observation], gymnasium.utils.RecordConstructorArgs):

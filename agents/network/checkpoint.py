@@ -18,8 +18,9 @@ from stochmatch_env.array_types import Floats
 from stochmatch_env.files.safety.atomic import write_atomically
 
 FORMAT = "stochmatch-checkpoint"
-VERSION = 3
-SINCE_VERSION = {"sees_cycles": 2, "plays_rounds": 2, "sees_queues": 3}  # the later fields of `Architecture`
+VERSION = 4
+# The later fields of `Architecture`.
+SINCE_VERSION = {"sees_cycles": 2, "plays_rounds": 2, "sees_queues": 3, "offers_in_turn": 4}
 PARTNER = "partner."  # in the weights file, this prefix marks the tensors of the partner
 INDEX = "checkpoint.json"
 WEIGHTS = re.compile(r"weights-[0-9a-f]{12}\.safetensors")

@@ -1,29 +1,18 @@
 """The instances of a run: those to learn from, and those to validate on."""
 
-import functools
-import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from agents.training.mix import Mix, RoundsMix
 from agents.training.settings import Settings
 from baselines import star_bound
 from baselines.estimation.valuation import VALIDATION
 from stochmatch_env import Instance, StochMatchError, make_generator
 from stochmatch_env.episode import PaddedSize
-from stochmatch_env.generators.unusual import Unusual
 from stochmatch_env.policy import PolicyLike
 
 VALIDATION_STREAM = 0xC0FFEE
 ROUNDS_EPISODES = 8  # on each validation instance, because in rounds the control variate removes little noise
-MIXES: dict[str, Callable[[int, int], Mix | Unusual]] = {
-    "mix": Mix,
-    "rounds-mix": RoundsMix,
-    "unusual": Unusual,
-    "rounds-unusual": functools.partial(Unusual, in_rounds=True),
-}
-MIX_EDGES = (10, 200)  # the range of a mix that names none
 VALIDATION_EDGES = 200  # an instance larger than this gets fewer episodes
 
 
@@ -42,16 +31,10 @@ class Curriculum:
         if not scenarios and not instances:
             scenarios = ("random",)
         for name in scenarios:
-            if name.partition(":")[0] in MIXES:
-                mix = _parse_mix(name)
-                self._generators.append(mix)
-                sizes.append(PaddedSize(mix.most_edges, 2 * mix.most_edges + 10))
-                kinds[name.startswith("rounds-")] = name
-            else:
-                generator = make_generator(name)
-                self._generators.append(generator)
-                sizes.append(generator.room)
-                kinds[generator.has_rounds] = name
+            generator = make_generator(name)
+            self._generators.append(generator)
+            sizes.append(generator.room)
+            kinds[generator.has_rounds] = name
         if len(kinds) > 1:
             raise StochMatchError(
                 f"{kinds[True]} is played in rounds and {kinds[False]} is not. Each kind has its own network, so train "
@@ -95,13 +78,3 @@ class Curriculum:
         if all(instance.deadline == 1 for instance in instances):
             raise StochMatchError("with a deadline of 1 there is nothing to learn: the policy 'matching' is optimal")
         return instances
-
-
-def _parse_mix(name: str) -> Mix | Unusual:
-    found = re.fullmatch(r"([a-z-]+)(?::(\d{1,5})\.\.(\d{1,5}))?", name)
-    least = 2 if "unusual" in name else 6
-    if found:
-        least_edges, most_edges = (int(found[2]), int(found[3])) if found[2] else MIX_EDGES
-        if least <= least_edges <= most_edges:
-            return MIXES[found[1]](least_edges, most_edges)
-    raise StochMatchError(f"write the mix with a range of edges from {least} up, as in mix:10..200, not {name!r}")

@@ -26,6 +26,7 @@ from baselines.policies import suited_policies
 from stochmatch_env import StochMatchError, make_policy
 from stochmatch_env.array_types import Floats
 from stochmatch_env.runtime.memory import keep_freed_memory
+from stochmatch_env.utils.arguments import require
 
 BASELINES = ("planner", "matching", "greedy-expected", "greedy-weight", "attenuated")
 DEFAULTS_SINCE_RELEASE = {"keeps_last": False, "width": 32}
@@ -130,6 +131,8 @@ class Run:
 
     def _build_network(self, origin: Checkpoint | None) -> GraphNetwork:
         if origin:
+            own_script = "GraphPolicy trained this network for rounds, so go on with it in your own script"
+            require(not origin.architecture.offers_in_turn, own_script)
             network = GraphNetwork(origin.architecture)
             network.restore(origin.tensors)
             return network

@@ -1,4 +1,4 @@
-"""The policy `sb3`: any Stable-Baselines3 or sb3-contrib model that was trained on StochMatch-v0."""
+"""The policy `sb3`: any Stable-Baselines3 or sb3-contrib model that was trained on StochMatch-v0 or in rounds."""
 
 import os
 import pickle
@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium import spaces
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
+from agents.architecture import PLAIN_INPUTS
 from agents.learned import Learned
 from agents.network.checkpoint import CheckpointError
+from agents.training.sb3_inputs import find_inputs
 from agents.training.sb3_policy import GraphPolicy
-from stochmatch_env import Instance, NotApplicableError, Policy
-from stochmatch_env.episode import Observation, PaddedSize, observation_boxes, read_state
+from stochmatch_env import Instance, NotApplicableError, Policy, RoundPolicy
+from stochmatch_env.episode import Observation, PaddedSize, padded_observation, read_state
+from stochmatch_env.policy import stop_action
+from stochmatch_env.rounds_episode import RoundsEpisode
 
 
 def sb3_policy(model: Any, vec_normalize: Any = None) -> Policy:
@@ -28,7 +33,8 @@ def sb3_policy(model: Any, vec_normalize: Any = None) -> Policy:
         A policy that takes the model's favourite legal action. With a `GraphPolicy` it plays instances of any size.
 
     Raises:
-        CheckpointError: If the model cannot be loaded, or does not fit the observations of `StochMatch-v0`.
+        CheckpointError: If the model cannot be loaded, or its observations are not those of `StochMatch-v0` or
+            `StochMatchRounds-v0`, plain or under `FlattenObservation` or `MaskedObservation`.
     """
     is_file = isinstance(model, str | os.PathLike)
     if not (is_file or hasattr(model, "policy")):
@@ -47,38 +53,54 @@ def sb3_policy(model: Any, vec_normalize: Any = None) -> Policy:
     return Learned(network.checkpoint())
 
 
-class FixedSizeModel(Policy):
-    """Takes the model's favourite legal action. A smaller instance is padded, and a larger one refused."""
+class FixedSizeModel(RoundPolicy):
+    """Takes the model's favourite legal action. A smaller instance is padded, and a larger one refused.
+
+    A model for rounds also plays single probes: it puts a round together, whose edges are then probed in turn.
+    """
 
     def __init__(self, network: Any, statistics: VecNormalize | None = None) -> None:
-        boxes = getattr(network.observation_space, "spaces", {})
-        has_our_keys = boxes.keys() == observation_boxes(PaddedSize(1, 2)).keys()
-        if not has_our_keys or boxes["action_mask"].shape != (network.action_space.n,):
-            raise CheckpointError("the model was not trained on the plain observations of StochMatch-v0")
+        self._inputs = find_inputs(network.observation_space, network.action_space)
         if statistics is not None and _shapes(statistics.observation_space) != _shapes(network.observation_space):
             raise CheckpointError("the VecNormalize statistics are of other observations than the model's")
         self._network, self._statistics = network, statistics
-        self._size = PaddedSize(boxes["weight"].shape[0], boxes["patience"].shape[0])
         network.set_training_mode(False)
 
     def prepare(self, instance: Instance) -> None:
-        if instance.num_edges > self._size.edges or instance.num_vertices > self._size.vertices:
-            raise NotApplicableError(
-                f"the model takes at most {self._size.edges} edges and {self._size.vertices} vertices"
-            )
+        size = self._inputs.size
+        if not self._inputs.in_rounds:
+            instance.require_no_rounds("the model was trained on neither; train one on StochMatchRounds-v0")
+        if instance.num_edges > size.edges or instance.num_vertices > size.vertices:
+            raise NotApplicableError(f"the model takes at most {size.edges} edges and {size.vertices} vertices")
+
+    def reset(self, instance: Instance, rng: np.random.Generator) -> None:
+        super().reset(instance, rng)
+        self._rounds_chosen = 0
 
     def act(self, obs: Observation) -> int:
-        read_state(self.instance, obs)
-        padded = {key: np.zeros(box.shape, box.dtype) for key, box in self._network.observation_space.spaces.items()}
-        for key, array in padded.items():
-            count = self.instance.num_vertices if key == "patience" else self.instance.num_edges
-            array[:count] = obs[key][:count]
-        padded["action_mask"][-1] = 1
-        seen = padded if self._statistics is None else self._statistics.normalize_obs(padded)
+        read_state(self.instance, obs, self._inputs.in_rounds)
+        return super().act(obs) if self._inputs.in_rounds and "offered" not in obs else self._favourite(obs)
+
+    def choose_round(self, rest: Instance, rounds_played: int = 0) -> list[int]:
+        episode = RoundsEpisode(self.instance)
+        left = rest.patience.astype(np.int32)
+        state = {"patience": left, "capacity": np.minimum(left, 1), "action_mask": np.append(rest.prob > 0, True)}
+        episode.restore(episode.observe() | state | {"rounds_left": episode.rounds_left - self._rounds_chosen})
+        self._rounds_chosen += 1
+        while (edge := self._favourite(episode.observe())) < rest.num_edges:
+            episode.offer(edge)
+        return np.flatnonzero(episode.offered).tolist()
+
+    def _favourite(self, obs: Observation) -> int:
+        used = PaddedSize(self.instance.num_edges, self.instance.num_vertices)
+        padded = padded_observation(obs, used, self._inputs.size)
+        seen = self._inputs.convert(padded)
+        if self._statistics is not None:
+            seen = self._statistics.normalize_obs(seen)
         with torch.no_grad():
             liking = self._liking(self._network.obs_to_tensor(seen)[0]).cpu().numpy().ravel()
         action = int(np.where(padded["action_mask"], liking, -np.inf).argmax())
-        return action if action < self._size.edges else len(obs["action_mask"]) - 1
+        return action if action < used.edges else stop_action(obs)
 
     def _liking(self, obs: Any) -> Any:
         if hasattr(self._network, "q_net"):
@@ -91,7 +113,7 @@ class FixedSizeModel(Policy):
 
 
 def _shapes(space: Any) -> dict[str, tuple[int, ...]]:
-    return {key: box.shape for key, box in getattr(space, "spaces", {}).items()}
+    return {key: box.shape for key, box in getattr(space, "spaces", {"flat": space}).items()}
 
 
 def _saw_normalized_observations(attributes: dict[str, Any]) -> bool:
@@ -101,6 +123,8 @@ def _saw_normalized_observations(attributes: dict[str, Any]) -> bool:
     that it saw, and that one shows whether more than the rewards were normalised.
     """
     raw, seen = attributes.get("_last_original_obs"), attributes.get("_last_obs")
+    if isinstance(raw, np.ndarray) and isinstance(seen, np.ndarray):
+        return bool((seen < 0).any())
     if not isinstance(raw, dict):
         return False
     if not isinstance(seen, dict) or any(seen[key].dtype != raw[key].dtype or (seen[key] < 0).any() for key in raw):
@@ -127,9 +151,13 @@ def _load(path: str | os.PathLike[str]) -> tuple[Any, dict[str, Any]]:
     try:
         data, parameters, _ = load_from_zip_file(os.fspath(path), device="cpu")
         assert data is not None
-        spaces = data["observation_space"], data["action_space"]
-        network = data["policy_class"](*spaces, lambda _: 0.0, **data["policy_kwargs"])
-        network.load_state_dict(parameters["policy"])
+        weights: Any = parameters["policy"]
+        observed = data["observation_space"]
+        if data["policy_class"] is GraphPolicy and len(weights["network.tensors.embed"]) == PLAIN_INPUTS:
+            # Version 0.1.0 trained it for single probes, even in rounds.
+            observed = spaces.Dict({key: box for key, box in observed.items() if key != "offered"})
+        network = data["policy_class"](observed, data["action_space"], lambda _: 0.0, **data["policy_kwargs"])
+        network.load_state_dict(weights)
     except Exception as error:  # unpickling can raise anything
         raise CheckpointError(f"{path}: cannot load this Stable-Baselines3 model: {error}") from None
     return network, data

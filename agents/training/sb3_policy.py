@@ -1,5 +1,6 @@
 """The graph network as a policy for sb3-contrib's MaskablePPO."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from torch import Tensor
 from agents.architecture import Architecture
 from agents.network.checkpoint import Checkpoint
 from agents.network.features import Graph, GraphBatch, probe_graph
+from agents.network.offers_in_turn import SEND_SCORE, may_send_early, offer_graph
 from agents.training.network import GraphNetwork
 from stochmatch_env import NotApplicableError, StochMatchError
 from stochmatch_env.array_types import Floats, Ints
@@ -32,10 +34,13 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
     observation, so it is legal even where `predict` is given no mask. No weight is negative, so stopping early never
     pays: it stops only when no edge is free. It needs raw observations, not those of `VecNormalize`.
 
+    On `StochMatchRounds-v0` it also sees the places, the offers so far and the rounds left, and learns when to send a
+    round before it is full. Its checkpoint then plays rounds.
+
     `MaskablePPO` gives the first three arguments. Give the others in its `policy_kwargs`.
 
     Args:
-        observation_space: The dictionary space of `StochMatch-v0`.
+        observation_space: The dictionary space of `StochMatch-v0` or `StochMatchRounds-v0`.
         action_space: An action for each edge, and one to stop.
         lr_schedule: The learning rate, as a function of the share of training that remains.
         architecture: The size of a new network. The default is `Architecture()`.
@@ -43,7 +48,7 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         **arguments: Further arguments of sb3-contrib's policy, such as `optimizer_class`.
 
     Raises:
-        StochMatchError: If the spaces are not those of `StochMatch-v0`.
+        StochMatchError: If the spaces are not of those environments, or the network is for the other one.
     """
 
     def __init__(
@@ -57,6 +62,13 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
     ) -> None:
         _require_fitting_spaces(observation_space, action_space)
         self.architecture = network.architecture if network else architecture or Architecture()
+        in_rounds = "offered" in observation_space.spaces
+        if in_rounds and not (network or self.architecture.sees_split):
+            self.architecture = dataclasses.replace(self.architecture, plays_rounds=True, offers_in_turn=True)
+        fits = self.architecture.offers_in_turn if in_rounds else not self.architecture.plays_rounds
+        require(
+            fits, f"this network cannot learn on {'StochMatchRounds-v0' if in_rounds else 'StochMatch-v0'}; give none"
+        )
         super().__init__(observation_space, action_space, lr_schedule, **arguments)
         self.network = network or GraphNetwork(self.architecture)
         self._graphs: dict[bytes, Graph] = {}
@@ -116,10 +128,6 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         """A graph for each observation, of the edges that `shown` marks."""
         state, action = np.nonzero(shown)
         edges = np.column_stack([seen["edge_u"][state, action], seen["edge_v"][state, action]]).astype(np.int32)
-        require(
-            (seen["patience"][state[:, np.newaxis], edges] > 0).all(),
-            "the mask allows an edge with no patience left at one end",
-        )
         weight, prob = (seen[key][state, action].astype(np.float64) for key in ("weight", "prob"))
         left = seen["patience"].astype(np.int32)
         split_features = None
@@ -140,18 +148,36 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
             raise StochMatchError("this network needs the star split: wrap a StochMatchVecEnv in WithSplit")
         seen = {key: tensor.cpu().numpy() for key, tensor in obs.items()}
         _check_observations(seen)
-        shown = seen["action_mask"][:, :-1]
-        if sees_split:
-            shown = seen["shown"] * shown
-        scores, values = self.network(GraphBatch.of(self._graphs_of(seen, shown)))
-        logits = scores.new_full(obs["action_mask"].shape, NEVER)
-        state, action = np.nonzero(shown)
-        logits[state, action] = scores
-        logits[np.flatnonzero(~shown.any(axis=1)), -1] = 0  # it stops only where no edge is shown
+        logits, values = self._rate_offers(seen) if self.architecture.offers_in_turn else self._rate_probes(seen)
         distribution = self.action_dist.proba_distribution(logits)
         if action_masks is not None:
             distribution.apply_masking(action_masks)
         return distribution, values.unsqueeze(1)
+
+    def _rate_probes(self, seen: Observation) -> tuple[Tensor, Tensor]:
+        shown = seen["action_mask"][:, :-1]
+        if self.architecture.sees_split:
+            shown = seen["shown"] * shown
+        scores, values = self.network(GraphBatch.of(self._graphs_of(seen, shown)))
+        logits = scores.new_full(seen["action_mask"].shape, NEVER)
+        state, action = np.nonzero(shown)
+        logits[state, action] = scores
+        logits[np.flatnonzero(~shown.any(axis=1)), -1] = 0  # it stops only where no edge is shown
+        return logits, values
+
+    def _rate_offers(self, seen: Observation) -> tuple[Tensor, Tensor]:
+        require(seen.keys() >= {"offered", "capacity", "rounds_left"}, "this network needs StochMatchRounds-v0")
+        rows = [dict(zip(seen, arrays, strict=True)) for arrays in zip(*seen.values(), strict=True)]
+        shown, graphs = zip(*map(offer_graph, rows), strict=True)
+        batch = GraphBatch.of(graphs)
+        scores, values = self.network(batch)
+        state, action = batch.edge_state, np.concatenate(shown)
+        fits = seen["action_mask"][state, action] != 0  # the others are offered already
+        logits = scores.new_full(seen["action_mask"].shape, NEVER)
+        logits[state[fits], action[fits]] = scores[fits]
+        is_full = np.bincount(state[fits], minlength=len(rows)) == 0
+        logits[np.flatnonzero(is_full | list(map(may_send_early, rows))), -1] = SEND_SCORE
+        return logits, values
 
 
 def _require_fitting_spaces(observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> None:
@@ -182,6 +208,8 @@ def _check_observations(seen: Observation) -> None:
         "prob": 1,
         "patience": MAX_PATIENCE,
     }
+    if "offered" in seen:
+        limits |= {"offered": 1, "capacity": MAX_PATIENCE, "rounds_left": MAX_PATIENCE}
     for key, most in limits.items():
         values = seen[key]
         is_count = key not in ("weight", "prob")
@@ -194,3 +222,7 @@ def _check_observations(seen: Observation) -> None:
                 f"{key!r} holds {values[~is_valid][0]:g}, and GraphPolicy needs {kind} from 0 to {most:g}; "
                 "it reads raw observations, so leave out VecNormalize or give it norm_obs=False"
             )
+    state, action = np.nonzero(seen["action_mask"][:, :-1] + seen.get("offered", 0))
+    for end in ("edge_u", "edge_v"):
+        left = seen["patience"][state, seen[end][state, action].astype(np.int64)]
+        require((left > 0).all(), "the mask allows an edge with no patience left at one end")

@@ -1,4 +1,4 @@
-"""StochMatch-v0 as a Stable-Baselines3 `VecEnv`, over the same kernels as the native vector environment."""
+"""StochMatch-v0 and StochMatchRounds-v0 as a Stable-Baselines3 `VecEnv`, over the native kernels."""
 
 from typing import Any
 
@@ -10,18 +10,20 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvO
 
 from stochmatch_env.array_types import Bools
 from stochmatch_env.env import reset_options
-from stochmatch_env.episode import Reward, observation_boxes, pays_expected
+from stochmatch_env.episode import Reward, pays_expected
 from stochmatch_env.generators.source import GeneratorLike, InstanceLike, open_source
 from stochmatch_env.simulation.env_view import EnvView
 from stochmatch_env.simulation.episode_batch import EpisodeBatch
+from stochmatch_env.simulation.rounds_batch import RoundsBatch
 from stochmatch_env.utils.arguments import accepts_config, require
 
 
 class StochMatchVecEnv(VecEnv):
-    """Many episodes of `StochMatch-v0` as a Stable-Baselines3 `VecEnv`, stepped together in compiled code.
+    """Many episodes as a Stable-Baselines3 `VecEnv`, stepped together in compiled code.
 
-    `StochMatchEnv` explains the game. An episode that ends restarts in the same step, and its last observation is in
-    `info["terminal_observation"]`. All environments draw from one random stream, which the first one's seed fixes.
+    `StochMatchEnv` and `StochMatchRoundsEnv` explain the games. An episode that ends restarts in the same step, and its
+    last observation is in `info["terminal_observation"]`. All environments draw from one random stream, which the first
+    one's seed fixes.
 
     Args:
         num_envs: The number of environments.
@@ -30,6 +32,8 @@ class StochMatchVecEnv(VecEnv):
         reward: "realized" pays the weight of each match, and "expected" pays weight x prob for every probe.
         max_edges: E, the number of edges to pad to. By default it comes from the instance or the generator.
         max_vertices: V, the number of vertices to pad to, with the same default.
+        in_rounds: Whether to play `StochMatchRounds-v0`. By default it does so if the instances have a capacity or a
+            deadline. Give it beside a function of your own, if you also give both sizes.
     """
 
     @accepts_config
@@ -42,15 +46,15 @@ class StochMatchVecEnv(VecEnv):
         reward: Reward = "realized",
         max_edges: int | None = None,
         max_vertices: int | None = None,
+        in_rounds: bool | None = None,
     ) -> None:
-        self.batch = EpisodeBatch(
-            open_source(instance, generator, max_edges, max_vertices), num_envs, pays_expected(reward)
-        )
+        source = open_source(instance, generator, max_edges, max_vertices, in_rounds)
+        batch_class = RoundsBatch if source.plays_rounds else EpisodeBatch
+        self.batch = batch_class(source, num_envs, pays_expected(reward))
         self.render_mode = None
         self._rng = np.random.default_rng()
         self._actions = np.zeros(num_envs, np.int64)
-        size = self.batch.padded_size
-        single_spaces = spaces.Dict(observation_boxes(size)), spaces.Discrete(size.edges + 1)
+        single_spaces = spaces.Dict(self.batch.boxes()), spaces.Discrete(source.padded_size.edges + 1)
         self._views = [EnvView(self.batch, row, *single_spaces) for row in range(num_envs)]
         super().__init__(num_envs, *single_spaces)
 
@@ -65,8 +69,9 @@ class StochMatchVecEnv(VecEnv):
         if self._seeds[0] is not None:
             self._rng = np.random.default_rng(self._seeds[0])
         require(len(self._options) == self.num_envs, f"give one dictionary of options, or {self.num_envs} of them")
-        self.batch.restart(np.arange(self.num_envs), self._rng)
-        for row, options in enumerate(map(reset_options, self._options)):
+        given = list(map(reset_options, self._options))
+        self.batch.restart(np.arange(self.num_envs), self._rng, [options.get("instance") for options in given])
+        for row, options in enumerate(given):
             if options.get("active") is not None:
                 self.batch.fix_active(np.array([row]), options["active"])
         self._reset_seeds()

@@ -19,7 +19,7 @@ from baselines.policies.ranking import RankingPolicy
 from stochmatch_env import Instance, make_policy
 from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import Episode
-from stochmatch_env.policy import PolicyLike
+from stochmatch_env.policy import PolicyLike, action_of, as_seen_by
 from stochmatch_env.remainder import remainder, subinstance
 
 
@@ -115,10 +115,10 @@ def _rank(policy: PolicyLike, rest: Instance, count: int) -> Ints:
     obs = Episode(rest).observe()
     policy.reset(rest, np.random.default_rng(0))
     if isinstance(policy, RankingPolicy):
-        return policy.rank(obs)
+        return policy.rank(as_seen_by(policy, obs))
     ranked: list[int] = []
     while len(ranked) < count:
-        edge = policy.act(obs)
+        edge = action_of(policy, obs)
         if not (0 <= edge < rest.num_edges and obs["action_mask"][edge]):
             break
         ranked.append(edge)

@@ -19,7 +19,7 @@ from baselines.policies.rounds import Matching, matching_round
 from stochmatch_env import FixedOrderPolicy, Instance, dynamics, make_policy
 from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import Episode, Observation
-from stochmatch_env.policy import PolicyLike, stop_action
+from stochmatch_env.policy import PolicyLike, action_of, as_seen_by, stop_action
 from stochmatch_env.remainder import remaining_instance, subinstance
 from stochmatch_env.round_policy import disjoint_edges
 from stochmatch_env.simulation.evaluation import simulate
@@ -90,7 +90,7 @@ class _AskedAfresh:
     def act(self, obs: Observation) -> int:
         free, rest = free_part(self._instance, obs)
         self._policy.reset(rest, np.random.default_rng(0))
-        edge = int(self._policy.act(Episode(rest).observe()))
+        edge = int(action_of(self._policy, Episode(rest).observe()))
         return int(free[edge]) if 0 <= edge < len(free) else stop_action(obs)
 
 
@@ -108,7 +108,7 @@ class _WithEndgame:
         if self._player is not self._finisher and _is_endgame(self._instance, obs):
             self._player = self._finisher
             self._finisher.reset(self._instance, self._rng)
-        return self._player.act(obs)
+        return action_of(self._player, obs)
 
 
 def _is_endgame(start: Instance, obs: Observation) -> bool:
@@ -183,7 +183,7 @@ def _next_batch(policy: PolicyLike, episode: Episode) -> Ints:
     """The next edges to probe, each if it is still free at its turn."""
     instance = episode.instance
     if isinstance(policy, RankingPolicy):
-        ranked = np.asarray(policy.rank(episode.observe()), np.int64)
+        ranked = np.asarray(policy.rank(as_seen_by(policy, episode.observe())), np.int64)
         ranked = ranked[episode.mask[ranked] != 0]
         in_play = np.count_nonzero(np.bincount(instance.edges[ranked].ravel()))
         wanted = max(int(SHARE_PER_RANKING * in_play), LEAST_PER_RANKING)

@@ -16,7 +16,7 @@ from baselines.estimation.valuation import MISJUDGED, adaptive_episodes
 from stochmatch_env import Instance, NotApplicableError, dynamics
 from stochmatch_env.array_types import Bools
 from stochmatch_env.episode import Observation
-from stochmatch_env.policy import PolicyLike
+from stochmatch_env.policy import PolicyLike, action_of
 from stochmatch_env.rounds_episode import start_episode
 from stochmatch_env.simulation.random_streams import policy_rng
 from stochmatch_env.simulation.stepping import play_episode
@@ -141,7 +141,7 @@ class _Believer:
         self._policy.reset(self._belief, rng)
 
     def act(self, obs: Observation) -> int:
-        return self._policy.act(obs | {"prob": self._belief.prob.astype(np.float32)})
+        return action_of(self._policy, obs | {"prob": self._belief.prob.astype(np.float32)})
 
 
 def _entries_by_row(plan: Plan, result: InstanceResult) -> list[Entry]:

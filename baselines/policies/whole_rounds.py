@@ -5,7 +5,7 @@ import numpy as np
 from baselines.policies.pacing import all_that_fit
 from stochmatch_env import FixedOrderPolicy, RoundPolicy
 from stochmatch_env.array_types import Ints
-from stochmatch_env.policy import PolicyLike
+from stochmatch_env.policy import PolicyLike, action_of
 from stochmatch_env.remainder import remaining_instance
 from stochmatch_env.round_policy import checked_round
 from stochmatch_env.rounds_episode import RoundsEpisode
@@ -28,7 +28,7 @@ def add_round(policy: PolicyLike, episode: RoundsEpisode, rounds_before: int) ->
     """
     instance = episode.instance
     if not names_whole_rounds(policy):
-        while (edge := int(policy.act(episode.observe()))) != instance.num_edges:
+        while (edge := int(action_of(policy, episode.observe()))) != instance.num_edges:
             is_legal = 0 <= edge < instance.num_edges and bool(episode.mask[edge])
             require(is_legal, f"the policy chose the illegal action {edge}")
             episode.offer(edge)

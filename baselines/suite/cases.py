@@ -3,11 +3,13 @@ it is one of v1, by its name."""
 
 import hashlib
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.files.formats import instance_json
+from stochmatch_env.utils.arguments import require
 
 # A released suite never changes. New instances go into a new version.
 CHECKSUMS = {
@@ -35,15 +37,29 @@ class Case(NamedTuple):
     bound_kind: str
 
 
-def load_suite(name: str = "v1") -> list[Case]:
+def load_suite(name: str = "v1", tiers: Sequence[str] = ()) -> list[Case]:
     """Read the instances of a frozen suite.
 
     Args:
         name: "v1" or "v2", or "v1-quick" or "v2-quick" for a small part of it.
+        tiers: Give only these tiers, such as "small". By default all are given.
 
     Returns:
         Its cases, always in the same order.
     """
+    return list(numbered_cases(name, tiers).values())
+
+
+def numbered_cases(name: str, tiers: Sequence[str]) -> dict[int, Case]:
+    """The cases of these tiers, by their position in the whole suite."""
+    cases, wanted = _read_cases(name), [tiers] if isinstance(tiers, str) else list(tiers)
+    known = dict.fromkeys(case.tier for case in cases)
+    for tier in wanted:
+        require(tier in known, f"the suite {name} has no tier {tier!r}; choose from {', '.join(known)}")
+    return {number: case for number, case in enumerate(cases) if case.tier in wanted or not wanted}
+
+
+def _read_cases(name: str) -> list[Case]:
     if name not in SUITES:
         raise StochMatchError(f"there is no suite {name!r}; choose from {', '.join(SUITES)}")
     version = name.removesuffix("-quick")

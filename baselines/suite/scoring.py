@@ -18,7 +18,7 @@ from baselines.comparison.workers import map_unordered
 from baselines.estimation.valuation import Estimator, Valuation
 from baselines.policies import suited_policies
 from baselines.policies.optimal import Optimal
-from baselines.suite.cases import Case, load_suite
+from baselines.suite.cases import Case, numbered_cases
 from stochmatch_env import FixedOrderPolicy, NotApplicableError, Policy
 from stochmatch_env.array_types import Floats
 from stochmatch_env.utils.arguments import require
@@ -91,6 +91,7 @@ def run_suite(
     name: str = "v1",
     plan: Plan | None = None,
     *,
+    tiers: Sequence[str] = (),
     workers: int | None = None,
     scheduler: str | None = None,
     keep: str | os.PathLike[str] | None = None,
@@ -101,6 +102,7 @@ def run_suite(
     Args:
         name: "v1" or "v2", or "v1-quick" or "v2-quick" for a small part of it.
         plan: The policies, the episodes and the seed. The what-if analyses do not apply to a suite.
+        tiers: Play only these tiers, such as "small". Each score is the same as in the whole suite.
         workers: Local processes; by default one for each core. A script needs the `__main__` guard for them.
         scheduler: The address of a running Dask scheduler, to use in their place.
         keep: A folder for the finished instances, from which a later run resumes, as for `compare_many`.
@@ -109,15 +111,16 @@ def run_suite(
     Returns:
         Each score, and their summaries by tier and by kind of instance.
     """
-    plan, cases = plan or Plan(), load_suite(name)
+    plan, numbered = plan or Plan(), list(numbered_cases(name, tiers).items())
+    cases = [case for _, case in numbered]
     require(not (plan.deadlines or plan.prob_factor), "a suite takes no deadlines or prob_factor")
     any_rounds = any(case.instance.has_rounds for case in cases)
     defaults = DEFAULT_POLICIES if any_rounds else suited_policies(DEFAULT_POLICIES, in_rounds=False)
     entries = plan.all_entries(*defaults)
-    tasks = [(name, number) for number in range(len(cases))]
+    tasks = [(name, number) for number, _ in numbered]
     kept = KeptResults[Outcomes](keep, plan, entries, tasks, _outcomes_as_json, _load_outcomes)
     show(f"suite {name}", len(kept.results) / len(cases))
-    work, todo = partial(_score_case, entries=entries, plan=plan), [(number, cases[number]) for number in kept.todo]
+    work, todo = partial(_score_case, entries=entries, plan=plan), [numbered[index] for index in kept.todo]
     for position, outcomes in map_unordered(work, todo, workers, scheduler):
         kept.add(kept.todo[position], outcomes)
         show(f"suite {name}", len(kept.results) / len(cases))

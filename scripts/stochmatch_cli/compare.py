@@ -45,9 +45,15 @@ def compare(
     suite: Annotated[
         str | None, Option(metavar="NAME", help=f"Score the policies on a frozen suite: {', '.join(SUITES)}.")
     ] = None,
+    tier: Annotated[
+        list[str] | None,
+        Option("--tier", "--tiers", metavar="NAME", help="Play only these tiers of the suite, as in small,medium."),
+    ] = None,
     policy: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Run only this policy, given by its name or as module:Class. Repeat for more."),
+        Option(
+            metavar="NAME", help="Run only this policy: a name, module:Class, or module:Class:depth=3. Repeat for more."
+        ),
     ] = None,
     agent: Annotated[
         list[Path] | None,
@@ -121,6 +127,8 @@ def compare(
     asks_what_if = bool(deadlines or outcomes) or prob_factor is not None
     if suite and (files or scenarios or hindsight or read.given):
         raise StochMatchError("--suite takes no files, scenarios, reading options or --hindsight")
+    if tier and not suite:
+        raise StochMatchError("--tier chooses among the tiers of a --suite")
     if suite and asks_what_if:
         raise StochMatchError("--suite takes no --deadlines, --outcomes or --prob-factor")
     if prob_factor is not None and not 0 < prob_factor < math.inf:
@@ -151,7 +159,8 @@ def compare(
     )
     where: dict[str, Any] = {"workers": workers or core_count(), "scheduler": scheduler, "keep": keep}
     if suite:
-        _compare_on_suite(suite, plan, json, html, csv, **where)
+        tiers = [name.strip() for names in tier or [] for name in names.split(",")]
+        _compare_on_suite(suite, plan, json, html, csv, tiers=tiers, **where)
         return
     problems, notes = _gather(files, scenarios, instances or 1, seed, with_outcomes(read, outcomes))
     real_outcomes = None
@@ -187,9 +196,9 @@ def _report(
             terminal().print(f"--all shows {left_out} more, whose guarantees are no better.", style="dim")
 
 
-def _compare_on_suite(name: str, plan: Plan, json: bool, html: Path | None, csv: Path | None, **where: Any) -> None:
+def _compare_on_suite(name: str, plan: Plan, json: bool, html: Path | None, csv: Path | None, **options: Any) -> None:
     with progress_bar() as show:
-        result = run_suite(name, plan, show=show, **where)
+        result = run_suite(name, plan, show=show, **options)
     if html:
         report.write_suite_page(result, html)
     if csv:

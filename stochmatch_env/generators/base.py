@@ -83,10 +83,12 @@ class Generator(abc.ABC):
     Attributes:
         side_names: What the two sides are called, if the family is bipartite.
         has_rounds: Whether calling it adds capacities and a deadline. They are then the same for every instance.
+        draws_batches: If False, environments call it for each instance and not `draw`, so those limits may vary.
     """
 
     side_names = ("left", "right")
     has_rounds = False
+    draws_batches = True
 
     @property
     @abc.abstractmethod

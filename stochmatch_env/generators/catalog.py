@@ -1,6 +1,5 @@
 """Generators by name."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,26 +8,12 @@ import numpy as np
 
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.generators.base import Generator
-from stochmatch_env.generators.kidney import Kidney
-from stochmatch_env.generators.random_graph import FAMILIES, RandomGraph
-from stochmatch_env.generators.rounds import InRounds
-from stochmatch_env.generators.scenarios import Admissions, Crowdsourcing, Dating, Hiring, RideHailing
+from stochmatch_env.generators.mix import MIXES, named_mix
+from stochmatch_env.generators.presets import ROUNDS_SCENARIOS, SCENARIOS, scenario
 from stochmatch_env.instance import Instance
+from stochmatch_env.utils.arguments import require
 
-SCENARIOS: dict[str, Any] = {
-    "random": RandomGraph(),
-    **{family: RandomGraph(family=family, patience=(1, 3)) for family in FAMILIES},
-    "kidney": Kidney(),
-    "ride-hailing": RideHailing(),
-    "crowdsourcing": Crowdsourcing(),
-    "dating": Dating(),
-    "hiring": Hiring(),
-}
-"""The default generator of each scenario that `StochMatch-v0` can play, by name."""
-
-# These are kept out of SCENARIOS, because a program may hand each of those to StochMatch-v0.
-ROUNDS_SCENARIOS = {"admissions": InRounds(Admissions(), capacity=3, deadline=3)}
-SCENARIO_NAMES = (*SCENARIOS, *ROUNDS_SCENARIOS)
+SCENARIO_NAMES = (*SCENARIOS, *ROUNDS_SCENARIOS, *MIXES)
 REPORTING_STREAM = 0x5EED
 
 
@@ -37,7 +22,8 @@ def make_generator(name: str, **parameters: Any) -> Generator:
 
     Args:
         name: A key of `SCENARIOS`, or "admissions". Parameters may follow it, as they do on the command line:
-            "random:edges=40,patience=1..3".
+            "random:edges=40,patience=1..3". Or a mix with its range of edges, such as "mix:10..200"; the others are
+            "unusual", and in rounds "rounds-mix" and "rounds-unusual".
         **parameters: Fields of the scenario's class. They win over those in the name. Every scenario also takes a
             `deadline`, and a `capacity` for each vertex of the second side, or for all if there are no sides.
 
@@ -50,20 +36,12 @@ def make_generator(name: str, **parameters: Any) -> Generator:
     name, _, written = str(name).partition(":")
     if name not in SCENARIO_NAMES:
         raise StochMatchError(f"there is no scenario {name!r}; choose from {', '.join(SCENARIO_NAMES)}")
+    if name in MIXES:
+        require(not parameters, f"{name} takes only a range of edges, as in {name}:10..200")
+        return named_mix(name, written)
     settings = (setting.partition("=") for setting in written.split(",") if setting.strip())
     parameters = {key.strip().replace("-", "_"): _parse(value) for key, _, value in settings} | parameters
-    usual = ROUNDS_SCENARIOS.get(name) or InRounds(SCENARIOS[name])
-    scenario: Any = usual.scenario
-    known = [*(field.name for field in dataclasses.fields(scenario)), "capacity", "deadline"]
-    unknown = [key for key in parameters if key not in known]
-    if unknown:
-        raise StochMatchError(f"{name} has no parameter {unknown[0]!r}; it has {', '.join(known)}")
-    capacity = parameters.pop("capacity", usual.capacity)
-    deadline = parameters.pop("deadline", usual.deadline)
-    ranges = {key: tuple(value) for key, value in parameters.items() if isinstance(value, list)}
-    generator = InRounds(dataclasses.replace(scenario, **parameters | ranges), capacity, deadline)
-    needs_rounds = generator.capacity != 1 or generator.deadline is not None
-    return generator if needs_rounds else generator.scenario
+    return scenario(name, **parameters)
 
 
 def _parse(text: str) -> Any:

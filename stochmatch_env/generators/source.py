@@ -4,6 +4,7 @@ import functools
 import inspect
 import os
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from stochmatch_env.array_types import Floats
 from stochmatch_env.episode import PaddedSize
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.files import load_instance
+from stochmatch_env.files.formats import instance_json
 from stochmatch_env.generators.base import Batch, Generator, checked_draw
 from stochmatch_env.generators.catalog import make_generator
 from stochmatch_env.instance import Instance
 from stochmatch_env.utils.arguments import require, require_count
 
-InstanceLike = Instance | str | os.PathLike[str]
+InstanceLike = Instance | str | os.PathLike[str] | dict[str, Any]  # the dictionary is what `save_instance` writes
 GeneratorLike = str | Callable[[np.random.Generator], Instance]
 
 SIZING_DRAWS = 32
@@ -31,15 +33,23 @@ class Source:
         padded_size: PaddedSize,
         rounds: bool = False,
     ) -> None:
-        self._origin, self._allows_rounds = origin, rounds
+        self._origin, self.plays_rounds = origin, rounds
         self.padded_size = padded_size
         self.instance = origin if isinstance(origin, Instance) else None
         if isinstance(origin, Instance) or (isinstance(origin, Generator) and origin.has_rounds):
             self(np.random.default_rng(0))  # refuse at once, not at the first reset
 
     def __call__(self, rng: np.random.Generator) -> Instance:
-        instance = self._origin if isinstance(self._origin, Instance) else _call(self._origin, rng)
-        if not self._allows_rounds:
+        return self._playable(self._origin if isinstance(self._origin, Instance) else _call(self._origin, rng))
+
+    def checked(self, given: InstanceLike) -> Instance:
+        """An instance that is to be played in place of a draw."""
+        instance = as_instance(given)
+        self.padded_size.require(instance)
+        return self._playable(instance)
+
+    def _playable(self, instance: Instance) -> Instance:
+        if not self.plays_rounds:
             instance.require_no_rounds("this environment plays one probe at a time; use StochMatchRounds-v0")
         return instance
 
@@ -54,7 +64,10 @@ class Source:
     @property
     def is_batched(self) -> bool:
         """Whether it is a `Generator` whose batches always fit the padded size."""
-        return isinstance(self._origin, Generator) and all(np.less_equal(self._origin.room, self.padded_size))
+        origin = self._origin
+        return (
+            isinstance(origin, Generator) and origin.draws_batches and all(np.less_equal(origin.room, self.padded_size))
+        )
 
     def draw(self, rng: np.random.Generator, count: int) -> Batch:
         """Instances that fit the padded size. A fixed instance comes once, and stands for all."""
@@ -69,20 +82,28 @@ class Source:
         return Batch.of([self.instance] if self.instance else [], self.padded_size)
 
 
+def as_instance(given: InstanceLike) -> Instance:
+    if isinstance(given, dict) and given.get("format") == instance_json.FORMAT:
+        return instance_json.from_document(given)
+    if isinstance(given, str | os.PathLike):
+        return load_instance(given)
+    if not isinstance(given, Instance):
+        raise StochMatchError(f"instance must be an Instance or a file's path, not a {type(given).__name__}")
+    return given
+
+
 def open_source(
     instance: InstanceLike | None,
     generator: GeneratorLike | None,
     max_edges: int | None = None,
     max_vertices: int | None = None,
-    rounds: bool = False,
+    rounds: bool | None = False,
 ) -> Source:
-    """Interpret the arguments that all environments share."""
+    """Interpret the arguments that all environments share. If `rounds` is None, the instances decide it."""
     origin: Instance | Callable[[np.random.Generator], Instance]
     if instance is not None:
         require(generator is None, "give an instance or a generator, not both")
-        is_known_kind = isinstance(instance, Instance | str | os.PathLike)
-        require(is_known_kind, f"instance must be an Instance or a file's path, not a {type(instance).__name__}")
-        origin = instance if isinstance(instance, Instance) else load_instance(instance)
+        origin = as_instance(instance)
     elif callable(generator):
         _require_one_argument(generator)
         origin = generator
@@ -90,13 +111,14 @@ def open_source(
         origin = make_generator(generator or "random")
     else:
         raise StochMatchError("generator must be a scenario's name or a callable(rng) -> Instance")
+    has_rounds = isinstance(origin, Instance | Generator) and origin.has_rounds
     if max_edges is None or max_vertices is None:
-        needed = _needed_size(origin)
+        needed, has_rounds = _needs(origin)
         max_edges = needed.edges if max_edges is None else max_edges
         max_vertices = needed.vertices if max_vertices is None else max_vertices
     require_count("max_edges", max_edges, 0)
     require_count("max_vertices", max_vertices, 0)
-    return Source(origin, PaddedSize(int(max_edges), int(max_vertices)), rounds)
+    return Source(origin, PaddedSize(int(max_edges), int(max_vertices)), has_rounds if rounds is None else rounds)
 
 
 def _require_one_argument(generator: Callable[..., Instance]) -> None:
@@ -116,13 +138,15 @@ def _call(generator: Callable[[np.random.Generator], Instance], rng: np.random.G
     return instance
 
 
-def _needed_size(origin: Instance | Callable[[np.random.Generator], Instance]) -> PaddedSize:
+def _needs(origin: Instance | Callable[[np.random.Generator], Instance]) -> tuple[PaddedSize, bool]:
+    """The size to pad to, and whether there are rounds."""
     if isinstance(origin, Instance):
-        return PaddedSize(origin.num_edges, origin.num_vertices)
+        return PaddedSize(origin.num_edges, origin.num_vertices), origin.has_rounds
     if isinstance(origin, Generator):
-        return origin.room
+        return origin.room, origin.has_rounds
     # A plain function cannot tell its sizes, so sample them, and leave a margin where they vary.
     rng = np.random.default_rng(0)
     drawn = (_call(origin, rng) for _ in range(SIZING_DRAWS))
-    sizes = np.array([(instance.num_edges, instance.num_vertices) for instance in drawn])
-    return PaddedSize(*(sizes.max(axis=0) + np.ptp(sizes, axis=0)).tolist())
+    facts = np.array([(instance.num_edges, instance.num_vertices, instance.has_rounds) for instance in drawn])
+    sizes = facts[:, :2]
+    return PaddedSize(*(sizes.max(axis=0) + np.ptp(sizes, axis=0)).tolist()), bool(facts[:, 2].any())

@@ -9,7 +9,7 @@ from stochmatch_env.array_types import Floats
 from stochmatch_env.episode import Episode
 from stochmatch_env.errors import NotApplicableError
 from stochmatch_env.instance import Instance
-from stochmatch_env.policy import PolicyLike
+from stochmatch_env.policy import PolicyLike, action_of
 from stochmatch_env.rounds_episode import RoundsEpisode, start_episode
 
 MAX_OUTCOMES = 100_000
@@ -136,7 +136,7 @@ class _Replay:
         self._decisions_left -= 1
         if self._decisions_left < 0:
             raise NotApplicableError("the policy takes too many decisions to enumerate, so use evaluate")
-        action = int(self._policy.act(episode.observe()))
+        action = int(action_of(self._policy, episode.observe()))
         if (
             self._decided.setdefault((before, offers), action) != action
             or self._rng.bit_generator.state != self._untouched

@@ -1,5 +1,6 @@
 """Many episodes in one set of arrays. The vector environments are thin layers over it."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -11,7 +12,7 @@ from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.episode import Episode, Observation, observation_boxes
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.generators.base import Batch
-from stochmatch_env.generators.source import Source
+from stochmatch_env.generators.source import InstanceLike, Source
 from stochmatch_env.instance import Instance
 from stochmatch_env.runtime.compiled import tight_kernel
 from stochmatch_env.runtime.draws import KEY_LIMIT, edge_exists, subkey
@@ -76,20 +77,38 @@ class EpisodeBatch:
             **self._observed_arrays(),
         )
         self._buffer: InstanceBuffer | None = None
+        self._given: dict[int, Instance] = {}  # by row, the instances that are played in place of a draw
 
     def boxes(self) -> dict[str, gymnasium.Space[Any]]:
         return observation_boxes(self.padded_size)
 
-    def restart(self, rows: Ints, rng: np.random.Generator) -> None:
-        """Give these rows a new instance and new existing edges."""
+    def restart(self, rows: Ints, rng: np.random.Generator, given: Sequence[InstanceLike | None] = ()) -> None:
+        """Give these rows a new instance and new existing edges. `given` may hold an instance for each environment."""
+        wanted = ((row, given[row]) for row in rows.tolist()) if given else ()
+        chosen = {row: self._source.checked(instance) for row, instance in wanted if instance is not None}
+        if self._given:
+            self._forget_given([row for row in rows.tolist() if row in self._given])
         if self._buffer is None or self._buffer.rng is not rng:  # a new seed must not meet old instances
             self._buffer = InstanceBuffer(self._source, rng)
         if self._max_steps:
             self._steps[rows] = 0
+        if chosen:
+            own, rows = np.array(list(chosen)), np.setdiff1d(rows, list(chosen))
+            fresh = self._batch_for(own, list(chosen.values()))
+            _restart(own, fresh, 0, int(rng.random() * KEY_LIMIT), self._instances, self.state)
+            self._given |= chosen
         while len(rows):
             fresh, first, count = self._draw(self._buffer, rows)
             _restart(rows[:count], fresh, first, int(rng.random() * KEY_LIMIT), self._instances, self.state)
             rows = rows[count:]
+
+    def _forget_given(self, rows: list[int]) -> None:
+        self._instances.patience[rows] = 0  # a draw may have fewer vertices
+        for row in rows:
+            del self._given[row]
+
+    def _batch_for(self, rows: Ints, instances: Sequence[Instance]) -> Batch:
+        return Batch.of(instances, self.padded_size)
 
     def _draw(self, buffer: InstanceBuffer, rows: Ints) -> tuple[Batch, int, int]:
         return buffer.take(len(rows))
@@ -169,8 +188,9 @@ class EpisodeBatch:
 
     def instance(self, row: int) -> Instance:
         """What a row is playing. A generated instance has no labels here, and padding vertices of patience 0."""
-        if self._source.instance is not None:
-            return self._source.instance
+        return self._given.get(row) or self._source.instance or self._drawn_instance(row)
+
+    def _drawn_instance(self, row: int) -> Instance:
         edges, weight, prob, patience, count = (array[row] for array in self._instances)
         arrays = (array.copy() for array in (weight[:count], prob[:count], patience))
         return Instance.unchecked(edges[:count].astype(np.int32), *arrays)

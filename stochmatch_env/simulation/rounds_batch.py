@@ -1,5 +1,6 @@
 """Many episodes in rounds: an `EpisodeBatch` with places, slots and a deadline."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
@@ -9,7 +10,7 @@ from stochmatch_env import dynamics
 from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.episode import Episode
 from stochmatch_env.generators.base import Batch
-from stochmatch_env.generators.source import Source
+from stochmatch_env.generators.source import InstanceLike, Source
 from stochmatch_env.instance import Instance
 from stochmatch_env.rounds_episode import RoundsEpisode, rounds_boxes
 from stochmatch_env.runtime.compiled import tight_kernel
@@ -33,17 +34,15 @@ class RoundsBatch(EpisodeBatch):
     def boxes(self) -> dict[str, gymnasium.Space[Any]]:
         return rounds_boxes(self.padded_size)
 
-    def restart(self, rows: Ints, rng: np.random.Generator) -> None:
-        super().restart(rows, rng)
+    def restart(self, rows: Ints, rng: np.random.Generator, given: Sequence[InstanceLike | None] = ()) -> None:
+        super().restart(rows, rng, given)
         _start_rounds(
             rows, self._instances, self._capacity, self._deadline, self.state, self._slots, *self._shown_rounds()
         )
 
-    def instance(self, row: int) -> Instance:
-        if self._source.instance is not None:
-            return self._source.instance
+    def _drawn_instance(self, row: int) -> Instance:
         deadline = self._deadline.item(row)
-        drawn = super().instance(row)
+        drawn = super()._drawn_instance(row)
         return drawn.replace(capacity=self._capacity[row], deadline=None if deadline == NO_DEADLINE else deadline)
 
     def episode(self, row: int) -> Episode:
@@ -55,11 +54,19 @@ class RoundsBatch(EpisodeBatch):
     def _draw(self, buffer: InstanceBuffer, rows: Ints) -> tuple[Batch, int, int]:
         if self._source.shared_rounds:
             return super()._draw(buffer, rows)
-        drawn = [self._source(buffer.rng) for _ in rows]
-        batch = Batch.of(drawn, self.padded_size)
-        for row, instance in zip(rows.tolist(), drawn, strict=True):
+        return self._batch_for(rows, [self._source(buffer.rng) for _ in rows]), 0, len(rows)
+
+    def _batch_for(self, rows: Ints, instances: Sequence[Instance]) -> Batch:
+        batch = super()._batch_for(rows, instances)
+        for row, instance in zip(rows.tolist(), instances, strict=True):
             self._set_rounds(row, instance.capacity, instance.deadline)
-        return batch, 0, len(rows)
+        return batch
+
+    def _forget_given(self, rows: list[int]) -> None:
+        super()._forget_given(rows)
+        if self._source.shared_rounds:
+            for row in rows:
+                self._set_rounds(row, *self._source.shared_rounds)
 
     def _set_rounds(self, rows: int | slice, capacity: Floats, deadline: int | None) -> None:
         self._capacity[rows] = 0

@@ -11,7 +11,7 @@ from stochmatch_env import dynamics
 from stochmatch_env.array_types import Bools, Floats
 from stochmatch_env.episode import Episode, checked_action
 from stochmatch_env.instance import Instance
-from stochmatch_env.policy import Policy, PolicyLike
+from stochmatch_env.policy import Policy, PolicyLike, action_of
 from stochmatch_env.rounds_episode import start_episode
 from stochmatch_env.runtime.spare_workers import SpareWorkers
 from stochmatch_env.runtime.threads import core_count, thread_map
@@ -103,7 +103,7 @@ def play_episode(
     policy.reset(episode.instance, rng)
     ended = False
     while not ended:
-        action = checked_action(policy.act(episode.observe()), len(episode.mask))
+        action = checked_action(action_of(policy, episode.observe()), len(episode.mask))
         if action < len(episode.status) and episode.mask[action]:
             before_probe(action)
         _, _, terminated, truncated = episode.take(action, active, pay_expected=False)

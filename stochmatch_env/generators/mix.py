@@ -1,19 +1,28 @@
-"""The wide mix of size, density, patience and scenario that the shipped agent learns from."""
+"""Wide mixes of size, density, patience and scenario. The shipped agent learns from them."""
 
+import functools
 import math
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from stochmatch_env import Instance, make_generator
+from stochmatch_env.episode import PaddedSize
+from stochmatch_env.errors import StochMatchError
+from stochmatch_env.generators.base import Batch, Generator
+from stochmatch_env.generators.presets import scenario
 from stochmatch_env.generators.random_graph import FAMILIES
+from stochmatch_env.generators.unusual import Unusual
+from stochmatch_env.instance import Instance
 
 # One entry of each list is chosen uniformly, so an entry that is repeated comes more often.
 PATIENCES = [(1, 3), (1, 3), (1, 3), (2, 4), (2, 4), (1, 2), 2, 2, 3, 3, (1, 5), math.inf]
 PROBS = [(0.05, 0.95)] * 5 + [(0.05, 0.5), (0.05, 0.3), (0.4, 1.0)]
 SHARES = {"random": 0.54, "kidney": 0.14, "dating": 0.14, "crowdsourcing": 0.08, "ride-hailing": 0.08, "hiring": 0.02}
 RAISED_CAPACITIES = [[2], [2], [3], [1, 2, 3], [2, 3, 4]]
+USUAL_EDGES = "10..200"  # the range of a mix that names none
 DEADLINES = (2, 2, 2, 2, 3, 3, 3, 3, 3, 3, 4, 4, 6)
 
 
@@ -58,7 +67,7 @@ class Mix:
         name = str(rng.choice(list(SHARES), p=list(SHARES.values())))
         if name != "random":
             parameters[name]["max_edges"] = edges
-        return make_generator(name, **parameters[name])(rng)
+        return scenario(name, **parameters[name])(rng)
 
 
 @dataclass(frozen=True)
@@ -90,7 +99,7 @@ class RoundsMix(Mix):
         density = rng.uniform(min(2 / programmes, 0.8), 0.9)
         students = max(round(edges / (programmes * density)), 3)
         sizes = {"students": students, "programmes": programmes, "density": density, "max_edges": self.most_edges}
-        instance = make_generator("admissions", offers=[1, 2, 2, 3, math.inf][rng.integers(5)], **sizes)(rng)
+        instance = scenario("admissions", offers=[1, 2, 2, 3, math.inf][rng.integers(5)], **sizes)(rng)
         places = np.ceil(students / programmes * rng.uniform(0.3, 1.2) * rng.uniform(0.6, 1.4, programmes))
         return instance.replace(capacity=np.append(np.ones(students), places))
 
@@ -98,7 +107,45 @@ class RoundsMix(Mix):
         """Draw a dense two-sided instance, in which people differ widely in how often they say yes."""
         left = max(round(math.sqrt(edges) * rng.uniform(0.8, 1)), 2)
         patience = PATIENCES[rng.integers(len(PATIENCES))] if rng.random() < 0.5 else 3
-        instance = make_generator("dating", left=left, right=max(edges // left, 2), patience=patience)(rng)
+        instance = scenario("dating", left=left, right=max(edges // left, 2), patience=patience)(rng)
         keenness = rng.lognormal(0, rng.uniform(0.1, 0.4), instance.num_vertices)[instance.edges].prod(axis=1)
         chemistry = rng.lognormal(0, rng.uniform(0, 0.5), instance.num_edges)
         return instance.replace(prob=np.minimum(instance.prob * keenness * chemistry * rng.uniform(0.8, 2), 1))
+
+
+MIXES: dict[str, Callable[[int, int], Mix | Unusual]] = {
+    "mix": Mix,
+    "rounds-mix": RoundsMix,
+    "unusual": Unusual,
+    "rounds-unusual": functools.partial(Unusual, in_rounds=True),
+}
+
+
+class Mixture(Generator):
+    """A mix as a scenario. It knows its padded size, though it draws one instance at a time."""
+
+    draws_batches = False
+
+    def __init__(self, mix: Mix | Unusual, has_rounds: bool) -> None:
+        self._mix, self.has_rounds = mix, has_rounds
+
+    @property
+    def room(self) -> PaddedSize:
+        return PaddedSize(self._mix.most_edges, 2 * self._mix.most_edges + 10)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Batch:
+        return Batch.of([self(rng) for _ in range(count)], self.room)
+
+    def __call__(self, rng: np.random.Generator) -> Instance:
+        return self._mix(rng)
+
+
+def named_mix(name: str, edges: str) -> Mixture:
+    """The mix of this name, with a range of edges that is written as in 10..200, or left out."""
+    found = re.fullmatch(r"(\d{1,5})\.\.(\d{1,5})", edges or USUAL_EDGES)
+    least = 2 if "unusual" in name else 6
+    if not (found and least <= int(found[1]) <= int(found[2])):
+        raise StochMatchError(
+            f"write the mix with a range of edges from {least} up, as in {name}:10..200, not {edges!r}"
+        )
+    return Mixture(MIXES[name](int(found[1]), int(found[2])), has_rounds=name.startswith("rounds-"))
