@@ -39,7 +39,8 @@ $(RECIPES)/.installed: pyproject.toml constraints.txt Makefile
 	$(PYTHON) -m venv $(RECIPES)
 	$(RECIPES)/bin/python -m pip install --quiet --constraint constraints.txt torch
 	$(RECIPES)/bin/python -m pip install --quiet --editable . pytest hypothesis \
-		$$(grep '^torch==' constraints.txt) "torchrl==0.15.*" "tianshou==2.1.*" "ray[rllib]==2.61.*"
+		$$(grep '^torch==' constraints.txt) "torchrl==0.15.*" "tianshou==2.1.*" "ray[rllib]==2.61.*" \
+		"minari[create,hdf5]==0.5.*" "torch-geometric==2.8.*"
 	touch $@
 
 $(BIN)/python:

@@ -52,6 +52,7 @@ nav:
       - rounds.md
       - comparing.md
   - Learning:
+      - tutorial.md
       - environments.md
       - rl-libraries.md
       - training.md

@@ -6,8 +6,12 @@ output; in it, a line `...` stands for any lines.
 
 import dataclasses
 import re
+import runpy
 import shlex
+import shutil
+import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -17,7 +21,8 @@ PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglo
 BLOCK = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"\d[\d,]*\.?\d*(?:e[+-]?\d+)?")
 
-RECIPE_LIBRARIES = ("torchrl", "tianshou", "ray")  # no dependencies; test_recipes.py runs the examples that need them
+# These are no dependencies; test_recipes.py runs the examples that need them.
+RECIPE_LIBRARIES = ("torchrl", "tianshou", "ray", "torch_geometric", "minari")
 # These set up the machine or run the tests. test_packaging.py and test_many_machines.py cover what they can.
 OTHER_PROGRAMS = {"make", "pip", "python", "dask", "pytest", "py-spy"}
 # Where a page shows no output, a long run is cut short. A later flag overrides an earlier one.
@@ -52,6 +57,11 @@ def run_shell(script, cli, is_shown):
             assert result.code == 0, (line, result.err)
             assert "is not used" not in result.err.replace("--bound-effort is not used", ""), line
             printed += result.err + result.out
+        elif program == "cp":
+            shutil.copy(ROOT / args[0], args[1])
+        elif program == "python" and Path(args[0]).exists():
+            with mock.patch.object(sys, "argv", [*args, "--steps", "1"]):
+                runpy.run_path(args[0], run_name="__main__")
         else:
             assert program in OTHER_PROGRAMS, line
     return printed

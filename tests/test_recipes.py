@@ -29,5 +29,6 @@ def test_the_recipe_runs(library, tmp_path, monkeypatch, capsys):
     if not find_spec(library) and not os.environ.get("REQUIRE_RECIPES"):
         pytest.skip(f"{library} is not installed; make test-recipes installs it")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     exec(compile(recipe, str(PAGE), "exec"), {"__name__": "example"})
     assert capsys.readouterr().out.strip()

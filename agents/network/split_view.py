@@ -54,14 +54,16 @@ class SplitView:
         self.instance = in_standard_units(instance)
         first_stars = _first_stars if architecture.sees_cycles else _first_stars_of_version_1
         self._stars = copy_stars(first_stars(instance))
-        self.bound = math.nan
+        self.bound, self._is_up_to_date = math.nan, False
 
     def look(self, mask: Ints, left: Ints) -> SplitFeatures:
         """Bring the split up to date with this state, and return what the network is shown of it."""
         stars = self._stars
-        restrict(stars, mask, left)
+        if not self._is_up_to_date:
+            restrict(stars, mask, left)
+            self.bound = _optimize(stars)
+        self._is_up_to_date = False
         live, scale = live_edges(stars), step_scale(stars)
-        self.bound = _optimize(stars, scale)
         values, shown = np.empty((len(live), 2, FEATURES_PER_END), np.float32), np.ones(len(live), np.bool_)
         seen = star_statistics(stars, _scaled(SAMPLES, len(live)), LAST_STEP * scale)
         _tabulate(live, stars.weight, self.instance.prob, stars.share, seen.chance, seen.regret, seen.missed, values)
@@ -70,17 +72,20 @@ class SplitView:
         _choose_shown(stars, self.instance.edges, live, seen.chance, seen.regret, shown)
         return SplitFeatures(live[shown], values[shown])
 
-    def cost_of(self, mask: Ints, left: Ints, edge: int) -> float:
-        """What probing an edge costs the bound, as `baselines.bounds.star.probe_cost` defines it."""
-        return probe_cost(self.instance, self._stars, self.bound, mask, left, edge, _optimize).cost
+    def follow(self, mask: Ints, left: Ints, edge: int, exists: bool) -> float:
+        """Return what a probe costs the bound, in expectation. That also does the next `look`'s work on its outcome."""
+        cost, failed, matched = probe_cost(self.instance, self._stars, self.bound, mask, left, edge, _optimize)
+        self._stars, self.bound = matched if exists else failed
+        self._is_up_to_date = True
+        return cost
 
 
 def _scaled(count: int, num_edges: int) -> int:
     return math.ceil(count * min(1, FULL_EFFORT_EDGES / max(num_edges, 1)))
 
 
-def _optimize(stars: Stars, scale: float = 0.0) -> float:
-    scale = scale or step_scale(stars)
+def _optimize(stars: Stars) -> float:
+    scale = step_scale(stars)
     return descend(stars, _scaled(ITERATIONS, stars.live_count.item()), FIRST_STEP * scale, LAST_STEP * scale)
 
 

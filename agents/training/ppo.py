@@ -1,80 +1,134 @@
-"""Reinforcement learning with PPO: sb3-contrib's masked form for single probes, and Stable-Baselines3's for rounds."""
+"""Reinforcement learning with PPO. The next rollout is played while the network learns from the last one.
+
+So a rollout's weights are one update old. They are saved with the run, and each rollout has its own seed. The result is
+then the same with or without a second process, and after resuming.
+"""
 
 import math
+from collections import deque
+from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
 import numpy as np
-from sb3_contrib import MaskablePPO
-from stable_baselines3 import PPO
-from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import configure
-from stable_baselines3.common.vec_env import DummyVecEnv
+import torch
+from torch.utils.tensorboard import SummaryWriter
 
-from agents.training.round_env import WholeRounds
-from agents.training.round_policy import WholeRoundsPolicy
+from agents.network.checkpoint import Checkpoint
+from agents.training import rollouts
+from agents.training.actor import Submit, Task
+from agents.training.curriculum import Curriculum, shares_of_agent
+from agents.training.ppo_update import update
 from agents.training.run import Run
-from agents.training.sb3_policy import GraphPolicy
-from agents.training.split_env import WithSplit
-from agents.training.vec_env import StochMatchVecEnv
-from stochmatch_env.rounds_env import StochMatchRoundsEnv
 
-ROLLOUT = 32  # steps of each environment between two updates
-MINIBATCHES = 8
-MAX_ENVS = 64
-OBSERVED_EDGES = 30_000  # over all environments; fewer of them run on large graphs
+LEAST_ROLLOUT, MOST_ROLLOUT = 32, 2048  # steps between two updates
+ROLLOUT_EDGES = 960_000  # over all its states, so a rollout on large graphs is shorter
+VALIDATION_PARTS = 24
 
 
-def reinforce(run: Run) -> None:
-    """Run the iterations that are left, with PPO."""
-    settings = run.settings
-    edges, vertices = run.curriculum.padded_size
-    steps_per_iteration = math.ceil(settings.steps / settings.iterations)
-    num_envs = int(np.clip(min(OBSERVED_EDGES // edges, steps_per_iteration // ROLLOUT), 1, MAX_ENVS))
-    options: dict[str, Any] = {
-        "learning_rate": lambda _: settings.learning_rate * (1 - run.iteration / settings.iterations),
-        "n_steps": ROLLOUT,
-        "batch_size": num_envs * ROLLOUT // MINIBATCHES,
-        "n_epochs": 2,
-        "gamma": 1.0,
-        "gae_lambda": 0.6,
-        "policy_kwargs": {"network": run.network},
-        "device": run.network.device,
-    }
-    source: dict[str, Any] = {"generator": run.curriculum, "max_edges": edges, "max_vertices": vertices}
-    model: PPO | MaskablePPO
-    if run.curriculum.in_rounds:
-        envs = DummyVecEnv([lambda: WholeRounds(StochMatchRoundsEnv(**source), run.network.architecture)] * num_envs)
-        model = PPO(WholeRoundsPolicy, envs, vf_coef=0.5, **options)
-    else:
-        with_split = WithSplit(StochMatchVecEnv(num_envs, **source), run.network.architecture)
-        model = MaskablePPO(GraphPolicy, with_split, vf_coef=5.0, **options)
-    run.adopt(model.policy.optimizer)
-    model.set_logger(configure(str(run.out / "tensorboard" / "ppo"), ["tensorboard"]))
+def reinforce(run: Run, submit: Submit | None) -> None:
+    """Run the iterations that are left. `submit` hands a task to the second process, if there is one."""
+    settings, steps_per_iteration = run.settings, math.ceil(run.settings.steps / run.settings.iterations)
+    most_steps = min(ROLLOUT_EDGES // run.curriculum.padded_size.edges, steps_per_iteration, MOST_ROLLOUT)
+    length = max(most_steps // LEAST_ROLLOUT, 1) * LEAST_ROLLOUT
+    per_iteration = math.ceil(steps_per_iteration / length)
+    numbers = range(max(run.iteration, 0) * per_iteration, settings.iterations * per_iteration)
+    if not numbers:
+        return
 
-    # Only acting calls the policy as a whole, and a step of the environments follows it.
-    model.policy.register_forward_hook(lambda *_: run.stopwatch.switch("environment"))
-    for iteration in range(run.iteration, settings.iterations):
-        # Each iteration starts from its own seed and fresh episodes, so a resumed run equals an unbroken one.
-        model.set_random_seed(int(np.random.default_rng([settings.seed, iteration]).integers(2**31)))
-        model.set_env(model.env, force_reset=True)  # type: ignore[arg-type]
-        model.num_timesteps = iteration * steps_per_iteration
-        model.learn(steps_per_iteration, _Reporter(run, steps_per_iteration), reset_num_timesteps=False)
-        run.finish_iteration(model.num_timesteps - iteration * steps_per_iteration)
-    model.logger.close()
+    def start_rollout(agent: Checkpoint, number: int) -> _Job:
+        job = _Job(partial(rollouts.play, agent, seed=(settings.seed, number), count=length), run)
+        job.hand_over(submit)
+        return job
+
+    rollout, validation = start_rollout(run.earlier_agent(), numbers[0]), None
+    if run.iteration < 0:
+        baselines = _Job(Curriculum.validate_baselines, run)
+        baselines.hand_over(submit)
+        validation = _Validation(run, run.snapshot(), baselines)
+    optimizer = run.adopt(torch.optim.Adam(run.network.parameters(), eps=1e-5))
+    with SummaryWriter(run.out / "tensorboard" / "ppo") as writer:
+        for number in numbers:
+            while validation and not rollout.is_done() and validation.do_a_part():
+                pass  # rather than wait
+            if validation and validation.is_done():
+                validation.finish()
+                validation = None
+            run.stopwatch.switch("waiting for rollouts" if submit else "playing")
+            was_idle, stretches, before = rollout.is_done(), rollout.result(), run.agent()
+            if number + 1 in numbers:
+                rollout = start_rollout(before, number + 1)
+            iteration, done = divmod(number, per_iteration)
+            ends_iteration = done + 1 == per_iteration
+            if validation and (was_idle or ends_iteration):
+                validation.hand_over(submit, 0.5 if ends_iteration else 0.25)
+
+            run.stopwatch.switch("updating")
+            optimizer.param_groups[0]["lr"] = settings.learning_rate * (1 - iteration / settings.iterations)
+            losses = update(run.network, optimizer, stretches, np.random.default_rng([settings.seed, number, 1]))
+            for name, loss in losses.items():
+                writer.add_scalar(f"train/{name}", loss, (number + 1) * length)
+            run.stopwatch.steps += length
+            if ends_iteration:
+                if validation:
+                    validation.finish()
+                validation = _Validation(run, run.snapshot(earlier=before))
+            run.show_total("PPO", (number + 1) / numbers.stop)
+    if validation:
+        validation.hand_over(submit, 0.5)
+        validation.finish()
 
 
-class _Reporter(BaseCallback):
-    def __init__(self, run: Run, steps_per_iteration: int) -> None:
-        super().__init__()
-        self._run, self._steps_per_iteration = run, steps_per_iteration
+class _Job:
+    """A task that this process does when its result is needed, unless it has been handed over."""
 
-    def _on_rollout_start(self) -> None:
-        self._run.stopwatch.switch("acting")
+    def __init__(self, task: Task, run: Run) -> None:
+        self._task, self._curriculum = task, run.curriculum
+        self._future: Future[Any] | None = None
 
-    def _on_step(self) -> bool:
-        self._run.stopwatch.switch("acting")
-        self._run.show("PPO", min(1, self.num_timesteps / self._steps_per_iteration - self._run.iteration))
+    def hand_over(self, submit: Submit | None) -> None:
+        if submit:
+            self._future = submit(self._task)
+
+    def is_done(self) -> bool:
+        return self._future is not None and self._future.done()
+
+    def result(self) -> Any:
+        if self._future is None:
+            self._future = Future()
+            self._future.set_result(self._task(self._curriculum))
+        return self._future.result()
+
+
+class _Validation:
+    """The validation of one iteration, in parts. Whichever process has time to spare does the next."""
+
+    def __init__(self, run: Run, state: Checkpoint, baselines: _Job | None = None) -> None:
+        self._run, self._state, self._baselines = run, state, baselines
+        parts = (slice(first, None, VALIDATION_PARTS) for first in range(VALIDATION_PARTS))
+        self._jobs = [_Job(partial(shares_of_agent, state, part), run) for part in parts]
+        self._untaken = deque(self._jobs)
+
+    def hand_over(self, submit: Submit | None, share: float) -> None:
+        for _ in range(math.ceil(share * len(self._untaken)) if submit else 0):
+            self._untaken.popleft().hand_over(submit)
+
+    def do_a_part(self) -> bool:
+        """Do a part here. Returns whether there was one."""
+        if not self._untaken:
+            return False
+        self._run.stopwatch.switch("validating")
+        self._untaken.popleft().result()
         return True
 
-    def _on_rollout_end(self) -> None:
-        self._run.stopwatch.switch("updating")
+    def is_done(self) -> bool:
+        return all(job.is_done() for job in self._jobs)
+
+    def finish(self) -> None:
+        """Do or await what is left, and save the iteration."""
+        while self.do_a_part():
+            pass
+        self._run.stopwatch.switch("validating")
+        if self._baselines:
+            self._run.record["baselines"] = self._baselines.result()
+        self._run.save_iteration(self._state, [share for job in self._jobs for share in job.result()])

@@ -7,7 +7,10 @@ tensorboard/, learning-curve.png
 
 import dataclasses
 import json
-from collections.abc import Callable
+import math
+import statistics
+import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +25,14 @@ from agents.training.curve import draw_curve
 from agents.training.network import GraphNetwork
 from agents.training.settings import Settings
 from agents.training.stopwatch import Stopwatch
-from baselines.policies import suited_policies
-from stochmatch_env import StochMatchError, make_policy
+from stochmatch_env import StochMatchError
 from stochmatch_env.array_types import Floats
 from stochmatch_env.runtime.memory import keep_freed_memory
 from stochmatch_env.utils.arguments import require
 
-BASELINES = ("planner", "matching", "greedy-expected", "greedy-weight", "attenuated")
 DEFAULTS_SINCE_RELEASE = {"keeps_last": False, "width": 32}
+EARLIER = "earlier."  # in `last`, this prefix marks the weights that play the next rollout of PPO
+SECONDS_PER_CURVE = 10  # drawing it takes as long as a small update
 MOMENTS = ("step", "exp_avg", "exp_avg_sq")
 
 
@@ -65,33 +68,41 @@ class Run:
         self._partner = earlier.network(not in_rounds) if earlier else None
         self.network = self._build_network(earlier.network(in_rounds) if earlier else None)
         self.network.to(_checked_device(self.device))
+        self._curve_drawn_at = -math.inf
         self._optimizer: torch.optim.Optimizer | None = None
         if self._saved:
             self.record = self._saved.training
-            self._publish()
+            self._publish(self.agent())
         else:
-            self._validate_baselines()
-            self.record["validation"] = []
-            self.finish_iteration(0)  # scores and saves the agent as it starts
+            self.record |= {"baselines": {}, "validation": []}
         self.stopwatch.switch("starting")
 
     @property
     def iteration(self) -> int:
-        """The number of the current iteration, from 0. That is also how many are finished."""
+        """How many iterations are saved, which is the number of the next from 0. It is -1 before the first score."""
         return len(self.record["validation"]) - 1
 
     def agent(self) -> Checkpoint:
+        if not all(parameter.isfinite().all() for parameter in self.network.parameters()):
+            raise CheckpointError(f"training diverged; {self.out} keeps the best agent so far. Lower the learning rate")
         return Checkpoint(self.network.architecture, self.network.export(), self.record, self._partner)
 
     def scratch(self, name: str) -> Path:
         return self.out / "last" / name
 
-    def show(self, what: str, done_of_iteration: float) -> None:
-        best = max(self.record["validation"])
-        self.report(
-            f"{what}; best {best:.2%} of the star bound",
-            (self.iteration + done_of_iteration) / self.settings.iterations,
+    def earlier_agent(self) -> Checkpoint:
+        """The weights that `snapshot` was given as `earlier`, or else the current ones."""
+        agent, saved = self.agent(), self._saved.tensors if self._saved else {}
+        return dataclasses.replace(
+            agent, tensors={name: saved.get(EARLIER + name, own) for name, own in agent.tensors.items()}
         )
+
+    def show(self, what: str, done_of_iteration: float) -> None:
+        self.show_total(what, (self.iteration + done_of_iteration) / self.settings.iterations)
+
+    def show_total(self, what: str, done: float) -> None:
+        scores = self.record["validation"]
+        self.report(f"{what}; best {max(scores):.2%} of the star bound" if scores else what, done)
 
     def adopt(self, optimizer: torch.optim.Optimizer) -> torch.optim.Optimizer:
         """Save this optimiser with each iteration, and give it the state that was saved last."""
@@ -109,12 +120,20 @@ class Run:
         """Validate the agent, and save all that is needed to resume. It has just learned from `steps` states."""
         self.stopwatch.switch("validating")
         self.stopwatch.steps += steps
+        state = self.snapshot()
+        self.save_iteration(state, self.curriculum.validate(Learned(state)))
+
+    def snapshot(self, earlier: Checkpoint | None = None) -> Checkpoint:
+        """Copy all that is needed to resume: the agent, the optimiser's state, and any `earlier` weights."""
         agent = self.agent()
-        if not all(parameter.isfinite().all() for parameter in self.network.parameters()):
-            raise CheckpointError(f"training diverged; {self.out} keeps the best agent so far. Lower the learning rate")
-        self.record["validation"].append(self.curriculum.validate(Learned(agent)))
-        save_checkpoint(dataclasses.replace(agent, tensors=agent.tensors | self._moments()), self.out / "last")
-        self._publish()
+        kept = {EARLIER + name: tensor for name, tensor in earlier.tensors.items()} if earlier else {}
+        return dataclasses.replace(agent, tensors=agent.tensors | self._moments() | kept)
+
+    def save_iteration(self, state: Checkpoint, shares: Sequence[float]) -> None:
+        """Save a snapshot with its shares on validation. Training may have gone on since it was taken."""
+        self.record["validation"].append(statistics.fmean(shares))
+        save_checkpoint(state, self.out / "last")
+        self._publish(dataclasses.replace(state, tensors={name: state.tensors[name] for name in self.network.tensors}))
 
     def _load_same_run(self) -> Checkpoint | None:
         """The latest state of this run, or None if it has not begun. A folder that holds another run is refused."""
@@ -140,31 +159,27 @@ class Run:
             return GraphNetwork(Architecture(self.settings.width, plays_rounds=True, sees_queues=True))
         return GraphNetwork(Architecture(self.settings.width, sees_split=True, sees_cycles=True))
 
-    def _validate_baselines(self) -> None:
-        self.report("validating the baselines", 0)
-        self.stopwatch.switch("validating")
-        names = suited_policies(BASELINES, self.curriculum.in_rounds)
-        self.record["baselines"] = {name: self.curriculum.validate(make_policy(name)) for name in names}
-
     def _moments(self) -> dict[str, Floats]:
         """The optimiser's state, under the names that `adopt` looks for."""
         if self._optimizer is None:
             return {}
         return {
-            f"{moment}.{name}": tensor.cpu().numpy()
+            f"{moment}.{name}": tensor.cpu().numpy().copy()
             for name, parameter in self.network.tensors.items()
             for moment, tensor in self._optimizer.state.get(parameter, {}).items()
         }
 
-    def _publish(self) -> None:
+    def _publish(self, agent: Checkpoint) -> None:
         """Write the best agent, the log and the curve. Resuming repeats this, in case a kill came just before."""
         scores = self.record["validation"]
         steps_per_iteration = self.settings.steps / self.settings.iterations
         if scores[-1] == max(scores) or self.settings.keeps_last:
-            save_checkpoint(self.agent(), self.out)
+            save_checkpoint(agent, self.out)
         with SummaryWriter(self.out / "tensorboard" / "validation") as writer:
             writer.add_scalar("validation/share_of_star_bound", scores[-1], round(self.iteration * steps_per_iteration))
-        draw_curve(scores, steps_per_iteration, self.record["baselines"], self.out / "learning-curve.png")
+        if self.iteration == self.settings.iterations or time.monotonic() > self._curve_drawn_at + SECONDS_PER_CURVE:
+            draw_curve(scores, steps_per_iteration, self.record["baselines"], self.out / "learning-curve.png")
+            self._curve_drawn_at = time.monotonic()
 
 
 def _checked_device(name: str) -> torch.device:

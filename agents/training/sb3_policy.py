@@ -63,7 +63,10 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         _require_fitting_spaces(observation_space, action_space)
         self.architecture = network.architecture if network else architecture or Architecture()
         in_rounds = "offered" in observation_space.spaces
-        if in_rounds and not (network or self.architecture.sees_split):
+        require(
+            not self.architecture.sees_split, "this network needs the star split, which only stochmatch train gives"
+        )
+        if in_rounds and not network:
             self.architecture = dataclasses.replace(self.architecture, plays_rounds=True, offers_in_turn=True)
         fits = self.architecture.offers_in_turn if in_rounds else not self.architecture.plays_rounds
         require(
@@ -113,12 +116,12 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         if not mode:  # a rollout or a prediction begins
             self._graphs, self._kept_bytes = {}, 0
 
-    def _graph_of(self, edges: Ints, weight: Floats, prob: Floats, left: Ints, split_features: Floats | None) -> Graph:
+    def _graph_of(self, edges: Ints, weight: Floats, prob: Floats, left: Ints) -> Graph:
         """Build a state's graph. Each epoch meets the rollout's states again, so it is kept for that rollout."""
-        key = b"".join(array.tobytes() for array in (edges, weight, prob, left, split_features) if array is not None)
+        key = b"".join(array.tobytes() for array in (edges, weight, prob, left))
         graph = self._graphs.get(key)
         if graph is None:
-            graph = probe_graph(edges, weight, prob, left, split_features, self.network.architecture.sees_cycles)
+            graph = probe_graph(edges, weight, prob, left)
             if self._kept_bytes < MAX_KEPT_BYTES:
                 self._graphs[key] = graph
                 self._kept_bytes += len(key) + graph.inputs.nbytes
@@ -130,22 +133,15 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         edges = np.column_stack([seen["edge_u"][state, action], seen["edge_v"][state, action]]).astype(np.int32)
         weight, prob = (seen[key][state, action].astype(np.float64) for key in ("weight", "prob"))
         left = seen["patience"].astype(np.int32)
-        split_features = None
-        if self.network.architecture.sees_split:
-            split_features = seen["split_features"].reshape(*shown.shape, 2, -1)[state, action]
         cuts = np.searchsorted(state, np.arange(len(shown) + 1)).tolist()
         graphs = []
         for row in range(len(shown)):
             own = slice(cuts[row], cuts[row + 1])
-            own_split = None if split_features is None else split_features[own]
-            graphs.append(self._graph_of(edges[own], weight[own], prob[own], left[row], own_split))
+            graphs.append(self._graph_of(edges[own], weight[own], prob[own], left[row]))
         return graphs
 
     def _judge(self, obs: dict[str, Tensor], action_masks: Any) -> tuple[MaskableDistribution, Tensor]:
         """The distribution of the action in each observation, and its value."""
-        sees_split = self.network.architecture.sees_split
-        if sees_split and "split_features" not in obs:
-            raise StochMatchError("this network needs the star split: wrap a StochMatchVecEnv in WithSplit")
         seen = {key: tensor.cpu().numpy() for key, tensor in obs.items()}
         _check_observations(seen)
         logits, values = self._rate_offers(seen) if self.architecture.offers_in_turn else self._rate_probes(seen)
@@ -156,8 +152,6 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
 
     def _rate_probes(self, seen: Observation) -> tuple[Tensor, Tensor]:
         shown = seen["action_mask"][:, :-1]
-        if self.architecture.sees_split:
-            shown = seen["shown"] * shown
         scores, values = self.network(GraphBatch.of(self._graphs_of(seen, shown)))
         logits = scores.new_full(seen["action_mask"].shape, NEVER)
         state, action = np.nonzero(shown)

@@ -7,10 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from agents.network.checkpoint import INDEX, Checkpoint, load_checkpoint, save_checkpoint
+from agents.training.actor import actor
 from agents.training.curriculum import Curriculum
-from agents.training.imitation.learner import imitate
-from agents.training.ppo import reinforce
-from agents.training.run import Run
 from agents.training.settings import RECIPE, Settings
 from agents.training.stopwatch import Stopwatch
 from stochmatch_env import Instance, StochMatchError
@@ -38,8 +36,9 @@ def train(
         start: An agent to go on training. Its network for the other kind of play is kept unchanged. By default the
             network starts from scratch.
         device: A device of torch, such as "cpu", "cuda" or "mps". "auto" takes "cuda" if there is one.
-        workers: How many processes gather examples; PPO gathers none. The result does not depend on it.
-        scheduler: The address of a Dask cluster that gathers them instead.
+        workers: How many processes to use. Imitation and policy iteration gather their examples on one for each core
+            by default. PPO uses one by default, and is nearly twice as fast with two. The result does not depend on it.
+        scheduler: The address of a Dask cluster that gathers the examples instead.
         show: Is called with a few words on what is happening, and the share of the run that is done.
         stopwatch: Collects how long each part of training takes.
 
@@ -51,11 +50,19 @@ def train(
     """
     settings = settings or Settings()
     stopwatch = stopwatch or Stopwatch()
-    run = Run(Path(out), settings, Curriculum(settings, instances), start, device, workers, scheduler, show, stopwatch)
-    if settings.method == "ppo":
-        reinforce(run)
-    else:
-        imitate(run)
+    curriculum = Curriculum(settings, instances)
+    with actor(curriculum, workers if settings.method == "ppo" else 1) as submit:
+        curriculum.prepare_validation()
+        # These import torch. That takes seconds, in which the second process starts.
+        from agents.training.imitation.learner import imitate
+        from agents.training.ppo import reinforce
+        from agents.training.run import Run
+
+        run = Run(Path(out), settings, curriculum, start, device, workers, scheduler, show, stopwatch)
+        if settings.method == "ppo":
+            reinforce(run, submit)
+        else:
+            imitate(run)
     return load_checkpoint(out)
 
 

@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 from agents import load_checkpoint
 from agents.learned import PRETRAINED
-from agents.training import require_extra
+from agents.training import require_extra, trainer
 from agents.training.settings import Settings
 from agents.training.stopwatch import Stopwatch
 from stochmatch_cli.console import progress_bar, tell, tell_unused
@@ -16,6 +16,7 @@ from stochmatch_cli.read_options import load_and_tell, with_read_options
 from stochmatch_env import StochMatchError
 from stochmatch_env.files import ReadOptions
 from stochmatch_env.files.options import flag
+from stochmatch_env.runtime.threads import core_count
 
 
 @with_read_options
@@ -62,7 +63,8 @@ def train(
         str, Option(metavar="NAME", help="Where the network is trained: cpu, cuda, mps or auto.")
     ] = "cpu",
     workers: Annotated[
-        int | None, Option(min=1, metavar="N", help="How many processes gather examples to imitate.")
+        int | None,
+        Option(min=1, metavar="N", help="How many processes to use; PPO uses up to 2. By default, one for each core."),
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Gather the examples on this Dask cluster.")
@@ -76,9 +78,8 @@ def train(
         for name in read.given:
             tell_unused(flag(name), "it applies to files; a scenario takes parameters, as in kidney:patience=3")
     if method == "ppo" and not recipe:
-        for name, value in (("--workers", workers), ("--scheduler", scheduler)):
-            if value:
-                tell_unused(name, "PPO gathers no examples")
+        if scheduler:
+            tell_unused("--scheduler", "PPO gathers no examples")
     elif workers and scheduler:
         tell_unused("--workers", "the Dask cluster has its own")
     require_extra("training")
@@ -87,11 +88,9 @@ def train(
     if start:
         origin = load_checkpoint(PRETRAINED if str(start) == "learned" else start)
     stopwatch = Stopwatch()
-    from agents.training import trainer  # only now, since it imports torch
-
     try:
         with progress_bar() as show:
-            options: dict[str, Any] = {"device": device, "workers": workers, "scheduler": scheduler}
+            options: dict[str, Any] = {"device": device, "workers": workers or core_count(), "scheduler": scheduler}
             options |= {"show": show, "stopwatch": stopwatch}
             if recipe:
                 best = trainer.follow_recipe(out, **options)

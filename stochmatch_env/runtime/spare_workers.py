@@ -26,8 +26,13 @@ class SpareWorkers(NamedTuple):
 
     def remote(self, function: Callable[[Task], Result]) -> Callable[[Task], Result]:
         """Runs `function`, as it is now, on a worker. The worker keeps it from call to call, with what it caches."""
+        submit = self.submitter(function)
+        return lambda task: submit(task).result()
+
+    def submitter(self, function: Callable[[Task], Result]) -> Callable[[Task], Future[Result]]:
+        """As `remote`, but a call returns at once."""
         pickled = pickle.dumps(function, protocol=5)  # read-only arrays stay so, and no kernel compiles again
-        return lambda task: self.pool.submit(_call, pickled, task).result()
+        return lambda task: self.pool.submit(_call, pickled, task)
 
 
 def _call(pickled: bytes, task: Any) -> Any:

@@ -13,6 +13,7 @@ from agents import Learned, load_checkpoint
 from agents.learned import PRETRAINED
 from agents.network.features import GraphBatch
 from agents.network.inference import Scorer
+from agents.network.offers_in_turn import offer_graph
 from agents.network.round_view import RoundState, view_round
 from agents.training.network import GraphNetwork
 from baselines import solve_exact
@@ -22,6 +23,7 @@ from baselines.bounds.exact import solve as exact
 from baselines.estimation.control_variate import corrected_payoffs
 from stochmatch_env import Instance, NotApplicableError, StochMatchEnv, evaluate, exact_value, make_policy
 from stochmatch_env.episode import Episode
+from stochmatch_env.rounds_episode import RoundsEpisode
 from stochmatch_env.simulation.evaluation import simulate
 from stochmatch_env.simulation.random_streams import active_edges
 from stochmatch_env.utils.statistics import standard_error
@@ -107,6 +109,17 @@ def test_version_3_checkpoints_keep_their_meaning():
     for_rounds = load_checkpoint(SAMPLES / "checkpoint-v3")
     graph = view_round(RoundState.of(instance.replace(capacity={2: 2}, deadline=9)), sees_queues=True).graph
     assert Scorer(for_rounds)(graph) == pytest.approx(for_rounds.training["scores"], abs=1e-4)
+
+
+def test_version_4_checkpoints_keep_their_meaning():
+    instance = Instance([(0, 1), (1, 2), (0, 2), (2, 3)], [3, 2, 1, 2], [0.5, 0.9, 0.2, 0.4], [1, 2, 2, math.inf])
+    in_turn, episode = (
+        load_checkpoint(SAMPLES / "checkpoint-v4"),
+        RoundsEpisode(instance.replace(capacity={2: 2}, deadline=3)),
+    )
+    episode.offer(3)
+    _, graph = offer_graph(episode.observe())
+    assert Scorer(in_turn)(graph) == pytest.approx(in_turn.training["scores"], abs=1e-4)
 
 
 def test_in_rounds_it_is_close_to_the_optimum_without_any_solver(monkeypatch):

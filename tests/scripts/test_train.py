@@ -23,7 +23,7 @@ def train(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(trainer, "train", quickly)
     monkeypatch.chdir(tmp_path)
     save_table(generated(SMALL), "mine.csv")
-    return lambda *flags: cli("train", "--out", "run", "--steps", 64, "--rounds", 1, *flags)
+    return lambda *flags: cli("train", "--out", "run", "--steps", 64, "--rounds", 1, "--workers", 1, *flags)
 
 
 @pytest.mark.parametrize("method", [["ppo"], ["imitation", "--workers", 1]], ids=lambda flags: flags[0])
@@ -72,7 +72,7 @@ def test_a_run_in_rounds_plays_and_advises(train, cli, method, flags):
     assert json.loads(cli("advise", *problem).out)["open"]
 
 
-@pytest.mark.parametrize(("flag", "value"), [("--patience", 2), ("--workers", 2), ("--scheduler", "tcp://127.0.0.1:1")])
+@pytest.mark.parametrize(("flag", "value"), [("--patience", 2), ("--scheduler", "tcp://127.0.0.1:1")])
 def test_a_flag_that_changes_nothing_gets_a_warning(train, flag, value):
     result = train("--scenario", SMALL, flag, value)
     assert (result.code, f"warning: {flag} is not used" in result.err) == (0, True)

@@ -32,6 +32,11 @@ GATHERING = 0.5  # the share of an iteration that the progress bar gives to gath
 def imitate(run: Run) -> None:
     """Run the iterations that are left. Each gathers new examples, and then learns from all so far."""
     iterations = run.settings.iterations
+    if run.iteration < 0:
+        run.show_total("validating the baselines", 0)
+        run.stopwatch.switch("validating")
+        run.record["baselines"] = run.curriculum.validate_baselines()
+        run.finish_iteration(0)  # scores and saves the agent as it starts
     optimizer = run.adopt(Muon(run.network.tensors))
     examples: list[Example] = []
     if run.iteration < iterations:  # a finished run has deleted its examples

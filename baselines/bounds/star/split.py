@@ -80,7 +80,8 @@ def starting_stars(instance: Instance, split: Floats) -> Stars:
 
 
 def copy_stars(stars: Stars) -> Stars:
-    return Stars._make([part.copy() if isinstance(part, np.ndarray) else part for part in stars])
+    *arrays, slope_memory, slope_floor = stars
+    return Stars._make([*map(np.ndarray.copy, arrays), slope_memory, slope_floor])
 
 
 def live_edges(stars: Stars) -> Ints:

@@ -39,7 +39,7 @@ def test_saving_again_replaces_the_weights(folder):
         (lambda folder: weights(folder).unlink(), "cannot read"),
         (lambda folder: (folder / "checkpoint.json").write_text("{"), "damaged"),
         (lambda folder: (folder / "checkpoint.json").write_text("[]"), "not a StochMatch checkpoint"),
-        (lambda folder: edit_index(folder, version=4), "version is 4"),
+        (lambda folder: edit_index(folder, version=5), "version is 5"),
         (lambda folder: edit_index(folder, architecture={"width": 5}), "does not fit"),
         (lambda folder: edit_index(folder, weights="../other"), "not the name"),
         (shutil.rmtree, "cannot read"),
@@ -61,7 +61,7 @@ def test_both_networks_survive_a_save(tmp_path):
         assert all(np.array_equal(after.tensors[name], tensor) for name, tensor in before.tensors.items())
 
 
-@pytest.mark.parametrize("sample", ["checkpoint-v1", "checkpoint-v2", "checkpoint-v3"])
+@pytest.mark.parametrize("sample", ["checkpoint-v1", "checkpoint-v2", "checkpoint-v3", "checkpoint-v4"])
 def test_a_checkpoint_is_saved_in_the_version_that_it_had(tmp_path, sample):
     folder = shutil.copytree(SAMPLES / sample, tmp_path / "agent")
     before = json.loads((folder / "checkpoint.json").read_text())

@@ -11,6 +11,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
+from agents import CheckpointError
 from agents.training.sb3_policy import GraphPolicy
 from agents.training.vec_env import StochMatchVecEnv
 from stochmatch_env import (
@@ -22,6 +23,7 @@ from stochmatch_env import (
     evaluate,
     make_policy,
 )
+from stochmatch_env.simulation.random_streams import active_edges
 from tests.support import generated, play_in
 
 SHORT = {"n_steps": 32, "batch_size": 16, "n_epochs": 2, "seed": 0}
@@ -204,3 +206,57 @@ def test_the_graph_policy_names_a_bad_observation(key, value, message):
     obs, _ = env.reset(seed=0)
     with pytest.raises(StochMatchError, match=message):
         MaskablePPO(GraphPolicy, env).predict(obs | {key: np.full(obs[key].shape, value)})
+
+
+def returns_in_its_environment(model, env, instance, episodes):
+    """What the model earns where it was trained, with the existing edges that `evaluate` draws."""
+    returns = np.zeros(episodes)
+    for number in range(episodes):
+        options = {"instance": instance, "active": active_edges(instance, 0, number)}
+        (obs, _), ended = env.reset(options=options), False
+        while not ended:
+            action, _ = model.predict(obs, action_masks=env.unwrapped.action_masks(), deterministic=True)
+            obs, reward, ended, _, _ = env.step(action)
+            returns[number] += reward
+    return returns
+
+
+@pytest.mark.parametrize("rounds", ["", ",deadline=3,capacity=2"])
+@pytest.mark.parametrize(
+    ("policy", "wrapper"),
+    [
+        ("MultiInputPolicy", gym.Wrapper),
+        ("MlpPolicy", gym.wrappers.FlattenObservation),
+        ("MultiInputPolicy", MaskedObservation),
+        (GraphPolicy, gym.Wrapper),
+    ],
+)
+def test_a_saved_model_is_scored_as_it_plays_in_its_environment(tmp_path, policy, wrapper, rounds):
+    name = "StochMatchRounds-v0" if rounds else "StochMatch-v0"
+    env = wrapper(gym.make(name, generator=f"random:vertices=9,edges=14{rounds}"))
+    model = MaskablePPO(policy, env, n_steps=32, batch_size=32, n_epochs=1, seed=0).learn(32)
+    model.save(tmp_path / "model.zip")
+    instance = generated(f"random:vertices=7,edges=12{rounds}")
+    scored = evaluate(make_policy("sb3", model=tmp_path / "model.zip"), instance, 8).returns
+    assert scored.any()
+    assert scored == pytest.approx(returns_in_its_environment(model, env, instance, 8))
+
+
+def test_a_model_for_rounds_plays_single_probes_and_not_the_other_way_round():
+    for_rounds, for_probes = (
+        make_policy("sb3", model=MaskablePPO("MultiInputPolicy", StochMatchVecEnv(2, in_rounds=in_rounds), seed=0))
+        for in_rounds in (True, None)
+    )
+    assert evaluate(for_rounds, generated("random"), 3).mean > 0
+    with pytest.raises(NotApplicableError, match="train one on StochMatchRounds-v0"):
+        evaluate(for_probes, generated("random:deadline=2"), 3)
+
+
+def test_a_flat_model_is_refused_without_its_statistics(tmp_path):
+    envs = VecNormalize(DummyVecEnv([lambda: gym.wrappers.FlattenObservation(gym.make("StochMatch-v0"))]))
+    MaskablePPO("MlpPolicy", envs, n_steps=16, batch_size=16, n_epochs=1, seed=0).learn(16).save(tmp_path / "model.zip")
+    with pytest.raises(CheckpointError, match="VecNormalize"):
+        make_policy("sb3", model=tmp_path / "model.zip")
+    assert (
+        evaluate(make_policy("sb3", model=tmp_path / "model.zip", vec_normalize=envs), generated("random"), 3).mean > 0
+    )

@@ -6,20 +6,19 @@ import pytest
 
 from agents import load_checkpoint
 from agents.learned import shipped_checkpoint
+from agents.network.inference import Scorer
 from agents.network.round_view import RoundState, view_round
 from agents.training import trainer
 from agents.training.curriculum import Curriculum
 from agents.training.imitation import round_teacher
 from agents.training.imitation.examples import CHOICES, Example, load_examples, save_examples
 from agents.training.imitation.teacher import PLANNER_REGRET, gather
-from agents.training.round_env import WholeRounds
+from agents.training.rollouts import play, play_probes, play_rounds
 from agents.training.settings import RECIPE, Settings
-from agents.training.split_env import WithSplit
-from agents.training.vec_env import StochMatchVecEnv
 from baselines import solve_exact
 from baselines.advice.position import Position
 from stochmatch_env import StochMatchError, evaluate, exact_value, make_policy, save_instance
-from stochmatch_env.rounds_env import StochMatchRoundsEnv
+from stochmatch_env.episode import Episode
 from stochmatch_env.utils.statistics import standard_error
 from tests.reference import outcomes
 from tests.support import SIGMAS, generated
@@ -124,14 +123,11 @@ def test_rollouts_on_single_probes_come_near_the_exact_regrets():
 
 
 def test_rewards_of_whole_rounds_add_up_to_the_return_less_the_first_plan():
-    instance, totals = generated("uniform:vertices=8,edges=14,deadline=3"), np.zeros(600)
-    env = WholeRounds(StochMatchRoundsEnv(instance), shipped_checkpoint().partner.architecture)
-    for seed in range(len(totals)):
-        env.reset(seed=seed)
-        ended = False
-        while not ended:
-            _, reward, ended, _, _ = env.step(np.zeros(14))  # with no scores, the offers are those of `matching`
-            totals[seed] += reward
+    instance, rng = generated("uniform:vertices=8,edges=14,deadline=3"), np.random.default_rng(0)
+    network = shipped_checkpoint().partner
+    # With no scores, the offers are those of `matching`.
+    silent = Scorer(dataclasses.replace(network, tensors=network.tensors | {"score": 0 * network.tensors["score"]}))
+    totals = np.array([sum(step.reward for step in play_rounds(silent, instance, rng, noise=0)) for _ in range(600)])
     first = view_round(RoundState.of(instance))
     totals = (totals * first.graph.scale + first.value) * instance.weight.max()
     assert totals.mean() == pytest.approx(
@@ -151,17 +147,39 @@ def test_training_one_network_keeps_the_other(cli, tmp_path):
 
 
 def test_shaped_rewards_add_up_to_the_return_less_the_bound():
-    instance, count = generated(SMALL), 400
-    envs, order = WithSplit(StochMatchVecEnv(count, instance)), np.append(np.argsort(-instance.weight), 11)
-    envs.seed(0)
-    obs, playing = envs.reset(), np.ones(count, bool)
-    totals = np.full(count, envs._views[0].bound)
-    while playing.any():
-        obs, reward, ended, _ = envs.step(order[obs["action_mask"][:, order].argmax(axis=1)])
-        totals += reward * playing
-        playing &= ~ended
+    instance, rng, agent = generated(SMALL), np.random.default_rng(0), make_policy("learned")
+    agent.score = lambda graph: 1e9 * graph.inputs[:, 0, 0]  # that input rises with the weight
+    totals = np.array([sum(step.reward for step in play_probes(agent, instance, rng)) for _ in range(400)])
+    agent.reset(instance, rng)
+    agent.perceive(Episode(instance).observe())
     expected = exact_value(make_policy("greedy-weight"), instance) / instance.weight.max()
-    assert totals.mean() == pytest.approx(expected, abs=SIGMAS * standard_error(totals))
+    assert totals.mean() + agent.view.bound == pytest.approx(expected, abs=SIGMAS * standard_error(totals))
+
+
+def test_rollouts_show_what_the_agent_sees_when_it_plays():
+    instance, player, agent = generated("random"), make_policy("learned"), make_policy("learned")
+    episode, active = Episode(instance), np.random.default_rng(0).random(60) < instance.prob
+    agent.reset(instance, None)
+    for step in play_probes(player, instance, np.random.default_rng(0)):
+        shown, graph = agent.perceive(episode.observe())
+        assert np.array_equal(graph.inputs, step.graph.inputs)
+        episode.probe(shown[step.action], active[shown[step.action]])
+    assert not episode.any_free
+
+
+def test_a_rollout_on_a_large_graph_reaches_its_late_states():
+    curriculum = Curriculum(Settings(scenarios=("random:vertices=200,edges=400",)))
+    stretches = play(shipped_checkpoint(), curriculum, (0,), 256)
+    sizes = [stretch.steps[0].graph.num_vertices for stretch in stretches]
+    assert sum(len(stretch.steps) for stretch in stretches) == 256
+    assert min(sizes) < max(sizes) / 2
+
+
+def test_a_second_process_changes_no_weight(tmp_path):
+    runs = [trainer.train(tmp_path / str(workers), tiny("ppo"), workers=workers) for workers in (1, 2)]
+    alone, helped = (load_checkpoint(tmp_path / workers / "last") for workers in "12")
+    assert all(np.array_equal(alone.tensors[name], tensor) for name, tensor in helped.tensors.items())
+    assert runs[0].training == runs[1].training
 
 
 def test_the_command_fine_tunes_on_a_users_file(cli, tmp_path):
