@@ -42,8 +42,9 @@ def action_of(policy: PolicyLike, obs: Observation) -> int:
     seen = as_seen_by(policy, obs)
     if seen is obs:
         return policy.act(obs)
-    for _ in seen["action_mask"]:  # an environment ignores so many actions on its padding, and then ends the episode
-        action = checked_action(policy.act(seen), len(seen["action_mask"]))
+    actions = len(seen["action_mask"])
+    for _ in range(actions):  # an environment ignores so many illegal actions on its padding, and then ends the episode
+        action = checked_action(policy.act(seen), actions)
         if action < stop_action(obs):
             return action
         if action == stop_action(seen):

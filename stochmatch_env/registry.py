@@ -35,10 +35,14 @@ def is_built_in(name: str) -> bool:
     return entry is not None and entry.dist is not None and entry.dist.name == "stochmatch"
 
 
-def _parse_arguments(text: str) -> dict[str, Any]:
-    settings = re.split(r",(?=\s*[\w-]+\s*=)", text)  # any other comma is part of a value
+def split_arguments(name: str) -> tuple[str, dict[str, Any]]:
+    """A policy's own name, and the arguments that are written after it."""
+    found = WITH_ARGUMENTS.fullmatch(name)
+    if not found:
+        return name, {}
+    settings = re.split(r",(?=\s*[\w-]+\s*=)", found["arguments"])  # any other comma is part of a value
     pairs = (setting.partition("=") for setting in settings)
-    return {key.strip().replace("-", "_"): _parse_value(value.strip()) for key, _, value in pairs}
+    return found["name"], {key.strip().replace("-", "_"): _parse_value(value.strip()) for key, _, value in pairs}
 
 
 def _parse_value(text: str) -> Any:
@@ -64,8 +68,8 @@ def make_policy(name: str, /, **arguments: Any) -> Policy:
     Raises:
         StochMatchError: If there is no such policy, or it does not take these arguments.
     """
-    if written := WITH_ARGUMENTS.fullmatch(name):
-        name, arguments = written["name"], _parse_arguments(written["arguments"]) | arguments
+    name, written = split_arguments(name)
+    arguments = written | arguments
     if name in _installed():
         entry = _installed()[name]
     elif ":" in name and EntryPoint.pattern.fullmatch(name):

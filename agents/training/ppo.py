@@ -21,15 +21,18 @@ from agents.training.curriculum import Curriculum, shares_of_agent
 from agents.training.ppo_update import update
 from agents.training.run import Run
 
-LEAST_ROLLOUT, MOST_ROLLOUT = 32, 2048  # steps between two updates
+LEAST_ROLLOUT, MOST_PROBES, MOST_ROUNDS = 32, 2048, 512  # steps between two updates
 ROLLOUT_EDGES = 960_000  # over all its states, so a rollout on large graphs is shorter
 VALIDATION_PARTS = 24
+# Of the parts that are left, the second process gets half when they are due, and a quarter when it has been idle.
+EVEN_SHARE, SPARE_SHARE = 0.5, 0.25
 
 
 def reinforce(run: Run, submit: Submit | None) -> None:
     """Run the iterations that are left. `submit` hands a task to the second process, if there is one."""
     settings, steps_per_iteration = run.settings, math.ceil(run.settings.steps / run.settings.iterations)
-    most_steps = min(ROLLOUT_EDGES // run.curriculum.padded_size.edges, steps_per_iteration, MOST_ROLLOUT)
+    longest = MOST_ROUNDS if run.curriculum.in_rounds else MOST_PROBES
+    most_steps = min(ROLLOUT_EDGES // run.curriculum.padded_size.edges, steps_per_iteration, longest)
     length = max(most_steps // LEAST_ROLLOUT, 1) * LEAST_ROLLOUT
     per_iteration = math.ceil(steps_per_iteration / length)
     numbers = range(max(run.iteration, 0) * per_iteration, settings.iterations * per_iteration)
@@ -55,13 +58,14 @@ def reinforce(run: Run, submit: Submit | None) -> None:
                 validation.finish()
                 validation = None
             run.stopwatch.switch("waiting for rollouts" if submit else "playing")
-            was_idle, stretches, before = rollout.is_done(), rollout.result(), run.agent()
+            actor_was_idle = rollout.is_done()
+            stretches, before = rollout.result(), run.agent()
             if number + 1 in numbers:
                 rollout = start_rollout(before, number + 1)
             iteration, done = divmod(number, per_iteration)
             ends_iteration = done + 1 == per_iteration
-            if validation and (was_idle or ends_iteration):
-                validation.hand_over(submit, 0.5 if ends_iteration else 0.25)
+            if validation and (actor_was_idle or ends_iteration):
+                validation.hand_over(submit, EVEN_SHARE if ends_iteration else SPARE_SHARE)
 
             run.stopwatch.switch("updating")
             optimizer.param_groups[0]["lr"] = settings.learning_rate * (1 - iteration / settings.iterations)
@@ -69,13 +73,14 @@ def reinforce(run: Run, submit: Submit | None) -> None:
             for name, loss in losses.items():
                 writer.add_scalar(f"train/{name}", loss, (number + 1) * length)
             run.stopwatch.steps += length
+            if validation and (ends_iteration or run.has_diverged):  # an earlier agent may still be the best
+                validation.finish()
+                validation = None
             if ends_iteration:
-                if validation:
-                    validation.finish()
                 validation = _Validation(run, run.snapshot(earlier=before))
             run.show_total("PPO", (number + 1) / numbers.stop)
     if validation:
-        validation.hand_over(submit, 0.5)
+        validation.hand_over(submit, EVEN_SHARE)
         validation.finish()
 
 
@@ -91,6 +96,7 @@ class _Job:
             self._future = submit(self._task)
 
     def is_done(self) -> bool:
+        """Whether `result` would return at once. Without a second process, only calling it makes that so."""
         return self._future is not None and self._future.done()
 
     def result(self) -> Any:

@@ -14,8 +14,8 @@ from stochmatch_env.array_types import Floats
 
 MINIBATCHES = 8
 CLIP_RANGE, GAE_LAMBDA, MAX_GRADIENT_NORM = 0.2, 0.6, 0.5
-# The epochs and the weight of the critic's loss. A round takes far longer to play than a probe, so it is used twice.
-FOR_PROBES, FOR_ROUNDS = (1, 5.0), (2, 0.5)
+EPOCHS, EPOCHS_IN_ROUNDS = 1, 2  # a round takes far longer to play than a probe, so it is used twice
+CRITIC_WEIGHT, CRITIC_WEIGHT_IN_ROUNDS = 5.0, 0.5
 MAX_LOG_RATIO = 20  # keeps it finite
 NEVER = -1e8  # the logit of padding
 
@@ -33,18 +33,20 @@ def update(
     The rollout was played by weights that are one update old. The ratio is clipped around today's weights all the same,
     since clipping around the old ones would spend half the range on the last update.
     """
+    in_rounds = network.architecture.plays_rounds
     steps = [step for stretch in rollout for step in stretch.steps]
     parts = np.array_split(rng.permutation(len(steps)), MINIBATCHES)
     batches = [_minibatch([steps[index] for index in part], network) for part in parts]
     with torch.no_grad():
-        if network.architecture.plays_rounds:
+        if in_rounds:
             # The noise counts as if around today's scores. Around the old ones, the ratios of so many edges overflow.
             batches = [batch._replace(actions=network(batch.graphs)[0] + batch.actions) for batch in batches]
         first_log_probs, first_values = zip(*(_judge(network, batch) for batch in batches), strict=True)
         values = np.empty(len(steps))
         values[np.concatenate(parts)] = torch.cat(first_values).cpu().numpy()
         advantages = _advantages(network, rollout, values)
-    epochs, critic_weight = FOR_ROUNDS if network.architecture.plays_rounds else FOR_PROBES
+    epochs = EPOCHS_IN_ROUNDS if in_rounds else EPOCHS
+    critic_weight = CRITIC_WEIGHT_IN_ROUNDS if in_rounds else CRITIC_WEIGHT
     losses = []
     for number in np.concatenate([rng.permutation(MINIBATCHES) for _ in range(epochs)]):
         log_prob, value = _judge(network, batches[number])

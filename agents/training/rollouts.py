@@ -87,7 +87,7 @@ def play_probes(
             return
         choice = int((agent.score(graph) + rng.gumbel(size=len(shown))).argmax())  # a draw from their softmax
         edge = shown.item(choice)
-        if view is not agent.view:  # this network does not see the split, and takes the weights as they are
+        if not agent.checkpoint.architecture.sees_split:  # then the view serves only the reward, in units of its own
             view.look(episode.mask, episode.left)
             graph = graph._replace(scale=graph.scale / instance.weight.max())
         yield Step(graph, choice, -view.follow(episode.mask, episode.left, edge, active[edge]))

@@ -1,7 +1,7 @@
 """A training run's folder: the best agent so far, and all that is needed to resume.
 
 checkpoint.json, weights-*.safetensors    the best agent by validation
-last/                                     the latest agent with the optimiser's state
+last/                                     the latest agent, the optimiser's state, and for PPO the weights before
 tensorboard/, learning-curve.png
 """
 
@@ -79,11 +79,15 @@ class Run:
 
     @property
     def iteration(self) -> int:
-        """How many iterations are saved, which is the number of the next from 0. It is -1 before the first score."""
+        """The number of iterations that are saved, or -1 until the untrained agent is."""
         return len(self.record["validation"]) - 1
 
+    @property
+    def has_diverged(self) -> bool:
+        return not all(parameter.isfinite().all() for parameter in self.network.parameters())
+
     def agent(self) -> Checkpoint:
-        if not all(parameter.isfinite().all() for parameter in self.network.parameters()):
+        if self.has_diverged:
             raise CheckpointError(f"training diverged; {self.out} keeps the best agent so far. Lower the learning rate")
         return Checkpoint(self.network.architecture, self.network.export(), self.record, self._partner)
 
@@ -156,7 +160,10 @@ class Run:
             network.restore(origin.tensors)
             return network
         if self.curriculum.in_rounds:
-            return GraphNetwork(Architecture(self.settings.width, plays_rounds=True, sees_queues=True))
+            network = GraphNetwork(Architecture(self.settings.width, plays_rounds=True, sees_queues=True))
+            if self.settings.method == "ppo":  # larger scores than its noise would leave nothing to explore
+                network.tensors["score"].data *= 0.1
+            return network
         return GraphNetwork(Architecture(self.settings.width, sees_split=True, sees_cycles=True))
 
     def _moments(self) -> dict[str, Floats]:

@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 import torch
-from gymnasium import spaces
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
-from agents.architecture import PLAIN_INPUTS
 from agents.learned import Learned
 from agents.network.checkpoint import CheckpointError
 from agents.training.sb3_inputs import find_inputs
@@ -151,13 +149,9 @@ def _load(path: str | os.PathLike[str]) -> tuple[Any, dict[str, Any]]:
     try:
         data, parameters, _ = load_from_zip_file(os.fspath(path), device="cpu")
         assert data is not None
-        weights: Any = parameters["policy"]
-        observed = data["observation_space"]
-        if data["policy_class"] is GraphPolicy and len(weights["network.tensors.embed"]) == PLAIN_INPUTS:
-            # Version 0.1.0 trained it for single probes, even in rounds.
-            observed = spaces.Dict({key: box for key, box in observed.items() if key != "offered"})
-        network = data["policy_class"](observed, data["action_space"], lambda _: 0.0, **data["policy_kwargs"])
-        network.load_state_dict(weights)
+        spaces = data["observation_space"], data["action_space"]
+        network = data["policy_class"](*spaces, lambda _: 0.0, **data["policy_kwargs"])
+        network.load_state_dict(parameters["policy"])
     except Exception as error:  # unpickling can raise anything
         raise CheckpointError(f"{path}: cannot load this Stable-Baselines3 model: {error}") from None
     return network, data

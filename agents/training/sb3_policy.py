@@ -1,6 +1,7 @@
 """The graph network as a policy for sb3-contrib's MaskablePPO."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPo
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
-from agents.architecture import Architecture
+from agents.architecture import PLAIN_INPUTS, Architecture
 from agents.network.checkpoint import Checkpoint
 from agents.network.features import Graph, GraphBatch, probe_graph
 from agents.network.offers_in_turn import SEND_SCORE, may_send_early, offer_graph
@@ -104,6 +105,14 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
 
     def predict_values(self, obs: Any) -> Tensor:
         return self._judge(obs, None)[1]
+
+    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
+        # Version 0.1.0 trained a network for single probes even in rounds. Such a file loads as what it is.
+        if self.architecture.offers_in_turn and len(state_dict.get("network.tensors.embed", ())) == PLAIN_INPUTS:
+            self.architecture = dataclasses.replace(self.architecture, plays_rounds=False, offers_in_turn=False)
+            self.network = GraphNetwork(self.architecture).to(self.network.device)
+            self.optimizer.param_groups[0]["params"] = list(self.parameters())
+        return super().load_state_dict(state_dict, *args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
         """Build nothing: the graph network replaces the layers that would be built here."""

@@ -37,7 +37,7 @@ def train(
             network starts from scratch.
         device: A device of torch, such as "cpu", "cuda" or "mps". "auto" takes "cuda" if there is one.
         workers: How many processes to use. Imitation and policy iteration gather their examples on one for each core
-            by default. PPO uses one by default, and is nearly twice as fast with two. The result does not depend on it.
+            by default. PPO uses one by default, and is faster with two. The result does not depend on it.
         scheduler: The address of a Dask cluster that gathers the examples instead.
         show: Is called with a few words on what is happening, and the share of the run that is done.
         stopwatch: Collects how long each part of training takes.

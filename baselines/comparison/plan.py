@@ -8,6 +8,7 @@ from typing import Any
 
 from baselines.policies import suited_policies
 from stochmatch_env import Policy, make_policy
+from stochmatch_env.registry import split_arguments
 from stochmatch_env.utils.arguments import require, require_count
 
 # In the order of their rows in the JSON. Each policy declares which kind of play it suits.
@@ -36,7 +37,7 @@ class Entry:
     """A policy in a comparison. It is built where it runs, so it can be sent to other processes.
 
     Attributes:
-        policy: Its name for `make_policy`, or `module:Class`.
+        policy: Its name for `make_policy`, or `module:Class`. Arguments that follow it move to `arguments`.
         arguments: The keyword arguments of its constructor.
         label: What its row is called, if not `policy`.
     """
@@ -44,6 +45,13 @@ class Entry:
     policy: str
     arguments: Mapping[str, Any] = field(default_factory=dict)
     label: str = ""
+
+    def __post_init__(self) -> None:
+        policy, written = split_arguments(self.policy) if isinstance(self.policy, str) else (self.policy, {})
+        if written:  # the dataclass is frozen
+            object.__setattr__(self, "label", self.name)
+            object.__setattr__(self, "policy", policy)
+            object.__setattr__(self, "arguments", written | dict(self.arguments))
 
     @property
     def name(self) -> str:

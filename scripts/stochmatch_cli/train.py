@@ -97,7 +97,7 @@ def train(
             else:
                 best = trainer.train(out, settings, instances, origin, **options)
     except KeyboardInterrupt:
-        tell(f"Interrupted. {out} keeps the finished rounds; repeat the command to resume.")
+        tell(f"Interrupted. {out} keeps the iterations that were validated; repeat the command to resume.")
         raise Exit(INTERRUPTED) from None
     if stopwatch.steps:
         tell(stopwatch.summary())

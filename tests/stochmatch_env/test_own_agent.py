@@ -177,6 +177,7 @@ def test_arguments_follow_a_policys_name():
     arguments = make_policy(f"{__name__}:Fixed:{written}", rate=2).arguments
     assert arguments == {"depth": 3, "rate": 2, "path": r"..\a,b:c.pt", "deep": True, "id": "007", "top_k": None}
     assert isinstance(arguments["depth"], int)
+    assert Entry("learned:checkpoint=x") == Entry("learned", {"checkpoint": "x"}, "learned:checkpoint=x")
     with pytest.raises(StochMatchError, match=r"cannot build the policy 'random'.*depth"):
         make_policy("random:depth=3")
 

@@ -260,3 +260,10 @@ def test_a_flat_model_is_refused_without_its_statistics(tmp_path):
     assert (
         evaluate(make_policy("sb3", model=tmp_path / "model.zip", vec_normalize=envs), generated("random"), 3).mean > 0
     )
+
+
+def test_weights_for_single_probes_load_into_a_model_that_was_saved_in_rounds():
+    for_probes, in_rounds = (MaskablePPO(GraphPolicy, StochMatchVecEnv(2, in_rounds=each)) for each in (False, True))
+    assert in_rounds.policy.checkpoint().architecture.plays_rounds
+    in_rounds.set_parameters(for_probes.get_parameters())
+    assert in_rounds.policy.checkpoint().architecture == for_probes.policy.checkpoint().architecture
