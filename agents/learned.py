@@ -65,6 +65,9 @@ class Learned(RankingPolicy, RoundPolicy):
         self.view = SplitView(instance, network.architecture) if network and network.architecture.sees_split else None
 
     def act(self, obs: Observation) -> int:
+        learned_in_turn = self._for_rounds and self._for_rounds.architecture.offers_in_turn
+        if learned_in_turn and not self._for_probes:  # whole rounds, as in its training, even where nothing forces them
+            return RoundPolicy.act(self, obs)
         if "offered" not in obs:
             return RankingPolicy.act(self, obs)
         if self.instance.has_rounds:

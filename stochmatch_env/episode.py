@@ -71,7 +71,7 @@ def observation_boxes(size: PaddedSize) -> dict[str, spaces.Space[Any]]:
 def padded_observation(obs: Observation, used: PaddedSize, size: PaddedSize) -> Observation:
     """An observation of an instance of the size `used`, as an environment that pads to `size` would give it."""
     if used.edges > size.edges or used.vertices > size.vertices:
-        raise NotApplicableError(f"it takes at most {size.edges} edges and {size.vertices} vertices")
+        raise NotApplicableError(f"the policy takes at most {size.edges} edges and {size.vertices} vertices")
     padded = {}
     for key in obs.keys() - {"rounds_left"}:
         array = obs[key]

@@ -48,7 +48,7 @@ def split_arguments(name: str) -> tuple[str, dict[str, Any]]:
 def _parse_value(text: str) -> Any:
     if quoted := re.fullmatch(r"(['\"])(.*)\1", text):
         return quoted[2]
-    for number in (int, float):
+    for number in (int, float) if "_" not in text else ():  # Python would read 2024_01 as a number
         with suppress(ValueError):
             return number(text)
     return CONSTANTS.get(text.lower(), text)

@@ -6,6 +6,7 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
+from stochmatch_env.array_types import Bools
 from stochmatch_env.dynamics import MAX_PATIENCE
 from stochmatch_env.env import StochMatchEnv
 from stochmatch_env.episode import Observation, checked_action
@@ -62,9 +63,27 @@ class GraphObservation(gymnasium.ObservationWrapper[Any, Any, Observation], gymn
     def observation(self, observation: Observation) -> spaces.GraphInstance:
         return self.of(self._game.instance, observation)
 
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[spaces.GraphInstance, dict[str, Any]]:
+        graph, info = super().reset(seed=seed, options=options)
+        return graph, info | {"action_mask": self.action_masks().astype(np.int8)}
+
     def step(self, action: Any) -> tuple[spaces.GraphInstance, SupportsFloat, bool, bool, dict[str, Any]]:
-        is_after_last_edge = checked_action(action, self._game.room.edges + 1) == self._game.instance.num_edges
-        return super().step(self._game.room.edges if is_after_last_edge else action)
+        last = self._game.room.edges
+        is_after_last_edge = checked_action(action, last + 1) == self._game.instance.num_edges
+        graph, reward, terminated, truncated, info = super().step(last if is_after_last_edge else action)
+        return graph, reward, terminated, truncated, info | {"action_mask": self.action_masks().astype(np.int8)}
+
+    def action_masks(self) -> Bools:
+        """Show the legal actions.
+
+        Returns:
+            A boolean for each action of the padded space. The one after the last edge is always True.
+        """
+        mask = self._game.action_masks()
+        mask[self._game.instance.num_edges] = True
+        return mask
 
 
 class MaskedObservation(gymnasium.ObservationWrapper[Any, Any, Observation], gymnasium.utils.RecordConstructorArgs):

@@ -139,7 +139,8 @@ def test_graphs_have_no_padding_and_their_edges_are_the_actions(name, mix):
         while not ended:
             assert graph in env.observation_space
             assert len(graph.nodes) == instance.num_vertices
-            graph, _, ended, _, _ = env.step(np.append(graph.edges[:, 2], 1).argmax())
+            graph, _, ended, _, info = env.step(np.append(graph.edges[:, 2], 1).argmax())
+            assert info["action_mask"][: len(graph.edges) + 1].tolist() == [*graph.edges[:, 2], 1]
     assert isinstance(gym.make(env.spec), GraphObservation)
 
 
@@ -173,9 +174,17 @@ def test_a_policy_is_shown_the_size_that_it_declares(scenario):
 
 
 def test_arguments_follow_a_policys_name():
-    written = r"depth=3,rate=1e-3,path=..\a,b:c.pt,deep=true,id='007',top-k=none"
+    written = r"depth=3,rate=1e-3,path=..\a,b:c.pt,deep=true,id='007',tag=2024_01,top-k=none"
     arguments = make_policy(f"{__name__}:Fixed:{written}", rate=2).arguments
-    assert arguments == {"depth": 3, "rate": 2, "path": r"..\a,b:c.pt", "deep": True, "id": "007", "top_k": None}
+    assert arguments == {
+        "depth": 3,
+        "rate": 2,
+        "path": r"..\a,b:c.pt",
+        "deep": True,
+        "id": "007",
+        "tag": "2024_01",
+        "top_k": None,
+    }
     assert isinstance(arguments["depth"], int)
     assert Entry("learned:checkpoint=x") == Entry("learned", {"checkpoint": "x"}, "learned:checkpoint=x")
     with pytest.raises(StochMatchError, match=r"cannot build the policy 'random'.*depth"):

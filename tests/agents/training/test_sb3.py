@@ -242,6 +242,14 @@ def test_a_saved_model_is_scored_as_it_plays_in_its_environment(tmp_path, policy
     assert scored == pytest.approx(returns_in_its_environment(model, env, instance, 8))
 
 
+@pytest.mark.parametrize("policy", ["MultiInputPolicy", GraphPolicy])
+def test_a_model_for_rounds_is_scored_in_rounds_even_without_a_deadline(policy):
+    env, instance = gym.make("StochMatchRounds-v0"), generated("random:vertices=8,edges=12,patience=9")
+    model = MaskablePPO(policy, env, seed=0)
+    scored = evaluate(make_policy("sb3", model=model), instance, 8).returns
+    assert scored == pytest.approx(returns_in_its_environment(model, env, instance, 8))
+
+
 def test_a_model_for_rounds_plays_single_probes_and_not_the_other_way_round():
     for_rounds, for_probes = (
         make_policy("sb3", model=MaskablePPO("MultiInputPolicy", StochMatchVecEnv(2, in_rounds=in_rounds), seed=0))
