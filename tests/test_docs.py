@@ -28,7 +28,7 @@ OTHER_PROGRAMS = {"make", "pip", "python", "dask", "pytest", "py-spy"}
 # Where a page shows no output, a long run is cut short. A later flag overrides an earlier one.
 SHORT_RUN = {
     "compare": ["--episodes", "4", "--workers", "1", "--bound-effort", "0"],
-    "train": ["--steps", "64", "--rounds", "1"],
+    "train": ["--steps", "64", "--rounds", "1", "--workers", "1"],
 }
 SHORT_VALUE = {"--instances": "2", "--suite": "v2-quick"}
 

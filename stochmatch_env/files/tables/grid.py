@@ -195,8 +195,10 @@ def shows_a_matrix(table: Table, options: ReadOptions) -> bool:
 
 def _are_mostly_values(cells: list[list[str]], stated: Collection[str]) -> bool:
     filled = Counter(cell for row in cells for cell in row if not is_missing(cell))
-    values = sum(count for cell, count in filled.items() if _is_value(cell, stated) or _is_answer(cell))
-    return bool(filled) and values >= MIN_VALUE_CELLS * filled.total()
+    # One kind or the other: beside numbers, an x or a y is more likely an id.
+    numbers = sum(count for cell, count in filled.items() if _is_value(cell, stated))
+    answers = sum(count for cell, count in filled.items() if _is_answer(cell) or word_of(cell) in stated)
+    return bool(filled) and max(numbers, answers) >= MIN_VALUE_CELLS * filled.total()
 
 
 def _is_value(cell: str, stated: Collection[str]) -> bool:

@@ -137,7 +137,7 @@ def test_rewards_of_whole_rounds_add_up_to_the_return_less_the_first_plan():
 
 def test_training_one_network_keeps_the_other(cli, tmp_path):
     save_instance(generated(IN_ROUNDS), tmp_path / "mine.json")
-    options = "--from", "learned", "--steps", 64, "--rounds", 1, "--out", tmp_path / "run"
+    options = "--from", "learned", "--steps", 64, "--rounds", 1, "--workers", 1, "--out", tmp_path / "run"
     assert cli("train", tmp_path / "mine.json", *options).code == 0
     for plays_rounds in (False, True):
         before, after = (
@@ -184,7 +184,7 @@ def test_a_second_process_changes_no_weight(tmp_path):
 
 def test_the_command_fine_tunes_on_a_users_file(cli, tmp_path):
     save_instance(generated(SMALL).replace(name="mine"), tmp_path / "mine.json")
-    options = "--from", "learned", "--steps", 64, "--rounds", 1, "--out", tmp_path / "run"
+    options = "--from", "learned", "--steps", 64, "--rounds", 1, "--workers", 1, "--out", tmp_path / "run"
     assert cli("train", tmp_path / "mine.json", *options).code == 0
     assert load_checkpoint(tmp_path / "run").training["instances"][0]["name"] == "mine"
     compared = cli("compare", SMALL, "--policy", "random", "--agent", tmp_path / "run", "--episodes", 50, "--json")
