@@ -182,7 +182,7 @@ def _read(path: Path, origin: Path, options: ReadOptions, notes: Notes, may_comp
             )
             return read_preferences(file, options, notes), ""
         if kind == "Matrix Market":
-            unused = ["columns", "decimal", "header", "ignore", "values"]
+            unused = ["columns", "decimal", "header", "ignore"]
             options.note_unused(unused, "a Matrix Market file has no columns", notes)
             return read_matrix_market(file, options, notes), ""
         if kind == "attribute list":

@@ -39,13 +39,14 @@ from stochmatch_env.files.tables.columns import (
     find_columns,
     is_in_percent,
 )
-from stochmatch_env.files.tables.delimited import Row, padded
+from stochmatch_env.files.tables.delimited import Row, cell_at, padded
 from stochmatch_env.files.tables.plain_rows import read_plain_rows
 from stochmatch_env.files.tables.table import FEW_WORDS, MAX_COUNTS, Table
 from stochmatch_env.files.tables.weights import (
     NO_PAIR,
     WeightReader,
     if_allowed,
+    no_pair_words,
     note_words,
     ruling_out,
     unless_conflict,
@@ -57,6 +58,7 @@ CLOSING_ROWS = 4  # this many rows at the end are checked for totals and counts
 TOTAL_TOLERANCE = 1e-3  # relative, since a total may be shown rounded
 MIN_COUNTED_ROWS = 2  # above fewer rows, a line of counts cannot be told from a pair
 ROW_NUMBER, EXCLUDED = "row number", "excluded"  # read beside the roles, as if they were more columns
+FILTERS = {"conflict": unless_conflict, "allowed": if_allowed}  # these give NaN for a cell that rules its pair out
 MAY_NOT_BE_AN_ID = re.compile(r"[#%=/]|Err:")  # a sign of a comment, a formula or a spreadsheet error
 # A closing line such as "120 rows selected" or "count: 120".
 COUNT = re.compile(
@@ -88,7 +90,7 @@ def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedG
         labels, ends, read.get("weight"), prob, location, row=read[ROW_NUMBER], bad_rows=reader.bad_rows
     )
     parsed.outcome, parsed.has_ranks = read.get(REAL_OUTCOME), reader.weights.has_ranks
-    parsed.roles = reader.also_used | {column: role for role, column in reversed(reader.index.items())}
+    parsed.roles = reader.word_columns | {column: role for role, column in reversed(reader.index.items())}
     if columns.holds_failures:
         parsed.roles[reader.index["prob"]] = "failure"
     if _has_two_sets(parsed, table, columns, options, notes):
@@ -133,13 +135,12 @@ class _Reader:
         spelling: Numbers each id as it is spelt. Looking up a new one gives it the next number.
         bad_rows: The rows that could not be read.
         weights: Reads the weights.
-        also_used: The role of each further column that has ruled a pair out.
+        word_columns: The role of each column that is read only for words of --values that rule a pair out.
     """
 
     def __init__(self, table: Table, columns: Columns, options: ReadOptions, notes: Notes) -> None:
         self._table, self._notes = table, notes
         self.bad_rows = BadRows(table.unit)
-        self.also_used: dict[int, str] = {}
         self.index = dict(columns.index)
         if options.prob is not None and self.index.pop("prob", None) is not None:
             notes.append("The file's own probabilities are not used.")
@@ -155,12 +156,12 @@ class _Reader:
         self._percent = "prob" in self.index and is_in_percent(table, self.index["prob"], options, notes)
         weight_cells = table.cells(self.index["weight"]) if "weight" in self.index else []
         self.weights = WeightReader(self._numbers, weight_cells, options, notes)
-        # These give NaN for a cell that rules its pair out.
-        self._filters = {"conflict": unless_conflict, "allowed": if_allowed, WORDS: self.weights.unless_excluded}
-        self._ruling_out = ruling_out(options)
         self._ids = [self.index[end] for end in ("u", "v") if end in self.index]
         unused = (column for column in range(table.width) if column not in self.index.values())
         self._words = {column: words for column in unused if len(words := {"", *table.cells(column)}) <= FEW_WORDS}
+        self._no_pair_words = dict.fromkeys(self._words, anywhere) if (anywhere := ruling_out(options)) else {}
+        self.word_columns = {self.index.pop(WORDS): WORDS} if WORDS in self.index else {}
+        self._no_pair_words |= dict.fromkeys(self.word_columns, no_pair_words(options))
         self._parts: dict[str, list[np.ndarray]] = {role: [np.zeros(0, np.int32)] for role in (*self.index, ROW_NUMBER)}
         self._parts[EXCLUDED] = [np.zeros(0, np.bool_)]
         self.spelling: defaultdict[str, int] = defaultdict(itertools.count().__next__)
@@ -192,7 +193,7 @@ class _Reader:
         table = self._table
         roles = [role for role in self.index if role not in ("u", "v")]
         are_plain = self._numbers.reads_points and self.weights.is_plain and not self._percent
-        if self._ruling_out or not (are_plain and set(roles) <= {"weight", "prob"} and "v" in self.index):
+        if self._no_pair_words or not (are_plain and set(roles) <= {"weight", "prob"} and "v" in self.index):
             return 0, table.rows
         plain = read_plain_rows(table, self._ids, [self.index[role] for role in roles], CLOSING_ROWS, self._notes)
         if plain is None:
@@ -218,9 +219,9 @@ class _Reader:
         faults = {}
         for role, column in self.index.items():
             values[role], faults[column] = self._read_column(role, list(map(itemgetter(column), rows)), numbers)
-            if role in self._filters or (role == "weight" and not self.weights.is_plain):
+            if role in FILTERS or (role == "weight" and not self.weights.is_plain):
                 is_excluded[list({*np.flatnonzero(np.isnan(values[role])).tolist()} - faults[column].keys())] = True
-        for column in self._words if self._ruling_out else ():
+        for column in self._no_pair_words:
             is_excluded |= self._says_no_pair(column, rows)
         is_good = np.ones(len(rows), np.bool_)
         for column, causes in faults.items():
@@ -242,11 +243,11 @@ class _Reader:
                 words.update(map(itemgetter(column), rows))
 
     def _says_no_pair(self, column: int, rows: list[Row]) -> Bools:
-        """Whether each row has a word of --values that rules it out, in this column that is otherwise unused."""
-        words = [word_of(row[column]) for row in rows]
-        if found := self._ruling_out.intersection(words):
+        """Whether each row has a word of --values that rules it out, in this column that holds no weights."""
+        words = [word_of(cell_at(row, column)) for row in rows]
+        if found := self._no_pair_words[column].intersection(words):
             self.weights.met |= dict.fromkeys(sorted(found), NO_PAIR)
-            self.also_used[column] = WORDS
+            self.word_columns[column] = WORDS
         return np.array([word in found for word in words], np.bool_)
 
     def _read_column(self, role: str, cells: list[str], numbers: list[int]) -> tuple[np.ndarray, dict[int, str]]:
@@ -258,8 +259,8 @@ class _Reader:
                 return self.weights.column(cells)
             if role == "prob":
                 return self._numbers.column(cells, self._percent)
-            if role in self._filters:
-                return read_each(cells, self._filters[role])
+            if role in FILTERS:
+                return read_each(cells, FILTERS[role])
             if role in ("outcome", REAL_OUTCOME):
                 return read_each(cells, _outcome)
             return read_each(cells, lambda cell: self._numbers.limit(cell, role.split("_")[0]))

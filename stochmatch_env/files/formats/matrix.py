@@ -30,10 +30,10 @@ from stochmatch_env.files.tables.cells import (
 )
 from stochmatch_env.files.tables.columns import columns_called, parse_columns
 from stochmatch_env.files.tables.delimited import padded
+from stochmatch_env.files.tables.forms import one_for_each_person
 from stochmatch_env.files.tables.grid import CELLS, JUDGED_ROWS, OTHER, TOTAL, Grid, find_grid, side_names
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.files.tables.weights import NO_PAIR, WeightReader, note_words, stated_words
-from stochmatch_env.utils.text import counted
 
 MAX_NOTED_COLUMNS = 3
 
@@ -169,7 +169,7 @@ def _read(
     if len(rows) > 2 and vocabulary.TOTAL.fullmatch(rows[-1].label):
         notes.append(f"Row {rows[-1].number} sums up the table, and is left out.")
         del rows[-1]
-    rows = _one_for_each_label(rows, options.duplicates, notes)
+    rows = one_for_each_person(rows, options.duplicates, notes)
     numbers = [row.number for row in rows]
     row_of = np.repeat(np.arange(len(rows)), [len(row.columns) for row in rows])
     column_of = np.concatenate([np.zeros(0, np.int64), *(row.columns for row in rows)])
@@ -230,22 +230,6 @@ def _read_rows(
             good_columns = np.delete(np.array(filled, np.int64), list(faults))
             rows.append(_MatrixRow(label, number, good_columns, np.delete(values, list(faults))))
     return rows
-
-
-def _one_for_each_label(rows: list[_MatrixRow], rule: str | None, notes: Notes) -> list[_MatrixRow]:
-    kept: dict[str, _MatrixRow] = {}
-    for row in rows:
-        earlier = kept.setdefault(row.label, row)
-        if earlier is not row and rule not in ("first", "last"):
-            raise InstanceError(
-                f"row {row.number}: {shown(row.label)} is already in row {earlier.number}; "
-                "give --duplicates first or last"
-            )
-        if rule == "last":
-            kept[row.label] = row
-    if len(kept) < len(rows):
-        notes.append(f"{counted(len(rows) - len(kept), 'repeated row')} merged by the rule {rule!r}.")
-    return list(kept.values())
 
 
 def _require_distinct(column_labels: list[str], header_row: int) -> None:

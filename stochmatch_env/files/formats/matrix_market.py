@@ -1,5 +1,6 @@
 """Matrix Market files. Rows and columns are labelled with their numbers."""
 
+import contextlib
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import TextIO
@@ -13,6 +14,7 @@ from stochmatch_env.files.labelled_matrix import LabelledMatrix
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.tables.cells import is_vertex_number, tidy, without_zero_decimals
+from stochmatch_env.files.tables.weights import note_words, stated_words
 
 # An empty row or column is a vertex too, unless the declared size passes both of these: memory must follow the file.
 MAX_DECLARED_VERTICES = 100_000
@@ -40,7 +42,23 @@ def read_matrix_market(file: TextIO, options: ReadOptions, notes: Notes) -> Pars
     parsed.keeps_lone_vertices = keeps_empty
     if header.field == "pattern":
         parsed.weight = None
+    if options.values:
+        _restate_weights(parsed, options, notes)
     return parsed
+
+
+def _restate_weights(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> None:
+    """Apply --values, whose words can only be numbers here."""
+    stored, met = np.zeros(0) if parsed.weight is None else parsed.weight, {}
+    weight = stored.copy()
+    for word, meaning in stated_words(options).items():
+        with contextlib.suppress(ValueError):
+            if (is_meant := stored == float(word)).any():
+                weight[is_meant] = met[word] = meaning
+    note_words(met, options, notes)
+    if met:
+        parsed.weight = weight
+        parsed.drop_excluded(np.isnan(weight) & ~np.isnan(stored), options.duplicates, notes)
 
 
 def read_market_probs(file: TextIO, labels: Iterable[str], options: ReadOptions, notes: Notes) -> LabelledMatrix:

@@ -23,6 +23,7 @@ from stochmatch_env.files.tables.cells import (
 )
 from stochmatch_env.files.tables.columns import parse_columns, person_column
 from stochmatch_env.files.tables.delimited import padded
+from stochmatch_env.files.tables.forms import one_for_each_person
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.files.tables.weights import NO_PAIR, note_words, rank_weights, stated_words
 from stochmatch_env.utils.text import counted
@@ -94,10 +95,7 @@ def _read_answers(
     table: Table, person: int, ranked: list[int], options: ReadOptions, notes: Notes
 ) -> tuple[dict[str, list[Choice]], BadRows]:
     """Each person's choices, from the columns `person` and `ranked`, and the rows that cannot be read."""
-    answers: dict[str, list[Choice]] = {}
-    row_of: dict[str, int] = {}
-    bad_rows = BadRows()
-    repeats = 0
+    answers, bad_rows = [], BadRows()
     for number, row in enumerate(table.rows, len(table.above) + 1):
         cells = padded(row, table.full_width)
         filled = [(rank, column) for rank, column in enumerate(ranked) if not is_missing(cells[column])]
@@ -112,21 +110,10 @@ def _read_answers(
             bad_rows.add(number, table.location(number, faulty[0]), str(faults[faulty[0]]))
             continue
         name = read_label(cells[person])
-        if name in answers:
-            if options.duplicates not in ("first", "last"):
-                raise InstanceError(
-                    f"row {number}: {shown(name)} already answered in row {row_of[name]}; "
-                    "give --duplicates first or last"
-                )
-            repeats += 1
-            if options.duplicates == "first":
-                continue
         labels = {rank: without_zero_decimals(read_label(cells[column])) for rank, column in filled}
-        answers[name] = [Choice(name, label, rank, number, ranked[rank]) for rank, label in labels.items()]
-        row_of[name] = number
-    if repeats:
-        notes.append(f"{counted(repeats, 'repeated answer')} merged by the rule {options.duplicates!r}.")
-    return answers, bad_rows
+        choices = [Choice(name, label, rank, number, ranked[rank]) for rank, label in labels.items()]
+        answers.append((name, number, choices))
+    return {name: choices for name, _, choices in one_for_each_person(answers, options.duplicates, notes)}, bad_rows
 
 
 def _chooser_name(table: Table, person: int) -> str:

@@ -1,6 +1,7 @@
 """From bytes to text: byte-order marks, UTF-16 and legacy code pages."""
 
 import codecs
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -103,12 +104,15 @@ def _first_fault(path: Path, encoding: str) -> int | None:
     except (LookupError, ValueError):
         raise InstanceError(f"there is no text encoding {encoding!r}") from None
     decoder = codecs.getincrementaldecoder(encoding)()
-    row = 1
+    valid_blocks = 0
     try:
         for block in blocks(path):
-            row += decoder.decode(block).count("\n")
+            decoder.decode(block)
+            valid_blocks += 1
         decoder.decode(b"", final=True)
     except UnicodeError as error:
+        decoder.reset()  # the lines are counted only now, since that takes longer than decoding
+        row = 1 + sum(decoder.decode(block).count("\n") for block in itertools.islice(blocks(path), valid_blocks))
         return row + (error.object[: error.start].count(b"\n") if isinstance(error, UnicodeDecodeError) else 0)
     return None
 

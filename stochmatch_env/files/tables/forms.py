@@ -1,11 +1,15 @@
-"""What form and survey tools add to a table: columns about the response, rows of headings, and grid questions."""
+"""What form and survey tools add to a table: columns about the response, rows of headings, grids, repeated answers."""
 
 import re
 from collections import defaultdict
+from typing import Any, TypeVar
 
+from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.options import Notes
 from stochmatch_env.files.tables import vocabulary
-from stochmatch_env.files.tables.cells import word_of
+from stochmatch_env.files.tables.cells import shown, word_of
 from stochmatch_env.files.tables.table import Table
+from stochmatch_env.utils.text import counted
 
 # The headings of what is recorded about each response, as `vocabulary.key` gives them.
 STAMPS = {"timestamp", "zeitstempel", "horodateur", "marcatemporal", "completiontime"}
@@ -19,6 +23,8 @@ ASKING = vocabulary.BIDS | {
 }  # fmt: skip
 MAY_BE_UNFILLED = re.compile(r"email|name|recipient.*|externalreference")  # in an anonymous form
 GRID_HEADING = re.compile(r"(?s)(?P<question>.*?)\s*\[(?P<item>[^\[\]]+)\]")  # as in "Rank the labs [Optics]"
+
+Answer = TypeVar("Answer", bound=tuple[Any, ...])  # it begins with the person and the number of the row
 
 
 def with_form_header(table: Table) -> Table:
@@ -66,3 +72,19 @@ def _is_grid(table: Table, question: str, items: dict[int, str]) -> bool:
     """Brackets may also hold units, as in "Chance [%]", or be part of a label, as in "Room [A]"."""
     is_asked = table.is_form or "?" in question or vocabulary.mentions(question, ASKING)
     return len(items) > 1 and is_asked and not vocabulary.is_prob(question)
+
+
+def one_for_each_person(answers: list[Answer], rule: str | None, notes: Notes) -> list[Answer]:
+    """Keep the first or the last answer of each person, as `rule`, the option --duplicates, says."""
+    kept: dict[str, Answer] = {}
+    for answer in answers:
+        person, row = answer[:2]
+        if person in kept and rule not in ("first", "last"):
+            raise InstanceError(
+                f"row {row}: {shown(person)} is already in row {kept[person][1]}; give --duplicates first or last"
+            )
+        if rule == "last" or person not in kept:
+            kept[person] = answer
+    if len(kept) < len(answers):
+        notes.append(f"{counted(len(answers) - len(kept), 'repeated row')} merged by the rule {rule!r}.")
+    return list(kept.values())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import COMMENT, looks_numeric
-from stochmatch_env.files.tables.delimited import COMMENT_STARTS, Row, count_filled
+from stochmatch_env.files.tables.delimited import COMMENT_STARTS, Row, count_filled, without_columns
 
 HEADER_ROWS = 50  # the header is looked for among these
 JUDGED_CELLS = 100  # of each row: a matrix may have thousands
@@ -64,6 +64,25 @@ def find_header(rows: Sequence[Row], knows: Callable[[str], bool]) -> FoundHeade
         if could_be_header and (known > best.known or best.known == 0):
             best = FoundHeader(known, index)
     return best
+
+
+def set_aside(rows: Sequence[Row], ignored: Sequence[str | int]) -> tuple[list[Row], int | None]:
+    """The rows without the columns that --ignore seems to name, and the index of the row that holds such a name.
+
+    The delimiter and the header are guessed from these. Only then is it certain which columns are meant.
+    """
+    width = usual_width(rows)
+    names = {part.strip() for given in map(str, ignored) for part in (given, *given.split(","))}
+    numbers = {name for name in names if name.isdecimal() and int(name) <= width}
+    headings = [words for name in names - numbers if (words := vocabulary.words(name))]
+    columns, header_row = {int(number) - 1 for number in numbers}, None
+    for index, row in enumerate(rows[:HEADER_ROWS] if headings else ()):
+        named = {column for column, cell in enumerate(row) if vocabulary.words(cell) in headings}
+        if named and count_filled(row) > 1:
+            columns, header_row = columns | named, index
+            break
+    pairs = zip(rows, without_columns(rows, columns), strict=True) if columns else zip(rows, rows, strict=True)
+    return [row if is_commented_out(row) or count_filled(row) < 2 else cut for row, cut in pairs], header_row
 
 
 def _shares_ranks(row: Row, other: Row) -> bool:

@@ -93,7 +93,7 @@ def read_plain_rows(
         start = len(codecs.BOM_UTF8)
 
     text, delimiter = np.frombuffer(content, np.uint8), ord(table.delimiter)
-    most_rows = content.count(b"\n", start)
+    most_rows = np.count_nonzero(text[start:] == FEED)
     line_starts = np.empty(most_rows + 1, np.int64)
     line_starts[0] = start
     id_spans = np.empty((most_rows, len(ids)), np.int64)

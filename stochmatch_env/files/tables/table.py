@@ -21,6 +21,7 @@ from stochmatch_env.files.tables.header import (
     find_header,
     is_blank,
     is_commented_out,
+    set_aside,
     usual_width,
 )
 
@@ -183,7 +184,7 @@ def open_table(
 
     Args:
         path: The file, already unpacked.
-        options: They may state the encoding, the sheet and whether there is a header.
+        options: They may state the encoding, the sheet, whether there is a header, and columns to ignore.
         notes: They get what was guessed.
         headings: Names, beside the usual ones, by which to know the header.
         mend_bytes: Read bytes that are not of the file's encoding as Western text, and do not refuse them.
@@ -196,33 +197,40 @@ def open_table(
 
     if workbook.is_workbook(path):
         with workbook.open_sheet(path, options, notes, lambda rows: find_header(rows, knows).known) as rows:
-            yield _split_off_header(rows, knows, "", options.header)
+            yield _split_off_header(rows, knows, "", options)
         return
     encoding = find_encoding(path, options.encoding, notes, mend_bytes)
     check_lines(path)
     with path.open(encoding=encoding, newline="", errors=STRAY_BYTES if mend_bytes else "strict") as file:
         head = list(itertools.islice(file, DELIMITER_LINES))
-        delimiter = _choose_delimiter(head, knows)
+        delimiter = _choose_delimiter(head, knows, options)
         rows = split_lines(itertools.chain(head, file), delimiter, notes)
-        table = _split_off_header(rows, knows, delimiter, options.header)
+        table = _split_off_header(rows, knows, delimiter, options)
         is_utf8 = encoding in ("utf-8", "utf-8-sig") and not mend_bytes
         table.utf8_path = path if is_utf8 and delimiter != SPACES else None
         yield table
 
 
-def _choose_delimiter(head: list[str], knows: Knows) -> str:
-    splits = {}
+def _choose_delimiter(head: list[str], knows: Knows, options: ReadOptions) -> str:
+    splits, named_row = {}, {}
     for delimiter in DELIMITERS:
         try:
-            splits[delimiter] = [
-                row[:JUDGED_CELLS] for row in split_lines(head, delimiter, Notes()) if not is_blank(row)
-            ]
+            rows = [row[:JUDGED_CELLS] for row in split_lines(head, delimiter, Notes()) if not is_blank(row)]
         except InstanceError:
-            splits[delimiter] = []
+            rows = []
+        splits[delimiter], named_row[delimiter] = set_aside(rows, options.ignored)
+    splits = {delimiter: rows for delimiter, rows in splits.items() if named_row[delimiter] is not None} or splits
+    if options.ignored:  # the other delimiters may all lie in the ignored columns
+        splits = {mark: rows for mark, rows in splits.items() if mark != SPACES and _leaves_none(rows)} or splits
     # Spaces cut headings into words, of which more are known. That is no reason to pass over a real delimiter.
     if any(_splits_cleanly(rows, knows) for delimiter, rows in splits.items() if delimiter != SPACES):
-        del splits[SPACES]
+        splits.pop(SPACES, None)
     return max(splits, key=lambda delimiter: _fit(splits[delimiter], delimiter, knows))
+
+
+def _leaves_none(rows: list[Row]) -> bool:
+    """Whether the rows were split, and no cell holds another delimiter."""
+    return usual_width(rows) > 1 and not any(mark in cell for row in rows for cell in row for mark in ",;\t|")
 
 
 def _splits_cleanly(rows: list[Row], knows: Knows) -> bool:
@@ -264,23 +272,24 @@ def _fit(rows: list[Row], delimiter: str, knows: Knows) -> tuple[bool, int, floa
     return True, find_header(rows, knows).known, score
 
 
-def _split_off_header(rows: Iterator[Row], knows: Knows, delimiter: str, has_header: bool | None) -> Table:
+def _split_off_header(rows: Iterator[Row], knows: Knows, delimiter: str, options: ReadOptions) -> Table:
     head = list(itertools.islice(rows, SAMPLE_ROWS))
     filled = [index for index, row in enumerate(head) if not is_blank(row)]
     if not filled:
         raise EmptyTableError("the file is empty")
     if max(map(len, head)) > MAX_MATRIX_COLUMNS:
         raise InstanceError(f"there are more columns than the limit of {MAX_MATRIX_COLUMNS:,}")
+    judged, named_row = set_aside(head[: filled[-1] + 1], options.ignored)
     data = [index for index in filled if not is_commented_out(head[index])] or filled
-    width = usual_width([head[index] for index in data])
-    start = next((index for index in data if not _is_preamble(head[index], width)), data[0])
+    width = usual_width([judged[index] for index in data])
+    start = next((index for index in data if not _is_preamble(judged[index], width)), data[0])
 
-    header_row = None if has_header is False else find_header(head[: filled[-1] + 1], knows).row
+    header_row = None if options.header is False else find_header(judged, knows).row
     doubt = None
-    if header_row is None:
-        if has_header:
+    if header_row is None and options.header is not False:
+        if options.header or named_row == start:
             header_row = start
-        elif has_header is None and differs_as_header(head[start], [head[index] for index in data if index > start]):
+        elif differs_as_header(judged[start], [judged[index] for index in data if index > start]):
             header_row = start
             doubt = f"Row {start + 1} is unlike the rows below, so it was taken as the header; see --no-header."
     first = start if header_row is None else header_row + 1

@@ -79,11 +79,14 @@ COUNTED = ROLES | PEOPLE | {"people", "person", "participant", "group", "class",
 SAYS_YES = re.compile(r"yes|y|true|ok|okay|available|ja|oui|s[ií]|sim|wahr|vrai|verdadero|[✓✔✅☑]\W?")
 SAYS_NO = re.compile(r"no|n|false|nein|non|não|nee|falsch|faux|falso|[✗✘❌]\W?")
 RULES_OUT = re.compile(
-    r"conflict(s|ed)?( of interest)?|coi|veto(ed)?|never|disapproved?|excluded|blocked|busy|cannot|can.?t"
+    r"conflict(s|ed)?( of interest)?|coi|veto(ed)?|never|disapproved?|excluded|blocked|busy|cannot|can[^\w\s]?t"
     r"|(not |un|in)(willing|available|able|interested|eligible|allowed|possible|qualified|compatible|feasible)"
 )
 NO_CHOICE = re.compile(
     r"no (\w+ )?(preferences?|pref|choice|opinion)|any|either|(i )?do(n.?t| not) (care|mind)|not applicable|undecided"
+)
+NEGATED_QUESTION = re.compile(
+    r"(?i)\b(you|would|can|could|do) (\w+ )?not\b|\bnot (free|avail|possible)|\bcan[^\w\s]?t\b"
 )
 RANK = re.compile(rf"(choice |rank )?(\d\d?|{'|'.join(ORDINALS)})(st|nd|rd|th)?( choice| preference)?")
 
@@ -195,8 +198,8 @@ def may_name_people(heading: str) -> bool:
 
 def asks_for_conflicts(title: str) -> bool:
     """Whether a title or a question says that a mark rules a pair out, as in "When can you not work?"."""
-    is_negated = re.search(r"(?i)\b(you|would|can|could|do) (\w+ )?not\b|\bnot (free|avail|possible)|can.t", title)
-    return bool(is_negated) or mentions(title, CONFLICTS | {"cannot", "unavailability", "busy", "absent", "absences"})
+    names = CONFLICTS | {"cannot", "unavailability", "busy", "absent", "absences"}
+    return bool(NEGATED_QUESTION.search(title)) or mentions(title, names)
 
 
 def names_outcomes(heading: str) -> bool:

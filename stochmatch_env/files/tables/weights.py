@@ -32,10 +32,14 @@ def stated_words(options: ReadOptions) -> dict[str, float]:
     }
 
 
+def no_pair_words(options: ReadOptions) -> set[str]:
+    return {word for word, weight in stated_words(options).items() if math.isnan(weight)}
+
+
 def ruling_out(options: ReadOptions) -> set[str]:
     """The words that --values makes no pair in any unused column. A yes, a no or a number could mean anything there."""
-    no_pairs = {word for word, weight in stated_words(options).items() if word and math.isnan(weight)}
-    return {word for word in no_pairs if is_marked(word) and not (looks_numeric(word) or vocabulary.says_yes(word))}
+    marks = filter(is_marked, no_pair_words(options))
+    return {word for word in marks if not (looks_numeric(word) or vocabulary.says_yes(word))}
 
 
 def is_marked(cell: str) -> bool:
@@ -135,11 +139,6 @@ class WeightReader:
             if not faults:
                 return weights, faults
         return read_each(cells, self._weight)
-
-    def unless_excluded(self, cell: str) -> float:
-        """`NO_PAIR` if --values says so of a cell, and else 1."""
-        word = word_of(cell)
-        return self.met.setdefault(word, NO_PAIR) if math.isnan(self._words.get(word, 1)) else 1.0
 
     def _weight(self, cell: str) -> float:
         word = word_of(cell)

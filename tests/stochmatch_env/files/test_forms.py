@@ -214,6 +214,25 @@ def test_a_pair_that_is_ruled_out_where_it_is_listed_again(read, rule, is_pair):
     assert ("A K" in weights_of(read(text, duplicates=rule, **options))) == is_pair
 
 
+@pytest.mark.parametrize("cell", ["x;y;z", "1;2;3;4;5", "1\t2\t3", "7", "1st choice"])
+@pytest.mark.parametrize(("heading", "ignore"), [("Extra", "Extra"), ("2024", "2024"), ("Choice 3", 1), ("prob", 1)])
+def test_an_ignored_column_sways_neither_the_delimiter_nor_the_header(read, heading, ignore, cell):
+    text = f"{heading},Naam,Taak\n{cell},Ann,T1\n{cell},Bob,T2\n{cell},Ann,T3\n{cell},Cy,T1"
+    assert weights_of(read(text, prob=0.5, ignore=ignore)) == {"Ann T1": 1, "Bob T2": 1, "Ann T3": 1, "Cy T1": 1}
+
+
+def test_only_a_negated_title_makes_marks_conflicts(read):
+    grid = "\nName,K,L,M\nA,Yes,No,yes\nB,no,YES,"
+    assert weights_of(read("Who can teach what" + grid, prob=0.5)) == MARKED
+    with pytest.raises(InstanceError, match="a mark rules a pair out"):
+        read("Who can't teach what" + grid, prob=0.5)
+
+
+def test_the_numbers_of_a_matrix_market_file_take_values(read):
+    text = "%%MatrixMarket matrix coordinate integer general\n2 3 3\n1 1 1\n1 2 2\n2 3 9\n"
+    assert weights_of(read(text, "bids.mtx", prob=0.5, values="1=2,2=5,9=-")) == {"1 1": 2, "1 2": 5}
+
+
 def test_preflib_categories_take_values(read):
     text = "# DATA TYPE: cat\n# CATEGORY NAME 1: Yes\n# CATEGORY NAME 2: Meh\n# CATEGORY NAME 3: No\n1: 1,2,3\n"
     assert weights_of(read(text, "bids.cat", prob=1, values="meh=-,no=0.5")) == {"1 1": 3, "1 3": 0.5}

@@ -59,7 +59,7 @@ def test_other_weights(read):
 
 
 def test_answers_given_twice(read):
-    with pytest.raises(InstanceError, match="row 4: 'S1' already answered in row 2; give --duplicates"):
+    with pytest.raises(InstanceError, match="row 4: 'S1' is already in row 2; give --duplicates"):
         read(f"{FORM}S1,Soil,Soil,\n", prob=1)
     assert pairs_of(read(f"{FORM}S1,Soil,Soil,\n", prob=1, duplicates="last").instance) == [
         ("S1", "Soil", 3, 1),
