@@ -22,7 +22,7 @@ from stochmatch_env.files.tables.cells import (
     CellError,
     NumberReader,
     complement,
-    fault_of,
+    fault_of_id,
     is_missing,
     is_vertex_number,
     read_each,
@@ -287,8 +287,7 @@ class _Reader:
             return ()
         row = padded(row, self._table.full_width)
         for column in self._ids:
-            fault = fault_of(row[column]) if row[column].strip() else "the id is missing"
-            if fault:
+            if fault := fault_of_id(row[column]):
                 self.bad_rows.add(number, self._table.location(number, column), fault)
                 return ()
         return row

@@ -20,7 +20,6 @@ from stochmatch_env.files.safety.containers import PACKED_SUFFIXES, unpacked, wi
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import as_cell, shown
-from stochmatch_env.files.tables.delimited import padded
 from stochmatch_env.files.tables.table import open_table
 from stochmatch_env.utils.text import counted
 
@@ -147,11 +146,9 @@ def _read_dat(path: Path) -> Iterator[tuple[str, float, bool]]:
         keys = [vocabulary.key(heading) for heading in table.header or []]
         if not set(wanted) <= set(keys):
             raise InstanceError("row 1: expected the columns Pair, %Pra and Altruist")
-        for number, row in enumerate(table.rows, len(table.above) + 1):
-            if not table.skips(row):
-                cells = padded(row, len(keys))
-                pair, pra, altruist = (cells[keys.index(key)].strip() for key in wanted)
-                yield pair, _number(pra, f"row {number}, column '%Pra'", 1), altruist == "1"
+        for number, row in table.numbered_rows(len(keys)):
+            pair, pra, altruist = (row[keys.index(key)].strip() for key in wanted)
+            yield pair, _number(pra, f"row {number}, column '%Pra'", 1), altruist == "1"
 
 
 def _entries(collection: Any, what: str) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -4,7 +4,7 @@ import functools
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence, Set
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +23,13 @@ from stochmatch_env.files.tables.cells import (
     NumberReader,
     complement,
     fault_of,
+    fault_of_id,
     is_missing,
     read_label,
     shown,
     without_zero_decimals,
 )
 from stochmatch_env.files.tables.columns import columns_called, parse_columns
-from stochmatch_env.files.tables.delimited import padded
 from stochmatch_env.files.tables.forms import one_for_each_person
 from stochmatch_env.files.tables.grid import CELLS, JUDGED_ROWS, OTHER, TOTAL, Grid, find_grid, side_names
 from stochmatch_env.files.tables.table import Table
@@ -41,21 +41,20 @@ ReadCells = Callable[[Sequence[str]], tuple[Floats, dict[int, str]]]  # gives th
 
 
 def read_weight_matrix(table: Table, options: ReadOptions, notes: Notes) -> ParsedGraph:
-    grid, bad_cells, stated = find_grid(table, options), BadRows("cell"), stated_words(options)
+    grid, stated = find_grid(table, options), stated_words(options)
     if any(
         role != "u" or columns_called(table, name) != [grid.label_column]
         for role, name in parse_columns(options.columns).items()
     ):
         options.note_unused(["columns"], "a matrix has no named columns", notes)
-    table, roles = _with_headings(table, grid), _roles(grid, stated, notes)
+    reader = _Reader(table, grid, stated, options, notes)
     are_ranks = vocabulary.mentions(grid.question or "", {"rank", "ranking"})
     if are_ranks and not options.weights:
         notes.guess("The question asks for ranks, so 1 was taken as the best; see --weights.")
-    columns = [column for column, role in roles.items() if role == CELLS][:JUDGED_ROWS]
-    sample = [cell for column in columns for cell in grid.cells(column - grid.first_column)]
-    weights = WeightReader(_number_reader(table, grid, options), sample, options, notes, are_ranks, reads_crosses=True)
-    matrix = _read(table, grid, roles, weights.column, MISSING - stated.keys(), options, bad_cells, notes)
-    bad_cells.settle(len(matrix.value), options.skip_bad_rows, notes)
+    sample = [cell for column in reader.columns[:JUDGED_ROWS] for cell in grid.cells(column - grid.first_column)]
+    weights = WeightReader(reader.numbers, sample, options, notes, are_ranks, reads_crosses=True)
+    matrix = reader.read(weights.column)
+    reader.bad_cells.settle(len(matrix.value), options.skip_bad_rows, notes)
     is_excluded = np.isnan(matrix.value)
     if weights.is_plain and matrix.value.max(initial=0) == 1 and set(np.unique(matrix.value).tolist()) == {0, 1}:
         is_excluded, weights.met["0"] = matrix.value == 0, NO_PAIR
@@ -65,17 +64,17 @@ def read_weight_matrix(table: Table, options: ReadOptions, notes: Notes) -> Pars
     # The mean of a 0 and a 1 rules nothing out, as a stated word does.
     rule = "best" if options.duplicates == "mean" and not options.values else options.duplicates
     parsed.drop_excluded(is_excluded if parsed.row is None else is_excluded[parsed.row], rule, notes)
-    parsed.has_ranks, parsed.bad_rows, parsed.table, parsed.roles = weights.has_ranks, BadRows("cell"), table, roles
+    parsed.has_ranks, parsed.bad_rows = weights.has_ranks, BadRows("cell")
+    parsed.table, parsed.roles = reader.table, reader.roles
     return parsed
 
 
 def read_prob_matrix(table: Table, options: ReadOptions, notes: Notes) -> LabelledMatrix:
-    grid, bad_cells = find_grid(table, options), BadRows("cell")
-    read_cells = functools.partial(_number_reader(table, grid, options).column, percent=options.percent)
-    table, roles = _with_headings(table, grid), _roles(grid, (), notes)
-    matrix = _read(table, grid, roles, read_cells, MISSING, options, bad_cells, notes)
+    grid = find_grid(table, options)
+    reader = _Reader(table, grid, (), options, notes)
+    matrix = reader.read(functools.partial(reader.numbers.column, percent=options.percent))
     require_probs(matrix)
-    bad_cells.settle(len(matrix.value), options.skip_bad_rows, notes)
+    reader.bad_cells.settle(len(matrix.value), options.skip_bad_rows, notes)
     for name in (grid.corner, options.sheet or ""):
         if (vocabulary.is_prob(name) or vocabulary.hints_prob(name)) and vocabulary.names_failure(name):
             notes.guess(f"{shown(name)} is the chance of a failure, so each prob is 1 minus it.")
@@ -118,9 +117,89 @@ class _MatrixRow(NamedTuple):
     values: Floats
 
 
-def _number_reader(table: Table, grid: Grid, options: ReadOptions) -> NumberReader:
-    sample = (cell for row in grid.sample[:JUDGED_ROWS] for cell in row[grid.first_column :][:JUDGED_ROWS])
-    return NumberReader(sample, options.decimal, expect_commas=table.delimiter == ";")
+class _Reader:
+    """Reads the grid of a table, as weights or as probabilities. `stated` are the words that stand for values.
+
+    Attributes:
+        table: The table with the grid's own header.
+        roles: What its columns were taken for.
+        columns: Those that hold the cells.
+        numbers: Reads numbers as these cells write them.
+        bad_cells: The cells that could not be used.
+    """
+
+    def __init__(self, table: Table, grid: Grid, stated: Collection[str], options: ReadOptions, notes: Notes) -> None:
+        self._grid, self._options, self._notes = grid, options, notes
+        self._missing = MISSING.difference(stated)  # such cells are not stored
+        self.table, self.roles = _with_headings(table, grid), _roles(grid, stated, notes)
+        self.columns = [column for column, role in self.roles.items() if role == CELLS]
+        sample = (cell for row in grid.sample[:JUDGED_ROWS] for cell in row[grid.first_column :][:JUDGED_ROWS])
+        self.numbers = NumberReader(sample, options.decimal, expect_commas=table.delimiter == ";")
+        self.bad_cells = BadRows("cell")
+
+    def read(self, read_cells: ReadCells) -> LabelledMatrix:
+        """Read the columns of cells, without a row of totals."""
+        table, grid, columns, notes = self.table, self._grid, self.columns, self._notes
+        rows = self._read_rows(read_cells)
+        if len(rows) > 2 and vocabulary.TOTAL.fullmatch(rows[-1].label):
+            notes.append(f"Row {rows.pop().number} sums up the table, and is left out.")
+        rows = one_for_each_person(rows, self._options.duplicates, notes)
+        numbers = [row.number for row in rows]
+        row_of = np.repeat(np.arange(len(rows)), [len(row.columns) for row in rows])
+        column_of = np.concatenate([np.zeros(0, np.int64), *(row.columns for row in rows)])
+        if grid.headings:
+            column_labels = [grid.headings[column - grid.first_column] for column in columns]
+        else:
+            columns = list(range(grid.first_column, max([*columns, int(column_of.max(initial=-1))]) + 1))
+            column_labels = [str(table.number(column) - table.number(grid.first_column - 1)) for column in columns]
+        _require_distinct(column_labels, grid.first_row)
+        has_labels = grid.headings and grid.label_column is not None
+        notes.append(
+            f"Read as a matrix of {len(rows):,} rows and {len(columns):,} columns"
+            + ("." if has_labels else ", numbered from 1 where they have no labels; see --header.")
+        )
+        return LabelledMatrix(
+            row_labels=[row.label for row in rows],
+            column_labels=column_labels,
+            row=row_of,
+            column=np.searchsorted(columns, column_of),
+            value=np.concatenate([np.zeros(0), *(row.values for row in rows)]),
+            location=lambda edge, role=None: table.location(numbers[row_of[edge]], column_of.item(edge)),
+            side_names=side_names(grid.corner),
+        )
+
+    def _read_rows(self, read_cells: ReadCells) -> list[_MatrixRow]:
+        """The rows that have a good label. Every cell that cannot be used goes to `bad_cells`."""
+        table, grid, missing = self.table, self._grid, self._missing
+        labelled = [column for column in self.columns if column < table.width]
+        unlabelled = [column for column in range(grid.first_column, table.width) if column not in self.roles]
+        rows: list[_MatrixRow] = []
+        for number, row in table.numbered_rows(table.width):
+            filled = [column for column in labelled if row[column].strip().lower() not in missing]
+            for column in itertools.chain(unlabelled, range(table.width, len(row))):
+                if not grid.headings and row[column].strip().lower() not in missing:
+                    filled.append(column)
+                elif not is_missing(row[column]):
+                    cause = f"this column has no label; to leave it out, give --ignore {table.number(column)}"
+                    self._add_bad_cell(number, column, cause)
+            try:
+                values, faults = read_cells([row[column] for column in filled])
+            except AmbiguousNumberError as error:
+                raise InstanceError(f"{table.location(number, filled[error.index])}: {error}") from None
+            label = str(len(rows) + 1) if grid.label_column is None else row[grid.label_column]
+            if label_fault := fault_of_id(label, "label"):
+                faults = dict.fromkeys(range(len(filled)), f"in this row, {label_fault}")
+            else:
+                label = without_zero_decimals(read_label(label))
+                good_columns = np.delete(np.array(filled, np.int64), list(faults))
+                rows.append(_MatrixRow(label, number, good_columns, np.delete(values, list(faults))))
+            for index, cause in faults.items():
+                self._add_bad_cell(number, filled[index], cause)
+        return rows
+
+    def _add_bad_cell(self, row: int, column: int, cause: str) -> None:
+        in_reading_order = row * MAX_MATRIX_COLUMNS + column
+        self.bad_cells.add(in_reading_order, self.table.location(row, column), cause)
 
 
 def _with_headings(table: Table, grid: Grid) -> Table:
@@ -152,84 +231,6 @@ def _roles(grid: Grid, stated: Collection[str], notes: Notes) -> dict[int, str]:
         notes.append(f"The column {shown(headings[-1])} sums up the table, and is left out.")
     roles = {grid.first_column + position: role for position, role in roles.items()}
     return roles if grid.label_column is None else roles | {grid.label_column: "u"}
-
-
-def _read(
-    table: Table,
-    grid: Grid,
-    roles: dict[int, str],
-    read_cells: ReadCells,
-    missing: Set[str],
-    options: ReadOptions,
-    bad_cells: BadRows,
-    notes: Notes,
-) -> LabelledMatrix:
-    """Read the columns of cells, without a row of totals. A cell that is one of the words `missing` is not stored."""
-    rows = _read_rows(table, grid, roles, read_cells, missing, bad_cells)
-    if len(rows) > 2 and vocabulary.TOTAL.fullmatch(rows[-1].label):
-        notes.append(f"Row {rows[-1].number} sums up the table, and is left out.")
-        del rows[-1]
-    rows = one_for_each_person(rows, options.duplicates, notes)
-    numbers = [row.number for row in rows]
-    row_of = np.repeat(np.arange(len(rows)), [len(row.columns) for row in rows])
-    column_of = np.concatenate([np.zeros(0, np.int64), *(row.columns for row in rows)])
-    columns = sorted(column for column, role in roles.items() if role == CELLS)
-    if grid.headings:
-        column_labels = [grid.headings[column - grid.first_column] for column in columns]
-    else:
-        columns = list(range(grid.first_column, max([*columns, int(column_of.max(initial=-1))]) + 1))
-        column_labels = [str(table.number(column) - table.number(grid.first_column - 1)) for column in columns]
-    _require_distinct(column_labels, grid.first_row)
-    has_labels = grid.headings and grid.label_column is not None
-    notes.append(
-        f"Read as a matrix of {len(rows):,} rows and {len(columns):,} columns"
-        + ("." if has_labels else ", numbered from 1 where they have no labels; see --header.")
-    )
-    return LabelledMatrix(
-        row_labels=[row.label for row in rows],
-        column_labels=column_labels,
-        row=row_of,
-        column=np.searchsorted(columns, column_of),
-        value=np.concatenate([np.zeros(0), *(row.values for row in rows)]),
-        location=lambda edge, role=None: table.location(numbers[row_of[edge]], column_of.item(edge)),
-        side_names=side_names(grid.corner),
-    )
-
-
-def _read_rows(
-    table: Table, grid: Grid, roles: dict[int, str], read_cells: ReadCells, missing: Set[str], bad_cells: BadRows
-) -> list[_MatrixRow]:
-    """The rows that have a good label. Every cell that cannot be used goes to `bad_cells`."""
-    labelled = [column for column in range(table.width) if roles.get(column) == CELLS]
-    unlabelled = [column for column in range(grid.first_column, table.width) if column not in roles]
-    rows: list[_MatrixRow] = []
-    for number, row in enumerate(table.rows, len(table.above) + 1):
-        if table.skips(row):
-            continue
-        row = padded(row, table.width)
-        filled = [column for column in labelled if row[column].strip().lower() not in missing]
-        for column in itertools.chain(unlabelled, range(table.width, len(row))):
-            if not grid.headings and row[column].strip().lower() not in missing:
-                filled.append(column)
-            elif not is_missing(row[column]):
-                cause = f"this column has no label; to leave it out, give --ignore {table.number(column)}"
-                bad_cells.add(number * MAX_MATRIX_COLUMNS + column, table.location(number, column), cause)
-        try:
-            values, faults = read_cells([row[column] for column in filled])
-        except AmbiguousNumberError as error:
-            raise InstanceError(f"{table.location(number, filled[error.index])}: {error}") from None
-        label = str(len(rows) + 1) if grid.label_column is None else row[grid.label_column]
-        label_fault = fault_of(label) if label.strip() else "the label is missing"
-        if label_fault:
-            faults = dict.fromkeys(range(len(filled)), f"in this row, {label_fault}")
-        for index, cause in faults.items():
-            cell_number = number * MAX_MATRIX_COLUMNS + filled[index]  # in reading order
-            bad_cells.add(cell_number, table.location(number, filled[index]), cause)
-        if not label_fault:
-            label = without_zero_decimals(read_label(label))
-            good_columns = np.delete(np.array(filled, np.int64), list(faults))
-            rows.append(_MatrixRow(label, number, good_columns, np.delete(values, list(faults))))
-    return rows
 
 
 def _require_distinct(column_labels: list[str], header_row: int) -> None:

@@ -4,6 +4,7 @@ from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.formats.log_rows import parse_outcome
 from stochmatch_env.files.options import BacktestOptions, ReadOptions
 from stochmatch_env.files.tables.columns import REAL_OUTCOME, locate, parse_columns
+from stochmatch_env.files.tables.delimited import cell_at
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.files.tables.vocabulary import names_failure
 
@@ -13,17 +14,17 @@ def find_outcome_column(table: Table, options: ReadOptions) -> int | None:
     if not isinstance(options, BacktestOptions):
         return None
     column = locate(table, options.outcomes.strip(), "--outcomes")
-    if table.header and names_failure(table.header[column]):
+    if names_failure(table.heading(column)):
         raise InstanceError(
             f"{table.column_name(column)} seems to mark the failures; give --outcomes a column in which yes is a match"
         )
     faults = []
-    for number, row in enumerate(table.sample, len(table.above) + 1):
-        if column < len(row) and row[column].strip() and not table.skips(row):
+    for number, row in table.numbered_sample.items():
+        if cell_at(row, column):
             try:
                 parse_outcome(row[column])
             except InstanceError as error:
-                faults.append(f"{table.unit} {number}, {table.column_name(column)}: {error}")
+                faults.append(f"{table.location(number, column)}: {error}")
     if len(faults) > len(table.cells(column)) / 2:
         raise InstanceError(faults[0])
     return column

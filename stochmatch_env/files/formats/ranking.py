@@ -13,6 +13,7 @@ from stochmatch_env.files.safety.bad_rows import BadRows
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import (
     fault_of,
+    fault_of_id,
     is_missing,
     items_of,
     read_label,
@@ -21,8 +22,7 @@ from stochmatch_env.files.tables.cells import (
     without_zero_decimals,
     word_of,
 )
-from stochmatch_env.files.tables.columns import parse_columns, person_column
-from stochmatch_env.files.tables.delimited import padded
+from stochmatch_env.files.tables.columns import may_hold_people, parse_columns, person_column
 from stochmatch_env.files.tables.forms import one_for_each_person
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.files.tables.weights import NO_PAIR, note_words, rank_weights, stated_words
@@ -56,7 +56,9 @@ def shows_a_ranking(table: Table, in_grids: Collection[int]) -> bool:
 
 def read_ranking(table: Table, options: ReadOptions, notes: Notes) -> ParsedGraph:
     ranked = _rank_columns(table)
-    person = _person_column(table, ranked, options)
+    others = [column for column in range(table.width) if column not in ranked]
+    # Where no heading numbers a rank, the person comes first, and the choices follow.
+    person = person_column(table, others if ranked else may_hold_people(table, others)[:1], options)
     may_split = options.layout and "v" not in parse_columns(options.columns)
     if not ranked:
         ranked = [column for column in range(person + 1, table.full_width) if table.cells(column)]
@@ -96,23 +98,20 @@ def _read_answers(
 ) -> tuple[dict[str, list[Choice]], BadRows]:
     """Each person's choices, from the columns `person` and `ranked`, and the rows that cannot be read."""
     answers, bad_rows = [], BadRows()
-    for number, row in enumerate(table.rows, len(table.above) + 1):
-        cells = padded(row, table.full_width)
-        filled = [(rank, column) for rank, column in enumerate(ranked) if not is_missing(cells[column])]
-        names_nobody = not cells[person].strip() or vocabulary.TOTAL.fullmatch(cells[person])
-        if table.skips(row) or (names_nobody and not filled):
+    for number, row in table.numbered_rows(table.full_width):
+        filled = {rank: row[column] for rank, column in enumerate(ranked) if not is_missing(row[column])}
+        names_nobody = not row[person].strip() or vocabulary.TOTAL.fullmatch(row[person])
+        if names_nobody and not filled:
             continue
-        faults = {column: fault_of(cells[column]) for column in (person, *ranked)}
-        if not cells[person].strip():
-            faults[person] = "the id is missing"
-        faulty = [column for column, fault in faults.items() if fault]
-        if faulty:
-            bad_rows.add(number, table.location(number, faulty[0]), str(faults[faulty[0]]))
-            continue
-        name = read_label(cells[person])
-        labels = {rank: without_zero_decimals(read_label(cells[column])) for rank, column in filled}
-        choices = [Choice(name, label, rank, number, ranked[rank]) for rank, label in labels.items()]
-        answers.append((name, number, choices))
+        for column in (person, *ranked):
+            if fault := fault_of_id(row[column]) if column == person else fault_of(row[column]):
+                bad_rows.add(number, table.location(number, column), fault)
+                break
+        else:
+            name = read_label(row[person])
+            labels = {rank: without_zero_decimals(read_label(cell)) for rank, cell in filled.items()}
+            choices = [Choice(name, label, rank, number, ranked[rank]) for rank, label in labels.items()]
+            answers.append((name, number, choices))
     return {name: choices for name, _, choices in one_for_each_person(answers, options.duplicates, notes)}, bad_rows
 
 
@@ -168,15 +167,6 @@ def _rank_columns(table: Table) -> list[int]:
         if rank and not vocabulary.mentions(header[column], vocabulary.ASKS_WHY):
             by_rank.setdefault(rank, column)
     return [by_rank[rank] for rank in sorted(by_rank)]
-
-
-def _person_column(table: Table, ranked: list[int], options: ReadOptions) -> int:
-    others = [column for column in range(table.width) if column not in ranked]
-    if not ranked:  # the person comes first, and the choices follow
-        others = [
-            column for column in others if table.cells(column) and vocabulary.may_name_people(table.heading(column))
-        ][:1]
-    return person_column(table, others, options)
 
 
 def _chooses_among_themselves(

@@ -139,6 +139,11 @@ def fault_of(cell: str) -> str | None:
     return f"the cell holds the spreadsheet error {cell.strip()}" if SPREADSHEET_ERROR.fullmatch(cell.strip()) else None
 
 
+def fault_of_id(cell: str, name: str = "id") -> str | None:
+    """Why a cell is no id, or None if it is one. `name` is what the message calls it."""
+    return fault_of(cell) if cell.strip() else f"the {name} is missing"
+
+
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in MISSING
 

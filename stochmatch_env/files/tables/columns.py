@@ -233,11 +233,15 @@ def columns_called(table: Table, name: str | int) -> list[int]:
     return [column for column in range(table.full_width) if str(table.number(column)) == str(name).lstrip("0")]
 
 
+def may_hold_people(table: Table, columns: list[int]) -> list[int]:
+    return [column for column in columns if table.cells(column) and vocabulary.may_name_people(table.heading(column))]
+
+
 def person_column(table: Table, others: list[int], options: ReadOptions) -> int:
     """Which of the columns `others` names the person who answered a form."""
     if name := parse_columns(options.columns).get("u"):
         return locate(table, name)
-    others = [column for column in others if table.cells(column) and vocabulary.may_name_people(table.heading(column))]
+    others = may_hold_people(table, others)
     people = vocabulary.ROLES | vocabulary.PEOPLE | vocabulary.VERTEX_IDS | {"username", "participant", "respondent"}
     named = [column for column in others if not people.isdisjoint(vocabulary.words(table.heading(column)))]
 

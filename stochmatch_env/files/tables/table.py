@@ -13,7 +13,15 @@ from stochmatch_env.files.safety.limits import MAX_MATRIX_COLUMNS
 from stochmatch_env.files.tables import vocabulary, workbook
 from stochmatch_env.files.tables.cells import SHOWN_CHARACTERS, is_whole, looks_numeric
 from stochmatch_env.files.tables.decoding import STRAY_BYTES, check_lines, find_encoding
-from stochmatch_env.files.tables.delimited import COMMENT_STARTS, SPACES, Row, cell_at, split_lines, without_columns
+from stochmatch_env.files.tables.delimited import (
+    COMMENT_STARTS,
+    SPACES,
+    Row,
+    cell_at,
+    padded,
+    split_lines,
+    without_columns,
+)
 from stochmatch_env.files.tables.header import (
     HEADER_ROWS,
     JUDGED_CELLS,
@@ -108,6 +116,11 @@ class Table:
 
     def skips(self, row: Row) -> bool:
         return is_blank(row) or (is_commented_out(row) and self.has_comments)
+
+    def numbered_rows(self, width: int) -> Iterator[tuple[int, Row]]:
+        """Use up `rows`. Each one that holds data comes with its number, and is padded to this width."""
+        numbered = enumerate(self.rows, len(self.above) + 1)
+        return ((number, padded(row, width)) for number, row in numbered if not self.skips(row))
 
     def cells(self, column: int) -> list[str]:
         """The cells of the sample in this column that are not empty."""

@@ -10,14 +10,7 @@ from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.safety.containers import unpacked
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables import vocabulary
-from stochmatch_env.files.tables.cells import (
-    CellError,
-    NumberReader,
-    read_label,
-    shown,
-    without_zero_decimals,
-)
-from stochmatch_env.files.tables.delimited import Row, padded
+from stochmatch_env.files.tables.cells import CellError, NumberReader, read_label, shown, without_zero_decimals
 from stochmatch_env.files.tables.table import Table, open_table
 from stochmatch_env.utils.text import counted
 
@@ -40,14 +33,11 @@ def read_vertex_table(
     with reading(path), unpacked(path) as file, open_table(file, ReadOptions(sheet=sheet), notes, side_names) as table:
         id_column, limit_columns, side_column = _find_columns(table, side_names)
         limits: dict[str, dict[int, float]] = {name: {} for name in limit_columns}
-        for number, row in enumerate(table.rows, len(table.above) + 1):
-            if table.skips(row):
-                continue
-            row = padded(row, table.width)
+        for number, row in table.numbered_rows(table.width):
             label = read_label(row[id_column])
             vertices = with_label.get(label) or with_label.get(without_zero_decimals(label), [])
-            whose = _side_name(table, row, id_column, side_column)
-            own_side = None if whose is None else side_of.get(vocabulary.key(whose))
+            whose = vocabulary.side_name(table.heading(id_column)) if side_column is None else row[side_column]
+            own_side = side_of.get(vocabulary.key(whose)) if table.header else None
             if side is not None and own_side is not None:
                 vertices = [vertex for vertex in vertices if side[vertex] == own_side]
             if len(vertices) > 1:
@@ -61,7 +51,7 @@ def read_vertex_table(
                 try:
                     value = reader.limit(row[column], name)
                 except CellError as error:
-                    raise InstanceError(f"row {number}, {table.column_name(column)}: {error}") from None
+                    raise InstanceError(f"{table.location(number, column)}: {error}") from None
                 if vertices and not math.isnan(value) and limits[name].setdefault(vertices[0], value) != value:
                     raise InstanceError(f"row {number}: {shown(label)} is already listed with another {name}")
     source = path.name if sheet is None else f"the sheet {sheet!r}"
@@ -77,13 +67,6 @@ def read_vertex_table(
     if unknown:
         notes.guess(f"Left out of {source}: {counted(len(unknown), 'id')} on no edge, such as {shown(unknown[0])}.")
     return limits
-
-
-def _side_name(table: Table, row: Row, id_column: int, side_column: int | None) -> str | None:
-    """What says which side a row's id is on: its cell in the side column, or else the heading of the ids."""
-    if side_column is not None:
-        return row[side_column]
-    return vocabulary.side_name(table.header[id_column]) if table.header else None
 
 
 def _find_columns(table: Table, side_names: tuple[str, str]) -> tuple[int, dict[str, int], int | None]:
