@@ -46,7 +46,7 @@ def check_kind_of_ids(reading: TableReading) -> None:
             continue
         cause = f"the ids are {kind}, such as {shown(min(column.cells.values()))}"
         remedy += f", or if they are ids, --layout {layout} --columns {column.role}={column.number}"
-        reading.doubt(column.at(), cause, f"give {remedy}", is_wrong=True)
+        column.doubt(cause, f"give {remedy}", is_wrong=True)
 
 
 def check_people(reading: TableReading) -> None:
@@ -55,23 +55,17 @@ def check_people(reading: TableReading) -> None:
     for column in reading.columns("u"):
         first = next(iter(column.cells.values()), "")
         if table.header is None and reading.options.header is None and is_form and vocabulary.is_heading(first):
-            reading.doubt(
-                column.at(), f"{shown(first)} may be a heading", "give --header or --no-header", is_wrong=True
-            )
+            column.doubt(f"{shown(first)} may be a heading", "give --header or --no-header", is_wrong=True)
         if table.is_numeric(column.index) and not vocabulary.is_heading(column.heading):
             for other in reading.columns(OTHER):
                 if vocabulary.mentions(other.heading, {"name", "email"}):
                     cause = f"the labels are numbers, and {other.name} is not used"
                     remedy = f"move it to the front if it names the rows, or give {ignoring(other)}"
-                    reading.doubt(
-                        column.at(), cause, remedy, is_wrong=table.is_form and not NUMBER.search(column.heading)
-                    )
+                    column.doubt(cause, remedy, is_wrong=table.is_form and not NUMBER.search(column.heading))
         for other in reading.columns(None, OTHER) if "name" in vocabulary.words(column.heading) else ():
             if vocabulary.key(other.heading) in ("last", "first", "surname", "family") and not column.determines(other):
                 remedy = "give --columns u= a column that tells them apart"
-                reading.doubt(
-                    column.at(), f"some ids stand for people who differ in {other.name}", remedy, is_wrong=True
-                )
+                column.doubt(f"some ids stand for people who differ in {other.name}", remedy, is_wrong=True)
 
 
 def check_lists(reading: TableReading) -> None:
@@ -90,7 +84,7 @@ def check_lists(reading: TableReading) -> None:
             remedy = "give --layout ranking to split such lists, with --weights 1 if their order means nothing"
             if not is_ranking:
                 remedy += f", or --columns v={column.number} if it is one id"
-            reading.doubt(column.at(word_of(listed)), f"{shown(listed)} lists several ids", remedy, is_wrong=True)
+            column.doubt(f"{shown(listed)} lists several ids", remedy, is_wrong=True, at=word_of(listed))
 
 
 def check_id_columns(reading: TableReading) -> None:
@@ -106,9 +100,9 @@ def check_id_columns(reading: TableReading) -> None:
     is_one_thing = u.repeats or (vocabulary.mentions(both, {"name", "title"}) and bool(NUMBER.search(both)))
     if v.determines(u) and (is_one_thing or len(u.words) > 2):
         cause = f"the ids and those in {v.name} determine each other, as a number and a name do"
-        reading.doubt(u.at(), cause, remedy, is_wrong=is_one_thing)
+        u.doubt(cause, remedy, is_wrong=is_one_thing)
     elif len(u.words) > 2 and not vocabulary.is_heading(v.heading):
-        reading.doubt(u.at(), f"each id has only one partner in {v.name}", remedy, is_wrong=u.repeats)
+        u.doubt(f"each id has only one partner in {v.name}", remedy, is_wrong=u.repeats)
 
 
 def check_choices(reading: TableReading) -> None:
@@ -118,7 +112,7 @@ def check_choices(reading: TableReading) -> None:
     if ranks and ranks <= set(range(1, len(columns) + 1)) and not reading.options.layout:
         remedy = "give --layout matrix and --weights if the cells rank the columns, or else --layout ranking"
         is_ordinal = re.search(r"(?i)1st|first|(choice|rank|pref\w*|wahl|choix)\W*1", columns[0].heading)
-        reading.doubt(columns[0].at(), "the choices are bare ranks", remedy, is_wrong=not is_ordinal)
+        columns[0].doubt("the choices are bare ranks", remedy, is_wrong=not is_ordinal)
     columns_with = Counter(word for column in columns for word in column.words)
     kinds = {
         column: (all(map(looks_numeric, column.words)), holds_sentences(column)) for column in columns if column.words
@@ -126,14 +120,12 @@ def check_choices(reading: TableReading) -> None:
     for column, kind in kinds.items():
         is_unranked = bool(column.heading) and not vocabulary.rank_of(column.heading)
         if is_unranked and vocabulary.asks_for_conflicts(column.heading):
-            reading.doubt(column.at(), "the heading asks what is ruled out", f"give {ignoring(column)}", is_wrong=True)
+            column.doubt("the heading asks what is ruled out", f"give {ignoring(column)}", is_wrong=True)
         if len(kinds) > 1 and all(columns_with[word] == 1 for word in column.words):
             is_of_another_kind = any(kind) and list(kinds.values()).count(kind) == 1
             if is_of_another_kind or (is_unranked and max(columns_with.values()) > 1 and len(column.cells) > 2):
                 cause = "this column holds no choices like those in the others"
-                reading.doubt(
-                    column.at(), cause, f"give {ignoring(column)}", is_wrong=is_of_another_kind or column.repeats
-                )
+                column.doubt(cause, f"give {ignoring(column)}", is_wrong=is_of_another_kind or column.repeats)
 
 
 def warn_of_look_alikes(labels: Sequence[str], side: Ints | None, notes: Notes) -> None:

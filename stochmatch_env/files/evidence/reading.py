@@ -18,8 +18,8 @@ from stochmatch_env.files.tables.table import Table
 class Column:
     """A column of the table, with its role or None, and its number in the file."""
 
-    def __init__(self, table: Table, index: int, role: str | None) -> None:
-        self._table, self.index, self.role = table, index, role
+    def __init__(self, table: Table, index: int, role: str | None, notes: Notes) -> None:
+        self._table, self.index, self.role, self._notes = table, index, role, notes
         self.heading, self.name, self.number = table.heading(index), table.column_name(index), table.number(index)
 
     @cached_property
@@ -47,10 +47,16 @@ class Column:
     def determines(self, other: "Column") -> bool:
         return self._table.determines(self.index, other.index)
 
-    def at(self, word: str | None = None) -> str:
-        """The location of the first cell that holds this word, or else of the first that holds anything."""
-        rows = (number for number, cell in self.cells.items() if word in (None, word_of(cell)))
-        return self._table.location(next(rows, len(self._table.above) + 1), self.index)
+    def doubt(self, cause: str, remedy: str, *, is_wrong: bool, at: str | None = None) -> None:
+        """Refuse the reading if the evidence shows it to be wrong, and warn if it is only odd.
+
+        The message names the first cell that holds the word `at`, or else the first that holds anything.
+        """
+        rows = (number for number, cell in self.cells.items() if at in (None, word_of(cell)))
+        location = self._table.location(next(rows, len(self._table.above) + 1), self.index)
+        if is_wrong:
+            raise InstanceError(f"{location}: {cause}; {remedy}")
+        self._notes.guess(f"In {location}, {cause}; {remedy}.")
 
 
 @dataclass
@@ -66,13 +72,8 @@ class TableReading:
 
     @cached_property
     def _columns(self) -> list[Column]:
-        return [Column(self.table, index, self.parsed.roles.get(index)) for index in range(self.table.full_width)]
-
-    def doubt(self, location: str, cause: str, remedy: str, *, is_wrong: bool) -> None:
-        """Refuse the reading if the evidence shows it to be wrong, and warn if it is only odd."""
-        if is_wrong:
-            raise InstanceError(f"{location}: {cause}; {remedy}")
-        self.notes.guess(f"In {location}, {cause}; {remedy}.")
+        roles = self.parsed.roles
+        return [Column(self.table, index, roles.get(index), self.notes) for index in range(self.table.full_width)]
 
     def looks_ranked(self) -> bool:
         """Whether the weights at each first end, or those at each second end, are 1, 2, 3 and so on, in some order."""

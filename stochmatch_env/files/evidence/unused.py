@@ -33,10 +33,8 @@ def check_unused_words(reading: TableReading) -> None:
 
 def _check_marks(reading: TableReading, column: Column, words: set[str]) -> None:
     """A column of yes and no, or of marks. Only its heading could say which way round they are meant."""
-    heading = column.heading
-    is_about_pairs = vocabulary.mentions(heading, vocabulary.CONFLICTS | vocabulary.BIDS) or vocabulary.is_weight(
-        heading
-    )
+    heading, about_pairs = column.heading, vocabulary.CONFLICTS | vocabulary.BIDS
+    is_about_pairs = vocabulary.mentions(heading, about_pairs) or vocabulary.is_weight(heading)
     if words and (is_about_pairs or _varies(reading, column)):
         is_stated = parse_columns(reading.options.columns).keys() >= {"u", "v"}
         says_no = "no" in words and not (is_stated or vocabulary.names_outcomes(heading))
@@ -45,7 +43,7 @@ def _check_marks(reading: TableReading, column: Column, words: set[str]) -> None
             f"--columns allowed={column.number} if only those are pairs, or {ignoring(column)}"
         )
         cause = f"{shown(min(words))} may rule a pair out, but the column is not used"
-        reading.doubt(column.at(min(words)), cause, remedy, is_wrong=is_about_pairs or says_no)
+        column.doubt(cause, remedy, is_wrong=is_about_pairs or says_no, at=min(words))
 
 
 def _check_words(reading: TableReading, column: Column, words: set[str]) -> None:
@@ -57,13 +55,13 @@ def _check_words(reading: TableReading, column: Column, words: set[str]) -> None
         example = shlex.quote(",".join(f"{word}=-" for word in against[:FEW_WORDS]))
         remedy = f"give --values {example} if so, or {ignoring(column)}" if are_few else "remove that row if so"
         is_wrong = is_bid or (are_few and any(map(vocabulary.says_no, against)))
-        reading.doubt(column.at(against[0]), f"{shown(against[0])} may rule its pair out", remedy, is_wrong=is_wrong)
+        column.doubt(f"{shown(against[0])} may rule its pair out", remedy, is_wrong=is_wrong, at=against[0])
     elif are_few and not reading.table.is_numeric(column.index) and (len(words) > 1 or not column.role):
         lacks_weights = reading.parsed.weight is None and reading.options.weights is None
         if (lacks_weights or not column.role) and _varies(reading, column):
             remedy = f"give --values if they are weights or rule pairs out, or {ignoring(column)}"
             is_wrong = is_bid and lacks_weights and not column.role
-            reading.doubt(column.at(), "the words vary by pair and are not used", remedy, is_wrong=is_wrong)
+            column.doubt("the words vary by pair and are not used", remedy, is_wrong=is_wrong)
 
 
 def _varies(reading: TableReading, column: Column) -> bool:
@@ -81,15 +79,12 @@ def check_unused_numbers(reading: TableReading) -> None:
         return
     unused = [each for each in reading.columns(None) if not has_weights or vocabulary.hints_weight(each.heading)]
     for column in unused:
-        if (
-            vocabulary.names_ranks(column.heading)
-            and "1" in column.words
-            and all(map(vocabulary.rank_in, column.words))
-        ):
+        is_called_rank = vocabulary.names_ranks(column.heading)
+        if is_called_rank and "1" in column.words and all(map(vocabulary.rank_in, column.words)):
             remedy = (
                 f"give the weight of each, as in --weights 5,3,1, or --columns weight={column.number} if more is better"
             )
-            reading.doubt(column.at(), "the ranks are not used", remedy, is_wrong=True)
+            column.doubt("the ranks are not used", remedy, is_wrong=True)
     if first := next((column for column in unused if _may_hold_weights(reading, column)), None):
         reading.notes.guess(
             f"The numbers in {first.name} are not used. "
@@ -122,9 +117,7 @@ def check_unused_choices(reading: TableReading) -> None:
             continue
         elif len(column.words & chosen) > len(column.words) / 2:
             remedy = f"give it a heading such as 'Choice {len(used) + 1}', or {ignoring(column)}"
-            reading.doubt(
-                column.at(), "there are more choices, which are not used", remedy, is_wrong=not column.heading
-            )
+            column.doubt("there are more choices, which are not used", remedy, is_wrong=not column.heading)
     if second_set:
         remedy = f"read one set at a time, with {ignoring(*second_set)} or {ignoring(*used)}"
-        reading.doubt(second_set[0].at(), "a second set of choices begins", remedy, is_wrong=True)
+        second_set[0].doubt("a second set of choices begins", remedy, is_wrong=True)

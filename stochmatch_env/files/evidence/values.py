@@ -2,6 +2,7 @@
 
 import re
 
+from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.evidence.reading import TableReading, ignoring
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import is_whole, shown, word_of
@@ -20,16 +21,13 @@ def check_value_columns(reading: TableReading) -> None:
         if is_called_rank and not is_stated and all(map(is_whole, column.words)):
             cause = "more counts as better, though the numbers may be ranks"
             remedy = "give the weight of each rank, as in --weights 3,2,1"
-            reading.doubt(column.at(), cause, remedy, is_wrong=reading.looks_ranked())
+            column.doubt(cause, remedy, is_wrong=reading.looks_ranked())
     for column in reading.columns("capacity_u", "capacity_v", None):
-        if (
-            vocabulary.is_minimum(column.heading, reading.parsed.side_names)
-            and column.words
-            and all(map(is_whole, column.words))
-        ):
+        is_called_minimum = vocabulary.is_minimum(column.heading, reading.parsed.side_names)
+        if is_called_minimum and column.words and all(map(is_whole, column.words)):
             cause = "a minimum was read as the capacity" if column.role else "a minimum is not enforced"
             remedy = "for --status to show who is below theirs, give it in --vertices beside the maximum"
-            reading.doubt(column.at(), cause, remedy, is_wrong=False)
+            column.doubt(cause, remedy, is_wrong=False)
 
 
 def check_matrix_labels(reading: TableReading) -> None:
@@ -40,14 +38,11 @@ def check_matrix_labels(reading: TableReading) -> None:
     columns, signs_needed = reading.columns(CELLS), 2 if reading.options.layout else 1
     counts = _cells_with_counts(reading)
     for column in columns:
-        holds_counts = (
-            len(columns) > 2
-            and {index for _, index in counts} == {column.index}
-            and column in (columns[0], columns[-1])
-        )
+        is_at_an_end = len(columns) > 2 and column in (columns[0], columns[-1])
+        holds_counts = is_at_an_end and {index for _, index in counts} == {column.index}
         if signs := holds_counts + _signs_in_label(column.heading, ATTRIBUTES):
             remedy = f"give {ignoring(column)} and any limits in --vertices, or --layout matrix if it is an id"
-            reading.doubt(column.at(), "this column seems to describe the rows", remedy, is_wrong=signs >= signs_needed)
+            column.doubt("this column seems to describe the rows", remedy, is_wrong=signs >= signs_needed)
     for column in reading.columns("u"):
         ends = (min(column.cells), max(column.cells)) if len(column.cells) > 2 else ()
         for number, label in column.cells.items():
@@ -55,7 +50,7 @@ def check_matrix_labels(reading: TableReading) -> None:
             if signs := holds_counts + _signs_in_label(label, NEEDS):
                 cause = f"the row {shown(label)} seems to describe the columns"
                 remedy = "move any limits to --vertices and delete it, or give --layout matrix if it is an id"
-                reading.doubt(column.at(word_of(label)), cause, remedy, is_wrong=signs >= signs_needed)
+                column.doubt(cause, remedy, is_wrong=signs >= signs_needed, at=word_of(label))
 
 
 def _signs_in_label(label: str, names: set[str]) -> int:
@@ -67,12 +62,9 @@ def _signs_in_label(label: str, names: set[str]) -> int:
 def _cells_with_counts(reading: TableReading) -> list[tuple[int, int]]:
     """The rows and the columns of the cells with whole numbers above 1, if the matrix is otherwise one of marks."""
     weight = reading.parsed.weight
-    if (
-        weight is None
-        or reading.parsed.has_ranks
-        or (weight > 1).sum() > len(weight) / 2
-        or (weight != weight.round()).any()
-    ):
+    if weight is None or reading.parsed.has_ranks:
+        return []
+    if (weight > 1).sum() > len(weight) / 2 or (weight != weight.round()).any():
         return []
     cells = ((number, column.index, cell) for column in reading.columns(CELLS) for number, cell in column.cells.items())
     return [(number, index) for number, index, cell in cells if is_whole(cell) and word_of(cell) not in ("0", "1")]
@@ -96,4 +88,4 @@ def check_matrix_cells(reading: TableReading) -> None:
     if (title and (weight == 1).all()) or (not len(weight) and any(column.words for column in reading.columns(CELLS))):
         cause = f"{shown(title)} suggests that a mark rules a pair out" if title else "each filled cell says no"
         remedy = "give the meaning of the cells, as in --values x=-,yes=-,no=1,blank=1"
-        reading.doubt(table.location(len(table.above)), cause, remedy, is_wrong=True)
+        raise InstanceError(f"{table.location(len(table.above))}: {cause}; {remedy}")
