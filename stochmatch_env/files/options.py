@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -135,16 +135,8 @@ class ReadOptions:
         Returns:
             The names of the options that differ.
         """
-        return [field.name for field in fields(self) if self._meaning(field.name) != other._meaning(field.name)]
-
-    def _meaning(self, name: str) -> object:
-        """An option's value, in a form that does not depend on how it was written."""
-        value = getattr(self, name)
-        if name in LIMITS:
-            return self.limits(name)
-        if name in self.tables:
-            return os.path.realpath(value)
-        return {"weights": self.rank_weights, "values": self.word_weights, "ignore": self.ignored}.get(name, value)
+        names = (field.name for field in fields(self))
+        return [name for name in names if plain_value(self, name) != plain_value(other, name)]
 
     def note_unused(self, names: Iterable[str], reason: str, notes: "Notes") -> None:
         """Warn of options that were given and change nothing.
@@ -227,6 +219,16 @@ class BacktestOptions(ReadOptions):
     """
 
     outcomes: str
+
+
+def plain_value(options: ReadOptions, name: str, path_of: Callable[[str], str] = os.path.realpath) -> object:
+    """An option's value as JSON can hold it, and whichever way it was written. `path_of` spells a file's name."""
+    if name in LIMITS:
+        return [None if math.isinf(limit) else int(limit) for limit in options.limits(name)]
+    if name in options.tables:
+        return path_of(options.tables[name])
+    collections = {"weights": options.rank_weights, "values": options.word_weights, "ignore": options.ignored}
+    return collections.get(name, getattr(options, name))
 
 
 def flag(option: str) -> str:

@@ -2,13 +2,12 @@
 
 import dataclasses
 import json
-import math
 import os
 from pathlib import Path
 from typing import Any
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.options import LIMITS, ReadOptions, split_sheet
+from stochmatch_env.files.options import ReadOptions, plain_value, split_sheet
 
 PREFIX = "read with "
 
@@ -19,13 +18,11 @@ def holds_options(heading: str) -> bool:
 
 def options_heading(options: ReadOptions, folder: Path) -> str:
     """Files are named from the log's folder, so that the command may be run from anywhere."""
-    values = {name: getattr(options, name) for name in options.given}
-    for name in values.keys() & LIMITS:
-        values[name] = [None if math.isinf(limit) else int(limit) for limit in options.limits(name)]
-    plain = {"weights": options.rank_weights, "values": options.word_weights, "ignore": options.ignored}
-    values |= {name: plain[name] for name in values.keys() & plain.keys()}
-    for name, table in options.tables.items():
-        values[name] = os.path.relpath(table, folder) if _is_in_a_file(table) else table
+
+    def path_of(table: str) -> str:
+        return os.path.relpath(table, folder) if _is_in_a_file(table) else table
+
+    values = {name: plain_value(options, name, path_of) for name in options.given}
     return PREFIX + json.dumps(values, ensure_ascii=False, default=float)
 
 
