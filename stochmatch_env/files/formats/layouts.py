@@ -1,5 +1,6 @@
 """From a table to a graph: leave out columns, choose a layout, read it, and check the evidence against it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from stochmatch_env.errors import InstanceError
@@ -50,38 +51,43 @@ def without_ignored(table: Table, options: ReadOptions) -> Table:
     """The table without the columns of --ignore, and without those that a form tool adds, unless --columns has them."""
     if options.header is not False and table.unit == "row":
         table = forms.with_form_header(table)
-    stated = {column for name in parse_columns(options.columns).values() for column in columns_called(table, name)}
     added = set(forms.response_columns(table))
-    table = replace(table, is_form=bool(added))
-    ignored = _ignored_columns(table, options)
+    table = headed = replace(table, is_form=bool(added))
+    if options.ignored and options.layout != "edges" and not (table.is_form or forms.grid_questions(table)):
+        table, headed = _with_matrix_headings(table, options)
+    stated = {column for name in parse_columns(options.columns).values() for column in columns_called(table, name)}
+    ignored = {column: (headed.heading(column), "--ignore names it") for column in _ignored_columns(headed, options)}
     if clash := ignored.keys() & stated:
         raise InstanceError(f"both --columns and --ignore name {table.column_name(min(clash))}")
     about_responses = {column: (table.heading(column), "the form tool adds it") for column in added - stated}
     return table.without(about_responses | ignored)
 
 
-def _ignored_columns(table: Table, options: ReadOptions) -> dict[int, tuple[str, str]]:
-    """The heading of each column that --ignore names, and the reason to give for it."""
-    if not options.ignored:
-        return {}
-    if options.layout != "edges" and not (table.is_form or forms.grid_questions(table)):
-        grid = find_grid(table, options)  # the headings of a matrix may be numbers, or unknown words
-        if grid.headings and (grid.lacks_corner or table.header is None):
-            top = [*table.above, *table.sample][grid.first_row - 1]
-            if grid.lacks_corner and isinstance(top, list):
-                if any(str(name).replace(",", "").isdecimal() for name in options.ignored):
-                    raise InstanceError(f"row {grid.first_row}: a heading is missing, so give --ignore no number")
-                top.insert(grid.first_column - 1, "")  # in the table itself, so that no heading moves to another column
-            table = replace(table, header=top)
-    found: dict[int, tuple[str, str]] = {}
+def _with_matrix_headings(table: Table, options: ReadOptions) -> tuple[Table, Table]:
+    """The table to cut columns from, and the one in which to look up their names.
+
+    The headings of a matrix may be numbers or unknown words, which were not taken for a header. They may also lack
+    the corner. That is added, so that no heading moves to another column.
+    """
+    grid = find_grid(table, options)
+    if not (grid.headings and (grid.lacks_corner or table.header is None)):
+        return table, table
+    *above, top = [*table.above, *table.sample][: grid.first_row]
+    if grid.lacks_corner:
+        if any(str(name).replace(",", "").isdecimal() for name in options.ignored):
+            raise InstanceError(f"row {grid.first_row}: a heading is missing, so give --ignore no number")
+        top = [*top[: grid.first_column - 1], "", *top[grid.first_column - 1 :]]
+        table = replace(table.with_header(top, grid.first_row), above=[*above, top])
+    return table, replace(table, header=top)
+
+
+def _ignored_columns(table: Table, options: ReadOptions) -> Iterator[int]:
     for given in options.ignored:
         is_list = isinstance(given, str) and not columns_called(table, given)  # a heading may hold commas too
         for name in map(str.strip, str(given).split(",")) if is_list else [given]:
-            columns = columns_called(table, name)
-            if not columns:
+            if not (columns := columns_called(table, name)):
                 raise InstanceError(f"--ignore names {name!r}, but no column has that name or number")
-            found |= {column: (table.heading(column), "--ignore names it") for column in columns}
-    return found
+            yield from columns
 
 
 def _find_layout(table: Table, options: ReadOptions) -> str:

@@ -81,7 +81,7 @@ def set_aside(rows: Sequence[Row], ignored: Sequence[str | int]) -> tuple[list[R
         if named and count_filled(row) > 1:
             columns, header_row = columns | named, index
             break
-    pairs = zip(rows, without_columns(rows, columns), strict=True) if columns else zip(rows, rows, strict=True)
+    pairs = zip(rows, without_columns(rows, columns) if columns else rows, strict=True)
     return [row if is_commented_out(row) or count_filled(row) < 2 else cut for row, cut in pairs], header_row
 
 
