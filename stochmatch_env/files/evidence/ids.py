@@ -38,7 +38,7 @@ def check_kind_of_ids(reading: TableReading) -> None:
             continue
         elif holds_sentences(column) and not column.repeats:
             kind = "sentences"
-        elif vocabulary.is_rank(column.heading) and all(map(vocabulary.rank_in, column.words)):
+        elif vocabulary.key(column.heading) in vocabulary.RANK_NAMES and all(map(vocabulary.rank_in, column.words)):
             kind, remedy = "ranks", "the weight of each with --weights"
         elif all(len(word) > 1 and vocabulary.is_answer(word) for word in column.words):
             kind, remedy = "answers", "their meaning with --values"

@@ -79,7 +79,7 @@ def check_unused_numbers(reading: TableReading) -> None:
         return
     unused = [each for each in reading.columns(None) if not has_weights or vocabulary.hints_weight(each.heading)]
     for column in unused:
-        is_called_rank = vocabulary.names_ranks(column.heading)
+        is_called_rank = vocabulary.mentions(column.heading, vocabulary.RANK_HINTS)
         if is_called_rank and "1" in column.words and all(map(vocabulary.rank_in, column.words)):
             remedy = (
                 f"give the weight of each, as in --weights 5,3,1, or --columns weight={column.number} if more is better"

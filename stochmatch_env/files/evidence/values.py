@@ -17,7 +17,7 @@ def check_value_columns(reading: TableReading) -> None:
     """A weight that is called a rank, and a capacity that is called a minimum."""
     is_stated = reading.parsed.has_ranks or reading.options.values
     for column in reading.columns("weight"):
-        is_called_rank = vocabulary.mentions(column.heading, {"rank", "ranking", "priority", "choice"})
+        is_called_rank = vocabulary.mentions(column.heading, vocabulary.RANK_SIGNS)
         if is_called_rank and not is_stated and all(map(is_whole, column.words)):
             cause = "more counts as better, though the numbers may be ranks"
             remedy = "give the weight of each rank, as in --weights 3,2,1"

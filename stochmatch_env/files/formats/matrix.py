@@ -48,7 +48,7 @@ def read_weight_matrix(table: Table, options: ReadOptions, notes: Notes) -> Pars
     ):
         options.note_unused(["columns"], "a matrix has no named columns", notes)
     reader = _Reader(table, grid, stated, options, notes)
-    are_ranks = vocabulary.mentions(grid.question or "", {"rank", "ranking"})
+    are_ranks = vocabulary.mentions(grid.question or "", vocabulary.ASKS_FOR_RANKS)
     if are_ranks and not options.weights:
         notes.guess("The question asks for ranks, so 1 was taken as the best; see --weights.")
     sample = [cell for column in reader.columns[:JUDGED_ROWS] for cell in grid.cells(column - grid.first_column)]

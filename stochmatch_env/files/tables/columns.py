@@ -11,7 +11,7 @@ from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.safety.limits import MAX_COLUMNS
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import AmbiguousNumberError, NumberReader, looks_numeric, word_of
-from stochmatch_env.files.tables.delimited import Row, cell_at
+from stochmatch_env.files.tables.delimited import cell_at
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.files.tables.weights import ruling_out, stated_words
 
@@ -87,7 +87,7 @@ def find_columns(table: Table, options: ReadOptions, notes: Notes, outcomes: int
         if outcomes is not None:
             index[REAL_OUTCOME] = outcomes
     else:
-        ids = _by_heading(table, table.header, index, outcomes, options, notes)
+        ids = _by_heading(table, index, outcomes, options, notes)
     holds_failures = "prob" in index and options.prob is None and _holds_failures(table, index["prob"], stated, notes)
     return Columns(index, ids, holds_failures)
 
@@ -98,7 +98,7 @@ def _find_words(table: Table, index: dict[str, int], outcomes: int | None, optio
     taken = {outcomes, *(column for role, column in index.items() if role != "weight")}
     free = [column for column in range(table.full_width) if column not in taken]
     if len(options.rank_weights) > 1 and "weight" not in index:
-        ranks = [column for column in free if vocabulary.names_ranks(table.heading(column))]
+        ranks = [column for column in free if vocabulary.mentions(table.heading(column), vocabulary.RANK_HINTS)]
         if not ranks:
             raise InstanceError("several --weights are for ranked choices, or ranks that --columns weight=NAME names")
         index |= _pick("weight", ranks, table)
@@ -126,45 +126,44 @@ def _find_words(table: Table, index: dict[str, int], outcomes: int | None, optio
 
 
 def _by_heading(
-    table: Table, header: Row, index: dict[str, int], outcomes: int | None, options: ReadOptions, notes: Notes
+    table: Table, index: dict[str, int], outcomes: int | None, options: ReadOptions, notes: Notes
 ) -> str | None:
     """Add to `index` the roles that the headings show, and return `Columns.ids`."""
     if table.doubt:
         notes.guess(table.doubt)
     if outcomes is not None:  # the other columns go first, so that it gets only a role that none of them can take
         index[REAL_OUTCOME] = outcomes
-        _find_values(table, header, index, options)
+        _find_values(table, index, options)
         del index[REAL_OUTCOME]
-    _find_values(table, header, index, options)
-    for column in _unused(header, index, lambda name: vocabulary.key(name) == vocabulary.key(DEADLINE_HEADING)):
+    _find_values(table, index, options)
+    for column in _unused(table, index, lambda name: vocabulary.key(name) == vocabulary.key(DEADLINE_HEADING)):
         index.setdefault("deadline", column)
-    ids = _find_ids(table, header, index, outcomes)
+    ids = _find_ids(table, index, outcomes)
     if "v" not in index:
         notes.append(f"Read as a list of candidates for one job, with their ids in {table.column_name(index['u'])}.")
-    _find_limits(table, header, index, options, notes)
+    _find_limits(table, index, options, notes)
     if outcomes is not None:
         index[REAL_OUTCOME] = outcomes
-    has_synonyms = any(vocabulary.key(header[index[role]]) != role for role in ("weight", "prob") if role in index)
+    headings = {role: table.heading(index[role]) for role in ROLES if role in index}
+    has_synonyms = any(vocabulary.key(headings[role]) != role for role in ("weight", "prob") if role in headings)
     if has_synonyms or ids is None:
-        notes.append(
-            "Columns: " + ", ".join(f"{role} is {header[index[role]]!r}" for role in ROLES if role in index) + "."
-        )
-    if ignored := _unused(header, index, bool):
+        notes.append("Columns: " + ", ".join(f"{role} is {heading!r}" for role, heading in headings.items()) + ".")
+    if ignored := _unused(table, index, bool):
         notes.append(f"Ignored: {', '.join(map(table.column_name, ignored[:MAX_LISTED_IGNORED]))}.")
     return ids
 
 
-def _find_values(table: Table, header: Row, index: dict[str, int], options: ReadOptions) -> None:
+def _find_values(table: Table, index: dict[str, int], options: ReadOptions) -> None:
     """Add the prob and the weight to `index`, where it lacks them and an unused column fits."""
     for role, matches in (("prob", vocabulary.is_prob), ("weight", vocabulary.is_weight)):
         if role not in index:
-            index |= _pick(role, _unused(header, index, matches), table)
+            index |= _pick(role, _unused(table, index, matches), table)
     for role, hints, option in (
         ("prob", vocabulary.hints_prob, options.prob),
         ("weight", vocabulary.hints_weight, options.weights),
     ):
-        hinted = [column for column in _unused(header, index, hints) if table.is_numeric(column)]
-        others = [column for column in _unused(header, index, bool) if column not in hinted]
+        hinted = [column for column in _unused(table, index, hints) if table.is_numeric(column)]
+        others = [column for column in _unused(table, index, bool) if column not in hinted]
         leaves_ids = len(others) >= len({"u", "v"} - index.keys()) or _are_candidates(table, others)
         if role not in index and leaves_ids and option is None:
             index |= _pick(role, hinted, table)
@@ -254,18 +253,17 @@ def person_column(table: Table, others: list[int], options: ReadOptions) -> int:
     return max(named or others, key=fitness)
 
 
-def _unused(header: Row, index: dict[str, int], matches: Callable[[str], object]) -> list[int]:
+def _unused(table: Table, index: dict[str, int], matches: Callable[[str], object]) -> list[int]:
     """The columns without a role whose headings match. With `bool`, those that have any heading."""
-    return [column for column, name in enumerate(header) if column not in index.values() and matches(name.strip())]
+    return [column for column in range(table.width) if column not in index.values() and matches(table.heading(column))]
 
 
 def _pick(role: str, candidates: list[int], table: Table) -> dict[str, int]:
     """Give the role to one of the candidates, if any. A plain name wins over synonyms, and success over failure."""
-    header = table.header or []
     if role == "prob":
-        successes = [column for column in candidates if vocabulary.names_failure(header[column]) is False]
+        successes = [column for column in candidates if vocabulary.names_failure(table.heading(column)) is False]
         candidates = successes or candidates
-    plain = [column for column in candidates if vocabulary.key(header[column]) in (role, "probability")]
+    plain = [column for column in candidates if vocabulary.key(table.heading(column)) in (role, "probability")]
     candidates = plain or candidates
     if len(candidates) > 1:
         names = " or ".join(map(table.column_name, candidates))
@@ -273,9 +271,9 @@ def _pick(role: str, candidates: list[int], table: Table) -> dict[str, int]:
     return {role: candidates[0]} if candidates else {}
 
 
-def _find_ids(table: Table, header: Row, index: dict[str, int], outcomes: int | None) -> str | None:
+def _find_ids(table: Table, index: dict[str, int], outcomes: int | None) -> str | None:
     """Add u and v to `index`, and return `Columns.ids`."""
-    free = [column for column in _unused(header, index, _may_name_ids) if column != outcomes]
+    free = [column for column in _unused(table, index, _may_name_ids) if column != outcomes]
     likely = [column for column in free if not _describes_another(table, column, free)]
     has_values = not index.keys().isdisjoint(("weight", "prob"))
     if has_values and "v" not in index and _are_candidates(table, [*likely, *([index["u"]] if "u" in index else [])]):
@@ -285,27 +283,23 @@ def _find_ids(table: Table, header: Row, index: dict[str, int], outcomes: int | 
         free = likely
     firsts = [index["u"]] if "u" in index else free
     seconds = [index["v"]] if "v" in index else free
-    pairs = list(itertools.product(firsts, seconds))
+    heading = table.heading
+    kinds = {(u, v): vocabulary.kind_of_ids(heading(u), heading(v)) for u, v in itertools.product(firsts, seconds)}
     # Where neither the user nor the headings say which end is first, the column on the left is.
     is_end_given = "u" in index or "v" in index
-    in_order = [(u, v) for u, v in pairs if u < v or (u > v and is_end_given)]
-    shared = [(u, v) for u, v in pairs if vocabulary.kind_of_ids(header[u], header[v]) == "shared"]
-    separate = [(u, v) for u, v in in_order if vocabulary.kind_of_ids(header[u], header[v]) == "separate"]
-    people = [(u, v) for u, v in in_order if vocabulary.is_heading(header[u]) and vocabulary.is_heading(header[v])]
-    if shared or separate:
-        candidates = shared + separate
-    elif len(people) == 1:
-        candidates = people
-    else:
-        candidates = in_order
+    in_order = [(u, v) for u, v in kinds if u < v or (u > v and is_end_given)]
+    shared = [pair for pair in kinds if kinds[pair] == "shared"]
+    separate = [pair for pair in in_order if kinds[pair] == "separate"]
+    people = [(u, v) for u, v in in_order if vocabulary.is_heading(heading(u)) and vocabulary.is_heading(heading(v))]
+    candidates = shared + separate or (people if len(people) == 1 else in_order)
     if len(candidates) != 1:
-        names = ", ".join(repr(heading[:MAX_HEADING_CHARACTERS]) for heading in header[:MAX_LISTED_HEADINGS])
+        names = ", ".join(repr(name[:MAX_HEADING_CHARACTERS]) for name in (table.header or ())[:MAX_LISTED_HEADINGS])
         raise InstanceError(
             f"row {len(table.above)}: cannot tell which of {names} hold the two ids; "
             f"give --columns u=NAME,v=NAME, or {MATRIX_HINT}"
         )
     index["u"], index["v"] = candidates[0]
-    return vocabulary.kind_of_ids(header[index["u"]], header[index["v"]])
+    return kinds[candidates[0]]
 
 
 def _are_candidates(table: Table, columns: list[int]) -> bool:
@@ -336,19 +330,17 @@ def _may_name_ids(heading: str) -> bool:
     return bool(heading) and not (vocabulary.is_patience(heading) or vocabulary.is_capacity(heading))
 
 
-def _find_limits(table: Table, header: Row, index: dict[str, int], options: ReadOptions, notes: Notes) -> None:
+def _find_limits(table: Table, index: dict[str, int], options: ReadOptions, notes: Notes) -> None:
     """Add to `index` the columns of patience and capacity whose headings say which end they belong to."""
-    sides = [header[index[end]] for end in ("u", "v") if end in index]
-    is_capacity = functools.partial(vocabulary.may_be_capacity, sides=sides)
+    sides: dict[str, str] = {end: table.heading(index[end]) for end in ("u", "v") if end in index}
+    is_capacity = functools.partial(vocabulary.may_be_capacity, sides=sides.values())
     for name, matches in (("patience", vocabulary.is_patience), ("capacity", is_capacity)):
-        for column in _unused(header, index, matches):
-            role = _limit_role(name, header[column], header, index)
-            is_named = name in vocabulary.key(header[column])
-            if role and (
-                is_named or (table.is_numeric(column) and table.determines(index.get(role[-1], column), column))
-            ):
+        for column in _unused(table, index, matches):
+            role = _limit_role(name, table.heading(column), sides, index)
+            is_named, is_numeric = name in vocabulary.key(table.heading(column)), table.is_numeric(column)
+            if role and (is_named or (is_numeric and table.determines(index.get(role[-1], column), column))):
                 index[role] = column
-            elif (is_named or table.is_numeric(column)) and getattr(options, name) is None and options.vertices is None:
+            elif (is_named or is_numeric) and getattr(options, name) is None and options.vertices is None:
                 doubt = (
                     f"cannot tell whose {name} {table.column_name(column)} holds; "
                     f"give --columns {name}_u=NAME or {name}_v=NAME"
@@ -358,11 +350,11 @@ def _find_limits(table: Table, header: Row, index: dict[str, int], options: Read
                 notes.guess(f"A column is not used: {doubt}.")  # in a network it is often that of the edge
 
 
-def _limit_role(name: str, heading: str, header: Row, index: dict[str, int]) -> str | None:
+def _limit_role(name: str, heading: str, sides: dict[str, str], index: dict[str, int]) -> str | None:
     """The free role of a heading such as "patience_u", "patience 2", "worker patience" or "project places"."""
     whose = {vocabulary.key(heading).replace(name, ""), vocabulary.owner_of_limit(heading)}
     for end, number in (("u", "1"), ("v", "2")):
-        side = vocabulary.key(header[index[end]]) if end in index else ONE_JOB
+        side = vocabulary.key(sides.get(end, ONE_JOB))
         if whose & {end, number, side} and f"{name}_{end}" not in index:
             return f"{name}_{end}"
     return None

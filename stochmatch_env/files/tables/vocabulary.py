@@ -52,6 +52,11 @@ CHOICES = {
     "choice", "choices", "preference", "preferences", "pref", "rank", "ranked", "option", "pick", "wish", "priority",
     "wahl", "choix",
 }  # fmt: skip
+# Words for ranks, from the surest on. Each set holds the one before it.
+ASKS_FOR_RANKS = {"rank", "ranking"}  # in a form's question, where they make 1 the best
+RANK_NAMES = ASKS_FOR_RANKS | {"priority"}  # as a whole heading, which is then none of ids
+RANK_SIGNS = RANK_NAMES | {"choice"}  # in a heading of weights, where they raise a doubt
+RANK_HINTS = RANK_SIGNS | {"ranks", "ranked", "preference", "pref"}  # in a heading that has no other role
 ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 TOTAL = re.compile(
     r"\W*(grand |sub|overall )?(totals?|sum|average|mean|summe|gesamt|totale|totaal|somme|suma)\b\W*(\d+\W*)?", re.I
@@ -204,14 +209,6 @@ def asks_for_conflicts(title: str) -> bool:
 
 def names_outcomes(heading: str) -> bool:
     return mentions(heading, OUTCOMES | SUCCESSES | {"match", "hired", "showed"}) or hints_prob(heading)
-
-
-def is_rank(heading: str) -> bool:
-    return key(heading) in ("rank", "ranking", "priority")
-
-
-def names_ranks(heading: str) -> bool:
-    return mentions(heading, {"rank", "ranks", "ranking", "ranked", "priority", "choice", "preference", "pref"})
 
 
 def _all_words(heading: str) -> list[str]:

@@ -251,3 +251,15 @@ def test_a_hidden_sheet_is_read_only_by_name(book):
     instance, notes = read_instance(book.path_)
     assert (instance.weight[0], notes[0]) == (2, "Read the sheet 'Sheet'.")
     assert load_instance(book.path_, sheet="old").weight[0] == 99
+
+
+@pytest.mark.parametrize("columns", ["allowed=4", "u=1,v=2,weight=4", "u=1,v=4"])
+def test_a_role_for_a_column_beyond_the_headings(read, columns):
+    with pytest.raises(InstanceError, match=r"row 2, column 4: .*beyond the table's 3 columns"):
+        read("Giver,Taker,Score\nA,K,2,1\nB,L,4\nC,M,3\n", columns=columns, prob=0.5, ids="separate")
+
+
+def test_ignore_and_columns_name_neighbours_below_a_missing_corner(read):
+    text = '"Extra","worker","task","weight"\n"1",7,"A","K",2\n"2",8,"B","L",3\n'
+    instance = read(text, prob=0.5, ignore="Extra", columns="u=worker,v=task").instance
+    assert pairs_of(instance) == [("A", "K", 2, 0.5), ("B", "L", 3, 0.5)]
