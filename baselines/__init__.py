@@ -8,6 +8,7 @@ from baselines.bounds.hindsight import hindsight_value
 from baselines.bounds.informed.bound import InformedBound, informed_bound
 from baselines.bounds.lp.solution import LPSolution
 from baselines.bounds.lp.solve import solve_lp
+from baselines.bounds.rounds.bound import RoundBound, round_bound
 from baselines.bounds.star.bound import StarBound, star_bound
 from baselines.bounds.star_lp.solve import StarLPSolution, solve_star_lp
 from baselines.estimation.estimate import Estimate
@@ -21,6 +22,7 @@ __all__ = [
     "ExactSolution",
     "InformedBound",
     "LPSolution",
+    "RoundBound",
     "RoundsAdvisor",
     "StarBound",
     "StarLPSolution",
@@ -30,6 +32,7 @@ __all__ = [
     "exact_q_values",
     "hindsight_value",
     "informed_bound",
+    "round_bound",
     "solve_exact",
     "solve_lp",
     "solve_star_lp",

@@ -4,6 +4,8 @@ import functools
 import itertools
 import math
 
+import numpy as np
+
 
 class PlainGame:
     def __init__(self, instance, active):
@@ -59,3 +61,29 @@ def best_matching(weighted_edges):
     (u, v, weight), *rest = weighted_edges
     apart = [edge for edge in rest if not {u, v} & {edge[0], edge[1]}]
     return max(best_matching(rest), weight + best_matching(apart))
+
+
+def subsets(items):
+    return (part for size in range(len(items) + 1) for part in itertools.combinations(items, size))
+
+
+def load(instance, edges):
+    return np.bincount(instance.edges[list(edges)].ravel(), minlength=instance.num_vertices)
+
+
+def brute_force_in_rounds(instance):
+    @functools.cache
+    def value(probed, matched, rounds):
+        slots = np.minimum(instance.patience - load(instance, probed), instance.capacity - load(instance, matched))
+        best = 0.0
+        for sent in subsets([edge for edge in range(instance.num_edges) if edge not in probed]) if rounds else ():
+            if sent and (load(instance, sent) <= slots).all():
+                total = 0.0
+                for exist in subsets(sent):
+                    chance = math.prod(instance.prob[e] if e in exist else 1 - instance.prob[e] for e in sent)
+                    later = value(probed | set(sent), matched | set(exist), rounds - 1)
+                    total += chance * (instance.weight[list(exist)].sum() + later)
+                best = max(best, total)
+        return best
+
+    return value(frozenset(), frozenset(), instance.deadline or instance.num_edges)

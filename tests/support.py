@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "tests" / "samples"
 DATA = ROOT.parent / "shared" / "data"
 KNOWN = json.loads((SAMPLES / "known-answers.json").read_text())
+KNOWN_IN_ROUNDS = json.loads((SAMPLES / "known-answers-rounds.json").read_text())
 
 # A normal error passes this many standard errors about once in 150,000 checks.
 SIGMAS = 4.5
@@ -22,7 +23,8 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data sets 
 
 
 def known_instance(answer):
-    return Instance(answer["edges"], answer["weight"], answer["prob"], answer["patience"])
+    in_rounds = {key: answer[key] for key in ("capacity", "deadline") if key in answer}
+    return Instance(answer["edges"], answer["weight"], answer["prob"], answer["patience"], **in_rounds)
 
 
 def generated(scenario="random", seed=0, **parameters):

@@ -38,7 +38,7 @@ class Advice:
         runners_up: The next best pairs, best first. A round has none.
         expected: The weight still to come by following the advice, open offers included.
         stderr: Its error. Twice this is half the width of a 95% interval.
-        bound: No policy can expect more, once the open offers are made.
+        bound: No policy can expect more, once the open offers are made. `expected` may lie above it by its error.
         is_optimal: Whether the advice is exactly optimal. Then `expected` has no error.
         probes: How many offers the log holds, open ones too.
         matches: The matches that stand, with those made by hand.
@@ -56,6 +56,7 @@ class Advice:
         withdrawn: Who has withdrawn, each by side and id, as in "project Optics".
         freed: Who lost a match or an offer by a withdrawal, and has a place that is not filled yet.
         over_capacity: Who has more matches than places.
+        is_bound_proven: Whether `bound` rests on no sampling. If not, it is the informed bound, at 97.5% confidence.
     """
 
     next: Candidate | None
@@ -79,6 +80,7 @@ class Advice:
     withdrawn: list[str] = field(default_factory=list)
     freed: list[str] = field(default_factory=list)
     over_capacity: list[str] = field(default_factory=list)
+    is_bound_proven: bool = True
 
 
 @dataclass(frozen=True, init=False)

@@ -67,7 +67,7 @@ class ProbeChooser:
         from_open = expected_gain(history.start, waiting)
         if len(waiting):  # the estimate lets them hold their places to the end, and the bound lets them all fail
             bound = quick_bound(_left_to_probe(history, hold_open=False)[1])
-        expected = from_open + min(estimate.value, bound)
+        expected = from_open + estimate.value
         return replace(advice, expected=expected, stderr=estimate.stderr, bound=from_open + bound, stand_in=stand_in)
 
     def _choice_after(self, history: History) -> _Choice:

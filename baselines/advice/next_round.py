@@ -1,6 +1,7 @@
 """Choose the next round of offers, and estimate what is still to come."""
 
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from baselines.advice.probe_forecast import quick_bound
 from baselines.advice.round_forecast import LEAST_EPISODES, RoundForecast
 from baselines.bounds.best import quick_optimum
 from baselines.bounds.exact.solve import best_round
+from baselines.bounds.informed.bound import informed_bound
 from baselines.estimation.estimate import Estimate, margin
 from baselines.policies.pacing import may_play_exactly
 from stochmatch_env import Instance, make_policy
@@ -23,6 +25,8 @@ from stochmatch_env.rounds_episode import round_slots
 from stochmatch_env.runtime.threads import thread_map
 
 ENUMERATED_OFFERS = 6  # up to so many open offers, the later rounds are solved for each of their outcomes
+INFORMED_EDGES, INFORMED_EFFORT = 1000, 0.1  # the informed bound then takes about a second
+CLOSE_ENOUGH = 0.01  # it is not tried if the estimate is within this share of a proven bound
 
 
 class Choice(NamedTuple):
@@ -69,10 +73,16 @@ class RoundChooser:
         )
         early(advice)
         estimate, stand_in = self._still_to_come(history, choice, is_fresh, progress)
+        advice = replace(
+            advice, expected=estimate.value, stderr=estimate.stderr, bound=_bound(history), stand_in=stand_in
+        )
+        if (
+            advice.expected < (1 - CLOSE_ENOUGH) * advice.bound
+            and (informed := _informed_bound(history)) < advice.bound
+        ):
+            advice = replace(advice, bound=informed, is_bound_proven=False)
         progress(1)
-        bound = _bound(history)
-        expected = min(estimate.value, bound)
-        return replace(advice, expected=expected, stderr=estimate.stderr, bound=bound, stand_in=stand_in)
+        return advice
 
     def _choose(self, history: History) -> Choice:
         position, unchecked = history.position(hold_open=True), Verdict(self._adviser.name, self._adviser.policy)
@@ -123,6 +133,15 @@ def _bound(history: History) -> float:
         return from_open + quick_bound(rest)
     after_open, before_open = thread_map(quick_bound, [rest, before])
     return min(from_open + after_open, before_open)
+
+
+def _informed_bound(history: History) -> float:
+    """The informed bound from before the open offers, or infinity where it does not apply or gains nothing."""
+    before = history.before_open_offers().position(False).rest
+    if before.useful.sum() > INFORMED_EDGES or not _is_legal_round(before, history.open_edges):
+        return math.inf
+    bound = informed_bound(before, effort=INFORMED_EFFORT)
+    return bound.value if bound.stderr else math.inf
 
 
 def _is_legal_round(rest: Instance, edges: Ints) -> bool:

@@ -9,6 +9,7 @@ from baselines.advice.forecast import DEFAULT_POLICY, Forecast, require_quick
 from baselines.bounds.best import QUICK_EDGES, TRIVIAL_EDGES, hard_component_sizes, quick_optimum
 from baselines.bounds.exact.search import TooLargeError
 from baselines.bounds.exact.solve import solve_exact, useful_edges
+from baselines.bounds.rounds.bound import quick_relaxation
 from baselines.bounds.star.bound import quick_star_bound, star_bound
 from baselines.estimation.control_variate import payoffs_under
 from baselines.estimation.estimate import Estimate, margin
@@ -45,9 +46,11 @@ def free_part(instance: Instance, obs: Observation) -> tuple[Ints, Instance]:
 
 
 def quick_bound(rest: Instance) -> float:
-    """The optimum where that is quick, and otherwise a star bound."""
-    optimum = quick_optimum(rest)
-    return quick_star_bound(rest, BOUND_WORK).value if optimum is None else optimum
+    """The optimum where that is quick, and otherwise the lower of a star bound and a round bound."""
+    if (optimum := quick_optimum(rest)) is not None:
+        return optimum
+    star, relaxed = quick_star_bound(rest, BOUND_WORK).value, quick_relaxation(rest)
+    return star if relaxed is None else min(star, relaxed.value)
 
 
 def forecast_probes(rest: Instance, ends_exactly: bool) -> "SmallForecast | LargeForecast":

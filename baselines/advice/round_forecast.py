@@ -5,13 +5,14 @@ import numpy as np
 from baselines.advice.forecast import DEFAULT_POLICY, Forecast, TooSlowError, require_quick
 from baselines.advice.position import NO_OFFERS, Position
 from baselines.bounds.best import quick_optimum
+from baselines.estimation.round_luck import round_luck
 from baselines.policies.pacing import may_play_exactly
 from baselines.policies.whole_rounds import add_round, names_whole_rounds
 from stochmatch_env import Instance, evaluate, make_policy
 from stochmatch_env.array_types import Bools, Ints
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.rounds_episode import RoundsEpisode
-from stochmatch_env.simulation.random_streams import active_edges
+from stochmatch_env.simulation.random_streams import active_edges, episode_key
 
 # Work is counted in free edges, summed over the rounds. Each round also costs as much as a few hundred of them.
 WORK, MAX_EPISODE_WORK, WORK_PER_ROUND = 200_000, 1_000_000, 300
@@ -32,7 +33,7 @@ def next_offers(policy: PolicyLike, position: Position) -> Ints:
 
 
 class RoundForecast(Forecast):
-    """Each episode settles the open offers, and plays on from there.
+    """Each episode settles the open offers, and plays on from there. The luck of each round is taken off.
 
     Args:
         instance: Gives the chance of each edge, that of the open offers too.
@@ -66,7 +67,8 @@ class RoundForecast(Forecast):
         is_batched = names_whole_rounds(policy)
         require_quick(self._num_edges, is_batched)
         active, position = self._settled(number)
-        gain, total, work = self._instance.weight * self._instance.prob, 0.0, WORK_PER_ROUND
+        gain, key, work = self._instance.weight * self._instance.prob, episode_key(0, number), WORK_PER_ROUND
+        total = -round_luck(self._instance, self._start.rest, self._open, active, key) if len(self._open) else 0.0
         while free := int(position.rest.useful.sum()):
             if (optimum := self._endgame(position, free)) is not None:
                 total += optimum
@@ -81,8 +83,9 @@ class RoundForecast(Forecast):
                 raise TooSlowError
             if not len(offers):
                 break
-            total += gain[offers].sum()
-            position = position.after(offers, offers[active[offers]], 1)
+            if_refused = position.after(offers, NO_OFFERS, 1)
+            total += gain[offers].sum() - round_luck(self._instance, if_refused.rest, offers, active, key)
+            position = if_refused.after(NO_OFFERS, offers[active[offers]], 0)
         self._first_work.setdefault(id(policy), work)
         return float(total)
 

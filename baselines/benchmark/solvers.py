@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from baselines import dependent_round, solve_exact, solve_lp, solve_star_lp, star_bound
+from baselines import dependent_round, round_bound, solve_exact, solve_lp, solve_star_lp, star_bound
 from baselines.b_matching import heaviest_b_matching
 from baselines.benchmark import peers
 from baselines.benchmark.measurement import Measurement, race, seconds
@@ -109,6 +109,11 @@ def bounds() -> Iterator[Measurement]:
         instances = [random_instance(edges, number=number) for number in range(21 if edges == 60 else 3)]
         median = statistics.median(seconds(partial(star_bound, instance)) for instance in instances)
         yield Measurement(f"star bound with its LP, {edges:,} edges", median, at_most=limit_or_none)
+    round_bound(random_instance(60).replace(deadline=3))
+    for edges in (60, 2000, 200_000):
+        instance = random_instance(edges).replace(deadline=3)
+        star_bound(instance)
+        yield Measurement(f"round bound, 3 rounds, {edges:,} edges", seconds(partial(round_bound, instance)))
     solve_star_lp(random_instance(60))
     pools = [numbered_instance("kidney:pairs=200,patience=2", 0, number) for number in range(3)]
     median = statistics.median(seconds(partial(solve_star_lp, pool)) for pool in pools)

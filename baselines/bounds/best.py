@@ -8,6 +8,7 @@ import numpy as np
 from baselines.bounds.exact.search import TooLargeError
 from baselines.bounds.exact.solve import MAX_STATES, solve_exact
 from baselines.bounds.informed.bound import informed_bound, require_effort
+from baselines.bounds.rounds.bound import round_bound
 from baselines.bounds.star.bound import star_bound
 from baselines.graph import components
 from stochmatch_env import Instance
@@ -23,12 +24,12 @@ class Bound(NamedTuple):
 
     Attributes:
         value: The bound.
-        kind: "optimum", "informed bound" or "star bound". The informed bound holds at 97.5% confidence, and the other
-            two are proven.
+        kind: "optimum", "informed bound", "round bound" or "star bound". The informed bound holds at 97.5% confidence,
+            and the others are proven.
     """
 
     value: float
-    kind: Literal["optimum", "informed bound", "star bound"]
+    kind: Literal["optimum", "informed bound", "round bound", "star bound"]
 
 
 def best_bound(instance: Instance, thorough: bool = False, *, effort: float = 1.0, seed: int = 0) -> Bound:
@@ -41,8 +42,8 @@ def best_bound(instance: Instance, thorough: bool = False, *, effort: float = 1.
         seed: The seed of `informed_bound`.
 
     Returns:
-        The exact optimum if that takes a few seconds at most, and otherwise the lower of the informed and the star
-        bound.
+        The exact optimum if that takes a few seconds at most, and otherwise the lowest of the informed, the round
+        and the star bound.
     """
     require_effort(effort)
     if (optimum := quick_optimum(instance, thorough)) is not None:
@@ -51,9 +52,11 @@ def best_bound(instance: Instance, thorough: bool = False, *, effort: float = 1.
 
 
 def relaxed_bound(instance: Instance, effort: float, seed: int) -> Bound:
-    """The lower of the informed and the star bound."""
+    """The lowest of the informed, the round and the star bound."""
     value = informed_bound(instance, seed, effort).value
-    return Bound(value, "informed bound" if value < star_bound(instance).value else "star bound")
+    if value < round_bound(instance).value:
+        return Bound(value, "informed bound")
+    return Bound(value, "round bound" if value < star_bound(instance).value else "star bound")
 
 
 def quick_optimum(instance: Instance, thorough: bool = False, *, max_states: int | None = None) -> float | None:

@@ -11,7 +11,7 @@ from baselines.bounds.best import Bound, quick_optimum, relaxed_bound
 from baselines.bounds.hindsight import hindsight_value
 from baselines.bounds.informed.bound import require_effort
 from baselines.bounds.lp.solve import solve_lp
-from baselines.bounds.star.bound import star_bound
+from baselines.bounds.rounds.bound import round_bound
 from baselines.bounds.star_lp.solve import solve_star_lp
 from baselines.comparison.plan import Entry, Plan, Show, entries_to_play
 from baselines.comparison.results import InstanceResult, PolicyResult
@@ -108,7 +108,7 @@ def _compare_policies(
         hindsight_stderr=hindsight.stderr if hindsight else None,
         edge_names=list(map(instance.edge_name, detailed)),
         y=lp.y[detailed].tolist(),
-        proven_bound=star_bound(instance).value if bound.kind == "informed bound" else bound.value,
+        proven_bound=round_bound(instance).value if bound.kind == "informed bound" else bound.value,
         star_lp=solve_star_lp(instance).value if any(row.star_guarantee for row in rows) else None,
     )
 

@@ -15,10 +15,11 @@ from baselines.bounds.star.split import Stars, descend, solve_stars, starting_st
 from baselines.bounds.star.statistics import values_after_failure
 from baselines.graph import vertex_sums
 from stochmatch_env import Evaluation, Instance
-from stochmatch_env.array_types import Bools, Floats
+from stochmatch_env.array_types import Floats
 from stochmatch_env.episode import Episode
 from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
+from stochmatch_env.runtime.draws import draw_active
 from stochmatch_env.runtime.spare_workers import SpareWorkers
 from stochmatch_env.simulation.result import Progress
 from stochmatch_env.simulation.stepping import play_episode, step_episodes
@@ -72,8 +73,8 @@ def evaluate_against_bound(
     return step_episodes(policy, instance, play, episodes, seed, progress, spare_workers)
 
 
-def _estimate(policy: PolicyLike, episode: Episode, active: Bools, rng: np.random.Generator, start: Branch) -> float:
-    state, costs = start, 0.0
+def _estimate(policy: PolicyLike, episode: Episode, key: int, rng: np.random.Generator, start: Branch) -> float:
+    active, state, costs = draw_active(key, episode.instance.prob), start, 0.0
 
     def charge(edge: int) -> None:
         nonlocal state, costs

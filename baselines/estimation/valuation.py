@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from baselines.estimation.control_variate import corrected_payoffs, evaluate_against_bound
+from baselines.estimation.round_luck import evaluate_less_luck
 from baselines.policies.greedy import GreedyExpected
 from stochmatch_env import Evaluation, Instance, NotApplicableError, evaluate
 from stochmatch_env.array_types import Floats
@@ -26,6 +27,7 @@ FULL_BUDGET_EDGES = 200  # on more edges a decision takes longer, so fewer are e
 FIXED_ORDER_WORK, FIXED_ORDER_EPISODES = 30_000_000, (100, 100_000)  # work is edges x episodes
 ADAPTIVE_WORK, ADAPTIVE_EPISODES = 2_400_000, (10, 500)  # work is edges looked at x probes x episodes
 EDGES_LOOKED_AT = 600  # on a larger graph, one ranking of the edges is used for several probes
+ROUNDS_ARE_QUICKER = 1.5  # with a deadline one decision serves many probes, so this many times more episodes fit
 MAX_ADAPTIVE_EDGES = 100_000
 NEVER = -1  # as a limit on the edges, which even an empty instance exceeds
 
@@ -37,6 +39,7 @@ class Estimator(enum.Enum):
     EXPECTED = "weight x prob for each probe"
     CORRECTED = "weight x prob for each probe, with a fixed control variate; it takes no extra time"
     FOLLOWED = "the star bound is solved again after each probe, as a control variate; least noise, most time"
+    LESS_LUCK = "in rounds: weight x prob for each offer, less the luck of each round's answers"
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,8 @@ class Valuation:
         exact_decisions: It is not tried if a few pilot episodes predict more decisions than this.
         followed_edges: Up to this size and without rounds, the estimator is `FOLLOWED`.
         on_larger: The estimator without rounds past `followed_edges`.
-        in_rounds: The estimator for an instance with a capacity or a deadline.
+        in_rounds: The estimator for an instance with a capacity or a deadline. Fixed orders are not slowed down
+            by `LESS_LUCK`, and get `CORRECTED` in its place.
         for_fixed_orders: If given, the estimator for the policies that pass `is_fixed_order`, at any size.
         is_fixed_order: Whether a policy is so quick that more episodes are cheaper than following the bound.
     """
@@ -85,7 +89,8 @@ class Valuation:
         if self.for_fixed_orders and self.is_fixed_order(policy):
             return self.for_fixed_orders
         if instance.has_rounds:
-            return self.in_rounds
+            is_quick = self.in_rounds is Estimator.LESS_LUCK and self.is_fixed_order(policy)
+            return Estimator.CORRECTED if is_quick else self.in_rounds
         return Estimator.FOLLOWED if instance.num_edges <= self.followed_edges else self.on_larger
 
     def simulate(
@@ -107,11 +112,17 @@ class Valuation:
                 return simulate_payoffs(policy, instance, corrected_payoffs(instance), episodes, seed, progress)
             case Estimator.FOLLOWED:
                 return evaluate_against_bound(policy, instance, episodes, seed, progress, spare_workers)
+            case Estimator.LESS_LUCK:
+                return evaluate_less_luck(policy, instance, episodes, seed, progress)
 
 
-LEAST_NOISE = Valuation()
+LEAST_NOISE = Valuation(in_rounds=Estimator.LESS_LUCK)
 COMPARISON = Valuation(
-    exact_edges=math.inf, exact_decisions=6000, followed_edges=2000, for_fixed_orders=Estimator.CORRECTED
+    exact_edges=math.inf,
+    exact_decisions=6000,
+    followed_edges=2000,
+    in_rounds=Estimator.LESS_LUCK,
+    for_fixed_orders=Estimator.CORRECTED,
 )
 SEARCH = Valuation(exact_edges=12, exact_outcomes=300)  # over hundreds of instances, for a policy's worst cases
 VALIDATION = Valuation(followed_edges=1000, on_larger=Estimator.REALIZED)  # during training
@@ -123,8 +134,8 @@ def steadied_returns(policy: PolicyLike, instance: Instance, episodes: int, seed
     """Estimate a policy's value with the star bound as a control variate.
 
     Each probe is charged what it costs the bound, in expectation over both its outcomes. The charges telescope, so
-    the estimate is the first bound minus their sum. This pays off up to about 2,000 edges. In rounds, each probe is
-    instead corrected by what the places at its ends are worth in the LP.
+    the estimate is the first bound minus their sum. This pays off up to about 2,000 edges. In rounds, each round is
+    instead corrected for what its answers leave to the later rounds.
 
     Args:
         policy: Any object with `reset` and `act`.
@@ -144,7 +155,8 @@ def default_episodes(policy: PolicyLike, instance: Instance) -> int:
         return int(np.clip(FIXED_ORDER_WORK // max(instance.num_edges, 1), *FIXED_ORDER_EPISODES))
     if instance.num_edges > MAX_ADAPTIVE_EDGES:
         raise NotApplicableError(f"it is slow past {MAX_ADAPTIVE_EDGES:,} edges; give --episodes to run it anyway")
-    return adaptive_episodes(instance)
+    episodes = adaptive_episodes(instance)
+    return min(int(ROUNDS_ARE_QUICKER * episodes), ADAPTIVE_EPISODES[1]) if instance.deadline else episodes
 
 
 @per_instance

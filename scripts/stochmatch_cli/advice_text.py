@@ -63,7 +63,8 @@ def print_estimate(process: Process, advice: Advice, is_preview: bool) -> None:
         _say(f"Expected still to come: {expected}, the most possible.")
     else:
         noise = f", give or take {_written(2 * advice.stderr, 2)}" if advice.stderr > 1e-9 else ""
-        _say(f"Expected still to come: {expected}{noise}. No way of going on can expect more than {bound}.")
+        limit = bound if advice.is_bound_proven else f"{bound}, at 97.5% confidence"
+        _say(f"Expected still to come: {expected}{noise}. No way of going on can expect more than {limit}.")
     if advice.stand_in:
         _say(f"That estimate is for {advice.stand_in}: here the advice is too slow to simulate, or to check.")
     if process.in_rounds and is_preview and advice.new:

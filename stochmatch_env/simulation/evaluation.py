@@ -3,11 +3,12 @@
 import numpy as np
 
 from stochmatch_env import dynamics
-from stochmatch_env.array_types import Bools, Floats
+from stochmatch_env.array_types import Floats
 from stochmatch_env.episode import Episode, Reward, pays_expected
 from stochmatch_env.instance import Instance
 from stochmatch_env.policy import FixedOrderPolicy, PolicyLike
 from stochmatch_env.runtime.compiled import kernel
+from stochmatch_env.runtime.draws import draw_active
 from stochmatch_env.simulation.fixed_orders import play_compiled, runs_compiled
 from stochmatch_env.simulation.random_streams import policy_rng
 from stochmatch_env.simulation.result import Evaluation, Progress
@@ -55,8 +56,8 @@ def simulate(
     if isinstance(policy, FixedOrderPolicy) and runs_compiled(policy):
         return play_compiled(policy, instance, payoffs, episodes, seed, policy_rng(seed), progress)
 
-    def play(policy: PolicyLike, episode: Episode, active: Bools, rng: np.random.Generator) -> float:
-        probed: list[int] = []
+    def play(policy: PolicyLike, episode: Episode, key: int, rng: np.random.Generator) -> float:
+        active, probed = draw_active(key, instance.prob), list[int]()
         play_episode(policy, episode, active, rng, probed.append)
         return sum(payoffs.item(edge, int(active[edge])) for edge in probed if episode.status[edge] != dynamics.OFFERED)
 

@@ -9,7 +9,12 @@ from stochmatch_env.runtime.draws import draw_active, seed_key, subkey
 
 def active_edges(instance: Instance, seed: int, episode: int) -> Bools:
     """Which edges exist in an episode of `evaluate`. No policy has any influence on it."""
-    return draw_active(subkey(seed_key(seed), episode), instance.prob)
+    return draw_active(episode_key(seed, episode), instance.prob)
+
+
+def episode_key(seed: int, episode: int) -> int:
+    """The key from which an episode's edges are drawn."""
+    return subkey(seed_key(seed), episode)
 
 
 def policy_rng(seed: int) -> np.random.Generator:

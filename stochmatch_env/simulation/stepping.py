@@ -15,14 +15,14 @@ from stochmatch_env.policy import Policy, PolicyLike, action_of
 from stochmatch_env.rounds_episode import start_episode
 from stochmatch_env.runtime.spare_workers import SpareWorkers
 from stochmatch_env.runtime.threads import core_count, thread_map
-from stochmatch_env.simulation.random_streams import active_edges, policy_rng
+from stochmatch_env.simulation.random_streams import episode_key, policy_rng
 from stochmatch_env.simulation.result import Evaluation, Progress
 
 PARALLEL_EDGES = 150  # below this a decision is mostly Python, and threads only wait for each other
 MAX_BLOCK = 10  # episodes in one message to a spare worker
 BLOCKS_PER_PLAYER = 25  # so that all finish at about the same time
 
-Play = Callable[[PolicyLike, Episode, Bools, np.random.Generator], float]
+Play = Callable[[PolicyLike, Episode, int, np.random.Generator], float]
 Player = Callable[[range], tuple[list[float], Floats]]
 
 
@@ -42,8 +42,8 @@ def step_episodes(
 ) -> Evaluation:
     """Play the episodes, on several threads or processes if the policy allows it.
 
-    `play(policy, episode, active, rng)` plays one new episode, and returns its score. For `spare_workers`, it and the
-    policy must be picklable.
+    `play(policy, episode, key, rng)` plays one new episode on the edges that `draw_active` draws from that key, and
+    returns its score. For `spare_workers`, it and the policy must be picklable.
     """
     returns, rng = np.zeros(episodes), policy_rng(seed)
 
@@ -88,7 +88,7 @@ def _play_numbered(
     scores, probe_counts = [], np.zeros(instance.num_edges)
     for number in numbers:
         episode = start_episode(instance)
-        scores.append(play(policy, episode, active_edges(instance, seed, number), rng))
+        scores.append(play(policy, episode, episode_key(seed, number), rng))
         probe_counts += (episode.status == dynamics.FAILED) | (episode.status == dynamics.MATCHED)
     return scores, probe_counts
 

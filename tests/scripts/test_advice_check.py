@@ -14,10 +14,12 @@ from baselines import Advisor, RoundsAdvisor
 from baselines.advice import round_forecast
 from baselines.advice.probe_forecast import free_part
 from baselines.bounds.best import quick_optimum
+from baselines.estimation.round_luck import round_luck
 from baselines.policies import SIMPLE_RULES
 from stochmatch_env import Instance, make_policy, save_instance
 from stochmatch_env.episode import Episode
-from stochmatch_env.simulation.random_streams import active_edges
+from stochmatch_env.remainder import after_offers
+from stochmatch_env.simulation.random_streams import active_edges, episode_key
 from stochmatch_env.utils.statistics import standard_error
 from tests.support import SIGMAS, generated, workers_and_tasks
 
@@ -49,15 +51,17 @@ def offers_of(advice):
 
 
 def follow(instance, seed, **options):
-    """What the advised offers are worth in expectation, and the number of rounds."""
+    """What the advised offers are worth less their luck, which a few episodes would misjudge, and the rounds."""
     advisor, active, total = RoundsAdvisor(instance, **options), active_edges(instance, 1, seed), 0.0
-    exists = {instance.edge_labels(edge): bool(active[edge]) for edge in range(instance.num_edges)}
-    advice = advisor.advise()
+    edge_of = {instance.edge_labels(edge): edge for edge in range(instance.num_edges)}
+    advice, rest = advisor.advise(), instance
     while advice.open:
-        for pair in advice.open:
+        offers = np.array([edge_of[pair.u, pair.v] for pair in advice.open])
+        for pair, edge in zip(advice.open, offers, strict=True):
             total += pair.weight * pair.prob
-            advisor.record(pair.u, pair.v, exists[pair.u, pair.v])
-        advice = advisor.advise()
+            advisor.record(pair.u, pair.v, bool(active[edge]))
+        total -= round_luck(instance, after_offers(rest, offers, offers[:0], 1), offers, active, episode_key(1, seed))
+        advice, rest = advisor.advise(), after_offers(rest, offers, offers[active[offers]], 1)
     return total, advice.round
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from baselines import solve_lp, star_bound, steadied_returns
+from baselines import round_bound, solve_lp, steadied_returns
 from baselines.advice import RoundsAdvisor, round_forecast
 from baselines.comparison.results import load_results
 from stochmatch_env import load_instance, make_policy
@@ -167,7 +167,12 @@ def test_on_a_large_graph_the_offers_come_first_and_the_estimate_is_close(limits
     played = steadied_returns(make_policy("learned"), instance, 30)
     noise = SIGMAS * math.hypot(advice.stderr, standard_error(played))
     assert advice.expected == pytest.approx(played.mean(), abs=noise)
-    assert advice.bound == pytest.approx(star_bound(instance).value, rel=0.002)
+    assert advice.is_bound_proven == (instance.deadline is None)
+    assert (
+        played.mean() - noise
+        <= advice.bound
+        <= round_bound(instance).value * (1.002 if advice.is_bound_proven else 0.99)
+    )
 
 
 def test_a_round_that_cannot_be_added_is_reported(cli):

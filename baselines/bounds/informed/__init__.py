@@ -6,5 +6,5 @@ With Z(f) = X(f) - p(f), where X(f) says whether f exists, the first end of e ge
 
 and the second end the rest. Each m, a *term*, is a set of up to three edges other than e. Every vertex sees the
 outcomes outside its star, and plays its star optimally. For any λ, the mean of the stars' total value is at least
-the optimum. docs/bounds.md has the proof.
+the optimum. In rounds, a and λ also depend on the round. docs/bounds.md has the proofs.
 """

@@ -8,10 +8,10 @@ import numpy as np
 
 from baselines.bounds.informed.fit import fit, sample
 from baselines.bounds.informed.model import Model, build_model
-from baselines.bounds.informed.terms import Terms, choose_terms
+from baselines.bounds.informed.start import Start, from_round_bound, from_star_bound
+from baselines.bounds.informed.terms import Terms, choose_terms, spread_over_rounds
 from baselines.bounds.informed.tracking import Tracking, choose_tracking
-from baselines.bounds.star.bound import star_bound
-from baselines.bounds.star.split import solve_stars, starting_stars
+from baselines.bounds.rounds.bound import full_relaxation, round_bound
 from baselines.estimation.estimate import Estimate, margin
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats
@@ -24,6 +24,7 @@ WORK, MAX_EDGES = 250_000_000, 20_000
 LEAST_STEPS, MOST_STEPS = 72, 480  # of the fit
 WORK_PER_ITEM = 4  # in one step of the fit, for each term and each step of a recursion
 
+MOST_ROUNDS = 5  # with more, the terms do more good if they are not spread over the rounds
 MAX_EFFORT = 1000
 RATE_POWER = 0.4  # a term with a lower score takes shorter steps, since its slope is mostly noise
 ROUNDING = 1e-6  # the recursion runs in float32
@@ -36,8 +37,8 @@ class InformedBound:
     """The result of `informed_bound`.
 
     Attributes:
-        value: An upper bound at 97.5% confidence. It is never above the star bound.
-        mean: The mean of the draws that valued the bound. Where nothing was gained, it is the star bound.
+        value: An upper bound at 97.5% confidence. It is never above the star bound or the round bound.
+        mean: The mean of the draws that valued the bound. Where nothing was gained, it is the lower of those two.
         stderr: The standard error of that mean. Where nothing was gained, it is 0.
     """
 
@@ -55,38 +56,49 @@ def informed_bound(instance: Instance, seed: int = 0, effort: float = 1.0) -> In
         effort: A factor on the work, from 0 to 1000. The work otherwise follows from the size of the instance.
 
     Returns:
-        The bound. It is the star bound if the effort is 0, if the instance is too large for that effort, or if a
-        vertex can be matched more than once.
+        The bound. It is that of `round_bound`, which without a deadline is the star bound, if the effort is 0 or the
+        instance is too large for it. Only edges between vertices with one place each can lower it further.
     """
     require_count("seed", seed, 0)
     require_effort(effort)
-    star = star_bound(instance)
-    unimproved = InformedBound(star.value, star.value, 0.0)
-    if instance.has_rounds:
-        if not effort or (instance.places > 1).any():
-            return unimproved
-        # With one place each, every policy in rounds is also one that probes singly, within these limits.
-        singly = instance.replace(patience=instance.probe_limit, capacity=1, deadline=None)
-        informed = informed_bound(singly, seed, effort)
-        return informed if informed.value < star.value and informed.stderr else unimproved
-    if not 0 < instance.useful.sum() <= MAX_EDGES * math.ceil(effort):
-        return unimproved
+    proven = round_bound(instance).value
+    start = _start_for(instance) if 0 < instance.useful.sum() <= MAX_EDGES * math.ceil(effort) else None
+    fitted = None if start is None else _fit_and_value(start, seed, effort)
+    return fitted if fitted and fitted.value < proven else InformedBound(proven, proven, 0.0)
 
-    tracking = choose_tracking(instance, star.split)
-    terms = choose_terms(instance, tracking, _terms_wanted(tracking, effort))
+
+def _start_for(instance: Instance) -> Start | None:
+    if not instance.has_rounds:
+        return from_star_bound(instance)
+    relaxed, has_single_places = full_relaxation(instance), not (instance.places > 1).any()
+    if relaxed and not (has_single_places and relaxed.relaxation.split.shape[1] > MOST_ROUNDS):
+        return from_round_bound(relaxed)
+    # With one place each, every policy in rounds is also one that probes singly, within these limits.
+    singly = instance.replace(patience=instance.probe_limit, capacity=1, deadline=None)
+    return from_star_bound(singly) if has_single_places else None
+
+
+def _fit_and_value(start: Start, seed: int, effort: float) -> InformedBound | None:
+    """None if there is no term to fit, or too little effort."""
+    tracking = choose_tracking(start)
+    terms = terms_for(start, tracking, _terms_wanted(tracking, effort))
     affordable_steps = WORK * effort / (WORK_PER_ITEM * (tracking.steps + len(terms.edge)) + 1)
     if not len(terms.edge) or affordable_steps < LEAST_STEPS * min(effort, 1):
-        return unimproved
+        return None
     steps = int(min(affordable_steps, MOST_STEPS * math.sqrt(effort))) + 1
 
     key = subkey(seed_key(seed), STREAM)
-    model = build_model(instance, tracking, terms)
-    coefficients = fit_coefficients(instance, star.split, tracking, terms, model, steps, subkey(key, FITTING))
-    totals = sample(model, coefficients, max(steps, LEAST_STEPS), subkey(key, VALUING)) * instance.weight.max()
-    totals += plain_value(instance, star.split, tracking)
+    model = build_model(start, tracking, terms)
+    coefficients = fit_coefficients(start, tracking, terms, model, steps, subkey(key, FITTING))
+    totals = sample(model, coefficients, max(steps, LEAST_STEPS), subkey(key, VALUING)) * start.instance.weight.max()
+    totals += start.plain_value(tracking.is_plain)
     estimate = Estimate.of(totals)
-    value = (estimate.value + margin(totals)) * (1 + ROUNDING)
-    return InformedBound(value, estimate.value, estimate.stderr) if value < star.value else unimproved
+    return InformedBound((estimate.value + margin(totals)) * (1 + ROUNDING), estimate.value, estimate.stderr)
+
+
+def terms_for(start: Start, tracking: Tracking, most: int) -> Terms:
+    terms = choose_terms(start.instance, tracking, most)
+    return spread_over_rounds(terms, start.chance, most) if start.instance.has_rounds else terms
 
 
 def _terms_wanted(tracking: Tracking, effort: float) -> int:
@@ -102,25 +114,21 @@ def require_effort(effort: float) -> None:
     )
 
 
-def fit_coefficients(
-    instance: Instance, split: Floats, tracking: Tracking, terms: Terms, model: Model, steps: int, key: int
-) -> Floats:
-    """Fit the model, starting from the star bound: its split, and λ = 0."""
-    fraction = np.divide(split[:, 0], instance.weight, out=np.zeros(instance.num_edges), where=instance.weight > 0)
-    may_move = ~tracking.is_plain[instance.edges].any(axis=1)
+def fit_coefficients(start: Start, tracking: Tracking, terms: Terms, model: Model, steps: int, key: int) -> Floats:
+    """Fit the model, starting from fixed shares and λ = 0."""
+    may_move = ~tracking.is_plain[start.instance.edges].any(axis=1)
     gain = model.weight * model.prob
     return fit(
         model,
-        start=np.concatenate([fraction, np.zeros(len(terms.edge))]),
-        gain=np.concatenate([gain, gain[terms.edge]]),
-        rate=np.concatenate([may_move, (terms.score / terms.score.max()) ** RATE_POWER]),
+        start=np.concatenate([first_fractions(start, tracking).ravel(), np.zeros(len(terms.edge))]),
+        gain=np.concatenate([np.repeat(gain, model.rounds), gain[terms.edge]]),
+        rate=np.concatenate([np.repeat(may_move, model.rounds), (terms.score / terms.score.max()) ** RATE_POWER]),
         steps=steps,
         key=key,
     )
 
 
-def plain_value(instance: Instance, split: Floats, tracking: Tracking) -> float:
-    """The total value of the stars that keep their plain shares. It does not depend on the draw."""
-    stars = starting_stars(instance, split)
-    stars.stop[~tracking.is_plain] = stars.first[~tracking.is_plain]  # empties the other stars
-    return solve_stars(stars)
+def first_fractions(start: Start, tracking: Tracking) -> Floats:
+    """a(e) by edge and round. A plain end counts as taking all that the other does not, which includes any prices."""
+    first_is_plain = tracking.is_plain[start.instance.edges[:, :1]]
+    return np.where(first_is_plain, 1 - start.fraction[:, 1], start.fraction[:, 0])

@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.bounds.informed.model import Model
-from baselines.bounds.informed.recursion import DRAWS, block_kernel, draw_block, make_scratch, solve_block
+from baselines.bounds.informed.recursion import (
+    DRAWS,
+    block_kernel,
+    draw_block,
+    make_scratch,
+    opening_value,
+    solve_block,
+)
 from stochmatch_env.array_types import Floats
 from stochmatch_env.runtime.draws import subkey
 from stochmatch_env.runtime.threads import core_count, thread_map
@@ -16,6 +23,10 @@ from stochmatch_env.runtime.threads import core_count, thread_map
 COPIES, STAGES, AVERAGED_STAGES = 2, 24, 6
 FIRST_STEP, LAST_STEP, WARM_UP_STEPS = 0.04, 0.001, 10
 MOMENTUM, SLOPE_MEMORY, SLOPE_FLOOR = 0.7, 0.99, 0.01
+OPENING_MEMORY = 0.5  # in the fit, what the earlier blocks count in choosing a first round
+BATCHES = (
+    24  # of draws that value a bound in rounds. Fewer and larger ones have less upward bias, and a wider interval.
+)
 LEAST_GAIN = 1e-30  # keeps 1 / gain finite in float32
 LEAST_SLOPE = 1e-12  # keeps Adam's two averages out of the denormal numbers, on which processors crawl
 
@@ -54,6 +65,7 @@ def fit(model: Model, start: Floats, gain: Floats, rate: Floats, steps: int, key
         adam.coefficients[:] = stages[-1]
         for step in range(first, first + per_stage):
             draw_block(model, subkey(key, copy), step, scratch.z)
+            scratch.opening[:] *= OPENING_MEMORY
             solve_block(model, adam.coefficients, scratch, adam.slope)
             forgotten = max(1 - SLOPE_MEMORY, 1 / (step + 1))  # a plain mean, while the steps are few
             _update(adam, scale, rate, step_sizes[step], forgotten)
@@ -80,15 +92,23 @@ def _update(adam: Adam, scale: Floats, rate: Floats, step_size: float, forgotten
 
 
 def sample(model: Model, coefficients: Floats, blocks: int, key: int) -> Floats:
-    """The stars' total value under each of `blocks` x 64 draws."""
-    totals, no_slope = np.zeros((blocks, DRAWS)), np.zeros(0, np.float32)
+    """Independent samples of the stars' total value, from about `blocks` x 64 draws. Their mean is at least the bound.
+
+    Without rounds each draw is a sample. In rounds each batch is one, with the first round that suits its draws best.
+    """
+    batches = BATCHES if model.rounds_per_probe else blocks
+    per_batch, no_slope = math.ceil(blocks / batches), np.zeros(0, np.float32)
+    samples = np.zeros((batches, 1 if model.rounds_per_probe else DRAWS))
 
     def run(own: range) -> None:
         scratch = make_scratch(model)
-        for block in own:
-            draw_block(model, key, block, scratch.z)
-            solve_block(model, coefficients, scratch, no_slope)
-            totals[block] = scratch.totals
+        for batch in own:
+            scratch.opening[:] = 0
+            for block in range(batch * per_batch, (batch + 1) * per_batch):
+                draw_block(model, key, block, scratch.z)
+                solve_block(model, coefficients, scratch, no_slope)
+            in_rounds = model.rounds_per_probe
+            samples[batch] = opening_value(model, scratch) / (per_batch * DRAWS) if in_rounds else scratch.totals
 
-    thread_map(run, [range(thread, blocks, core_count()) for thread in range(core_count())])
-    return totals.ravel()
+    thread_map(run, [range(thread, batches, core_count()) for thread in range(core_count())])
+    return samples.ravel()

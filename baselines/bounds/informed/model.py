@@ -1,8 +1,11 @@
 """The stars and the terms, laid out as flat arrays for the compiled recursion.
 
-A star *tracks* some of its edges: its state is the set of those that have failed. Row `state * tracked + edge` of
-its table holds that edge's share in that state. Its other edges have fixed shares, and it may probe each of them
-again and again. That can only raise its value, and saves remembering them.
+A star *tracks* some of its edges: its state is the set of those that have failed. Row
+`(state * rounds + round) * tracked + edge` of its table holds that edge's share in that state and round. Its other
+edges have shares that depend on no outcome, and it may probe each of them again and again. That can only raise its
+value, and saves remembering them.
+
+Without rounds the table has a single round, in which a star makes all its probes.
 """
 
 import functools
@@ -11,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.bounds.informed.start import Start
 from baselines.bounds.informed.terms import MAX_FACTORS, NO_FACTOR, Terms
 from baselines.bounds.informed.tracking import MAX_TRACKED, Tracking
 from stochmatch_env import Instance
@@ -19,16 +23,18 @@ from stochmatch_env.array_types import Floats, Ints
 # What `Model.after` holds where no state follows: the edge has failed before, or its failure uses up the patience.
 FAILED, LAST_PROBE = -2, -1
 ONES = 0  # the row of Z that stands in for a missing factor
-UNREACHABLE = -1  # the row of an entry that needs more failures than its star survives
+UNREACHABLE = -1  # the row of an entry that needs more failures than its star survives, or has had time for
 
 
 class Model(NamedTuple):
     """All that the recursion reads. Plain stars are not in it.
 
-    Its coefficients are a(e) for each edge, and then λ for each term. An *entry* is a term as one of its two stars
-    sees it: it adds scale x coefficient x the product of three rows of Z to one row of that star's table.
+    Its coefficients are a(e) for each edge and round, and then λ for each term. An *entry* is a term as one of its two
+    stars sees it: it adds scale x coefficient x the product of three rows of Z to one row of that star's table.
     """
 
+    rounds: int
+    rounds_per_probe: int  # 1 in rounds, and otherwise 0
     weight: Floats  # by edge, as a share of the heaviest
     prob: Floats
     factor_edge: Ints  # the edge behind each row of Z but the first, which is all ones
@@ -73,13 +79,16 @@ class _Entries(NamedTuple):
     rows_of_z: Ints
 
 
-def build_model(instance: Instance, tracking: Tracking, terms: Terms) -> Model:
+def build_model(start: Start, tracking: Tracking, terms: Terms) -> Model:
+    instance, rounds = start.instance, start.chance.shape[1]
     weight = instance.weight / instance.weight.max()
     factor_edge = np.unique(terms.factors[terms.factors != NO_FACTOR])
     stars = _lay_out_stars(instance, tracking)
     states = _list_states(stars)
-    entries = _reachable_in_order(_entries_at_both_ends(instance, weight, terms, factor_edge, stars, states))
+    entries = _reachable_in_order(_entries_at_both_ends(instance, weight, terms, factor_edge, stars, states, rounds))
     return Model(
+        rounds=rounds,
+        rounds_per_probe=int(instance.has_rounds),
         weight=weight.astype(np.float32),
         prob=instance.prob.astype(np.float32),
         factor_edge=_int32(factor_edge),
@@ -95,7 +104,7 @@ def build_model(instance: Instance, tracking: Tracking, terms: Terms) -> Model:
         first_entry=_int32(np.searchsorted(entries.star, np.arange(len(stars.tracked) + 1))),
         entry_row=_int32(entries.row),
         entry_scale=entries.scale.astype(np.float32),
-        entry_coefficient=_int32(instance.num_edges + entries.term),
+        entry_coefficient=_int32(instance.num_edges * rounds + entries.term),
         entry_factors=_int32(entries.rows_of_z),
     )
 
@@ -126,7 +135,7 @@ def _list_states(stars: _Stars) -> _States:
 
 
 def _entries_at_both_ends(
-    instance: Instance, weight: Floats, terms: Terms, factor_edge: Ints, stars: _Stars, states: _States
+    instance: Instance, weight: Floats, terms: Terms, factor_edge: Ints, stars: _Stars, states: _States, rounds: int
 ) -> _Entries:
     """Make two entries of each term, one for each end of its edge.
 
@@ -139,7 +148,7 @@ def _entries_at_both_ends(
     star = stars.star_of[vertex]
     sign = np.where(end == 0, 1, -1)  # what the first end gets, the second loses
     scale = sign * (weight * instance.prob)[edge]
-    state = np.zeros(len(term), np.int64)
+    state, failures = np.zeros((2, len(term)), np.int64)
     rows_of_z = np.where(factors == NO_FACTOR, ONES, np.searchsorted(factor_edge, factors) + 1)
     for column in range(MAX_FACTORS):
         factor = factors[:, column]
@@ -150,8 +159,10 @@ def _entries_at_both_ends(
         state[own] = np.where(state[own] < 0, LAST_PROBE, following)
         scale[own] *= -instance.prob[factor[own]]
         rows_of_z[own, column] = ONES
-    row = np.where(state < 0, UNREACHABLE, state * stars.tracked[star] + stars.position[2 * edge + end])
-    return _Entries(star, row, scale, term, rows_of_z)
+        failures[own] += 1
+    row = (state * rounds + terms.round[term]) * stars.tracked[star] + stars.position[2 * edge + end]
+    is_too_early = instance.has_rounds & (failures > terms.round[term])
+    return _Entries(star, np.where((state < 0) | is_too_early, UNREACHABLE, row), scale, term, rows_of_z)
 
 
 def _reachable_in_order(entries: _Entries) -> _Entries:

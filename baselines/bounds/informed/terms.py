@@ -29,6 +29,7 @@ class Terms(NamedTuple):
     edge: Ints  # whose share it is part of
     factors: Ints  # (terms, MAX_FACTORS) edges, filled with NO_FACTOR
     score: Floats
+    round: Ints  # in which it counts, from 0
 
 
 def choose_terms(instance: Instance, tracking: Tracking, most: int) -> Terms:
@@ -47,7 +48,20 @@ def choose_terms(instance: Instance, tracking: Tracking, most: int) -> Terms:
                 found.append(np.column_stack([groups[:, 0], factors, padding]))
                 scores.append(group_score * (FACTOR_DECAY * spread[factors]).prod(axis=1))
     terms, score = _best_distinct(np.concatenate(found), np.concatenate(scores), most)
-    return Terms(kept[terms[:, 0]], np.where(terms[:, 1:] == NO_FACTOR, NO_FACTOR, kept[terms[:, 1:]]), score)
+    factors = np.where(terms[:, 1:] == NO_FACTOR, NO_FACTOR, kept[terms[:, 1:]])
+    return Terms(kept[terms[:, 0]], factors, score, np.zeros(len(score), np.int64))
+
+
+def spread_over_rounds(terms: Terms, chance: Floats, most: int) -> Terms:
+    """Give a term a coefficient for each round in which its edge is likely, by `Start.chance`.
+
+    The first round gets none, since its offers depend on no outcome.
+    """
+    likelihood = (chance[:, 1:] + LEAST_CHANCE) / (chance.sum(axis=1, keepdims=True) + LEAST_CHANCE)
+    score = (terms.score[:, np.newaxis] * np.sqrt(likelihood[terms.edge])).ravel()
+    best = _best(score, most)
+    term, later_round = np.divmod(best, max(likelihood.shape[1], 1))
+    return Terms(terms.edge[term], terms.factors[term], score[best], later_round + 1)
 
 
 def _grow(groups: Ints, score: Floats, edges: Ints, factor: Floats, most: int) -> tuple[Ints, Floats]:

@@ -6,39 +6,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.bounds.star.split import starting_stars
-from baselines.bounds.star.statistics import star_statistics
-from stochmatch_env import Instance
+from baselines.bounds.informed.start import Start
 from stochmatch_env.array_types import Bools, Floats, Ints
 
 LEAST_CHANCE = 0.01  # of being probed; a rarer edge is tracked only where all are
 MAX_TRACKED = 24
 MAX_STEPS, FEW_STEPS = 6000, 1200  # of one star's recursion
 MAX_UNTRACKED_SHARE = 0.3  # of a star's probes
-SAMPLES, STEP = 100, 0.3  # long steps shake the split, as the outcomes will, and so show the edges that come close
 
 
 class Tracking(NamedTuple):
     """What each star remembers. Half h is end `h % 2` of edge `h // 2`."""
 
-    chance: Floats  # by edge: how likely the star bound's stars are to probe it
+    chance: Floats  # by edge: how likely the stars of the `Start` are to probe it
     is_tracked: Bools  # by half
-    is_plain: Bools  # by vertex: its star keeps the shares of the star bound
+    is_plain: Bools  # by vertex: its star keeps the shares of the `Start`
     patience: Ints  # by vertex, at most its degree
     steps: int  # of all recursions together
 
 
-def choose_tracking(instance: Instance, split: Floats) -> Tracking:
-    statistics = star_statistics(starting_stars(instance, split), SAMPLES, STEP)
-    chance, owner = statistics.chance.reshape(-1, 2).mean(axis=1), instance.edges.ravel()
+def choose_tracking(start: Start) -> Tracking:
+    instance, rounds = start.instance, start.chance.shape[1]
+    chance, owner = start.chance.sum(axis=1), instance.edges.ravel()
     halves = np.flatnonzero(np.repeat(instance.useful, 2))
     halves = halves[np.lexsort((-chance[halves >> 1], owner[halves]))]
     degree = np.bincount(owner[halves], minlength=instance.num_vertices)
-    patience = np.minimum(instance.patience, degree).astype(np.int64)
+    patience = np.minimum(instance.probe_limit, degree).astype(np.int64)
     is_tracked = np.zeros(len(owner), np.bool_)
-    is_plain = degree == 0
+    is_plain = (degree == 0) | ~start.may_track
     steps = 0
     for vertex, own in enumerate(np.split(halves, np.cumsum(degree)[:-1])):
+        if is_plain[vertex]:
+            continue
         chances = chance[own >> 1]
         count = _tracked_count(len(own), int(np.count_nonzero(chances > LEAST_CHANCE)), patience.item(vertex))
         cost = _steps(len(own), count, patience.item(vertex))
@@ -47,7 +46,9 @@ def choose_tracking(instance: Instance, split: Floats) -> Tracking:
             is_plain[vertex] = True
         else:
             is_tracked[own[:count]] = True
-            steps += cost
+            steps += cost * max(
+                rounds - patience.item(vertex) + 1, 1
+            )  # with rounds to spare, a state recurs in several
     return Tracking(chance, is_tracked, is_plain, patience, steps)
 
 

@@ -4,12 +4,14 @@ It holds about 40 bytes for each edge, where a general solver holds 600. Each re
 that y and the prices have reached, so that weights of any spread converge alike.
 """
 
+from typing import Any, Protocol
+
 import numpy as np
 
 from baselines.bounds.lp.solution import vertex_limits
 from baselines.bounds.lp.tiled_matrix import TiledMatrix
 from stochmatch_env import Instance
-from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.array_types import Floats
 from stochmatch_env.runtime.compiled import tight_kernel
 
 MAX_GAP = 1e-3
@@ -20,6 +22,18 @@ LEAST_Y, LEAST_PRICE = 0.3, 0.1  # in choosing steps, as shares of a typical siz
 TINY = 1e-15  # keeps the steps finite in float32
 
 
+class Matrix(Protocol):
+    """The constraint matrix of a packing LP. `TiledMatrix` explains the methods."""
+
+    order: Any
+
+    def load(self, y: Floats, out: Floats | None = None) -> Floats: ...
+
+    def cost(self, price: Floats, out: Floats | None = None) -> Floats: ...
+
+    def larger_end(self, values: Floats) -> Floats: ...
+
+
 def approximate_lp(instance: Instance, most_steps: int) -> tuple[Floats, Floats]:
     """Find y and prices within `MAX_GAP`, unless the steps run out first. The instance needs a useful edge."""
     kept, y = instance.useful, np.zeros(instance.num_edges)
@@ -27,18 +41,17 @@ def approximate_lp(instance: Instance, most_steps: int) -> tuple[Floats, Floats]
     # A limit that cannot bind may as well be finite, and one of 0 has no useful edge.
     limit = np.minimum(vertex_limits(instance), instance.degree[:, np.newaxis] + 1)
     limit[limit == 0] = 1
-    y[kept], price = approximate(instance.edges[kept], instance.weight[kept] * prob, prob, limit, AIMED_GAP, most_steps)
+    matrix = TiledMatrix(instance.edges[kept], prob, len(limit))
+    y[kept], price = approximate(matrix, instance.weight[kept] * prob, limit, AIMED_GAP, most_steps)
     return y, np.where(limit == vertex_limits(instance), price, 0)
 
 
-def approximate(
-    edges: Ints, gain: Floats, prob: Floats, limit: Floats, gap: float, most_steps: int
-) -> tuple[Floats, Floats]:
+def approximate(matrix: Matrix, gain: Floats, limit: Floats, gap: float, most_steps: int) -> tuple[Floats, Floats]:
     """Step until y and the prices prove this gap, once y is shrunk to fit, and return both.
 
-    Gains and limits are above 0 and finite. `limit` and the prices have the two columns of `TiledMatrix`.
+    Gains and limits are above 0 and finite. `limit` and the prices have the shape of `matrix.load`.
     """
-    matrix, unit = TiledMatrix(edges, prob, len(limit)), gain.max()
+    unit = gain.max()
     gain = (gain / unit).astype(np.float32)[matrix.order]
     y, price = np.zeros_like(gain), np.zeros(limit.shape, np.float32)
     least_y, least_price = _least_sizes(matrix, gain, limit)
@@ -64,21 +77,26 @@ def approximate(
     return in_given_order, price.astype(np.float64) * unit
 
 
-def _least_sizes(matrix: TiledMatrix, gain: Floats, limit: Floats) -> tuple[Floats, Floats]:
+def _least_sizes(matrix: Matrix, gain: Floats, limit: Floats) -> tuple[Floats, Floats]:
     """Floors under the sizes of y and of the prices, which scale the steps.
 
     They come from the y that is the same on all edges of a vertex, and the prices that would charge their whole gain.
     """
     full_load = np.maximum(matrix.load(np.ones_like(gain)), limit)
-    crowding = matrix.larger_end(np.maximum(*(full_load / limit).T))
-    return LEAST_Y / crowding, (LEAST_PRICE * matrix.load(gain)[:, 1:] / full_load + TINY).astype(np.float32)
+    crowding = matrix.larger_end(_row_max(full_load / limit))
+    return LEAST_Y / crowding, (LEAST_PRICE * matrix.load(gain)[:, -1:] / full_load + TINY).astype(np.float32)
 
 
-def _gap(matrix: TiledMatrix, gain: Floats, limit: Floats, y: Floats, price: Floats) -> float:
+def _gap(matrix: Matrix, gain: Floats, limit: Floats, y: Floats, price: Floats) -> float:
     """The relative gap between the bound that the prices prove and the value of y, once that is shrunk to fit."""
-    excess = matrix.larger_end(np.maximum(np.maximum(*(matrix.load(y) / limit).T), 1))
+    excess = matrix.larger_end(np.maximum(_row_max(matrix.load(y) / limit), 1))
     bound = (limit * price).sum() + np.maximum(gain - matrix.cost(price), 0).sum()
     return float(1 - (gain * y / excess).sum() / bound)
+
+
+def _row_max(table: Floats) -> Floats:
+    """For one or two columns, this is several times quicker than `max(axis=1)`."""
+    return np.maximum(table[:, 0], table[:, -1])
 
 
 @tight_kernel

@@ -1,7 +1,7 @@
 """Stars with several places. The recursion by falling share is no bound for them, so each probe gets a price.
 
 At any price of 0 or more, a star earns at most price x patience, plus the expected sum of the `capacity` largest
-positive values of share - price / prob among its edges that exist. docs/rounds.md has the proof.
+positive values of share - price / prob among its edges that exist. docs/bounds.md has the proof.
 """
 
 import numpy as np
@@ -70,10 +70,10 @@ def _least_over_prices(
         for index in range(count):
             loss[index] = price / prob[index] - share[index] if prob[index] > 0 else np.inf
         if count > FEW_EDGES:
-            value, probes = _at_price(loss, prob, np.argsort(loss), filled, chance)
+            value, probes = fill_places(loss, prob, np.argsort(loss), filled, chance)
         else:
             _rank_few(loss, order)
-            value, probes = _at_price(loss, prob, order, filled, chance)
+            value, probes = fill_places(loss, prob, order, filled, chance)
         least = min(least, value + price * patience)
         # The new plan replaces one of the two. Their buffers swap, which saves a copy.
         if probes > patience or bisection == 0:
@@ -105,7 +105,7 @@ def _rank_few(loss: Floats, order: Ints) -> None:
 
 
 @inline_kernel
-def _at_price(loss: Floats, prob: Floats, ranked: Ints, filled: Floats, chance: Floats) -> tuple[float, float]:
+def fill_places(loss: Floats, prob: Floats, ranked: Ints, filled: Floats, chance: Floats) -> tuple[float, float]:
     """Probe the edges whose loss is negative, in the order `ranked`, for as long as a place is left.
 
     Returns what that earns net of the price, and the expected number of probes. `chance` gets the chance of probing

@@ -1,8 +1,5 @@
 """Bounds and policies in rounds, against known answers and a plain brute force."""
 
-import functools
-import itertools
-import json
 import math
 
 import gymnasium
@@ -16,9 +13,9 @@ from baselines.estimation.policy_value import value_policy
 from stochmatch_env import Instance, NotApplicableError, evaluate, exact_value, make_policy, policy_names
 from stochmatch_env.rounds_episode import RoundsEpisode
 from stochmatch_env.simulation.random_streams import active_edges
-from tests.support import SAMPLES, SIGMAS, generated, instances_in_rounds, play_in
+from tests.reference import brute_force_in_rounds, load, subsets
+from tests.support import KNOWN_IN_ROUNDS, SIGMAS, generated, instances_in_rounds, known_instance, play_in
 
-KNOWN = json.loads((SAMPLES / "known-answers-rounds.json").read_text())
 PLAYERS = (
     "matching",
     "learned",
@@ -31,39 +28,9 @@ PLAYERS = (
 )
 
 
-def instance_of(answer):
-    return Instance(**{key: answer[key] for key in ("edges", "weight", "prob", "patience", "capacity", "deadline")})
-
-
-def subsets(items):
-    return (part for size in range(len(items) + 1) for part in itertools.combinations(items, size))
-
-
-def load(instance, edges):
-    return np.bincount(instance.edges[list(edges)].ravel(), minlength=instance.num_vertices)
-
-
-def brute_force(instance):
-    @functools.cache
-    def value(probed, matched, rounds):
-        slots = np.minimum(instance.patience - load(instance, probed), instance.capacity - load(instance, matched))
-        best = 0.0
-        for sent in subsets([edge for edge in range(instance.num_edges) if edge not in probed]) if rounds else ():
-            if sent and (load(instance, sent) <= slots).all():
-                total = 0.0
-                for exist in subsets(sent):
-                    chance = math.prod(instance.prob[e] if e in exist else 1 - instance.prob[e] for e in sent)
-                    later = value(probed | set(sent), matched | set(exist), rounds - 1)
-                    total += chance * (instance.weight[list(exist)].sum() + later)
-                best = max(best, total)
-        return best
-
-    return value(frozenset(), frozenset(), instance.deadline or instance.num_edges)
-
-
-@pytest.mark.parametrize("answer", KNOWN)
+@pytest.mark.parametrize("answer", KNOWN_IN_ROUNDS)
 def test_known_answers(answer):
-    instance = instance_of(answer)
+    instance = known_instance(answer)
     assert baselines.solve_lp(instance).value == pytest.approx(answer["lp"], abs=1e-6)
     assert baselines.best_bound(instance) == (pytest.approx(answer["optimum"], abs=1e-6), "optimum")
     assert answer["optimum"] - 1e-6 <= baselines.star_bound(instance).value <= answer["lp"] + 1e-6
@@ -72,7 +39,7 @@ def test_known_answers(answer):
 
 @given(instances_in_rounds(max_edges=5))
 def test_the_optimum_is_that_of_brute_force_and_below_every_bound(instance):
-    optimum = brute_force(instance)
+    optimum = brute_force_in_rounds(instance)
     assert baselines.solve_exact(instance).value == pytest.approx(optimum)
     assert exact_value(make_policy("optimal"), instance) == pytest.approx(optimum)
     assert exact_value(make_policy("planner", exact_edges=0), instance) <= optimum + 1e-9
@@ -88,14 +55,16 @@ def test_a_star_with_two_places_is_not_played_by_falling_share():
     assert baselines.star_bound(star, split=whole, iterations=0).value >= 9
 
 
-@pytest.mark.parametrize("answer", KNOWN[1:6])
-def test_the_informed_bound_holds(answer):
-    instance = instance_of(answer)
-    assert answer["optimum"] <= baselines.informed_bound(instance).value <= baselines.star_bound(instance).value
+def test_the_informed_bound_holds():
+    for answer in KNOWN_IN_ROUNDS:
+        instance = known_instance(answer)
+        bound = baselines.informed_bound(instance, effort=0.02)
+        assert answer["optimum"] - 1e-6 <= bound.mean + SIGMAS * bound.stderr
+        assert bound.value <= baselines.round_bound(instance).value
 
 
 def test_a_later_state_is_valued_from_its_observation():
-    instance, solution = instance_of(KNOWN[7]), baselines.solve_exact(instance_of(KNOWN[7]))
+    instance, solution = known_instance(KNOWN_IN_ROUNDS[7]), baselines.solve_exact(known_instance(KNOWN_IN_ROUNDS[7]))
     policy, episode = make_policy("optimal"), RoundsEpisode(instance)
     policy.reset(instance, np.random.default_rng(0))
     while (edge := policy.act(episode.observe())) < instance.num_edges:
@@ -110,7 +79,7 @@ def test_a_later_state_is_valued_from_its_observation():
         later = solution.value_at(after.observe())
         assert baselines.star_bound(instance, after.observe(), iterations=5).value >= later - 1e-9
         total += chance * (after.matched_weight + later)
-    assert total == pytest.approx(KNOWN[7]["optimum"])
+    assert total == pytest.approx(KNOWN_IN_ROUNDS[7]["optimum"])
 
 
 @given(instances_in_rounds(max_edges=9))
@@ -169,7 +138,7 @@ def test_other_policies_decline_and_promise_nothing(name):
 )
 def test_what_cannot_follow_rounds_says_so(call):
     with pytest.raises(NotApplicableError, match="capacity or a deadline"):
-        call(instance_of(KNOWN[1]))
+        call(known_instance(KNOWN_IN_ROUNDS[1]))
 
 
 def test_the_star_guarantee_holds_under_a_deadline_but_not_for_capacities():

@@ -79,6 +79,16 @@ def test_the_limit_and_the_interval_cover_the_truth(monkeypatch, name, kind):
     assert np.mean([row.at_least for row in rows]) > truth / optimum - 0.1  # a limit of 0 would cover too
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_interval_covers_the_truth_in_rounds(monkeypatch, kind):
+    monkeypatch.setattr(policy_value, "COMPARISON", NEVER_EXACT)
+    monkeypatch.setattr("stochmatch_env.simulation.enumeration.LEAST_REPLAYS", 0)
+    instance, policy, runs = KINDS[kind].replace(patience=3, capacity={0: 2}, deadline=3), make_policy("matching"), 100
+    truth, values = exact_value(policy, instance), [value_policy(policy, instance, 30, seed) for seed in range(runs)]
+    assert {value.method for value in values} == {"simulated"}
+    assert sum(abs(value.mean - truth) > value.margin for value in values) <= stats.binom.ppf(0.999, runs, 0.05)
+
+
 def test_the_limit_covers_the_informed_bound_and_the_estimate_together(monkeypatch):
     monkeypatch.setattr("baselines.bounds.best.QUICK_EDGES", 0)
     monkeypatch.setattr(policy_value, "COMPARISON", NEVER_EXACT)

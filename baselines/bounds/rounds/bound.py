@@ -1,0 +1,92 @@
+"""`round_bound`: solve the LP by rounds, and descend from its prices."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.bounds.lp.by_rounds import matrix_entries, prices_by_rounds
+from baselines.bounds.rounds.descent import descend
+from baselines.bounds.rounds.relaxation import Relaxation, relax
+from baselines.bounds.star.bound import star_bound
+from stochmatch_env import Instance
+from stochmatch_env.array_types import Ints
+from stochmatch_env.instance import per_instance
+from stochmatch_env.remainder import subinstance
+
+FIRST_STEP, LAST_STEP = 0.2, 0.001  # as fractions of an offer's pay
+LEAST_ITERATIONS, MOST_ITERATIONS = 10, 600
+
+
+class Budget(NamedTuple):
+    """Limits on the work, which read no clock."""
+
+    exact_entries: int  # of the matrix of the LP by rounds, up to which it is solved exactly
+    most_entries: int  # past these there is no round bound
+    gap: float  # at which the first-order method stops,
+    lp_work: float  # unless it has visited this many entries first
+    descent_work: float  # `Relaxation.work` over all iterations
+
+
+FULL = Budget(exact_entries=150_000, most_entries=25_000_000, gap=1e-4, lp_work=1e9, descent_work=1.5e7)
+QUICK = Budget(exact_entries=10_000, most_entries=2_500_000, gap=1e-3, lp_work=1e8, descent_work=3e6)
+
+
+@dataclass(frozen=True)
+class RoundBound:
+    """The result of `round_bound`.
+
+    Attributes:
+        value: A proven upper bound on what any policy earns.
+    """
+
+    value: float
+
+
+class Relaxed(NamedTuple):
+    """A round bound and its variables. They are those of `instance`, which has the `kept` edges of the one given."""
+
+    value: float
+    kept: Ints
+    instance: Instance
+    relaxation: Relaxation
+
+
+def round_bound(instance: Instance) -> RoundBound:
+    """Bound what any policy earns by the deadline, knowing that a refused place stays empty until the next round.
+
+    The answer is kept with the instance, so later calls are free.
+
+    Args:
+        instance: The instance to bound.
+
+    Returns:
+        The bound, which is never above the star bound. With no deadline it is the star bound. It is at most the LP by
+        rounds, except that on a large instance that LP is solved only as closely as a budget of work allows.
+    """
+    relaxed, star = full_relaxation(instance), star_bound(instance).value
+    return RoundBound(star if relaxed is None else min(relaxed.value, star))
+
+
+@per_instance
+def full_relaxation(instance: Instance) -> Relaxed | None:
+    return _relax_within(instance, FULL)
+
+
+@per_instance
+def quick_relaxation(instance: Instance) -> Relaxed | None:
+    return _relax_within(instance, QUICK)
+
+
+def _relax_within(instance: Instance, budget: Budget) -> Relaxed | None:
+    """None if there is no deadline, nothing to earn, or too large an LP."""
+    kept = np.flatnonzero(instance.useful)
+    rounds = min(instance.deadline or 0, len(kept))  # no episode needs more rounds than edges
+    if not 0 < matrix_entries(len(kept), rounds) <= budget.most_entries:
+        return None
+    useful = subinstance(instance, kept, renumber_vertices=True)
+    prices = prices_by_rounds(useful, rounds, budget.exact_entries, budget.gap, budget.lp_work)
+    relaxation = relax(useful, prices, budget.descent_work / LEAST_ITERATIONS)
+    iterations = int(np.clip(budget.descent_work // relaxation.work, LEAST_ITERATIONS, MOST_ITERATIONS))
+    first_step = FIRST_STEP * min(iterations / 100, 1)  # a short descent has no time to come back from long steps
+    return Relaxed(descend(relaxation, np.geomspace(first_step, LAST_STEP, iterations)), kept, useful, relaxation)

@@ -1,0 +1,132 @@
+"""A control variate for rounds: how much better a round's answers leave things than they do on average.
+
+What is left is valued by a *fluid greedy* play. In each later round it goes down the edges by falling weight x prob,
+and offers as much of each as fits. The expected share is accepted. The luck of a round is that value after the real
+answers, less its mean over answers that are drawn afresh. So it is 0 on average, however rough the value is.
+"""
+
+import numpy as np
+
+from stochmatch_env import Evaluation, Instance, dynamics
+from stochmatch_env.array_types import Bools, Floats, Ints
+from stochmatch_env.episode import Episode
+from stochmatch_env.instance import per_instance
+from stochmatch_env.policy import PolicyLike
+from stochmatch_env.remainder import after_offers
+from stochmatch_env.rounds_episode import RoundsEpisode
+from stochmatch_env.runtime.compiled import kernel, tight_kernel
+from stochmatch_env.runtime.draws import draw_active, subkey, uniform
+from stochmatch_env.simulation.result import Progress
+from stochmatch_env.simulation.stepping import play_episode, step_episodes
+
+REDRAWS = 32
+HORIZON = 8  # the fluid play looks no further ahead than this many rounds
+NO_EDGES = np.zeros(0, np.int64)
+
+
+def evaluate_less_luck(
+    policy: PolicyLike, instance: Instance, episodes: int, seed: int, progress: Progress
+) -> Evaluation:
+    """Play in rounds. An episode counts the weight x prob of its offers, less the luck of its rounds."""
+    return step_episodes(policy, instance, _play, episodes, seed, progress)
+
+
+def _play(policy: PolicyLike, episode: Episode, key: int, rng: np.random.Generator) -> float:
+    assert isinstance(episode, RoundsEpisode)
+    instance, rounds = episode.instance, dict[int, list[int]]()
+    active = draw_active(key, instance.prob)
+    play_episode(
+        policy, episode, active, rng, lambda edge: rounds.setdefault(episode.rounds_left.item(), []).append(edge)
+    )
+    total, rest = 0.0, instance
+    for offers in map(np.array, rounds.values()):
+        if episode.status[offers[0]] == dynamics.OFFERED:  # the episode was cut short before this round was sent
+            break
+        total += instance.weight[offers] @ instance.prob[offers]
+        if rest.deadline != 1:
+            if_refused = after_offers(rest, offers, NO_EDGES, 1)
+            total -= round_luck(instance, if_refused, offers, active, key)
+            rest = after_offers(if_refused, NO_EDGES, offers[active[offers]], 0)
+    return total
+
+
+def round_luck(instance: Instance, if_refused: Instance, offers: Ints, active: Bools, key: int) -> float:
+    """The luck of one round.
+
+    Args:
+        instance: The instance at the start of the episode.
+        if_refused: What would remain of it if all offers of this round were refused.
+        offers: Their edges.
+        active: The edges that exist.
+        key: The key of the episode, from which the fresh answers are drawn too.
+    """
+    order = _by_falling_gain(instance)
+    free = order[if_refused.useful[order]]
+    if not len(free):
+        return 0.0
+    accepted = np.vstack([active[offers], _redraw(key, instance.num_edges, offers, instance.prob)])
+    places, left = (np.minimum(limit, 2.0 * instance.degree) for limit in (if_refused.capacity, if_refused.patience))
+    prob, rounds = instance.prob[free], min(if_refused.deadline or HORIZON, HORIZON)
+    values = _fluid_values(
+        instance.edges[free], instance.weight[free] * prob, prob, places, left, rounds, instance.edges[offers], accepted
+    )
+    return float(np.mean(values[0] - values[1:]))
+
+
+@per_instance
+def _by_falling_gain(instance: Instance) -> Ints:
+    return np.argsort(-instance.weight * instance.prob, kind="stable")
+
+
+@kernel
+def _redraw(key: int, num_edges: int, offers: Ints, prob: Floats) -> Bools:
+    """Fresh answers, a row for each draw. Each offer is accepted in as nearly its share of the rows as can be."""
+    accepted = np.empty((REDRAWS, len(offers)), np.bool_)
+    for index, edge in enumerate(offers):
+        own_key = subkey(key, num_edges + edge)  # the indices below `num_edges` decide the real outcomes
+        remaining = int(prob[edge] * REDRAWS + uniform(own_key, REDRAWS))
+        for row in range(REDRAWS):
+            accepted[row, index] = uniform(own_key, row) * (REDRAWS - row) < remaining
+            remaining -= accepted[row, index]
+    return accepted
+
+
+@kernel
+def _fluid_values(
+    edges: Ints, gain: Floats, prob: Floats, places: Floats, left: Floats, rounds: int, offered: Ints, accepted: Bools
+) -> Floats:
+    """What the fluid play earns on `edges` after each row of answers to the pairs `offered`."""
+    values, unoffered = np.zeros(len(accepted)), np.empty(len(edges))
+    own_places, own_left, slots = np.empty(len(places)), np.empty(len(places)), np.empty(len(places))
+    for row in range(len(accepted)):
+        unoffered[:] = 1.0
+        for vertex in range(len(places)):
+            own_places[vertex], own_left[vertex] = places[vertex], left[vertex]
+        for index in range(len(offered)):
+            if accepted[row, index]:
+                own_places[offered[index, 0]] -= 1
+                own_places[offered[index, 1]] -= 1
+        for _ in range(rounds):
+            values[row] += _fluid_round(edges, gain, prob, unoffered, own_places, own_left, slots)
+    return values
+
+
+@tight_kernel
+def _fluid_round(
+    edges: Ints, gain: Floats, prob: Floats, unoffered: Floats, places: Floats, left: Floats, slots: Floats
+) -> float:
+    """Play one round, and return what it earns. `slots` is scratch."""
+    for vertex in range(len(slots)):
+        slots[vertex] = min(places[vertex], left[vertex])
+    earned = 0.0
+    for edge in range(len(edges)):
+        u, v = edges[edge, 0], edges[edge, 1]
+        part = min(slots[u], slots[v], unoffered[edge])
+        if part > 0:
+            earned += part * gain[edge]
+            unoffered[edge] -= part
+            for vertex in (u, v):
+                slots[vertex] -= part
+                left[vertex] -= part
+                places[vertex] -= part * prob[edge]
+    return earned
