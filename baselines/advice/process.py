@@ -13,6 +13,7 @@ from baselines.advice.log_keeper import LogKeeper
 from baselines.advice.names import Names
 from baselines.advice.next_probe import ProbeChooser
 from baselines.advice.next_round import RoundChooser
+from baselines.advice.probabilities import Probabilities
 from baselines.advice.record import Record
 from baselines.advice.record_keeper import RecordKeeper
 from baselines.advice.status import Standing, standings, write_status
@@ -20,6 +21,7 @@ from baselines.advice.why import explain
 from stochmatch_env import Instance
 from stochmatch_env.files import ReadOptions
 from stochmatch_env.files.formats.log_rows import LogRow, Outcome, parse_log_outcome
+from stochmatch_env.history import HistoryModel
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.utils.arguments import require
 from stochmatch_env.utils.text import printable
@@ -48,6 +50,8 @@ class Process:
         dry_run: Read the log once and never write it, to see what some events would change.
         minimum: The fewest matches that a vertex should get, by its number, as `read_instance` gives them in
             `notes.minimum`. They do not change the advice, but `status` shows who is below theirs.
+        history: The model that gave the instance its probabilities, as `read_instance` gives it in `notes.history`.
+            Before each round it is fitted again, with the answers so far added.
 
     Attributes:
         instance: The table of pairs.
@@ -69,6 +73,7 @@ class Process:
         separator: str = ",",
         dry_run: bool = False,
         minimum: Mapping[int, int] | None = None,
+        history: HistoryModel | None = None,
     ) -> None:
         require(separator in (",", ";", "\t", "|"), f"separator is ',', ';', a tab or '|', not {separator!r}")
         self.instance, self.log = instance, None if log is None else Path(log)
@@ -77,13 +82,13 @@ class Process:
         logs = LogKeeper(self.log, self.end_names, options, separator, dry_run)
         self.in_rounds = self._plays_in_rounds(logs.current().rows)
         self._keeper = RecordKeeper(instance, self._names, logs, self.in_rounds)
-        self._adviser = Adviser.of(policy, fallback, name)
+        self._adviser, self._probabilities = Adviser.of(policy, fallback, name), Probabilities(instance, history)
         self._rounds, self._probes = RoundChooser(self._adviser, exact), ProbeChooser(self._adviser, exact)
 
     @property
     def notes(self) -> list[str]:
-        """Warnings about the log as it stands: what was assumed, and what today's table does not explain."""
-        return self._keeper.warnings()
+        """Warnings about the log as it stands: what was assumed, and what the table or its probs do not explain."""
+        return self._keeper.warnings() + self._probabilities.warnings(self._keeper.record())
 
     def next_step(
         self,
@@ -111,7 +116,7 @@ class Process:
         if not self.in_rounds:
             if not preview:
                 self.save()
-            record = self._keeper.record()
+            record = self._probabilities.refitted(self._keeper.record())
             history = record.history()
             ranked = self._probes.choose(history, runners_up + 1).tolist()
             advice = self._facts(record, advised=ranked[:1], runners_up=ranked[1:])
@@ -122,6 +127,7 @@ class Process:
         else:
             new = self._keeper.add_round(lambda record: self._due_offers(record, without_waiting))
             record = self._keeper.record()
+        record = self._as_at_latest_round(record)
         return self._rounds.assess(self._facts(record, advised=new), record.history(), early, progress)
 
     def record(self, u: object, v: object, matched: bool | str, *, force: bool = False) -> None:
@@ -248,8 +254,8 @@ class Process:
         if self.in_rounds:
             advised = self._due_offers(record, without_waiting)
         else:
-            advised = self._probes.choose(record.history(), 1).tolist()
-        return explain(self._keeper.record_with(advised), ends, advised)
+            advised = self._probes.choose(self._probabilities.refitted(record).history(), 1).tolist()
+        return explain(self._as_at_latest_round(self._keeper.record_with(advised)), ends, advised)
 
     def _plays_in_rounds(self, rows: Sequence[LogRow]) -> bool:
         return self.instance.has_rounds or any(row.was_sent_in_a_round for row in rows)
@@ -257,7 +263,11 @@ class Process:
     def _due_offers(self, record: Record, without_waiting: bool) -> list[int]:
         if record.open_offers and not without_waiting:
             return []
-        return [int(edge) for edge in self._rounds.choose(record.history()).offers]
+        return [int(edge) for edge in self._rounds.choose(self._probabilities.refitted(record).history()).offers]
+
+    def _as_at_latest_round(self, record: Record) -> Record:
+        """With the probabilities by which its latest round was chosen, so that they stay while its answers come in."""
+        return self._probabilities.refitted(record, before_round=record.rounds_sent)
 
     def _facts(self, record: Record, advised: Sequence[int], runners_up: Sequence[int] = ()) -> Advice:
         """The advice without its estimate. In rounds the record holds the `advised` edges, and otherwise not."""

@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from baselines.benchmark import commands, simulation, solvers
+from baselines.benchmark import commands, history, simulation, solvers
 from baselines.benchmark.measurement import Measurement
 
 Case = Callable[[], Iterator[Measurement]]
@@ -33,7 +33,7 @@ _PLAIN: dict[str, Case] = {
     "first-run": commands.first_run,
 }
 _FROM_FILE = {"100k": 100_000, "million": 1_000_000}
-CASES = (*_PLAIN, *_FROM_FILE, "ten-million")
+CASES = (*_PLAIN, "history", *_FROM_FILE, "ten-million")
 
 
 def run_case(name: str) -> list[Measurement]:
@@ -47,6 +47,8 @@ def run_case(name: str) -> list[Measurement]:
     """
     if name == "ten-million":
         return _ten_million()
+    if name == "history":
+        return _history()
     if name in _FROM_FILE:
         return _from_file(_FROM_FILE[name], episodes=1000)
     return _in_new_process(_PLAIN[name])
@@ -57,8 +59,18 @@ def _ten_million() -> list[Measurement]:
     *small, million = _from_file(1_000_000, episodes=100)
     *large, whole = _from_file(10_000_000, episodes=100)
     ratio = dataclasses.replace(whole, peer="1,000,000 edges", theirs=million.ours, at_most=12)
-    memory = [Measurement("its peak memory", whole.peak_mib / 1024, "GiB", at_most=6)] if whole.peak_mib else []
-    return [*small, million, *large, ratio, *memory]
+    return [*small, million, *large, ratio, *_peak_memory(whole, most_gib=6)]
+
+
+def _history() -> list[Measurement]:
+    with tempfile.TemporaryDirectory() as folder:
+        tables = [history.write_tables(rows, Path(folder)) for rows in (history.ROWS // 10, history.ROWS)]
+        large, small = _in_new_process(partial(history.estimating, tables))
+    return [large, *_peak_memory(large, most_gib=2), small]
+
+
+def _peak_memory(row: Measurement, most_gib: float) -> list[Measurement]:
+    return [Measurement("its peak memory", row.peak_mib / 1024, "GiB", at_most=most_gib)] if row.peak_mib else []
 
 
 def _from_file(edges: int, episodes: int) -> list[Measurement]:

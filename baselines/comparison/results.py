@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 from stochmatch_env import StochMatchError
+from stochmatch_env.history.calibration import CalibrationRow
 
 FORMAT = "stochmatch-comparison"
 VERSION = 1
@@ -79,16 +80,6 @@ class BacktestRow(TypedDict):
     earned: float
 
 
-class CalibrationRow(TypedDict):
-    """A group of pairs with similar probs. The first row holds all pairs."""
-
-    least_prob: float
-    most_prob: float
-    pairs: int
-    mean_prob: float
-    matched: float
-
-
 class MisjudgedRow(TypedDict):
     """A policy's mean where the true probs are `factor` times those it is told, and its mean if it knew them."""
 
@@ -127,6 +118,8 @@ class InstanceResult:
             `mean_if_known`, and half the width of a 95% interval for the first (`margin`) and for their difference
             (`loss_margin`).
         star_lp: The value of the star LP, if a guarantee refers to it.
+        missing_outcomes: How many edges have no real outcome, where others have. There is then no backtest.
+        history_calibration: As `calibration`, for the held-out outcomes of a history that gave the probabilities.
     """
 
     name: str
@@ -147,6 +140,8 @@ class InstanceResult:
     calibration: list[CalibrationRow] = field(default_factory=list)
     misjudged: list[MisjudgedRow] = field(default_factory=list)
     star_lp: float | None = None
+    missing_outcomes: int = 0
+    history_calibration: list[CalibrationRow] = field(default_factory=list)
 
 
 def versions() -> dict[str, str]:

@@ -51,7 +51,8 @@ def compare(
         instance: What the policies play.
         plan: Which policies and which what-if analyses to run. The default is all built-in policies that suit.
         show: Is called with what is being done, and the fraction of the work that is finished.
-        outcomes: For each edge, whether it really existed. They add a backtest and a calibration to the result.
+        outcomes: For each edge, whether it really existed, or None if that is unknown. They add a calibration to the
+            result, and a backtest if none is unknown.
         helpers: Spare processes that share the episodes of `planner` and `learned`. `compare_many` provides them.
         backwards: Do the work in the opposite order, with the same result. `compare_many` does so on every other
             instance: after an install, two workers then compile different kernels, and each finds the other's cached.

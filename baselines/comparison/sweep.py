@@ -15,7 +15,7 @@ from baselines.comparison.what_if import add_what_ifs, checked_outcomes, without
 from baselines.comparison.workers import map_unordered, process_pool, usable_workers
 from baselines.estimation.valuation import COMPARISON, Estimator, adaptive_episodes, steadied_returns
 from stochmatch_env import Instance
-from stochmatch_env.array_types import Bools
+from stochmatch_env.array_types import Floats
 from stochmatch_env.registry import is_built_in
 from stochmatch_env.runtime.spare_workers import SpareWorkers
 from stochmatch_env.runtime.threads import core_count
@@ -63,7 +63,9 @@ def compare_many(
     ]
 
 
-def _outcomes_of_each(instances: Sequence[Instance], outcomes: Sequence[ArrayLike | None] | None) -> list[Bools | None]:
+def _outcomes_of_each(
+    instances: Sequence[Instance], outcomes: Sequence[ArrayLike | None] | None
+) -> list[Floats | None]:
     if outcomes is None:
         return [None] * len(instances)
     require(len(outcomes) == len(instances), f"outcomes needs an array for each of the {len(instances)} instances")

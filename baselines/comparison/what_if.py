@@ -8,35 +8,42 @@ from numpy.typing import ArrayLike
 
 from baselines.bounds.best import best_bound
 from baselines.comparison.plan import Entry, Plan, Show
-from baselines.comparison.results import BacktestRow, CalibrationRow, DeadlineRow, InstanceResult, MisjudgedRow
+from baselines.comparison.results import BacktestRow, DeadlineRow, InstanceResult, MisjudgedRow
 from baselines.comparison.statistics import best_first
 from baselines.estimation.estimate import margin
 from baselines.estimation.policy_value import value_policy
 from baselines.estimation.valuation import MISJUDGED, adaptive_episodes
 from stochmatch_env import Instance, NotApplicableError, dynamics
-from stochmatch_env.array_types import Bools
+from stochmatch_env.array_types import Bools, Floats
 from stochmatch_env.episode import Observation
+from stochmatch_env.history.calibration import calibrate
 from stochmatch_env.policy import PolicyLike, action_of
 from stochmatch_env.rounds_episode import start_episode
 from stochmatch_env.simulation.random_streams import policy_rng
 from stochmatch_env.simulation.stepping import play_episode
 from stochmatch_env.utils.arguments import as_booleans
 
-REPLAYS, MAX_EPISODES, CALIBRATION_GROUPS = 20, 100, 5
+REPLAYS, MAX_EPISODES = 20, 100
 
 
 def add_what_ifs(
-    result: InstanceResult, instance: Instance, plan: Plan, outcomes: Bools | None, show: Show
+    result: InstanceResult, instance: Instance, plan: Plan, outcomes: Floats | None, show: Show
 ) -> InstanceResult:
     """Add to a finished comparison the tables that the plan and the real outcomes call for."""
     if not (plan.deadlines or plan.prob_factor or outcomes is not None):
         return result
     show("further tables", 1.0)
+    if outcomes is not None:
+        is_known = ~np.isnan(outcomes)
+        result = dataclasses.replace(
+            result,
+            backtest=backtest(instance, plan, result, outcomes == 1) if is_known.all() else [],
+            calibration=calibrate(instance.prob[is_known], outcomes[is_known] == 1),
+            missing_outcomes=int((~is_known).sum()),
+        )
     return dataclasses.replace(
         result,
         deadlines=value_by_deadline(instance, plan, result, plan.deadlines) if plan.deadlines else [],
-        backtest=[] if outcomes is None else backtest(instance, plan, result, outcomes),
-        calibration=[] if outcomes is None else calibrate(instance, outcomes),
         misjudged=misjudge(instance, plan, result, plan.prob_factor) if plan.prob_factor else [],
     )
 
@@ -46,10 +53,14 @@ def without_what_ifs(plan: Plan) -> Plan:
     return dataclasses.replace(plan, deadlines=None, prob_factor=None)
 
 
-def checked_outcomes(instance: Instance, outcomes: ArrayLike) -> Bools:
-    """Refuse anything but a true or false for each edge."""
+def checked_outcomes(instance: Instance, outcomes: ArrayLike) -> Floats:
+    """1, 0 or NaN for each edge. Anything but true, false, None and NaN is refused."""
     wanted = f"True or False for each of the {instance.num_edges} edges of {instance.name or 'the instance'}"
-    return as_booleans("outcomes", outcomes, [(instance.num_edges,)], wanted)
+    given = np.array(outcomes, object)
+    is_unknown = np.equal(given, np.array(None)) | (given != given)  # only NaN differs from itself
+    given[is_unknown] = False
+    known = as_booleans("outcomes", given, [(instance.num_edges,)], f"{wanted}, or None where it is unknown")
+    return np.where(is_unknown, np.nan, known)
 
 
 def value_by_deadline(instance: Instance, plan: Plan, result: InstanceResult, last: int) -> list[DeadlineRow]:
@@ -86,27 +97,6 @@ def backtest(instance: Instance, plan: Plan, result: InstanceResult, exists: Boo
                 break
         rows.append(BacktestRow(policy=entry.name, expected=expected, earned=float(np.mean(earned))))
     return sorted(rows, key=lambda row: -row["earned"])
-
-
-def calibrate(instance: Instance, exists: Bools) -> list[CalibrationRow]:
-    """All pairs, and then groups of about equal size by rising prob. Equal probs stay together."""
-    prob = instance.prob
-    if not len(prob):
-        return []
-    group = np.searchsorted(np.quantile(prob, np.linspace(0, 1, CALIBRATION_GROUPS + 1)[1:-1]), prob)
-    groups = [np.ones(len(prob), np.bool_)]
-    if group.min() < group.max():
-        groups += [group == number for number in np.unique(group)]
-    return [
-        CalibrationRow(
-            least_prob=float(prob[own].min()),
-            most_prob=float(prob[own].max()),
-            pairs=int(own.sum()),
-            mean_prob=float(prob[own].mean()),
-            matched=float(exists[own].mean()),
-        )
-        for own in groups
-    ]
 
 
 def misjudge(instance: Instance, plan: Plan, result: InstanceResult, factor: float) -> list[MisjudgedRow]:

@@ -5,6 +5,7 @@ import json
 from typing import Any
 
 from baselines.advice import Advice, Process
+from baselines.advice.probabilities import FAR_OFF
 from stochmatch_cli.advice_text import estimating, is_last_round, print_estimate, print_offers
 from stochmatch_cli.console import tell
 from stochmatch_env.utils.text import printable
@@ -45,8 +46,9 @@ class AdviceRun:
 
     def tell_warnings(self) -> None:
         for note in self.process.notes:
-            if note not in self._told:
-                self._told.add(note)
+            topic = FAR_OFF if note.startswith(FAR_OFF) else note  # its figures change with each answer
+            if topic not in self._told:
+                self._told.add(topic)
                 tell(f"  warning: {self.process.log}: {note}" if self.process.log else f"  warning: {note}")
 
     def _advise(self, without_waiting: bool, preview: bool, hooks: dict[str, Any]) -> Advice:

@@ -136,7 +136,10 @@ def advise(
         exact=not no_exact,
         separator=notes.separator or ",",
         minimum=notes.minimum,
+        history=notes.history,
     )
+    if notes.history:
+        tell("  Before each round, the model is fitted again with the answers so far.")
     process = open_process(dry_run=dry_run)
     _tell_how_it_plays(process, runners_up, next_round)
 

@@ -23,6 +23,7 @@ from stochmatch_cli.console import progress_bar, tell, tell_unused, terminal
 from stochmatch_cli.read_options import load_and_tell, with_read_options
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.files import ReadOptions
+from stochmatch_env.files.options import Notes
 from stochmatch_env.files.outcomes import read_outcomes, with_outcomes
 from stochmatch_env.files.safety.atomic import require_distinct, require_writable
 from stochmatch_env.runtime.threads import core_count
@@ -168,8 +169,13 @@ def compare(
         real_outcomes = [read_outcomes(file, read, outcomes, each) for file, each in zip(files, problems, strict=True)]
     with progress_bar() as show:
         results = compare_many(problems, plan, outcomes=real_outcomes, show=show, **where)
-    results = [dataclasses.replace(result, notes=notes.get(index, [])) for index, result in enumerate(results)]
+    results = [_with_notes(result, notes.get(index, Notes())) for index, result in enumerate(results)]
     _report(results, policy or [], show_all, seed, json, html, csv)
+
+
+def _with_notes(result: InstanceResult, notes: Notes) -> InstanceResult:
+    held_out = notes.history.calibration if notes.history and not notes.history.is_one_rate else []
+    return dataclasses.replace(result, notes=list(notes), history_calibration=held_out)
 
 
 def _report(
@@ -211,13 +217,13 @@ def _compare_on_suite(name: str, plan: Plan, json: bool, html: Path | None, csv:
 
 def _gather(
     files: list[str], scenarios: list[str], count: int, seed: int, read: ReadOptions
-) -> tuple[list[Instance], dict[int, list[str]]]:
+) -> tuple[list[Instance], dict[int, Notes]]:
     """The instances, and by their position the notes on those that were read from files.
 
     One of `files` may also be the name of a scenario or a hard case.
     """
     problems: list[Instance] = []
-    notes: dict[int, list[str]] = {}
+    notes: dict[int, Notes] = {}
     for source in [*files, *scenarios]:
         if source in scenarios or is_named(source):
             problems += named_instances(source, count, seed)

@@ -1,7 +1,7 @@
 """`stochmatch read`"""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -20,10 +20,11 @@ from stochmatch_env.files.safety.atomic import require_distinct, require_writabl
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.save import table_columns, write_columns
 from stochmatch_env.files.tables.cells import SHOWN_CHARACTERS, shown
-from stochmatch_env.files.tables.columns import WORDS
+from stochmatch_env.files.tables.columns import ATTRIBUTE, WORDS
 from stochmatch_env.files.tables.delimited import padded
 from stochmatch_env.files.tables.grid import CELLS, OTHER, TOTAL
 from stochmatch_env.files.tables.table import Location, Table
+from stochmatch_env.history import HistoryModel
 from stochmatch_env.instance import Instance
 from stochmatch_env.utils.arguments import require
 from stochmatch_env.utils.text import counted, printable
@@ -83,6 +84,8 @@ def read(
         headings = (*ends, "weight", *(["prob"] if has_probs else []), "from")
         print()
         console.print(_listing(headings, _pair_rows(parsed, result.instance, pairs, has_probs)))
+    if result.notes.history and not result.notes.history.is_one_rate:
+        _print_model(result.notes.history)
     if out:
         _write(result.instance, out, has_probs)
 
@@ -92,14 +95,33 @@ def _read(path: Path, options: ReadOptions) -> tuple[ParsedGraph, Reading, bool]
     notes = Notes()
     with reading(path) as file:
         parsed, name = parse_file(file, options, notes, may_compile=False)
-        has_probs = parsed.prob is not None or options.prob is not None
+        has_probs = parsed.prob is not None or options.replaces_probs
         if not has_probs:
             parsed.prob = np.ones(len(parsed.edges))
-            notes.append("There are no probabilities. The other commands need them: give --prob.")
+            notes.append("There are no probabilities. The other commands need them: give --prob, or --history.")
         return parsed, complete(parsed, options, notes, name or file.name, file), has_probs
 
 
-def _listing(headings: tuple[str, ...], rows: Iterator[tuple[str, ...]]) -> Listing:
+def _print_model(model: HistoryModel) -> None:
+    from baselines.comparison.report.what_if_tables import HELD_OUT, calibration_table
+
+    calibration = calibration_table(HELD_OUT, model.calibration)
+    print(f"\n{calibration.title}:")
+    terminal().print(_listing(calibration.columns, calibration.rows))
+    rows = [
+        (
+            effect.attribute,
+            effect.kind,
+            *(f"{prob:.3f} at {_cut(value)}" for prob, value in zip(effect.probs, effect.values, strict=True)),
+        )
+        for effect in model.effects()
+    ]
+    if rows:
+        print("\nWhat each attribute does to the mean probability, if all else stays:")
+        terminal().print(_listing(("attribute", "taken as", "from", "to"), rows))
+
+
+def _listing(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Listing:
     listing = Listing(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading in headings:
         listing.add_column(printable(heading), overflow="fold")
@@ -123,6 +145,8 @@ def _column_rows(parsed: ParsedGraph, table: Table) -> Iterator[tuple[str, ...]]
 
 def _meaning(parsed: ParsedGraph, column: int) -> str:
     role = parsed.roles.get(column, OTHER)
+    if role.startswith(ATTRIBUTE):
+        return "an attribute, which bears on the probability"
     if role.startswith("choice"):
         return f"the person's {role}"
     u, v = ("one end", "the other end") if parsed.side is None else ("the first side", "the second side")

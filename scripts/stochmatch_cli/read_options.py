@@ -54,6 +54,10 @@ OPTIONS = {
     "sheet": ReadOption(str, "NAME", "The sheet to read from a workbook."),
     "header": ReadOption(bool | None, None, "Whether the first row holds headings."),
     "skip_bad_rows": ReadOption(bool, None, "Leave out the rows that cannot be read, and report them."),
+    "history": ReadOption(
+        Path, "PATH", "Estimate the probabilities from this table of past offers and their outcomes."
+    ),
+    "attributes": ReadOption(str, "COLUMNS", "Columns of both that table and yours that bear on an outcome: km,year."),
 }
 
 

@@ -17,20 +17,21 @@ from stochmatch_env.utils.text import counted
 
 def build_instance(
     parsed: ParsedGraph, options: ReadOptions, notes: Notes, name: str, vertices: tuple[Path, str | None] | None = None
-) -> Instance:
+) -> tuple[Instance, Ints]:
     """Apply the options and the defaults. The bad edges are also dropped from `parsed` itself.
 
-    `vertices` is the file and the sheet of the vertex table, if there is one.
+    `vertices` is the file and the sheet of the vertex table, if there is one. Also returns, for each edge of the
+    instance, the edge of `parsed` that gave its values.
     """
     weight = _weights(parsed, options, notes)
     prob = _probs(parsed, options, notes)
     weight, prob = _drop_bad_edges(parsed, weight, prob, options, notes)
     if not parsed.keeps_lone_vertices:
         parsed.keep_vertices(np.unique(parsed.edges))
-    kept, weight, prob = _merge_repeats(parsed, weight, prob, options.duplicates, notes)
+    kept, chosen, weight, prob = _merge_repeats(parsed, weight, prob, options.duplicates, notes)
     warn_of_look_alikes(parsed.labels, parsed.side, notes)
     limits = _settle_limits(parsed, options, vertices, notes)
-    return Instance(
+    instance = Instance(
         parsed.edges[kept],
         weight,
         prob,
@@ -42,6 +43,7 @@ def build_instance(
         side_names=parsed.side_names,
         name=name,
     )
+    return instance, chosen
 
 
 def _weights(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
@@ -59,6 +61,10 @@ def _weights(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
 
 
 def _probs(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
+    if options.history is not None:
+        if options.prob_matrix is None:
+            options.note_unused(["prob"], "--history gives the probabilities", notes)
+        return np.ones(len(parsed.edges))  # for now, since the model is fitted to the pairs that remain
     if options.prob is not None and options.prob_matrix is None:
         notes.append(f"Every prob is {options.prob:g}, from --prob.")
         return np.full(len(parsed.edges), options.prob, np.float64)
@@ -69,7 +75,8 @@ def _probs(parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
         )
     if parsed.prob is None and len(parsed.edges):
         raise InstanceError(
-            "no probabilities were found; give one for all or a matrix of them with --prob, or name them with --columns"
+            "no probabilities were found; give one for all or a matrix of them with --prob, or name them with "
+            "--columns; --history estimates them from past outcomes"
         )
     return np.zeros(0) if parsed.prob is None else parsed.prob
 
@@ -107,12 +114,12 @@ def _drop_bad_edges(
 
 def _merge_repeats(
     parsed: ParsedGraph, weight: Floats, prob: Floats, rule: str | None, notes: Notes
-) -> tuple[Ints, Floats, Floats]:
-    """For each pair: the row that lists it first, and the weight and the prob that the rule gives it."""
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """For each pair: the row that lists it first, the row that the rule prefers, and its weight and its prob."""
     first, rows = first_listing(parsed.edges), np.arange(len(parsed.edges))
     repeats = np.flatnonzero(first != rows)
     if not len(repeats):
-        return rows, weight, prob
+        return rows, rows, weight, prob
     if rule is None:
         _require_mirrored(parsed, weight, prob, repeats, first[repeats])
         notes.append(f"{counted(len(repeats), 'pair')} stood in both directions with the same values, and count once.")
@@ -120,11 +127,11 @@ def _merge_repeats(
         notes.append(f"{counted(len(repeats), 'repeated listing')} merged by the rule {rule!r}.")
     kept, pair_of_row, listings = np.unique(first, return_inverse=True, return_counts=True)
     if rule == "mean":
-        return kept, np.bincount(pair_of_row, weight) / listings, np.bincount(pair_of_row, prob) / listings
+        return kept, kept, np.bincount(pair_of_row, weight) / listings, np.bincount(pair_of_row, prob) / listings
     sort_keys: dict[str | None, Floats | Ints] = {"last": -rows, "best": -weight * prob}
     by_pair = np.lexsort((sort_keys.get(rule, rows), pair_of_row))  # each pair's preferred row comes first
     chosen = by_pair[np.cumsum(listings) - listings]
-    return kept, weight[chosen], prob[chosen]
+    return kept, chosen, weight[chosen], prob[chosen]
 
 
 def _require_mirrored(parsed: ParsedGraph, weight: Floats, prob: Floats, repeats: Ints, originals: Ints) -> None:

@@ -11,12 +11,14 @@ from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.attributes import Source
 from stochmatch_env.files.build import build_instance
 from stochmatch_env.files.formats import graphs, instance_json, kidney
 from stochmatch_env.files.formats.layouts import read_table, without_ignored
 from stochmatch_env.files.formats.matrix import read_prob_matrix
 from stochmatch_env.files.formats.matrix_market import read_market_probs, read_matrix_market
 from stochmatch_env.files.formats.preflib_preferences import read_preferences
+from stochmatch_env.files.history import fit_history
 from stochmatch_env.files.labelled_matrix import LabelledMatrix, join_probs
 from stochmatch_env.files.options import Notes, ReadOptions, split_sheet
 from stochmatch_env.files.parsed_graph import ParsedGraph
@@ -110,6 +112,11 @@ def load_instance(
             - `values`: What the words in the cells mean, in any case: {"yes": 2, "no": None}, or "yes=2,no=-". A number
                 is the weight, and None means no pair. The word "blank" stands for an empty cell.
             - `ignore`: The columns to leave out before anything is guessed, by heading or by number from 1.
+            - `history`: A table of past offers, each with two ids and an outcome, from which the probabilities are
+                estimated. It is named as the matrix of `prob` is, and replaces any other probabilities.
+            - `attributes`: The headings of columns that both that table and this file have, and that may bear on an
+                outcome: ["km", "year"], or "km,year". To have the file's own probabilities corrected, name their
+                column.
 
     Returns:
         The instance. It is named after the file, unless the file gives it a name.
@@ -155,11 +162,20 @@ def parse_file(path: Path, options: ReadOptions, notes: Notes, may_compile: bool
 
 
 def complete(parsed: ParsedGraph, options: ReadOptions, notes: Notes, name: str, origin: Path | None = None) -> Reading:
-    """Join the matrix of probabilities, if there is one, and build the instance."""
+    """Join the matrix of probabilities and the history, if there are any, and build the instance."""
+    if options.attribute_names and options.history is None:
+        raise InstanceError("--attributes names columns of a --history, and none is given")
     if options.prob_matrix is not None:
         join_probs(parsed, _read_probs(options.prob_matrix, origin, parsed.labels, options, notes), notes)
     vertices = None if options.vertices is None else _find_table("vertices", options.tables["vertices"], origin)
-    return Reading(build_instance(parsed, options, notes, name, vertices), notes)
+    instance, listings = build_instance(parsed, options, notes, name, vertices)
+    if options.history is not None:
+        today = dataclasses.replace(parsed)
+        today.keep_edges(listings)
+        source = Source(origin.name if origin else name, today, options.decimal)
+        notes.history = fit_history(*_find_table("history", options.tables["history"], origin), source, options, notes)
+        instance = instance.replace(prob=notes.history.prob)
+    return Reading(instance, notes)
 
 
 def _read(path: Path, origin: Path, options: ReadOptions, notes: Notes, may_compile: bool) -> tuple[ParsedGraph, str]:
@@ -220,7 +236,9 @@ def _text_format(head: str, suffix: str) -> str:
 
 
 def _read_table(path: Path, options: ReadOptions, notes: Notes, may_compile: bool) -> ParsedGraph:
-    with open_table(path, options, notes, parse_columns(options.columns).values()) as table:
+    with open_table(
+        path, options, notes, [*parse_columns(options.columns).values(), *options.attribute_names]
+    ) as table:
         notes.separator = table.delimiter if table.delimiter not in ("", SPACES) else None
         if not may_compile:
             table.utf8_path = None
@@ -254,7 +272,7 @@ def _read_probs(
 
 
 def _find_table(option: str, name: str, beside: Path | None) -> tuple[Path, str | None]:
-    """The file and the sheet that --prob or --vertices names.
+    """The file and the sheet that --prob, --vertices or --history names.
 
     In this order, `name` is tried as another sheet of the workbook `beside`, as a file, as a workbook and its sheet
     (book.xlsx:Chances), and as either of these in the folder of `beside`.

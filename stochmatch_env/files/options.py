@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from stochmatch_env.errors import InstanceError
+from stochmatch_env.history import HistoryModel
 from stochmatch_env.instance import checked_deadline
 
 LIMITS = ("patience", "capacity")  # the limits that each vertex has
@@ -60,6 +61,10 @@ class ReadOptions:
         values: What the words in the cells mean, in any case: {"yes": 2, "no": None}, or "yes=2,no=-". A number is the
             weight, and None means no pair. The word "blank" stands for an empty cell.
         ignore: The columns to leave out before anything is guessed, by heading or by number from 1.
+        history: A table of past offers, each with two ids and an outcome, from which the probabilities are estimated.
+            It is named as the matrix of `prob` is, and replaces any other probabilities.
+        attributes: The headings of columns that both that table and this file have, and that may bear on an outcome:
+            ["km", "year"], or "km,year". To have the file's own probabilities corrected, name their column.
 
     Raises:
         InstanceError: If an option has a value that it cannot take.
@@ -83,6 +88,8 @@ class ReadOptions:
     deadline: float | None = None
     values: str | Mapping[str, float | None] | None = None
     ignore: str | int | Sequence[str | int] | None = None
+    history: str | os.PathLike[str] | None = None
+    attributes: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -99,6 +106,10 @@ class ReadOptions:
             if given is not None and not (len(limits) in (1, 2) and all(map(is_patience, limits))):
                 raise InstanceError(f"--{name} is a whole number from 0 up, or one for each side, not {given}")
         checked_deadline(self.deadline)
+        if not isinstance(self.history, str | os.PathLike | None):
+            raise InstanceError(f"--history names a file or a sheet, and is no {type(self.history).__name__}")
+        if not isinstance(self.attributes, Iterable | None):
+            raise InstanceError(f"--attributes gives headings, as in km,year; not {self.attributes}")
         if not all(weight is None or _is_weight(weight) for weight in self.word_weights.values()):
             raise InstanceError(f"--values gives each word a number of 0 or more, or no pair; not {self.values}")
 
@@ -159,8 +170,8 @@ class ReadOptions:
 
     @property
     def tables(self) -> dict[str, str]:
-        """What `prob` and `vertices` name, for each that names a file or a sheet."""
-        named = {"prob": self.prob_matrix, "vertices": self.vertices}
+        """What `prob`, `vertices` and `history` name, for each that names a file or a sheet."""
+        named = {"prob": self.prob_matrix, "vertices": self.vertices, "history": self.history}
         return {option: os.fspath(name) for option, name in named.items() if name is not None}
 
     @property
@@ -181,6 +192,17 @@ class ReadOptions:
         """The option `ignore` as a list."""
         given = self.ignore if isinstance(self.ignore, Iterable) and not isinstance(self.ignore, str) else [self.ignore]
         return [int(name) if isinstance(name, Integral) else str(name) for name in given if name not in (None, "")]
+
+    @property
+    def attribute_names(self) -> list[str]:
+        """The option `attributes` as a list."""
+        given = self.attributes.split(",") if isinstance(self.attributes, str) else self.attributes or []
+        return list(dict.fromkeys(filter(None, (str(name).strip() for name in given))))
+
+    @property
+    def replaces_probs(self) -> bool:
+        """Whether `prob` or `history` takes the place of the file's own probabilities."""
+        return self.prob is not None or self.history is not None
 
     @property
     def rank_weights(self) -> list[float]:
@@ -227,7 +249,12 @@ def plain_value(options: ReadOptions, name: str, path_of: Callable[[str], str] =
         return [None if math.isinf(limit) else int(limit) for limit in options.limits(name)]
     if name in options.tables:
         return path_of(options.tables[name])
-    collections = {"weights": options.rank_weights, "values": options.word_weights, "ignore": options.ignored}
+    collections: dict[str, object] = {
+        "weights": options.rank_weights,
+        "values": options.word_weights,
+        "ignore": options.ignored,
+    }
+    collections["attributes"] = options.attribute_names
     return collections.get(name, getattr(options, name))
 
 
@@ -280,6 +307,7 @@ class Notes(list[str]):
         guesses: Those notes that deserve a warning.
         separator: What stood between the cells, if the file was a CSV file. Files for its user take the same.
         minimum: The fewest matches that the table of `vertices` asks for, by the vertex's number. It is not enforced.
+        history: The model that gave the probabilities, if the option `history` is given.
     """
 
     def __init__(self, notes: Iterable[str] = ()) -> None:
@@ -287,6 +315,7 @@ class Notes(list[str]):
         self.guesses: list[str] = []
         self.separator: str | None = None
         self.minimum: dict[int, int] = {}
+        self.history: HistoryModel | None = None
 
     def guess(self, note: str) -> None:
         """Add a note that deserves a warning."""

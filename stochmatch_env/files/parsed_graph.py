@@ -33,11 +33,13 @@ class ParsedGraph:
         row: The number of each edge's row, as `bad_rows` counts them. None if the edges are the rows.
         bad_rows: The rows that could not be read so far.
         has_ranks: Whether the weights come from ranks, so that several --weights have a meaning.
-        outcome: 1 or 0 for each edge, from the column that --outcomes names.
+        outcome: 1, 0 or NaN for each edge, from the column that --outcomes names or from a history.
         keeps_lone_vertices: Whether the instance gets the vertices that are on no edge.
         layout: The layout in which a table was read. It is None for the other formats.
         table: That table, without the columns that were left out. Its rows have been used up.
         roles: What each of its columns was taken for, if anything.
+        attributes: For each name in --attributes: each edge's position among the distinct cells, and those cells.
+        prob_attribute: The one of those names that means the file's own probabilities, if any.
     """
 
     labels: list[str]
@@ -58,6 +60,8 @@ class ParsedGraph:
     layout: str | None = None
     table: Table | None = None
     roles: dict[int, str] = field(default_factory=dict)
+    attributes: dict[str, tuple[Ints, list[str]]] = field(default_factory=dict)
+    prob_attribute: str | None = None
 
     def keep_edges(self, kept: Ints) -> None:
         location = self.location
@@ -67,6 +71,7 @@ class ParsedGraph:
         self.weight = None if self.weight is None else self.weight[kept]
         self.prob = None if self.prob is None else self.prob[kept]
         self.outcome = None if self.outcome is None else self.outcome[kept]
+        self.attributes = {name: (codes[kept], cells) for name, (codes, cells) in self.attributes.items()}
 
     def drop_excluded(self, is_excluded: Bools, rule: str | None, notes: Notes) -> None:
         """Drop the edges whose cells say that they are no pair. `rule` is --duplicates, for a pair listed both ways."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from baselines.comparison.report import wording
 from baselines.comparison.report.conclusion import conclude, conclude_over
-from baselines.comparison.report.what_if_tables import what_if_tables
+from baselines.comparison.report.what_if_tables import page_tables
 from baselines.comparison.results import InstanceResult, versions
 from baselines.comparison.summary import summarize_results
 from stochmatch_env.files.safety.atomic import write_atomically
@@ -18,7 +18,7 @@ def write_results_page(results: Sequence[InstanceResult], seed: int, path: Path)
     summaries = summarize_results(results)
     overall = conclude_over(results, summaries) if summaries else None
     content = {"results": results, "summaries": summaries, "overall": overall, "conclude": conclude}
-    write_page(path, "comparison.html", "StochMatch comparison", seed, what_if_tables=what_if_tables, **content)
+    write_page(path, "comparison.html", "StochMatch comparison", seed, page_tables=page_tables, **content)
 
 
 def write_page(path: Path, template: str, title: str, seed: int, **content: Any) -> None:

@@ -57,13 +57,15 @@ def _print_instance(result: InstanceResult, console: Console) -> None:
         for row in result.policies:
             if row.reason:
                 _print_wrapped(f"{row.name} does not apply: {row.reason}.", console)
-    for title, columns, rows in what_if_tables(result):
+    for answer in what_if_tables(result):
         console.print()
-        _print_wrapped(f"{title}:", console, "bold")
-        table = plain_table(columns)
-        for cells in rows:
+        _print_wrapped(f"{answer.title}:", console, "bold")
+        table = plain_table(answer.columns)
+        for cells in answer.rows:
             table.add_row(*map(printable, cells))
         console.print(table)
+        if answer.remark:
+            _print_wrapped(answer.remark, console)
     console.print()
 
 

@@ -1,15 +1,22 @@
 """The answers of what_if.py as tables of text, for the terminal and the page alike."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from baselines.comparison.report.wording import ranked_rows
 from baselines.comparison.results import InstanceResult
+from stochmatch_env.history.calibration import CalibrationRow
+from stochmatch_env.utils.text import counted
+
+HELD_OUT = "How well the model is calibrated, on held-out outcomes of the history"
 
 
 class TextTable(NamedTuple):
     title: str
     columns: list[str]
     rows: list[list[str]]
+    calibration: Sequence[CalibrationRow] = ()  # which the page also plots
+    remark: str = ""
 
 
 def what_if_tables(result: InstanceResult) -> list[TextTable]:
@@ -20,6 +27,12 @@ def what_if_tables(result: InstanceResult) -> list[TextTable]:
         (result.misjudged, _misjudged),
     )
     return [make(result) for rows, make in makers if rows]
+
+
+def page_tables(result: InstanceResult) -> list[TextTable]:
+    """The page also has room for what `stochmatch read` says of a history."""
+    of_history = [calibration_table(HELD_OUT, result.history_calibration)] if result.history_calibration else []
+    return what_if_tables(result) + of_history
 
 
 def _with_any_margin(mean: float, margin: float) -> str:
@@ -50,6 +63,16 @@ def _backtest(result: InstanceResult) -> TextTable:
 
 
 def _calibration(result: InstanceResult) -> TextTable:
+    table = calibration_table("How well the probabilities were calibrated", result.calibration)
+    if not result.missing_outcomes:
+        return table
+    lacking = counted(result.missing_outcomes, "pair")
+    return table._replace(
+        remark=f"There is no backtest: it needs an outcome for every pair, and none is given for {lacking}."
+    )
+
+
+def calibration_table(title: str, groups: Sequence[CalibrationRow]) -> TextTable:
     rows = [
         [
             " to ".join(dict.fromkeys([f"{row['least_prob']:.2g}", f"{row['most_prob']:.2g}"])) if number else "all",
@@ -57,11 +80,9 @@ def _calibration(result: InstanceResult) -> TextTable:
             f"{row['mean_prob']:.3f}",
             f"{row['matched']:.3f}",
         ]
-        for number, row in enumerate(result.calibration)
+        for number, row in enumerate(groups)
     ]
-    return TextTable(
-        "How well the probabilities were calibrated", ["probs", "pairs", "mean prob", "share that matched"], rows
-    )
+    return TextTable(title, ["probs", "pairs", "mean prob", "share that matched"], rows, groups)
 
 
 def _misjudged(result: InstanceResult) -> TextTable:

@@ -59,6 +59,14 @@ def bounds_line(result: InstanceResult) -> str:
     return line
 
 
+def interval_of_share(share: float, count: int) -> tuple[float, float]:
+    """Wilson's 95% interval."""
+    from scipy.stats import binomtest
+
+    low, high = binomtest(round(share * count), count).proportion_ci(method="wilson")
+    return low, high
+
+
 def cells(row: PolicyResult) -> tuple[str, ...]:
     """The texts of one of `ranked_rows`, for the headings in `COLUMNS`."""
     mean, is_exact = row.mean or 0.0, row.method == "exact"

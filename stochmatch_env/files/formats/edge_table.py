@@ -11,7 +11,7 @@ import numpy as np
 
 from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.formats.log_rows import parse_outcome
+from stochmatch_env.files.formats.log_rows import Outcome, outcome_of, parse_outcome
 from stochmatch_env.files.formats.outcome_column import find_outcome_column, require_own_column
 from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import Locator, ParsedGraph
@@ -31,6 +31,7 @@ from stochmatch_env.files.tables.cells import (
     word_of,
 )
 from stochmatch_env.files.tables.columns import (
+    ATTRIBUTE,
     LIMIT_ROLES,
     ONE_JOB,
     REAL_OUTCOME,
@@ -70,6 +71,11 @@ def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedG
     columns = find_columns(table, options, notes, find_outcome_column(table, options))
     if REAL_OUTCOME in columns.index:
         require_own_column(table, columns.index, options)
+    return read_pairs(table, columns, options, notes)
+
+
+def read_pairs(table: Table, columns: Columns, options: ReadOptions, notes: Notes) -> ParsedGraph:
+    """Read the rows, once it is known which column is which."""
     reader = _Reader(table, columns, options, notes)
     read = reader.read_all()
     note_words(reader.weights.met, options, notes)
@@ -91,6 +97,10 @@ def read_edge_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedG
     )
     parsed.outcome, parsed.has_ranks = read.get(REAL_OUTCOME), reader.weights.has_ranks
     parsed.roles = reader.word_columns | {column: role for role, column in reversed(reader.index.items())}
+    for role, spelling in reader.attribute_spellings.items():
+        parsed.attributes[role.removeprefix(ATTRIBUTE)] = read[role], list(spelling)
+        if columns.index[role] == columns.index.get("prob"):
+            parsed.prob_attribute = role.removeprefix(ATTRIBUTE)
     if columns.holds_failures:
         parsed.roles[reader.index["prob"]] = "failure"
     if _has_two_sets(parsed, table, columns, options, notes):
@@ -127,12 +137,40 @@ def _outcome(cell: str) -> float:
         raise CellError(str(error)) from None
 
 
+def _outcome_if_known(cell: str) -> float:
+    """NaN for a pair that was not offered, or gave no answer to learn from. An offer that expired counts as no."""
+    said = Outcome.BLANK if is_missing(cell) else outcome_of(cell)
+    if said in (Outcome.BLANK, Outcome.OPEN, Outcome.WITHDREW, Outcome.PLACED):
+        return math.nan
+    return 0.0 if said is Outcome.EXPIRED else _outcome(cell)
+
+
+def _numbering() -> defaultdict[str, int]:
+    """A dictionary that gives each new key the next number."""
+    return defaultdict(itertools.count().__next__)
+
+
+def _note_replaced_probs(table: Table, column: int, index: dict[str, int], options: ReadOptions, notes: Notes) -> None:
+    """`index` holds the other roles, which the column of the probs may have too."""
+    if options.history is None:
+        notes.append("The file's own probabilities are not used.")
+        return
+    if column not in index.values():
+        notes.append("The file's own probabilities are not used. To have them corrected, name them in --attributes.")
+    words = set(map(word_of, table.cells(column)))
+    if "0" in words and not words <= {"0", "1"}:
+        notes.guess(
+            f"A pair with a 0 in {table.column_name(column)} gets an estimate too. To rule it out, delete its row."
+        )
+
+
 class _Reader:
     """Turns the used columns into arrays. An id becomes the number of its spelling.
 
     Attributes:
         index: The column of each role that is read.
         spelling: Numbers each id as it is spelt. Looking up a new one gives it the next number.
+        attribute_spellings: Does the same for the cells of each attribute, by its role.
         bad_rows: The rows that could not be read.
         weights: Reads the weights.
         word_columns: The role of each column that is read only for words of --values that rule a pair out.
@@ -142,8 +180,11 @@ class _Reader:
         self._table, self._notes = table, notes
         self.bad_rows = BadRows(table.unit)
         self.index = dict(columns.index)
-        if options.prob is not None and self.index.pop("prob", None) is not None:
-            notes.append("The file's own probabilities are not used.")
+        if options.replaces_probs and "prob" in self.index:
+            _note_replaced_probs(table, self.index.pop("prob"), self.index, options, notes)
+        if options.history is not None:
+            self.index.pop("outcome", None)
+        self.attribute_spellings = {role: _numbering() for role in self.index if role.startswith(ATTRIBUTE)}
         if len(options.rank_weights) == 1 and "weight" in self.index:
             notes.append("The file's own weights are not used.")
             column = self.index.pop("weight")
@@ -164,7 +205,7 @@ class _Reader:
         self._no_pair_words |= dict.fromkeys(self.word_columns, no_pair_words(options))
         self._parts: dict[str, list[np.ndarray]] = {role: [np.zeros(0, np.int32)] for role in (*self.index, ROW_NUMBER)}
         self._parts[EXCLUDED] = [np.zeros(0, np.bool_)]
-        self.spelling: defaultdict[str, int] = defaultdict(itertools.count().__next__)
+        self.spelling = _numbering()
 
     def read_all(self) -> dict[str, np.ndarray]:
         """Read the whole table into an array for each role, and for `ROW_NUMBER` and `EXCLUDED`."""
@@ -218,16 +259,16 @@ class _Reader:
         values: dict[str, np.ndarray] = {ROW_NUMBER: np.array(numbers, np.int32), EXCLUDED: is_excluded}
         faults = {}
         for role, column in self.index.items():
-            values[role], faults[column] = self._read_column(role, list(map(itemgetter(column), rows)), numbers)
+            values[role], faults[role] = self._read_column(role, list(map(itemgetter(column), rows)), numbers)
             if role in FILTERS or (role == "weight" and not self.weights.is_plain):
-                is_excluded[list({*np.flatnonzero(np.isnan(values[role])).tolist()} - faults[column].keys())] = True
+                is_excluded[list({*np.flatnonzero(np.isnan(values[role])).tolist()} - faults[role].keys())] = True
         for column in self._no_pair_words:
             is_excluded |= self._says_no_pair(column, rows)
         is_good = np.ones(len(rows), np.bool_)
-        for column, causes in faults.items():
+        for role, causes in faults.items():
             for offset, cause in causes.items():
                 if not is_excluded[offset]:  # a row that is no pair needs no weight and no prob
-                    self.bad_rows.add(numbers[offset], self._table.location(numbers[offset], column), cause)
+                    self.bad_rows.add(numbers[offset], self._table.location(numbers[offset], self.index[role]), cause)
                     is_good[offset] = False
         for role, array in values.items():
             self._parts[role].append(array[is_good])
@@ -252,8 +293,9 @@ class _Reader:
 
     def _read_column(self, role: str, cells: list[str], numbers: list[int]) -> tuple[np.ndarray, dict[int, str]]:
         """The values of these cells, and the fault of each bad one, by its position."""
-        if role in ("u", "v"):
-            return np.fromiter(map(self.spelling.__getitem__, cells), np.int32, len(cells)), {}
+        if role in ("u", "v") or role in self.attribute_spellings:
+            spelling = self.attribute_spellings.get(role, self.spelling)
+            return np.fromiter(map(spelling.__getitem__, cells), np.int32, len(cells)), {}
         try:
             if role == "weight":
                 return self.weights.column(cells)
@@ -262,7 +304,7 @@ class _Reader:
             if role in FILTERS:
                 return read_each(cells, FILTERS[role])
             if role in ("outcome", REAL_OUTCOME):
-                return read_each(cells, _outcome)
+                return read_each(cells, _outcome if role == "outcome" else _outcome_if_known)
             return read_each(cells, lambda cell: self._numbers.limit(cell, role.split("_")[0]))
         except AmbiguousNumberError as error:
             raise InstanceError(f"{self._table.location(numbers[error.index], self.index[role])}: {error}") from None
@@ -337,7 +379,7 @@ def _merge_spellings(cells: list[str], ends: Ints) -> tuple[list[str], Ints]:
     labels = list(map(str.strip if needs_only_trimming else read_label, cells))
     if labels == cells:
         return labels, ends
-    number: defaultdict[str, int] = defaultdict(itertools.count().__next__)
+    number = _numbering()
     merged = np.array([number[label] for label in labels], np.int32)
     return list(number), merged[ends]
 

@@ -38,7 +38,7 @@ def read_table(table: Table, options: ReadOptions, notes: Notes) -> ParsedGraph:
     if table.left_out:
         names = (repr(heading) if heading else str(number) for number, (heading, _) in sorted(table.left_out.items()))
         notes.append(f"Columns left out: {', '.join(names)}.")
-    layout = options.layout or _find_layout(table, options)
+    layout = options.layout or ("edges" if options.attribute_names else _find_layout(table, options))
     parsed = READERS[layout](table, options, notes)
     parsed.layout, parsed.table = layout, parsed.table or table
     reading = TableReading(parsed, parsed.table, options, notes)

@@ -1,8 +1,9 @@
 """The column of an edge table that --outcomes names. It judges the instance, so it may be no part of it."""
 
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.formats.log_rows import parse_outcome
+from stochmatch_env.files.formats.log_rows import outcome_of, parse_outcome
 from stochmatch_env.files.options import BacktestOptions, ReadOptions
+from stochmatch_env.files.tables.cells import is_missing
 from stochmatch_env.files.tables.columns import REAL_OUTCOME, locate, parse_columns
 from stochmatch_env.files.tables.delimited import cell_at
 from stochmatch_env.files.tables.table import Table
@@ -20,7 +21,7 @@ def find_outcome_column(table: Table, options: ReadOptions) -> int | None:
         )
     faults = []
     for number, row in table.numbered_sample.items():
-        if cell_at(row, column):
+        if not is_missing(cell_at(row, column)) and outcome_of(row[column]) is None:
             try:
                 parse_outcome(row[column])
             except InstanceError as error:
@@ -34,7 +35,7 @@ def require_own_column(table: Table, index: dict[str, int], options: ReadOptions
     """Refuse outcomes that also have another role: the policies would know them beforehand."""
     column = index[REAL_OUTCOME]
     roles = {role for role, other in index.items() if other == column and role != REAL_OUTCOME}
-    if options.prob is not None:
+    if options.replaces_probs:
         roles -= {"prob", "outcome"}
     if options.weights is not None:
         roles -= {"weight"}

@@ -18,6 +18,7 @@ from stochmatch_env.files.tables.weights import ruling_out, stated_words
 LIMIT_ROLES = ("patience_u", "patience_v", "capacity_u", "capacity_v")
 ROLES = ("u", "v", "weight", "prob", *LIMIT_ROLES, "deadline", "outcome", "conflict", "allowed")
 REAL_OUTCOME = "real outcome"  # the role that --outcomes gives; unlike "outcome", it does not stand in for the prob
+ATTRIBUTE = "attribute "  # before its name, the role of a column of --attributes. It may have another role too.
 WORDS = "words"  # the role of a column in which --values only rules pairs out
 DEADLINE_HEADING = "deadline_in_rounds"  # a plain "deadline" is more often a date
 ONE_JOB = "job"  # the other end of each pair in a list of candidates
@@ -78,6 +79,7 @@ def find_columns(table: Table, options: ReadOptions, notes: Notes, outcomes: int
     if table.header:
         _find_words(table, index, outcomes, options)
     if table.header is None:
+        attribute_columns(table, options)  # which refuses any
         ids: str | None = "shared"
         index = {"u": 0, "v": 1} | index if index else _by_position(table, options)
         roles = ", ".join(f"{role} = {table.number(column)}" for role, column in index.items())
@@ -88,8 +90,31 @@ def find_columns(table: Table, options: ReadOptions, notes: Notes, outcomes: int
             index[REAL_OUTCOME] = outcomes
     else:
         ids = _by_heading(table, index, outcomes, options, notes)
-    holds_failures = "prob" in index and options.prob is None and _holds_failures(table, index["prob"], stated, notes)
+    holds_failures = (
+        "prob" in index and not options.replaces_probs and _holds_failures(table, index["prob"], stated, notes)
+    )
     return Columns(index, ids, holds_failures)
+
+
+def attribute_role(name: str) -> str:
+    return ATTRIBUTE + name
+
+
+def attribute_columns(table: Table, options: ReadOptions) -> dict[str, int]:
+    """The column of each of --attributes, by its role. Only a heading will do, since it must serve two files."""
+    columns: dict[str, int] = {}
+    for name in options.attribute_names:
+        found = [
+            column
+            for column in columns_called(table, name)
+            if vocabulary.words(table.heading(column)) == vocabulary.words(name)
+        ]
+        if len(found) != 1:
+            raise InstanceError(f"--attributes names {name!r}, but no single column has that heading")
+        if found[0] in columns.values():
+            raise InstanceError(f"--attributes names {table.column_name(found[0])} twice")
+        columns[attribute_role(name)] = found[0]
+    return columns
 
 
 def _find_words(table: Table, index: dict[str, int], outcomes: int | None, options: ReadOptions) -> None:
@@ -138,6 +163,7 @@ def _by_heading(
     _find_values(table, index, options)
     for column in _unused(table, index, lambda name: vocabulary.key(name) == vocabulary.key(DEADLINE_HEADING)):
         index.setdefault("deadline", column)
+    index |= attribute_columns(table, options)
     ids = _find_ids(table, index, outcomes)
     if "v" not in index:
         notes.append(f"Read as a list of candidates for one job, with their ids in {table.column_name(index['u'])}.")
@@ -159,7 +185,7 @@ def _find_values(table: Table, index: dict[str, int], options: ReadOptions) -> N
         if role not in index:
             index |= _pick(role, _unused(table, index, matches), table)
     for role, hints, option in (
-        ("prob", vocabulary.hints_prob, options.prob),
+        ("prob", vocabulary.hints_prob, None if options.history else options.prob),
         ("weight", vocabulary.hints_weight, options.weights),
     ):
         hinted = [column for column in _unused(table, index, hints) if table.is_numeric(column)]
