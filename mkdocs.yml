@@ -48,6 +48,7 @@ nav:
   - glossary.md
   - Using it:
       - your-data.md
+      - history.md
       - advice.md
       - rounds.md
       - comparing.md

@@ -11,6 +11,8 @@ from stochmatch_env.episode import Observation, read_state
 from stochmatch_env.instance import Instance
 from stochmatch_env.utils.arguments import require
 
+NO_OFFERS = np.zeros(0, np.int64)
+
 
 def remainder(
     instance: Instance,

@@ -5,11 +5,13 @@ The work follows from the instance and never from a clock, so that the same outc
 
 import abc
 import copy
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from baselines.estimation.estimate import Estimate, margin
+from baselines.estimation.policy_value import rare_answers_margin
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats
 from stochmatch_env.policy import PolicyLike
@@ -43,7 +45,7 @@ class Forecast(abc.ABC):
     coarseness = 0.0
 
     def __init__(self, rest: Instance) -> None:
-        useful = rest.useful
+        self._in_play, useful = rest, rest.useful
         self._num_edges, vertices = int(useful.sum()), len(np.unique(rest.edges[useful]))
         self.ordinary_total = float(np.median(rest.weight[useful])) * vertices / 2 if vertices else 0.0
         # By the id of a policy: its players, which keeps that id taken, and its returns so far.
@@ -78,4 +80,5 @@ class Forecast(abc.ABC):
     def estimate(self, policy: PolicyLike, progress: Callable[[float], object]) -> Estimate:
         """The policy's value. Twice its `stderr` is half a 95% interval, even where the episodes are few or skewed."""
         returns = self.returns(policy, self.affordable_episodes(policy), progress)
-        return Estimate(float(returns.mean()), margin(returns) / 2)
+        half_width = math.hypot(margin(returns), rare_answers_margin(self._in_play, len(returns)))
+        return Estimate(float(returns.mean()), half_width / 2)

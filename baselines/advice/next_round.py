@@ -1,7 +1,6 @@
 """Choose the next round of offers, and estimate what is still to come."""
 
 import itertools
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,21 +10,22 @@ import numpy as np
 from baselines.advice.advice import EXACT, FROM_THE_LOG, Advice
 from baselines.advice.check import Adviser, Verdict, check
 from baselines.advice.forecast import STAND_IN, TooSlowError
-from baselines.advice.position import NO_OFFERS, History, Position, expected_gain
+from baselines.advice.position import History, Position, expected_gain
 from baselines.advice.probe_forecast import quick_bound
 from baselines.advice.round_forecast import LEAST_EPISODES, RoundForecast
 from baselines.bounds.best import quick_optimum
 from baselines.bounds.exact.solve import best_round
-from baselines.bounds.informed.bound import informed_bound
+from baselines.bounds.informed.bound import InformedBound, informed_bound
 from baselines.estimation.estimate import Estimate, margin
 from baselines.policies.pacing import may_play_exactly
 from stochmatch_env import Instance, make_policy
 from stochmatch_env.array_types import Ints
+from stochmatch_env.remainder import NO_OFFERS
 from stochmatch_env.rounds_episode import round_slots
 from stochmatch_env.runtime.threads import thread_map
 
 ENUMERATED_OFFERS = 6  # up to so many open offers, the later rounds are solved for each of their outcomes
-INFORMED_EDGES, INFORMED_EFFORT = 1000, 0.1  # the informed bound then takes about a second
+INFORMED_EDGES, INFORMED_EFFORT = 1000, 0.1  # the informed bound then takes 1 to 3 seconds
 CLOSE_ENOUGH = 0.01  # it is not tried if the estimate is within this share of a proven bound
 
 
@@ -76,11 +76,10 @@ class RoundChooser:
         advice = replace(
             advice, expected=estimate.value, stderr=estimate.stderr, bound=_bound(history), stand_in=stand_in
         )
-        if (
-            advice.expected < (1 - CLOSE_ENOUGH) * advice.bound
-            and (informed := _informed_bound(history)) < advice.bound
-        ):
-            advice = replace(advice, bound=informed, is_bound_proven=False)
+        if advice.expected < (1 - CLOSE_ENOUGH) * advice.bound:
+            informed = _informed_bound(history)
+            if informed and informed.value < advice.bound:
+                advice = replace(advice, bound=informed.value, is_bound_proven=not informed.stderr)
         progress(1)
         return advice
 
@@ -135,13 +134,18 @@ def _bound(history: History) -> float:
     return min(from_open + after_open, before_open)
 
 
-def _informed_bound(history: History) -> float:
-    """The informed bound from before the open offers, or infinity where it does not apply or gains nothing."""
+def _informed_bound(history: History) -> InformedBound | None:
+    """The informed bound from before the open offers, or None where it is slow, does not hold or cannot gain."""
+    if not len(history.open_edges):
+        return None
     before = history.before_open_offers().position(False).rest
-    if before.useful.sum() > INFORMED_EDGES or not _is_legal_round(before, history.open_edges):
-        return math.inf
-    bound = informed_bound(before, effort=INFORMED_EFFORT)
-    return bound.value if bound.stderr else math.inf
+    useful = before.edges[before.useful]
+    may_gain = len(useful) <= INFORMED_EDGES and (before.places[useful] == 1).all(axis=1).any()
+    return (
+        informed_bound(before, effort=INFORMED_EFFORT)
+        if may_gain and _is_legal_round(before, history.open_edges)
+        else None
+    )
 
 
 def _is_legal_round(rest: Instance, edges: Ints) -> bool:

@@ -8,8 +8,6 @@ from stochmatch_env import Instance
 from stochmatch_env.array_types import Ints
 from stochmatch_env.remainder import after_offers
 
-NO_OFFERS = np.zeros(0, np.int64)
-
 
 class Offer(NamedTuple):
     """An offer on an edge. `matched` is None while it is open, and False if it failed or is void."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines.advice.forecast import DEFAULT_POLICY, Forecast, TooSlowError, require_quick
-from baselines.advice.position import NO_OFFERS, Position
+from baselines.advice.position import Position
 from baselines.bounds.best import quick_optimum
 from baselines.estimation.round_luck import round_luck
 from baselines.policies.pacing import may_play_exactly
@@ -11,6 +11,7 @@ from baselines.policies.whole_rounds import add_round, names_whole_rounds
 from stochmatch_env import Instance, evaluate, make_policy
 from stochmatch_env.array_types import Bools, Ints
 from stochmatch_env.policy import PolicyLike
+from stochmatch_env.remainder import NO_OFFERS
 from stochmatch_env.rounds_episode import RoundsEpisode
 from stochmatch_env.simulation.random_streams import active_edges, episode_key
 
@@ -45,6 +46,9 @@ class RoundForecast(Forecast):
     def __init__(self, instance: Instance, start: Position, open_offers: Ints, ends_exactly: bool) -> None:
         super().__init__(start.rest)
         self._instance, self._start, self._open, self._ends_exactly = instance, start, open_offers, ends_exactly
+        prob = start.rest.prob.copy()
+        prob[open_offers] = instance.prob[open_offers]
+        self._in_play = instance.replace(prob=prob) if len(open_offers) else start.rest
         self._first_work: dict[int, int] = {}
         self._first_rounds: dict[int, Ints] = {}
         self._finisher = make_policy(DEFAULT_POLICY)  # its last round is all but exact, and quicker

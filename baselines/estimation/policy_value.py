@@ -68,6 +68,13 @@ def value_policy(
     return PolicyValue("simulated", result.mean, result.stderr, half_width, result.returns, result.probe_rate)
 
 
+def rare_answers_margin(instance: Instance, episodes: int) -> float:
+    """What the answers that are too rare to show in so many episodes could change, if each moved a whole vertex."""
+    prob, rare = instance.prob[instance.useful], UNSEEN / episodes
+    rarer_answer = np.minimum(prob, 1 - prob)
+    return float(min(rarer_answer[rarer_answer < rare].sum(), rare) * _largest_stake(instance))
+
+
 def _exact(value: float, probe_rate: Floats) -> PolicyValue:
     return PolicyValue("exact", value, stderr=0.0, margin=0.0, samples=np.zeros(0), probe_rate=probe_rate)
 

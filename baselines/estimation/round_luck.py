@@ -12,7 +12,7 @@ from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.episode import Episode
 from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
-from stochmatch_env.remainder import after_offers
+from stochmatch_env.remainder import NO_OFFERS, after_offers
 from stochmatch_env.rounds_episode import RoundsEpisode
 from stochmatch_env.runtime.compiled import kernel, tight_kernel
 from stochmatch_env.runtime.draws import draw_active, subkey, uniform
@@ -21,7 +21,6 @@ from stochmatch_env.simulation.stepping import play_episode, step_episodes
 
 REDRAWS = 32
 HORIZON = 8  # the fluid play looks no further ahead than this many rounds
-NO_EDGES = np.zeros(0, np.int64)
 
 
 def evaluate_less_luck(
@@ -44,9 +43,9 @@ def _play(policy: PolicyLike, episode: Episode, key: int, rng: np.random.Generat
             break
         total += instance.weight[offers] @ instance.prob[offers]
         if rest.deadline != 1:
-            if_refused = after_offers(rest, offers, NO_EDGES, 1)
+            if_refused = after_offers(rest, offers, NO_OFFERS, 1)
             total -= round_luck(instance, if_refused, offers, active, key)
-            rest = after_offers(if_refused, NO_EDGES, offers[active[offers]], 0)
+            rest = after_offers(if_refused, NO_OFFERS, offers[active[offers]], 0)
     return total
 
 

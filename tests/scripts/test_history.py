@@ -48,7 +48,10 @@ SAME_HISTORY = {
     "columns swapped": [["result", "task", "worker"], *([said, t, w] for w, t, _, said in PAST)],
     "other headings, swapped": [["Job", "Who", "Hired"], *([t, w, said] for w, t, _, said in PAST)],
     "no header": [[w, t, said] for w, t, _, said in PAST],
-    "ones and zeros": [["worker", "task", "accepted"], *([w, t, int(said == "yes")] for w, t, _, said in PAST)],
+    "ones and zeros": [
+        ["worker", "task", "accepted"],
+        *([w, t, "1" if said == "yes" else "0"] for w, t, _, said in PAST),
+    ],
     "a matrix of words": as_matrix("Yes", "No"),
     "a matrix of numbers": as_matrix("1", "0"),
     "a log": [
@@ -175,7 +178,7 @@ def test_read_shows_the_model_and_writes_the_probabilities(cli):
 
 
 def test_advise_fits_again_before_each_round_and_warns(cli):
-    command = "advise", "today.csv", "--log", "log.csv", "--json", "--policy", "matching"
+    command = "advise", "today.csv", "--log", "log.csv", "--json", "--policy", "matching", "--no-exact"
     limits = "--capacity", "3,4", "--deadline", 2
     first = json.loads(cli(*command, "--history", "past.csv", "--attributes", "km", *limits).out)
     rows = read_rows("log.csv")

@@ -83,8 +83,8 @@ def test_an_id_is_no_outcome(compare):
     assert "column 1 holds the --outcomes, so it cannot also be u" in result.err
 
 
-def test_rows_without_an_outcome_can_be_skipped(compare):
-    content = table("u,v,prob,won", "0.5,") + "\ne,f,0.9,"
+def test_rows_with_a_faulty_outcome_can_be_skipped(compare):
+    content = table("u,v,prob,won", "0.5,") + "\ne,f,0.9,perhaps"
     assert "row 6, column 'won'" in compare(content, "--outcomes", "won").err
     assert calibration(compare(content, "--outcomes", "won", "--skip-bad-rows")) == (0.5, 0.75)
 

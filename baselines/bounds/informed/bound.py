@@ -12,6 +12,7 @@ from baselines.bounds.informed.start import Start, from_round_bound, from_star_b
 from baselines.bounds.informed.terms import Terms, choose_terms, spread_over_rounds
 from baselines.bounds.informed.tracking import Tracking, choose_tracking
 from baselines.bounds.rounds.bound import full_relaxation, round_bound
+from baselines.bounds.rounds.relaxation import Relaxation
 from baselines.estimation.estimate import Estimate, margin
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats
@@ -24,7 +25,8 @@ WORK, MAX_EDGES = 250_000_000, 20_000
 LEAST_STEPS, MOST_STEPS = 72, 480  # of the fit
 WORK_PER_ITEM = 4  # in one step of the fit, for each term and each step of a recursion
 
-MOST_ROUNDS = 5  # with more, the terms do more good if they are not spread over the rounds
+# With more rounds than this, or more to spare at a typical vertex, the terms do more good if they ignore the rounds.
+MOST_ROUNDS, MOST_SPARE_ROUNDS = 5, 2.5
 MAX_EFFORT = 1000
 RATE_POWER = 0.4  # a term with a lower score takes shorter steps, since its slope is mostly noise
 ROUNDING = 1e-6  # the recursion runs in float32
@@ -71,11 +73,16 @@ def _start_for(instance: Instance) -> Start | None:
     if not instance.has_rounds:
         return from_star_bound(instance)
     relaxed, has_single_places = full_relaxation(instance), not (instance.places > 1).any()
-    if relaxed and not (has_single_places and relaxed.relaxation.split.shape[1] > MOST_ROUNDS):
+    if relaxed and not (has_single_places and _has_time(relaxed.relaxation)):
         return from_round_bound(relaxed)
     # With one place each, every policy in rounds is also one that probes singly, within these limits.
     singly = instance.replace(patience=instance.probe_limit, capacity=1, deadline=None)
     return from_star_bound(singly) if has_single_places else None
+
+
+def _has_time(relaxation: Relaxation) -> bool:
+    rounds = relaxation.split.shape[1]
+    return bool(rounds > min(MOST_ROUNDS, relaxation.probes.mean() + MOST_SPARE_ROUNDS))
 
 
 def _fit_and_value(start: Start, seed: int, effort: float) -> InformedBound | None:

@@ -24,9 +24,8 @@ COPIES, STAGES, AVERAGED_STAGES = 2, 24, 6
 FIRST_STEP, LAST_STEP, WARM_UP_STEPS = 0.04, 0.001, 10
 MOMENTUM, SLOPE_MEMORY, SLOPE_FLOOR = 0.7, 0.99, 0.01
 OPENING_MEMORY = 0.5  # in the fit, what the earlier blocks count in choosing a first round
-BATCHES = (
-    24  # of draws that value a bound in rounds. Fewer and larger ones have less upward bias, and a wider interval.
-)
+# In rounds the draws that value a bound come in batches. Fewer have less upward bias, and a wider interval.
+BATCHES = 24
 LEAST_GAIN = 1e-30  # keeps 1 / gain finite in float32
 LEAST_SLOPE = 1e-12  # keeps Adam's two averages out of the denormal numbers, on which processors crawl
 

@@ -46,9 +46,8 @@ def choose_tracking(start: Start) -> Tracking:
             is_plain[vertex] = True
         else:
             is_tracked[own[:count]] = True
-            steps += cost * max(
-                rounds - patience.item(vertex) + 1, 1
-            )  # with rounds to spare, a state recurs in several
+            spare_rounds = max(rounds - patience.item(vertex), 0)  # a state recurs in each of them
+            steps += cost * (1 + spare_rounds)
     return Tracking(chance, is_tracked, is_plain, patience, steps)
 
 

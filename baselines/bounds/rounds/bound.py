@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.bounds.lp.by_rounds import matrix_entries, prices_by_rounds
+from baselines.bounds.lp.solve import solve_lp
 from baselines.bounds.rounds.descent import descend
 from baselines.bounds.rounds.relaxation import Relaxation, relax
 from baselines.bounds.star.bound import star_bound
+from baselines.graph import vertex_sums
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Ints
 from stochmatch_env.instance import per_instance
@@ -16,6 +18,7 @@ from stochmatch_env.remainder import subinstance
 
 FIRST_STEP, LAST_STEP = 0.2, 0.001  # as fractions of an offer's pay
 LEAST_ITERATIONS, MOST_ITERATIONS = 10, 600
+FEW_ROUNDS = 10  # with more the searches are long, and the star bound is mostly the lower one
 
 
 class Budget(NamedTuple):
@@ -28,7 +31,7 @@ class Budget(NamedTuple):
     descent_work: float  # `Relaxation.work` over all iterations
 
 
-FULL = Budget(exact_entries=150_000, most_entries=25_000_000, gap=1e-4, lp_work=1e9, descent_work=1.5e7)
+FULL = Budget(exact_entries=150_000, most_entries=12_000_000, gap=1e-4, lp_work=1e9, descent_work=1.5e7)
 QUICK = Budget(exact_entries=10_000, most_entries=2_500_000, gap=1e-3, lp_work=1e8, descent_work=3e6)
 
 
@@ -70,12 +73,23 @@ def round_bound(instance: Instance) -> RoundBound:
 
 @per_instance
 def full_relaxation(instance: Instance) -> Relaxed | None:
-    return _relax_within(instance, FULL)
+    is_far = (instance.deadline or 0) > FEW_ROUNDS
+    return None if is_far and _is_star_bound_below_lp(instance) else _relax_within(instance, FULL)
 
 
 @per_instance
 def quick_relaxation(instance: Instance) -> Relaxed | None:
-    return _relax_within(instance, QUICK)
+    return None if (instance.deadline or 0) > FEW_ROUNDS else _relax_within(instance, QUICK)
+
+
+def _is_star_bound_below_lp(instance: Instance) -> bool:
+    """Whether it is surely at most the LP by rounds. The plain LP's y, spread evenly and shrunk to fit, is feasible."""
+    lp, rounds = solve_lp(instance), instance.deadline or 1
+    in_last_round = vertex_sums(
+        instance.edges, lp.y * (1 + (rounds - 1) * instance.prob) / rounds, instance.num_vertices
+    )
+    excess = (in_last_round / np.maximum(instance.capacity, 1)).max(initial=1)
+    return bool(star_bound(instance).value <= lp.primal_value / excess)
 
 
 def _relax_within(instance: Instance, budget: Budget) -> Relaxed | None:

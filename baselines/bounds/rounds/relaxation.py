@@ -14,7 +14,7 @@ import numpy as np
 
 from baselines.bounds.lp.by_rounds import RoundPrices
 from baselines.bounds.rounds.star_search import Search, make_search, solve_star
-from baselines.bounds.star.priced_star import fill_places
+from baselines.bounds.star.priced_star import MANY_PLACES, fill_places
 from baselines.graph import adjacency
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Bools, Floats, Ints
@@ -54,7 +54,9 @@ class Relaxation(NamedTuple):
     @property
     def work(self) -> float:
         """About what `solve` costs, in steps of a search."""
-        filling = (self.places * np.diff(self.first))[~self.is_searched].sum() / PLACES_PER_STEP
+        filling = (np.minimum(self.places, MANY_PLACES) * np.diff(self.first))[
+            ~self.is_searched
+        ].sum() / PLACES_PER_STEP
         return float(
             np.where(self.steps == UNFINISHED, LATER_SEARCH_STEPS, self.steps).sum() + self.paid.size + filling
         )
@@ -194,10 +196,10 @@ def _priced_value(relaxation: Relaxation, vertex: int, halves: Ints, search: Sea
     """What its slots and probes sell for, and the expected sum of the largest shares that fit its places."""
     places, price = relaxation.places[vertex], relaxation.price[vertex]
     order = relaxation.order[0, relaxation.first[vertex] : relaxation.first[vertex + 1]]
-    loss, chance = search.gain[0, : len(halves)], search.chance[0]
+    share, loss, chance = search.gain[0], search.loss[: len(halves)], search.chance[0]
     for position, half in enumerate(halves):
-        chance[position], loss[position] = relaxation.share[half], -relaxation.share[half]
-    _sort_by_falling(chance, order)
+        share[position], loss[position] = relaxation.share[half], -relaxation.share[half]
+    _sort_by_falling(share, order)
     from_shares, _ = fill_places(loss, search.prob, order, search.filled[:places], chance)
     for position, half in enumerate(halves):
         relaxation.star_chance[half] = chance[position]

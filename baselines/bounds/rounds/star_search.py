@@ -32,7 +32,8 @@ class Search(NamedTuple):
     accepted: Floats  # by round and number of those offers: the chance of each number of acceptances
     best: Ints  # by round: the edges of the best offers that were found, and then -1
     steps_left: Ints  # one number
-    filled: Floats  # by edge: scratch for a star that is not searched
+    loss: Floats  # this and `filled` are for `fill_places`, on a star that is not searched
+    filled: Floats
 
 
 def make_search(degree: int, rounds: int, places: int, probes: int) -> Search:
@@ -49,6 +50,7 @@ def make_search(degree: int, rounds: int, places: int, probes: int) -> Search:
         accepted=np.ones((rounds, places + 1, places + 1)),
         best=np.zeros((rounds, places + 1), np.int64),
         steps_left=np.zeros(1, np.int64),
+        loss=np.zeros(degree),
         filled=np.zeros(degree),
     )
 

@@ -13,6 +13,7 @@ from stochmatch_env.runtime.compiled import inline_kernel, kernel, part_kernel
 BISECTIONS = 24
 FEW_EDGES = 15  # up to here a star is sorted by insertion
 SCRATCH_ROWS = 6
+MANY_PLACES = 200  # more are filled on average, as in the LP. That is far quicker, and hardly looser.
 
 
 def descend_with_places(
@@ -113,6 +114,8 @@ def fill_places(loss: Floats, prob: Floats, ranked: Ints, filled: Floats, chance
     """
     for index in range(len(loss)):
         chance[index] = 0.0
+    if len(filled) > MANY_PLACES:
+        return _fill_on_average(loss, prob, ranked, len(filled), chance)
     for count in range(len(filled)):  # the chance of each number of matches that leaves a place
         filled[count] = 1.0 if count == 0 else 0.0
     has_place, value, probes = 1.0, 0.0, 0.0
@@ -127,4 +130,18 @@ def fill_places(loss: Floats, prob: Floats, ranked: Ints, filled: Floats, chance
         for count in range(len(filled) - 1, 0, -1):
             filled[count] += p * (filled[count - 1] - filled[count])
         filled[0] *= 1 - p
+    return value, probes
+
+
+@inline_kernel
+def _fill_on_average(loss: Floats, prob: Floats, ranked: Ints, places: int, chance: Floats) -> tuple[float, float]:
+    """Do what `fill_places` does, but keep to the places only in expectation."""
+    room, value, probes = float(places), 0.0, 0.0
+    for index in ranked[: len(loss)]:
+        if loss[index] >= 0 or room <= 0:
+            break
+        chance[index] = min(room / prob[index], 1.0)
+        value -= chance[index] * prob[index] * loss[index]
+        probes += chance[index]
+        room -= prob[index]
     return value, probes

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import COMMENT, looks_numeric
-from stochmatch_env.files.tables.delimited import COMMENT_STARTS, Row, count_filled, without_columns
+from stochmatch_env.files.tables.delimited import COMMENT_STARTS, Row, cell_at, count_filled, without_columns
 
 HEADER_ROWS = 50  # the header is looked for among these
 JUDGED_CELLS = 100  # of each row: a matrix may have thousands
@@ -78,8 +78,11 @@ def set_aside(rows: Sequence[Row], ignored: Sequence[str | int]) -> tuple[list[R
     columns, header_row = {int(number) - 1 for number in numbers}, None
     for index, row in enumerate(rows[:HEADER_ROWS] if headings else ()):
         named = {column for column, cell in enumerate(row) if vocabulary.words(cell) in headings}
+        recurs = any(
+            cell_at(below, column) == row[column].strip() for column in named for below in rows[index + 1 :][:1]
+        )
         if named and count_filled(row) > 1:
-            columns, header_row = columns | named, index
+            columns, header_row = columns | named, None if recurs else index
             break
     pairs = zip(rows, without_columns(rows, columns) if columns else rows, strict=True)
     return [row if is_commented_out(row) or count_filled(row) < 2 else cut for row, cut in pairs], header_row

@@ -225,15 +225,20 @@ def open_table(
 
 
 def _choose_delimiter(head: list[str], knows: Knows, options: ReadOptions) -> str:
-    splits, named_row = {}, {}
+    splits, named_row, widths = {}, {}, {}
     for delimiter in DELIMITERS:
         try:
             rows = [row[:JUDGED_CELLS] for row in split_lines(head, delimiter, Notes()) if not is_blank(row)]
         except InstanceError:
             rows = []
+        widths[delimiter] = usual_width(rows)
         splits[delimiter], named_row[delimiter] = set_aside(rows, options.ignored)
     splits = {delimiter: rows for delimiter, rows in splits.items() if named_row[delimiter] is not None} or splits
     if options.ignored:  # the other delimiters may all lie in the ignored columns
+        last = max(
+            (int(part) for name in options.ignored for part in str(name).split(",") if part.isdecimal()), default=0
+        )
+        splits = {mark: rows for mark, rows in splits.items() if widths[mark] >= last} or splits
         splits = {mark: rows for mark, rows in splits.items() if mark != SPACES and _leaves_none(rows)} or splits
     # Spaces cut headings into words, of which more are known. That is no reason to pass over a real delimiter.
     if any(_splits_cleanly(rows, knows) for delimiter, rows in splits.items() if delimiter != SPACES):

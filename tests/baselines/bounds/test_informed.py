@@ -181,6 +181,19 @@ def test_the_limit_holds_over_many_seeds_where_little_slack_is_left(deadline):
     assert sum(bound.value < optimum for bound in bounds) <= 4  # of Binomial(40, 0.025), 5 or more has chance 0.3%
 
 
+def test_with_rounds_to_spare_it_is_the_bound_without_rounds():
+    instance = generated(vertices=12, edges=30, patience=2)
+    assert informed_bound(instance.replace(deadline=5), effort=0.05) == informed_bound(instance, effort=0.05)
+
+
+def test_tiny_weights_keep_their_margin():
+    instance = generated(vertices=6, edges=10)
+    plain, tiny = (
+        informed_bound(instance.replace(weight=instance.weight * scale), effort=0.05) for scale in (1, 2.0**-600)
+    )
+    assert tiny.stderr * 2.0**600 == pytest.approx(plain.stderr, rel=0.2)
+
+
 def test_a_star_that_is_too_large_keeps_its_plain_shares():
     small = generated(vertices=7, edges=12)
     spokes = [(7, leaf) for leaf in (0, *range(8, 70))]

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
-from baselines import best_bound, round_bound, solve_exact, star_bound
+from baselines import best_bound, round_bound, solve_exact, solve_lp, star_bound
 from baselines.bounds.lp.by_rounds import prices_by_rounds
 from baselines.bounds.rounds import bound as bound_module
 from baselines.bounds.rounds import descent
@@ -51,8 +52,10 @@ def test_the_interior_point_method_agrees_with_the_first_order_one():
 
 
 @given(instances_in_rounds(max_edges=5))
-def test_it_lies_between_brute_force_and_the_star_bound(instance):
-    assert brute_force_in_rounds(instance) - 1e-9 <= round_bound(instance).value <= star_bound(instance).value
+def test_it_lies_between_brute_force_and_the_lp(instance):
+    relaxed = bound_module.full_relaxation(instance)
+    assert brute_force_in_rounds(instance) - 1e-9 <= round_bound(instance).value
+    assert relaxed is None or relaxed.value <= solve_lp(instance).value + 1e-6
 
 
 def test_unusual_instances():
@@ -145,6 +148,26 @@ def test_past_the_budget_and_without_a_deadline_it_is_the_star_bound(monkeypatch
     assert round_bound(large).value == star_bound(large).value
 
 
-def test_a_far_deadline_needs_no_more_rounds_than_edges():
-    instance = generated(vertices=5, edges=7).replace(deadline=10**6)
-    assert solve_exact(instance).value <= round_bound(instance).value <= star_bound(instance).value
+def test_no_more_rounds_are_counted_than_there_are_edges():
+    instance = generated(vertices=5, edges=7).replace(deadline=9)
+    relaxed = bound_module.full_relaxation(instance)
+    assert relaxed.relaxation.split.shape == (7, 7)
+    assert solve_exact(instance).value <= relaxed.value
+
+
+def test_a_far_deadline_is_left_to_the_star_bound_only_below_the_lp_by_rounds():
+    skipped = []
+    for seed in range(12):
+        instance = generated(seed=seed, vertices=7, edges=16, patience=99).replace(deadline=12, capacity=1 + seed % 3)
+        instance = instance.replace(prob=instance.prob / (1 + seed))
+        skipped.append(bound_module.full_relaxation(instance) is None)
+        assert round_bound(instance).value <= value_of(all_priced(instance)) + 1e-9
+    assert any(skipped)
+    assert not all(skipped)
+
+
+def test_a_star_with_very_many_places_is_still_bounded():
+    weight = np.linspace(2, 1, 900)
+    star = Instance([(0, leaf) for leaf in range(1, 901)], weight, 0.5, math.inf, capacity={0: 300})
+    optimum = weight @ (0.5 * stats.binom.cdf(299, np.arange(900), 0.5))
+    assert optimum <= round_bound(star).value <= 1.001 * optimum

@@ -221,6 +221,11 @@ def test_an_ignored_column_sways_neither_the_delimiter_nor_the_header(read, head
     assert weights_of(read(text, prob=0.5, ignore=ignore)) == {"Ann T1": 1, "Bob T2": 1, "Ann T3": 1, "Cy T1": 1}
 
 
+@pytest.mark.parametrize(("row", "ignore"), [("a{0} b{0} 2 0.5 x,y,z", 5), ("a{0},b{0},2,0.5,note", "5")])
+def test_an_ignored_column_in_a_table_without_a_header(read, row, ignore):
+    assert weights_of(read("\n".join(map(row.format, range(3))), ignore=ignore)) == {"a0 b0": 2, "a1 b1": 2, "a2 b2": 2}
+
+
 def test_only_a_negated_title_makes_marks_conflicts(read):
     grid = "\nName,K,L,M\nA,Yes,No,yes\nB,no,YES,"
     assert weights_of(read("Who can teach what" + grid, prob=0.5)) == MARKED
