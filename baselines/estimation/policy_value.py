@@ -69,7 +69,7 @@ def value_policy(
 
 
 def rare_answers_margin(instance: Instance, episodes: int) -> float:
-    """What the answers that are too rare to show in so many episodes could change, if each moved a whole vertex."""
+    """What the answers that are too rare to show in so many episodes could change, if each moved one match."""
     prob, rare = instance.prob[instance.useful], UNSEEN / episodes
     rarer_answer = np.minimum(prob, 1 - prob)
     return float(min(rarer_answer[rarer_answer < rare].sum(), rare) * _largest_stake(instance))

@@ -1,6 +1,5 @@
 """`stochmatch advise`"""
 
-import dataclasses
 import functools
 from pathlib import Path
 from typing import Annotated
@@ -19,7 +18,7 @@ from stochmatch_cli.prompt import converse
 from stochmatch_cli.read_options import load_and_tell, with_read_options
 from stochmatch_env.files import ReadOptions
 from stochmatch_env.files.formats.probe_log import remembered_options
-from stochmatch_env.files.options import flag
+from stochmatch_env.files.options import flag, overlaid
 from stochmatch_env.files.safety.atomic import require_distinct, require_writable
 from stochmatch_env.utils.arguments import require
 
@@ -208,11 +207,14 @@ def _with_remembered(given: ReadOptions, log: Path, dry_run: bool) -> ReadOption
             require_writable(log)
             tell(f"{log} is a new log. It will remember the outcomes, and how the table is read.")
         return given
-    remembered = [name for name in stored.given if name not in given.given]
+    options = overlaid(stored, given)
+    remembered = [name for name in options.given if name not in given.given]
+    if ousted := [flag(name) for name in stored.given if name not in options.given]:
+        tell(f"warning: the new source of the probabilities takes the place of {', '.join(ousted)} from {log}.")
     if remembered:
         tell(f"{log} remembers {', '.join(map(flag, remembered))}.")
     for name in given.differences(stored):
         if name in given.given and name in stored.given:
             outlook = "Nothing is saved in this run." if dry_run else "It applies from now on."
             tell(f"warning: {flag(name)} is not what {log} was written under. {outlook}")
-    return dataclasses.replace(given, **{name: getattr(stored, name) for name in remembered})
+    return options

@@ -58,6 +58,9 @@ OPTIONS = {
         Path, "PATH", "Estimate the probabilities from this table of past offers and their outcomes."
     ),
     "attributes": ReadOption(str, "COLUMNS", "Columns of both that table and yours that bear on an outcome: km,year."),
+    "history_outcome": ReadOption(
+        str, "COLUMN", "Its column of outcomes, and any words that mean a match: Status=accepted,placed."
+    ),
 }
 
 

@@ -13,10 +13,11 @@ from stochmatch_env.files.safety.file_errors import FileError
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import AmbiguousNumberError, NumberReader, is_missing, shown, word_of
 from stochmatch_env.files.tables.columns import attribute_role
-from stochmatch_env.history.design import MISSING, Attribute
+from stochmatch_env.history.design import MISSING, MOST_CODES, Attribute
 from stochmatch_env.utils.text import counted
 
 JUDGED_SPELLINGS = 2000
+ENDS = 0.02  # this share of the past values, at each end
 
 
 class Source(NamedTuple):
@@ -47,9 +48,12 @@ def joined_attribute(name: str, sources: Sequence[Source], is_own_prob: bool, no
     numeric = [np.count_nonzero(~np.isnan(column.numbers[column.codes])) for column in columns]
     text = [np.count_nonzero(column.is_text[column.codes]) for column in columns]
     for column, numbers, words in zip(columns, numeric, text, strict=True):
-        if len(column.codes) and not numbers + words:
+        if len(column.codes) and not numbers + words and not is_own_prob:
             notes.guess(f"The attribute {shown(name)} is empty in {column.source.file}, so it tells nothing.")
-    if sum(numeric) <= sum(text):
+    are_answers = all(
+        is_missing(cell) or _level_of(cell) in ("yes", "no") for column in columns for cell in column.spellings
+    )
+    if sum(numeric) <= sum(text) or (are_answers and any(text)):
         return _category(name, columns, notes)
     for column, numbers, words in zip(columns, numeric, text, strict=True):
         if words:
@@ -60,7 +64,28 @@ def joined_attribute(name: str, sources: Sequence[Source], is_own_prob: bool, no
             notes.guess(f"In {fault}, so it counts as missing ({counted(int(words), 'such cell')}).")
     if is_own_prob:
         return Attribute(name, "probability", np.concatenate([_probs(column) for column in columns]))
-    return Attribute(name, "number", np.concatenate([column.numbers[column.codes] for column in columns]))
+    past, today = (column.numbers[column.codes] for column in columns)
+    _warn_of_another_range(name, past[~np.isnan(past)], today[~np.isnan(today)], notes)
+    return Attribute(name, "number", np.concatenate([past, today]))
+
+
+def _warn_of_another_range(name: str, past: Floats, today: Floats, notes: Notes) -> None:
+    """The two files may have different units. Then most of today's values lie beyond the past ones, or at one end."""
+    if len(past) and len(today):
+        low, high = np.quantile(past, [ENDS, 1 - ENDS])
+        if max(np.mean(today < low), np.mean(today > high)) > 0.5:
+            notes.guess(
+                f"The attribute {shown(name)} runs from {today.min():g} to {today.max():g} today, and mostly from "
+                f"{low:g} to {high:g} in the history. Check its unit: the model knows nothing beyond the past values."
+            )
+
+
+def _level_of(cell: str) -> str:
+    """Cells that differ only in case or spacing are one level, and so are the ways to say yes, and no."""
+    word = word_of(cell)
+    if vocabulary.says_yes(word) and word != "x":
+        return "yes"
+    return "no" if word == "0" or vocabulary.SAYS_NO.fullmatch(word) else word
 
 
 def _column(source: Source, name: str) -> _Column:
@@ -81,20 +106,24 @@ def _column(source: Source, name: str) -> _Column:
 
 
 def _category(name: str, columns: list[_Column], notes: Notes) -> Attribute:
-    """Levels that differ only in case or spacing are one."""
     level_of: dict[str, int] = {}
     levels, values = list[str](), []
     for column in columns:
         own = np.full(len(column.spellings), MISSING)
         for index, cell in enumerate(column.spellings):
             if not is_missing(cell):
-                own[index] = level_of.setdefault(word_of(cell), len(level_of))
+                own[index] = level_of.setdefault(_level_of(cell), len(level_of))
                 if len(levels) < len(level_of):
                     levels.append(cell.strip())
         values.append(own[column.codes])
     past, today = (set(np.unique(own).tolist()) - {MISSING} for own in values)
     if past and today and past.isdisjoint(today):
         notes.guess(f"No value of the attribute {shown(name)} is in both files, so it tells nothing.")
+    elif len(levels) > MOST_CODES and sum(level[0].isdigit() for level in levels) > len(levels) / 2:
+        notes.guess(
+            f"The attribute {shown(name)} has {len(levels):,} values such as {shown(levels[0])}, each taken as "
+            "a word of its own. If they are dates, times or amounts, write them as plain numbers."
+        )
     return Attribute(name, "category", np.concatenate(values), levels)
 
 

@@ -1,11 +1,12 @@
 """Join a history to today's pairs by their ids, fit the model, and say what came of it."""
 
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from stochmatch_env.array_types import Bools, Ints
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.attributes import Source, joined_attribute
 from stochmatch_env.files.formats.past_outcomes import PastOutcomes, read_past_outcomes
@@ -14,51 +15,56 @@ from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.safety.containers import unpacked
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables.cells import shown, without_zero_decimals
+from stochmatch_env.files.tables.decoding import is_utf8
 from stochmatch_env.files.tables.table import open_table
-from stochmatch_env.history.model import LEAST_OUTCOMES, HistoryModel
+from stochmatch_env.history.model import HistoryModel
+from stochmatch_env.history.validation import LEAST_OUTCOMES
 from stochmatch_env.instance import first_listing
 from stochmatch_env.utils.text import counted
 
 
-def fit_history(path: Path, sheet: str | None, today: Source, options: ReadOptions, notes: Notes) -> HistoryModel:
-    """Fit the model for today's pairs, each of which is listed once."""
-    name = path.name if sheet is None else f"the sheet {sheet!r}"
-    past, is_in_order = _read(path, sheet, today.parsed, options, notes)
-    ends, known = _numbered_together(past, today.parsed, is_in_order, name, notes)
-    ends = _without_scored_pairs(ends, past, today.parsed, name, notes)
-    sources = [Source(name, past), today]
-    attributes = [
-        joined_attribute(each, sources, each == today.parsed.prob_attribute, notes) for each in options.attribute_names
-    ]
+def fit_history(
+    path: Path, sheet: str | None, table: Source, listings: Ints, options: ReadOptions, notes: Notes
+) -> HistoryModel:
+    """Fit the model for today's pairs. `listings` are the edges of `table` that stand for them, one for each."""
+    name, today = path.name if sheet is None else f"the sheet {sheet!r}", dataclasses.replace(table.parsed)
+    today.keep_edges(listings)
+    past, is_in_order = _read(path, sheet, today, options, notes)
     assert past.outcome is not None
-    side_names = ["id"] if today.parsed.side is None else list(today.parsed.side_names)
-    model = HistoryModel(ends, past.outcome == 1, side_names, attributes)
-    sides = np.zeros(len(known), np.int64) if today.parsed.side is None else today.parsed.side
-    covered = [
-        f"{known[sides == side].sum():,} of {(sides == side).sum():,} for {each}"
-        for side, each in enumerate(side_names)
+    past_ends, today_ends = _numbered_together(past, today, is_in_order, name, notes)
+    is_kept = ~_is_scored(past_ends, today_ends[_has_outcome(table.parsed)[listings]], today, name, notes)
+    if today.side is None:
+        is_kept &= ~_is_mirrored(past_ends, past.outcome, name, notes)
+    past.keep_edges(np.flatnonzero(is_kept))
+    sources = [Source(name, past, options.decimal), table._replace(parsed=today)]
+    attributes = [
+        joined_attribute(each, sources, each == today.prob_attribute, notes) for each in options.attribute_names
     ]
+    side_names = ["id"] if today.side is None else list(today.side_names)
+    model = HistoryModel(np.concatenate([past_ends[is_kept], today_ends]), past.outcome == 1, side_names, attributes)
+
+    by_side = [np.split(ends, len(side_names), axis=1) for ends in (past_ends[is_kept], today_ends)]
+    known = [np.isin(np.unique(now), before) for before, now in zip(*by_side, strict=True)]
+    covered = (f"{own.sum():,} of {len(own):,} for {side}" for own, side in zip(known, side_names, strict=True))
     notes.append(
         f"The probabilities are estimated from {counted(len(past.edges), 'outcome')} in {name}, "
         f"{model.is_yes.mean():.0%} of them yes. Today's ids with a past: {', '.join(covered)}."
     )
-    if not (known.any() or attributes):
-        notes.guess(f"No id is in both {name} and {today.file}, and no attribute is named; see --attributes.")
+    if not (attributes or any(map(np.any, known))):
+        notes.guess(f"No id is in both {name} and {table.file}, and no attribute is named; see --attributes.")
     _note_verdict(model, notes)
     return model
 
 
 def _read(path: Path, sheet: str | None, today: ParsedGraph, options: ReadOptions, notes: Notes) -> PastOutcomes:
     headings, own_notes = _id_headings(today), Notes()
-    wanted = [*filter(None, headings), *options.attribute_names]
-    with (
-        reading(path),
-        unpacked(path) as content,
-        open_table(content, ReadOptions(sheet=sheet), own_notes, wanted) as table,
-    ):
-        past = read_past_outcomes(table, headings, options, own_notes)
-    for guess in own_notes.guesses:
-        notes.guess(f"{path.name}: {guess}")
+    wanted = filter(None, [*headings, *options.attribute_names, (options.history_outcome or "").partition("=")[0]])
+    with reading(path), unpacked(path) as content:
+        encoding = options.encoding if options.encoding and not is_utf8(content) else None
+        with open_table(content, ReadOptions(sheet=sheet, encoding=encoding), own_notes, list(wanted)) as table:
+            past = read_past_outcomes(table, headings, options, own_notes)
+    for note in own_notes:
+        (notes.guess if note in own_notes.guesses else notes.append)(f"{path.name}: {note}")
     return past
 
 
@@ -72,36 +78,25 @@ def _id_headings(today: ParsedGraph) -> list[str]:
 
 def _numbered_together(
     past: ParsedGraph, today: ParsedGraph, is_in_order: bool, name: str, notes: Notes
-) -> tuple[Ints, Bools]:
-    """The ends of the past pairs and then of today's, numbered within each side. Also which of today's have a past."""
+) -> tuple[Ints, Ints]:
+    """The ends of the past pairs and those of today's, numbered within each side, and with the first side first."""
     today_side = np.zeros(len(today.labels), np.int64) if today.side is None else today.side
     past_side = np.zeros(len(past.labels), np.int64) if today.side is None or past.side is None else past.side
     today_ids, past_ids = (list(map(without_zero_decimals, each.labels)) for each in (today, past))
-    if (
-        today.side is not None
-        and not is_in_order
-        and _is_reversed(past_ids, past_side, today_ids, today_side, name, notes)
-    ):
+    is_unclear = today.side is not None and not is_in_order
+    if is_unclear and _is_reversed(past_ids, past_side, today_ids, today_side, name, notes):
         past_side = 1 - past_side
+    _warn_of_near_misses(past_ids, sorted(set(today_ids) - set(past_ids)), name, notes)
     numbers: list[dict[str, int]] = [{}, {}]
 
-    def numbered(parsed: ParsedGraph, ids: list[str], side: Ints) -> tuple[Ints, Ints]:
-        """The number of each vertex, and the ends with the one on the first side first."""
-        number = np.array(
-            [numbers[own].setdefault(each, len(numbers[own])) for each, own in zip(ids, side.tolist(), strict=True)],
-            np.int64,
-        )
+    def ends_of(parsed: ParsedGraph, ids: list[str], side: Ints) -> Ints:
+        number = [
+            numbers[own].setdefault(each, len(numbers[own])) for each, own in zip(ids, side.tolist(), strict=True)
+        ]
         is_turned = side[parsed.edges[:, :1]] == 1
-        return number, number[np.where(is_turned, parsed.edges[:, ::-1], parsed.edges)]
+        return np.array(number, np.int64)[np.where(is_turned, parsed.edges[:, ::-1], parsed.edges)]
 
-    (_, past_ends), (today_number, today_ends) = (
-        numbered(past, past_ids, past_side),
-        numbered(today, today_ids, today_side),
-    )
-    seen = [past_ends] * 2 if today.side is None else list(past_ends.T)
-    known = np.where(today_side == 0, np.isin(today_number, seen[0]), np.isin(today_number, seen[1]))
-    _warn_of_near_misses(past_ids, [today_ids[vertex] for vertex in np.flatnonzero(~known).tolist()], name, notes)
-    return np.concatenate([past_ends, today_ends]), known
+    return ends_of(past, past_ids, past_side), ends_of(today, today_ids, today_side)
 
 
 def _is_reversed(past: list[str], past_side: Ints, today: list[str], today_side: Ints, name: str, notes: Notes) -> bool:
@@ -131,22 +126,40 @@ def _warn_of_near_misses(past: Sequence[str], new: Sequence[str], name: str, not
         )
 
 
-def _without_scored_pairs(ends: Ints, past: ParsedGraph, today: ParsedGraph, name: str, notes: Notes) -> Ints:
-    """Drop from `ends` and from `past` the pairs that --outcomes will score, since they may be the very same offers."""
-    if today.outcome is None:
-        return ends
-    count = len(past.edges)
-    apart = ends + np.array([0, 0 if today.side is None else ends.max() + 1])  # the sides share their numbers
-    scored = apart[count:][~np.isnan(today.outcome)]
-    is_kept = first_listing(np.concatenate([scored, apart[:count]]))[len(scored) :] >= len(scored)
-    if not is_kept.any():
+def _has_outcome(table: ParsedGraph) -> Bools:
+    """For each listing in today's table, whether --outcomes gives an outcome for any listing of its pair."""
+    if table.outcome is None:
+        return np.zeros(len(table.edges), np.bool_)
+    first = first_listing(table.edges)
+    return np.isin(first, first[~np.isnan(table.outcome)])
+
+
+def _is_scored(past: Ints, scored: Ints, today: ParsedGraph, name: str, notes: Notes) -> Bools:
+    """Mark the past pairs that --outcomes will score, since they may be the very same offers."""
+    if not len(scored):
+        return np.zeros(len(past), np.bool_)
+    ends = np.concatenate([scored, past])
+    if today.side is not None:  # the sides share their numbers
+        ends[:, 1] += ends.max() + 1
+    is_scored = first_listing(ends)[len(scored) :] < len(scored)
+    if is_scored.all():
         raise InstanceError(f"each pair in {name} is also scored by --outcomes, and no outcome may serve for both")
-    if not is_kept.all():
+    if is_scored.any():
         notes.guess(
-            f"Left out of {name}, since --outcomes scores those pairs: {counted(int((~is_kept).sum()), 'outcome')}."
+            f"Left out of {name}, since --outcomes scores those pairs: {counted(int(is_scored.sum()), 'outcome')}."
         )
-        past.keep_edges(np.flatnonzero(is_kept))
-    return np.concatenate([ends[:count][is_kept], ends[count:]])
+    return is_scored
+
+
+def _is_mirrored(ends: Ints, outcome: Floats, name: str, notes: Notes) -> Bools:
+    """Over one set of ids, mark the rows that only repeat their pair's first row in the other direction."""
+    first = first_listing(ends)
+    is_mirrored = (ends[:, 0] != ends[first, 0]) & (outcome == outcome[first])
+    if is_mirrored.any():
+        notes.append(
+            f"In {name}, {counted(int(is_mirrored.sum()), 'outcome')} stood in both directions, and count once."
+        )
+    return np.asarray(is_mirrored)
 
 
 def _note_verdict(model: HistoryModel, notes: Notes) -> None:

@@ -117,6 +117,9 @@ def load_instance(
             - `attributes`: The headings of columns that both that table and this file have, and that may bear on an
                 outcome: ["km", "year"], or "km,year". To have the file's own probabilities corrected, name their
                 column.
+            - `history_outcome`: The column of the history that holds the outcomes, by heading or number. Words may
+                follow that mean a match, and all others then mean none: "Status=accepted,placed". By default its
+                heading and its words show it.
 
     Returns:
         The instance. It is named after the file, unless the file gives it a name.
@@ -163,17 +166,17 @@ def parse_file(path: Path, options: ReadOptions, notes: Notes, may_compile: bool
 
 def complete(parsed: ParsedGraph, options: ReadOptions, notes: Notes, name: str, origin: Path | None = None) -> Reading:
     """Join the matrix of probabilities and the history, if there are any, and build the instance."""
-    if options.attribute_names and options.history is None:
-        raise InstanceError("--attributes names columns of a --history, and none is given")
+    if options.history is None and (options.attribute_names or options.history_outcome):
+        option = "--attributes names columns" if options.attribute_names else "--history-outcome names a column"
+        raise InstanceError(f"{option} of a --history, and none is given")
     if options.prob_matrix is not None:
         join_probs(parsed, _read_probs(options.prob_matrix, origin, parsed.labels, options, notes), notes)
     vertices = None if options.vertices is None else _find_table("vertices", options.tables["vertices"], origin)
     instance, listings = build_instance(parsed, options, notes, name, vertices)
     if options.history is not None:
-        today = dataclasses.replace(parsed)
-        today.keep_edges(listings)
-        source = Source(origin.name if origin else name, today, options.decimal)
-        notes.history = fit_history(*_find_table("history", options.tables["history"], origin), source, options, notes)
+        path, sheet = _find_table("history", options.tables["history"], origin)
+        today = Source(origin.name if origin else name, parsed, options.decimal)
+        notes.history = fit_history(path, sheet, today, listings, options, notes)
         instance = instance.replace(prob=notes.history.prob)
     return Reading(instance, notes)
 

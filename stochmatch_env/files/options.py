@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,6 +13,7 @@ from stochmatch_env.history import HistoryModel
 from stochmatch_env.instance import checked_deadline
 
 LIMITS = ("patience", "capacity")  # the limits that each vertex has
+HISTORY_OPTIONS = ("history", "attributes", "history_outcome")
 CHOICES = {
     "layout": ("edges", "matrix", "ranking"),
     "ids": ("shared", "separate"),
@@ -65,6 +66,9 @@ class ReadOptions:
             It is named as the matrix of `prob` is, and replaces any other probabilities.
         attributes: The headings of columns that both that table and this file have, and that may bear on an outcome:
             ["km", "year"], or "km,year". To have the file's own probabilities corrected, name their column.
+        history_outcome: The column of the history that holds the outcomes, by heading or number. Words may follow that
+            mean a match, and all others then mean none: "Status=accepted,placed". By default its heading and its words
+            show it.
 
     Raises:
         InstanceError: If an option has a value that it cannot take.
@@ -90,6 +94,7 @@ class ReadOptions:
     ignore: str | int | Sequence[str | int] | None = None
     history: str | os.PathLike[str] | None = None
     attributes: str | Sequence[str] | None = None
+    history_outcome: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -108,6 +113,8 @@ class ReadOptions:
         checked_deadline(self.deadline)
         if not isinstance(self.history, str | os.PathLike | None):
             raise InstanceError(f"--history names a file or a sheet, and is no {type(self.history).__name__}")
+        if self.history_outcome is not None:
+            object.__setattr__(self, "history_outcome", str(self.history_outcome))
         if not isinstance(self.attributes, Iterable | None):
             raise InstanceError(f"--attributes gives headings, as in km,year; not {self.attributes}")
         if not all(weight is None or _is_weight(weight) for weight in self.word_weights.values()):
@@ -241,6 +248,16 @@ class BacktestOptions(ReadOptions):
     """
 
     outcomes: str
+
+
+def overlaid(stored: ReadOptions, given: ReadOptions) -> ReadOptions:
+    """The options that are given, and the stored ones for the rest. One prob for all and a history oust each other."""
+    changes = {name: getattr(given, name) for name in given.given}
+    if given.history is None and given.prob is not None and given.prob_matrix is None:
+        changes = dict.fromkeys(HISTORY_OPTIONS) | changes
+    elif given.history is not None and stored.prob_matrix is None:
+        changes.setdefault("prob", None)
+    return replace(stored, **changes)
 
 
 def plain_value(options: ReadOptions, name: str, path_of: Callable[[str], str] = os.path.realpath) -> object:

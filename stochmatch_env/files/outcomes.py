@@ -29,7 +29,9 @@ def read_outcomes(path: str | os.PathLike[str], options: ReadOptions, column: st
         if parsed.outcome is None:
             raise InstanceError("real outcomes need a table with a pair in each row")
         if options.history is not None:  # it has no say in which rows are kept, and need not be fitted again
-            options = dataclasses.replace(options, history=None, attributes=None, prob=options.prob_matrix or 1)
+            options = dataclasses.replace(
+                options, history=None, attributes=None, history_outcome=None, prob=options.prob_matrix or 1
+            )
         complete(parsed, options, Notes(), name, file)  # drops from `parsed` the rows that `instance` left out
         parsed.keep_edges(np.flatnonzero(~np.isnan(parsed.outcome)))
         if not len(parsed.edges):

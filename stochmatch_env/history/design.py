@@ -56,6 +56,11 @@ class Design(NamedTuple):
     sources: list[str]  # by block
     spread: Floats
 
+    @property
+    def columns(self) -> Ints:
+        """By row: the columns of its entries. The base rate comes first, and then the two ids."""
+        return np.asarray(self.matrix.indices.reshape(self.matrix.shape[0], -1))
+
 
 def build_design(ends: Ints, side_names: Sequence[str], attributes: Sequence[Attribute], past: int) -> Design:
     """Lay out the columns.
@@ -82,7 +87,7 @@ def build_design(ends: Ints, side_names: Sequence[str], attributes: Sequence[Att
     starts = np.arange(0, indices.size + 1, indices.shape[1], dtype=np.int32)
     return Design(
         matrix=csr_array((values.ravel(), indices.ravel(), starts), (rows, widths.sum())),
-        offset=sum((first_estimate(attribute, past) for attribute in attributes), np.zeros(rows)),
+        offset=sum((first_estimate(attribute) for attribute in attributes), np.zeros(rows)),
         block=np.repeat(np.arange(len(blocks)), widths),
         last_id_block=len(side_names),
         sources=[block.source for block in blocks],
@@ -90,13 +95,12 @@ def build_design(ends: Ints, side_names: Sequence[str], attributes: Sequence[Att
     )
 
 
-def first_estimate(attribute: Attribute, past: int) -> Floats:
-    """The logit of a stated probability, and 0 for any other attribute."""
+def first_estimate(attribute: Attribute) -> Floats:
+    """The logit of a stated probability, with the mean for a blank. It is 0 for any other attribute."""
     if attribute.kind != "probability":
         return np.zeros(len(attribute.values))
     logit = _numbers_of(attribute)
-    known = logit[:past][~np.isnan(logit[:past])]
-    return np.nan_to_num(logit, nan=known.mean() if len(known) else 0.0)
+    return np.nan_to_num(logit, nan=0.0 if np.isnan(logit).all() else float(np.nanmean(logit)))
 
 
 def _numbers_of(attribute: Attribute) -> Floats:

@@ -26,7 +26,7 @@ def effect_of(attribute: Attribute, design: Design, posterior: Posterior, past: 
     rows = np.arange(0, past, past // MOST_ROWS + 1)
     is_own = (np.array(design.sources) == attribute.name)[design.block] & (design.block > design.last_id_block)
     matrix, values = design.matrix[rows], attribute.values[rows]
-    own_part = matrix @ (posterior.mean * is_own) + first_estimate(attribute, past)[rows]
+    own_part = matrix @ (posterior.mean * is_own) + first_estimate(attribute)[rows]
     known = np.flatnonzero(values != MISSING if attribute.kind == "category" else ~np.isnan(values))
     if not len(known):
         return None

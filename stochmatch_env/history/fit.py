@@ -5,7 +5,6 @@ approximation). Each iteration takes a Newton step in the means, by conjugate gr
 MacKay's rule. It costs a few passes over the outcomes, however many people there are.
 """
 
-import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -16,11 +15,13 @@ from stochmatch_env.history.design import Design
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-MOST_ITERATIONS, CONJUGATE_STEPS = 60, 6
+MOST_ITERATIONS, CONJUGATE_STEPS = 100, 6
 SETTLED_LOGIT, SETTLED_SPREAD = 0.003, 0.005  # the typical change of a logit, and the relative one of a spread
 LONGEST_STEP = 4.0  # in any logit
 FIRST_GUESS_WEIGHT = 1.0  # the first guess at a spread counts as much as this many effects that are known exactly
 LEAST_PROB = 1e-4
+FIT_NODES, PREDICTION_NODES = 7, 25
+LARGEST_LOGIT = 30.0  # its exponential fits a float32
 
 
 class Posterior(NamedTuple):
@@ -39,9 +40,8 @@ def fit(design: Design, rows: Ints, is_yes: Bools, start: Posterior) -> Posterio
     squares, (mean, variance, spread) = _squares(matrix), start
     logit = offset + matrix @ mean
     for _ in range(MOST_ITERATIONS):
-        flattening = _flattening(squares @ variance)
-        prob = _logistic(flattening * logit)
-        curvature, precision = flattening * prob * (1 - prob), spread[block] ** -2
+        prob, curvature = _mean_logistic(logit.astype(np.float32), (squares @ variance).astype(np.float32), FIT_NODES)
+        precision = spread[block] ** -2
         variance = 1 / (precision + squares.T @ curvature)
         step = _newton_step(matrix, curvature, precision, variance, matrix.T @ (is_yes - prob) - precision * mean)
         change = matrix @ step
@@ -73,7 +73,7 @@ def _newton_step(matrix: "csr_array", curvature: Floats, precision: Floats, vari
 
 def predict(matrix: "csr_array", offset: Floats, mean: Floats, variance: Floats) -> Floats:
     """Each row's probability, as a mean over what is still uncertain."""
-    prob = _logistic(_flattening(_squares(matrix) @ variance) * (offset + matrix @ mean))
+    prob, _ = _mean_logistic(offset + matrix @ mean, _squares(matrix) @ variance, PREDICTION_NODES)
     return np.clip(prob, LEAST_PROB, 1 - LEAST_PROB)
 
 
@@ -81,12 +81,17 @@ def _squares(matrix: "csr_array") -> "csr_array":
     return type(matrix)((matrix.data**2, matrix.indices, matrix.indptr), matrix.shape)
 
 
-def _flattening(variance: Floats) -> Floats:
-    """The mean of the logistic function over a normal logit is about its value at this factor times the mean."""
-    return np.asarray(1 / np.sqrt(1 + math.pi / 8 * variance))
+def _mean_logistic(logit: Floats, variance: Floats, nodes: int) -> tuple[Floats, Floats]:
+    """The means of the logistic function and of its slope over normal logits, by Gauss-Hermite quadrature.
 
-
-def _logistic(logit: Floats) -> Floats:
-    from scipy.special import expit
-
-    return np.asarray(expit(logit))
+    The usual closed approximation is wrong in the tails, and would let the fit diverge where a yes is rare.
+    """
+    points, weights = np.polynomial.hermite_e.hermegauss(nodes)
+    spread, prob, slope = np.sqrt(variance), np.zeros_like(logit), np.zeros_like(logit)
+    for point, weight in zip(points.tolist(), (weights / weights.sum()).tolist(), strict=True):
+        odds = np.exp(np.clip(logit + point * spread, -LARGEST_LOGIT, LARGEST_LOGIT))
+        against = 1 / (1 + odds)
+        weighted = weight * odds * against
+        prob += weighted
+        slope += weighted * against
+    return prob.astype(np.float64), slope.astype(np.float64)

@@ -73,6 +73,57 @@ def test_any_table_of_outcomes_is_a_history(shape, name):
     assert np.corrcoef(instance.prob, np.repeat(SKILL, 5))[0, 1] > 0.9
 
 
+@pytest.mark.parametrize(
+    ("heading", "words", "option"),
+    [
+        ("Turned down", ("no", "yes"), "Turned down=no"),
+        ("Status", ("Placed", "No reply"), "status=placed"),
+        ("Came", ("x", ""), "4=x"),
+    ],
+)
+def test_the_outcomes_can_be_stated(heading, words, option):
+    rows = ([w, t, "yes" if int(km) % 2 else "no", words[said == "no"]] for w, t, km, said in PAST)
+    write_rows("other.csv", [["worker_id", "task_id", "Remote", heading], *rows])
+    with pytest.raises(InstanceError, match="--history-outcome"):
+        read("other.csv")
+    assert read("other.csv", history_outcome=option).instance.prob == pytest.approx(read().instance.prob)
+
+
+@pytest.mark.parametrize("headings", [["task_id", "worker_id"], ["task", "who"]])
+def test_numbered_ids_find_their_side_by_their_headings(headings):
+    expected = read().instance.prob
+    write_rows("past.csv", [[*headings, "outcome"], *([t[1:], w[1:], said] for w, t, _, said in PAST)])
+    write_rows("today.csv", [HEADER[:2], *([w[1:], t[1:]] for w, t, *_ in TODAY)])
+    assert read().instance.prob == pytest.approx(expected)
+
+
+def test_over_one_set_an_outcome_in_both_directions_counts_once():
+    write_rows(
+        "past.csv", [["u", "v", "outcome"], *([*ends, said] for w, t, _, said in PAST for ends in ((w, t), (t, w)))]
+    )
+    write_rows("today.csv", [["u", "v"], *(row[:2] for row in TODAY)])
+    assert len(read().notes.history.is_yes) == 300
+
+
+def test_an_attribute_may_be_spelled_in_two_ways():
+    write_rows(
+        "past.csv", [[*HEADER, "near", "fee"], *([*row, str(int(row[2]) < 9), f"1,{row[2]:0>3}"] for row in PAST)]
+    )
+    write_rows(
+        "today.csv", [[*HEADER, "near", "fee"], *([*row, int(int(row[2]) < 9), 1000 + int(row[2])] for row in TODAY)]
+    )
+    _, notes = read(attributes="near,fee", decimal=".")
+    assert [effect.kind for effect in notes.history.effects()] == ["category", "number"]
+    assert not any("attribute" in guess for guess in notes.guesses)
+
+
+def test_one_prob_for_all_ousts_the_history_that_a_log_remembers(cli):
+    command = "advise", "today.csv", "--log", "log.csv", "--json", "--policy", "greedy-weight", "--patience", 1
+    assert "takes the place" not in cli(*command, "--history", "past.csv", "--attributes", "km").err
+    assert "takes the place of --history, --attributes" in cli(*command, "--prob", 0.25).err
+    assert json.loads(cli(*command).out)["next"]["prob"] == 0.25
+
+
 def test_a_packed_history_and_a_data_frame():
     Path("past.csv.gz").write_bytes(gzip.compress(Path("past.csv").read_bytes()))
     frame = dict(zip(HEADER[:3], zip(*TODAY, strict=True), strict=False))
@@ -107,6 +158,8 @@ def test_the_tables_own_probabilities_are_replaced_or_corrected():
         ([[*row[:3], "yes" if number % 2 else "no"] for number, row in enumerate(PAST)], {}, "does no better"),
         ([[f"x{w}", f"x{t}", km, said] for w, t, km, said in PAST], {}, "No id is in both"),
         ([[w.upper(), *rest] for w, *rest in PAST], {}, "'w0' is 'W0' in past.csv"),
+        ([["w1", "t1", "3", "-"], *PAST], {}, "Rows with '-' count as having no outcome"),
+        ([[w, t, int(km) / 1000, said] for w, t, km, said in PAST], {"attributes": "km"}, "Check its unit"),
         ([["w1", "t1", "far", "no"], *PAST], {"attributes": "km"}, "row 2, column 'km': 'far' is not a number"),
     ],
 )
@@ -151,6 +204,8 @@ def test_an_outcome_is_never_used_both_to_fit_and_to_score(cli):
     assert "since --outcomes scores those pairs: 60 outcomes" in overlapping.err
     first, second = (json.loads(result.out)["instances"][0]["calibration"][0] for result in (apart, overlapping))
     assert first == pytest.approx(second, abs=1e-3)
+    write_rows("twice.csv", [HEADER, *([*row[:3], ""] for row in TODAY), *TODAY])
+    assert "those pairs: 60" in cli("compare", "twice.csv", *command[2:], "both.csv", "--duplicates", "first").err
     assert "no outcome may serve for both" in cli(*command, "today.csv").err
     assert "holds the --outcomes" in cli(*command, "past.csv", "--attributes", "outcome").err
 

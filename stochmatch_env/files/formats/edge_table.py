@@ -60,6 +60,7 @@ TOTAL_TOLERANCE = 1e-3  # relative, since a total may be shown rounded
 MIN_COUNTED_ROWS = 2  # above fewer rows, a line of counts cannot be told from a pair
 ROW_NUMBER, EXCLUDED = "row number", "excluded"  # read beside the roles, as if they were more columns
 FILTERS = {"conflict": unless_conflict, "allowed": if_allowed}  # these give NaN for a cell that rules its pair out
+ZERO = re.compile(r"0+([.,]0*)? ?%?")
 MAY_NOT_BE_AN_ID = re.compile(r"[#%=/]|Err:")  # a sign of a comment, a formula or a spreadsheet error
 # A closing line such as "120 rows selected" or "count: 120".
 COUNT = re.compile(
@@ -158,7 +159,7 @@ def _note_replaced_probs(table: Table, column: int, index: dict[str, int], optio
     if column not in index.values():
         notes.append("The file's own probabilities are not used. To have them corrected, name them in --attributes.")
     words = set(map(word_of, table.cells(column)))
-    if "0" in words and not words <= {"0", "1"}:
+    if any(map(ZERO.fullmatch, words)) and not words <= {"0", "1"}:
         notes.guess(
             f"A pair with a 0 in {table.column_name(column)} gets an estimate too. To rule it out, delete its row."
         )

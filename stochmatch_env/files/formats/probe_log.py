@@ -11,7 +11,6 @@ An offer of a round always says version 3, which marks it as such. Any other row
 it. A log keeps the rows and columns that a user adds.
 """
 
-import dataclasses
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -32,7 +31,7 @@ from stochmatch_env.files.formats.log_rows import (
     noted_outcomes,
     read_row,
 )
-from stochmatch_env.files.options import LIMITS, ReadOptions
+from stochmatch_env.files.options import LIMITS, ReadOptions, overlaid
 from stochmatch_env.files.safety.containers import ZIP_START
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.tables import vocabulary
@@ -96,7 +95,7 @@ class ProbeLog:
 
     def remember(self, given: ReadOptions) -> None:
         """Store the reading options that are given. The others stay, since another run may have set them."""
-        options = dataclasses.replace(self.options, **{name: getattr(given, name) for name in given.given})
+        options = overlaid(self.options, given)
         if options.differences(self.options):
             heading, header_row = options_heading(options, self._folder), self.table.header_row or 0
             column = next(

@@ -69,6 +69,10 @@ def find_encoding(path: Path, given: str | None, notes: Notes, mend_bytes: bool 
     return encoding
 
 
+def is_utf8(path: Path) -> bool:
+    return _first_fault(path, "utf-8") is None
+
+
 def _unmarked_utf16(head: bytes) -> str:
     """The byte order of text with zero bytes in it. If it is not UTF-16, it is refused."""
     even, odd = head[0::2].count(0), head[1::2].count(0)

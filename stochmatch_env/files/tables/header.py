@@ -78,11 +78,13 @@ def set_aside(rows: Sequence[Row], ignored: Sequence[str | int]) -> tuple[list[R
     columns, header_row = {int(number) - 1 for number in numbers}, None
     for index, row in enumerate(rows[:HEADER_ROWS] if headings else ()):
         named = {column for column, cell in enumerate(row) if vocabulary.words(cell) in headings}
-        recurs = any(
-            cell_at(below, column) == row[column].strip() for column in named for below in rows[index + 1 :][:1]
-        )
         if named and count_filled(row) > 1:
-            columns, header_row = columns | named, None if recurs else index
+            columns |= named
+            below = rows[index + 1] if index + 1 < len(rows) else ()
+            if all(
+                cell_at(below, column) != cell_at(row, column) for column in named
+            ):  # or else it is a word of the data
+                header_row = index
             break
     pairs = zip(rows, without_columns(rows, columns) if columns else rows, strict=True)
     return [row if is_commented_out(row) or count_filled(row) < 2 else cut for row, cut in pairs], header_row

@@ -63,7 +63,7 @@ def test_a_probability_is_the_mean_over_what_is_uncertain(mean, spread):
     design = build_design(np.zeros((1, 2), np.int64), SIDES, [], 1)
     exact, _ = integrate.quad(lambda x: expit(x) * stats.norm.pdf(x, mean, spread), -30, 30)
     found = predict(design.matrix, design.offset, np.array([mean, 0, 0]), np.array([0, spread**2, 0]))
-    assert found[0] == pytest.approx(exact, abs=0.006)
+    assert found[0] == pytest.approx(exact, abs=1e-4)
 
 
 def test_attributes_with_blanks_new_levels_and_a_bend():
@@ -105,6 +105,7 @@ def test_no_signal_gives_the_base_rate():
     ]
     assert sum(model.is_better for model in models) <= stats.binom.ppf(0.999, 20, 0.16)
     assert max(np.abs(model.prob - model.is_yes.mean()).mean() for model in models) < 0.1
+    assert np.mean([model.prob.std() for model in models]) < 0.01
 
 
 @pytest.mark.parametrize("is_yes", [[True] * 500, [False] * 500, [True], [True] * 5 + [False] * 5])
@@ -118,6 +119,43 @@ def test_the_score_is_not_flattered_by_people_who_are_gone():
     ends, logit, rng = market(4000, people=50)
     ends[4000:] += 50
     assert not fitted(ends, logit, 4000, rng).is_better
+
+
+def test_a_rare_yes_is_predicted_as_rare():
+    ends, logit, rng = market(20_000, people=2000, spreads=(1, 1), base=-4)
+    model = fitted(ends, logit, 20_000, rng)
+    likeliest = np.argsort(-model.prob)[:100]
+    assert model.prob[likeliest].mean() == pytest.approx(expit(logit[20_000:][likeliest]).mean(), rel=0.3)
+    assert model.is_better
+
+
+def test_a_history_that_was_pasted_twice_predicts_no_better():
+    ends, _, rng = market(200, people=30)
+    is_yes = rng.random(200) < 0.5
+    assert not HistoryModel(np.concatenate([ends[:200], ends]), np.tile(is_yes, 2), SIDES, []).is_better
+
+
+@pytest.mark.parametrize("kind", ["category", "number"])
+def test_an_attribute_gets_no_credit_for_standing_in_for_people_who_are_gone(kind):
+    ends, logit, rng = market(4000, people=20, spreads=(2, 0))
+    ends[4000:] += 20
+    own = Attribute("badge", kind, rng.permutation(40)[ends[:, 0]], [str(level) for level in range(40)])
+    assert not fitted(ends, logit, 4000, rng, [own]).is_better
+
+
+def test_an_attribute_gets_credit_though_everyone_is_new():
+    ends, logit, rng = market(500, people=60, spreads=(0.5, 0.5))
+    ends[500:] += 60
+    km = rng.normal(size=2500)
+    assert fitted(ends, logit - km, 500, rng, [Attribute("km", "number", km)]).is_better
+
+
+def test_stated_probabilities_that_the_history_lacks_keep_the_base_rate():
+    ends, _, rng = market(2000, spreads=(0, 0))
+    logit = rng.normal(1.5, 0.7, 4000)
+    stated = np.where(np.arange(4000) < 2000, np.nan, expit(logit))
+    model = fitted(ends, logit, 2000, rng, [Attribute("prob", "probability", stated)])
+    assert model.prob.mean() == pytest.approx(expit(logit).mean(), abs=rate_tolerance(0.8, 2000))
 
 
 def test_new_outcomes_move_their_people_and_leave_the_model():
