@@ -8,7 +8,7 @@ PYTEST := pytest --numprocesses 2 --dist loadfile
 
 MKDOCS := $(BIN)/mkdocs build --strict
 
-.PHONY: compare docs test test-lowest test-recipes
+.PHONY: compare docs lint pytest test test-lowest test-recipes
 
 compare: $(VENV)/.base
 	$(BIN)/stochmatch compare
@@ -16,11 +16,17 @@ compare: $(VENV)/.base
 docs: $(VENV)/.docs
 	$(MKDOCS)
 
+# Side by side, since the type checker alone would leave a core idle for a minute.
 test: $(VENV)/.dev
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(MKDOCS)
+
+pytest: $(VENV)/.dev
 	$(BIN)/$(PYTEST)
 
 # Each name>=version of pyproject.toml becomes name==version, in an environment of its own.

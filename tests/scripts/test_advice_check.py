@@ -50,6 +50,12 @@ def offers_of(advice):
     return advice["open"]
 
 
+@pytest.fixture(autouse=True)
+def without_the_informed_bound(monkeypatch):
+    """These tests are about who chooses, and that bound would add a second to each piece of advice."""
+    monkeypatch.setattr("baselines.advice.next_round.INFORMED_EDGES", 0)
+
+
 def follow(instance, seed, **options):
     """What the advised offers are worth less their luck, which a few episodes would misjudge, and the rounds."""
     advisor, active, total = RoundsAdvisor(instance, **options), active_edges(instance, 1, seed), 0.0

@@ -35,6 +35,7 @@ class Model(NamedTuple):
 
     rounds: int
     rounds_per_probe: int  # 1 in rounds, and otherwise 0
+    time: Ints  # by round, and one more: how many probes there is time for from then on
     weight: Floats  # by edge, as a share of the heaviest
     prob: Floats
     factor_edge: Ints  # the edge behind each row of Z but the first, which is all ones
@@ -89,6 +90,7 @@ def build_model(start: Start, tracking: Tracking, terms: Terms) -> Model:
     return Model(
         rounds=rounds,
         rounds_per_probe=int(instance.has_rounds),
+        time=np.arange(rounds, -1, -1) if instance.has_rounds else np.array([instance.num_edges, 0]),
         weight=weight.astype(np.float32),
         prob=instance.prob.astype(np.float32),
         factor_edge=_int32(factor_edge),

@@ -93,7 +93,7 @@ def solve_block(model: Model, coefficients: Floats, scratch: Scratch, slope: Flo
         if model.rounds_per_probe:
             opening = _choose_opening(model, star, scratch)
         else:
-            start = _value_row(model, star, 0, 0, model.patience[star])
+            start = model.patience[star] - 1  # the row for no failures and all probes left
             for draw in range(DRAWS):
                 totals[draw] += scratch.value[start, draw]
         if len(slope):
@@ -169,15 +169,10 @@ def _list_fallbacks(model: Model, star: int, now: int, scratch: Scratch) -> int:
 
 
 @row_kernel
-def _in_time(model: Model, now: int, left: int) -> int:
-    """How many of `left` probes there is time for, from the round `now` on."""
-    return min(left, model.rounds - now) if model.rounds_per_probe else left
-
-
-@row_kernel
-def _value_row(model: Model, star: int, state: int, now: int, left: int) -> int:
-    """The row of `Scratch.value` for a state and a round, with `left` probes. There must be time for at least one."""
-    return int((state * model.rounds + now) * model.patience[star] + _in_time(model, now, left) - 1)
+def _value_row(shape: tuple[int, int], state: int, now: int, left: int) -> int:
+    """The row of `Scratch.value` for a state, a round and 1 or more probes. `shape` is the rounds and the patience."""
+    rounds, patience = shape
+    return int((state * rounds + now) * patience + left - 1)
 
 
 @row_kernel
@@ -203,7 +198,7 @@ def _recurse(model: Model, star: int, scratch: Scratch) -> None:
     for state in range(model.states[star] - 1, -1, -1):
         failures = model.failures[first + state]
         for now in range(model.rounds - 1, max(failures, 1) * per_probe - 1, -1):
-            most = _in_time(model, now, patience - failures)
+            most = min(patience - failures, model.time[now])
             fewest = min(max(patience - now, 1), most) if per_probe else 1
             # Only a fallback uses up a probe without changing the state.
             for left in range(fewest if has_fallbacks else most, most + 1):
@@ -213,14 +208,15 @@ def _recurse(model: Model, star: int, scratch: Scratch) -> None:
 @part_kernel
 def _fill_value(model: Model, star: int, scratch: Scratch, state: int, now: int, left: int) -> None:
     value, gain, miss, tracked = scratch.value, scratch.gain[now], scratch.miss, model.tracked[star]
-    best, next_round = value[_value_row(model, star, state, now, left)], now + model.rounds_per_probe
+    shape = model.rounds, int(model.patience[star])
+    best, next_round = value[_value_row(shape, state, now, left)], now + model.rounds_per_probe
     fallbacks, floor = scratch.fallbacks[now, : scratch.num_fallbacks[now]], np.float32(0)
     for index in fallbacks:
         floor = max(floor, gain[index])
     for draw in range(DRAWS):
         best[draw] = floor
     if now < model.rounds - 1:
-        later = value[_value_row(model, star, state, next_round, left)]
+        later = value[_value_row(shape, state, next_round, min(left, model.time[next_round]))]
         for draw in range(DRAWS):
             best[draw] = max(best[draw], later[draw])
     for edge in range(tracked):
@@ -232,12 +228,12 @@ def _fill_value(model: Model, star: int, scratch: Scratch, state: int, now: int,
             for draw in range(DRAWS):
                 best[draw] = max(best[draw], share[draw])
         else:
-            later, chance = value[_value_row(model, star, following, next_round, left - 1)], miss[edge]
+            later, chance = value[_value_row(shape, following, next_round, left - 1)], miss[edge]
             for draw in range(DRAWS):
                 best[draw] = max(best[draw], share[draw] + chance * later[draw])
     if left > 1:  # otherwise `floor` has counted the fallbacks
         for index in fallbacks:
-            later, plain, chance = value[_value_row(model, star, state, next_round, left - 1)], gain[index], miss[index]
+            later, plain, chance = value[_value_row(shape, state, next_round, left - 1)], gain[index], miss[index]
             for draw in range(DRAWS):
                 best[draw] = max(best[draw], plain + chance * later[draw])
 
@@ -245,27 +241,23 @@ def _fill_value(model: Model, star: int, scratch: Scratch, state: int, now: int,
 @part_kernel
 def _choose_opening(model: Model, star: int, scratch: Scratch) -> int:
     """Add to `scratch.opening` what each first round is worth. Returns the best so far: a half, or PAUSE."""
-    patience, first_half, pause = model.patience[star], model.first_half[star], len(model.halves) + star
-    scratch.opening[pause] += _later_sum(model, star, scratch, 0, patience)
-    choice, best = PAUSE, scratch.opening[pause]
-    for index in range(model.first_half[star + 1] - first_half):
-        state = model.after[model.first_state[star], index] if index < model.tracked[star] else 0
-        later = _later_sum(model, star, scratch, state, patience - 1)
-        scratch.opening[first_half + index] += DRAWS * scratch.gain[0, index] + scratch.miss[index] * later
-        if scratch.opening[first_half + index] > best:
-            choice, best = index, scratch.opening[first_half + index]
+    patience, first_half, pause = int(model.patience[star]), model.first_half[star], len(model.halves) + star
+    choice, best = PAUSE, -1.0  # a pause is worth 0 or more
+    for index in range(PAUSE, model.first_half[star + 1] - first_half):
+        state = model.after[model.first_state[star], index] if PAUSE < index < model.tracked[star] else 0
+        left, worth = min(patience if index == PAUSE else patience - 1, model.time[1]), 0.0
+        if left:
+            later = scratch.value[_value_row((model.rounds, patience), state, 1, left)]
+            for draw in range(DRAWS):
+                scratch.products[draw] = later[draw]
+            worth = _sum_row(scratch.products)
+        if index != PAUSE:
+            worth = DRAWS * scratch.gain[0, index] + scratch.miss[index] * worth
+        entry = pause if index == PAUSE else first_half + index
+        scratch.opening[entry] += worth
+        if scratch.opening[entry] > best:
+            choice, best = index, scratch.opening[entry]
     return choice
-
-
-@row_kernel
-def _later_sum(model: Model, star: int, scratch: Scratch, state: int, left: int) -> float:
-    """The value of a state in the second round, summed over the draws."""
-    if not _in_time(model, 1, left):
-        return np.float32(0)  # type: ignore[return-value]
-    later = scratch.value[_value_row(model, star, state, 1, left)]
-    for draw in range(DRAWS):
-        scratch.products[draw] = later[draw]
-    return _sum_row(scratch.products)
 
 
 @part_kernel
@@ -282,7 +274,7 @@ def _follow_best_probes(model: Model, star: int, opening: int, scratch: Scratch,
         num_subsets = 1
         for turn in range(rounds if model.rounds_per_probe else left):
             now = turn * model.rounds_per_probe
-            left = _in_time(model, now, left)
+            left = min(left, model.time[now])
             is_opening = model.rounds_per_probe and not now
             choice = opening if is_opening else _best_probe(model, star, scratch, state, now, left, draw)
             if choice == PAUSE:
@@ -311,21 +303,21 @@ def _follow_best_probes(model: Model, star: int, opening: int, scratch: Scratch,
 def _best_probe(model: Model, star: int, scratch: Scratch, state: int, now: int, left: int, draw: int) -> int:
     """The half of the star that gave `_fill_value` its maximum, or PAUSE."""
     tracked, value, next_round = model.tracked[star], scratch.value, now + model.rounds_per_probe
-    choice, best = PAUSE, np.float32(0)
+    shape, choice, best = (model.rounds, int(model.patience[star])), PAUSE, np.float32(0)
     if now < model.rounds - 1:
-        best = value[_value_row(model, star, state, next_round, left), draw]
+        best = value[_value_row(shape, state, next_round, min(left, model.time[next_round])), draw]
     for edge in range(tracked):
         following = model.after[model.first_state[star] + state, edge]
         if following != FAILED:
             worth = scratch.share[(state * model.rounds + now) * tracked + edge, draw]
             if left > 1:
-                worth += scratch.miss[edge] * value[_value_row(model, star, following, next_round, left - 1), draw]
+                worth += scratch.miss[edge] * value[_value_row(shape, following, next_round, left - 1), draw]
             if worth > best:
                 choice, best = edge, worth
     for index in scratch.fallbacks[now, : scratch.num_fallbacks[now]]:
         worth = scratch.gain[now, index]
         if left > 1:
-            worth += scratch.miss[index] * value[_value_row(model, star, state, next_round, left - 1), draw]
+            worth += scratch.miss[index] * value[_value_row(shape, state, next_round, left - 1), draw]
         if worth > best:
             choice, best = index, worth
     return choice

@@ -72,7 +72,7 @@ def relax(instance: Instance, prices: RoundPrices, most_steps: float) -> Relaxat
     probes = np.minimum(instance.probe_limit, instance.degree).astype(np.int64)
     places = np.minimum(instance.places, probes)
     relaxation = Relaxation(
-        edges=instance.edges,
+        edges=instance.edges.astype(np.int32),  # a copy that can be written, or its copies would be compiled anew
         gain=instance.weight * instance.prob,
         prob=instance.prob.copy(),
         first=first,

@@ -160,7 +160,7 @@ def test_fitted_coefficients_against_all_outcomes(scenario, deadline):
 
 def test_98_percent_at_18_edges():
     answers = [answer for answer in KNOWN if len(answer["edges"]) == 18][::3]
-    ratios = [answer["optimum"] / informed_bound(known_instance(answer)).value for answer in answers]
+    ratios = [answer["optimum"] / informed_bound(known_instance(answer), effort=0.2).value for answer in answers]
     assert max(ratios) <= 1
     assert np.mean(ratios) >= 0.98
 
