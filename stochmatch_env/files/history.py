@@ -64,7 +64,8 @@ def _read(path: Path, sheet: str | None, today: ParsedGraph, options: ReadOption
         with open_table(content, ReadOptions(sheet=sheet, encoding=encoding), own_notes, list(wanted)) as table:
             past = read_past_outcomes(table, headings, options, own_notes)
     for note in own_notes:
-        (notes.guess if note in own_notes.guesses else notes.append)(f"{path.name}: {note}")
+        add = notes.guess if note in own_notes.guesses else notes.append
+        add(f"{path.name}: {note}")
     return past
 
 

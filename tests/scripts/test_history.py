@@ -180,6 +180,7 @@ def test_the_user_is_told(rows, options, warning):
         ),
         ([HEADER[:3], *(row[:3] for row in PAST)], {}, "past.csv: no column holds the outcomes"),
         ([[*HEADER[:3], "declined"], *PAST], {}, "'declined' seems to mark the failures"),
+        ([["worker", "task", "round", "outcome"], ["w1", "t1", "3", "placed"], *PAST], {}, "yes or no, not 'placed'"),
         ([HEADER, ["w1", "t1", "3", ""]], {}, "no pair has an outcome"),
         ([["worker", "task", "far", "outcome"], *PAST], {"attributes": "km"}, "past.csv: --attributes names 'km'"),
         ([HEADER, *PAST], {"attributes": "age"}, "today.csv: --attributes names 'age'"),

@@ -100,7 +100,7 @@ def _read_rows(
     outcome = _outcome_column(table, named or with_answers, set(attributes.values()), by_heading)
     ids = _id_columns(table, by_heading, {outcome, *attributes.values()})
     index = dict(zip(("u", "v"), ids, strict=False)) | attributes | {REAL_OUTCOME: outcome}
-    is_log = any(_is_of_a_log(table, column) for column in range(table.width))
+    is_log = "log_version" in map(table.heading, range(table.width))
     if not options.history_outcome:
         _check_guess(table, index, is_named=bool(named), notes=notes)
     _, is_stated, words = (options.history_outcome or "").partition("=")
