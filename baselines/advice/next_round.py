@@ -124,11 +124,9 @@ class RoundChooser:
 
 def _bound(history: History) -> float:
     """What the open offers bring, and a bound on the rest as if they all failed; or a bound from before them."""
-    rest, waiting = history.position(hold_open=False).rest, history.open_edges
-    if not len(waiting):
-        return quick_bound(rest)
-    from_open, before = expected_gain(history.start, waiting), history.before_open_offers().position(False).rest
-    if not _is_legal_round(before, waiting):  # offers beyond the rules may earn more than any legal policy
+    rest, before = history.position(hold_open=False).rest, _before_open_offers(history)
+    from_open = expected_gain(history.start, history.open_edges)
+    if before is None:
         return from_open + quick_bound(rest)
     after_open, before_open = thread_map(quick_bound, [rest, before])
     return min(from_open + after_open, before_open)
@@ -136,16 +134,19 @@ def _bound(history: History) -> float:
 
 def _informed_bound(history: History) -> InformedBound | None:
     """The informed bound from before the open offers, or None where it is slow, does not hold or cannot gain."""
+    if (before := _before_open_offers(history)) is None:
+        return None
+    useful = before.edges[before.useful]
+    may_gain = len(useful) <= INFORMED_EDGES and (before.places[useful] == 1).all(axis=1).any()
+    return informed_bound(before, effort=INFORMED_EFFORT) if may_gain else None
+
+
+def _before_open_offers(history: History) -> Instance | None:
+    """What was left before them. None if there are none, or they break the rules and so may beat any legal policy."""
     if not len(history.open_edges):
         return None
     before = history.before_open_offers().position(False).rest
-    useful = before.edges[before.useful]
-    may_gain = len(useful) <= INFORMED_EDGES and (before.places[useful] == 1).all(axis=1).any()
-    return (
-        informed_bound(before, effort=INFORMED_EFFORT)
-        if may_gain and _is_legal_round(before, history.open_edges)
-        else None
-    )
+    return before if _is_legal_round(before, history.open_edges) else None
 
 
 def _is_legal_round(rest: Instance, edges: Ints) -> bool:

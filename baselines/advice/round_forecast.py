@@ -5,7 +5,7 @@ import numpy as np
 from baselines.advice.forecast import DEFAULT_POLICY, Forecast, TooSlowError, require_quick
 from baselines.advice.position import Position
 from baselines.bounds.best import quick_optimum
-from baselines.estimation.round_luck import round_luck
+from baselines.estimation.round_luck import round_luck, settle_round
 from baselines.policies.pacing import may_play_exactly
 from baselines.policies.whole_rounds import add_round, names_whole_rounds
 from stochmatch_env import Instance, evaluate, make_policy
@@ -71,7 +71,7 @@ class RoundForecast(Forecast):
         is_batched = names_whole_rounds(policy)
         require_quick(self._num_edges, is_batched)
         active, position = self._settled(number)
-        gain, key, work = self._instance.weight * self._instance.prob, episode_key(0, number), WORK_PER_ROUND
+        key, work = episode_key(0, number), WORK_PER_ROUND
         total = -round_luck(self._instance, self._start.rest, self._open, active, key) if len(self._open) else 0.0
         while free := int(position.rest.useful.sum()):
             if (optimum := self._endgame(position, free)) is not None:
@@ -87,9 +87,8 @@ class RoundForecast(Forecast):
                 raise TooSlowError
             if not len(offers):
                 break
-            if_refused = position.after(offers, NO_OFFERS, 1)
-            total += gain[offers].sum() - round_luck(self._instance, if_refused.rest, offers, active, key)
-            position = if_refused.after(NO_OFFERS, offers[active[offers]], 0)
+            worth, rest = settle_round(self._instance, position.rest, offers, active, key)
+            total, position = total + worth, Position(rest, position.rounds_played + 1)
         self._first_work.setdefault(id(policy), work)
         return float(total)
 

@@ -41,12 +41,16 @@ def _play(policy: PolicyLike, episode: Episode, key: int, rng: np.random.Generat
     for offers in map(np.array, rounds.values()):
         if episode.status[offers[0]] == dynamics.OFFERED:  # the episode was cut short before this round was sent
             break
-        total += instance.weight[offers] @ instance.prob[offers]
-        if rest.deadline != 1:
-            if_refused = after_offers(rest, offers, NO_OFFERS, 1)
-            total -= round_luck(instance, if_refused, offers, active, key)
-            rest = after_offers(if_refused, NO_OFFERS, offers[active[offers]], 0)
+        worth, rest = settle_round(instance, rest, offers, active, key)
+        total += worth
     return total
+
+
+def settle_round(instance: Instance, rest: Instance, offers: Ints, active: Bools, key: int) -> tuple[float, Instance]:
+    """Send a round from `rest`. Returns its weight x prob less its luck, and what then remains."""
+    if_refused = after_offers(rest, offers, NO_OFFERS, 1)
+    worth = instance.weight[offers] @ instance.prob[offers] - round_luck(instance, if_refused, offers, active, key)
+    return float(worth), after_offers(if_refused, NO_OFFERS, offers[active[offers]], 0)
 
 
 def round_luck(instance: Instance, if_refused: Instance, offers: Ints, active: Bools, key: int) -> float:

@@ -20,7 +20,8 @@ from stochmatch_env.files.safety.atomic import require_distinct, require_writabl
 from stochmatch_env.files.safety.file_errors import reading
 from stochmatch_env.files.save import table_columns, write_columns
 from stochmatch_env.files.tables.cells import SHOWN_CHARACTERS, shown
-from stochmatch_env.files.tables.columns import ATTRIBUTE, WORDS
+from stochmatch_env.files.tables.column_names import ATTRIBUTE
+from stochmatch_env.files.tables.columns import WORDS
 from stochmatch_env.files.tables.delimited import padded
 from stochmatch_env.files.tables.grid import CELLS, OTHER, TOTAL
 from stochmatch_env.files.tables.table import Location, Table

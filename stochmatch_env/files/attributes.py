@@ -12,7 +12,7 @@ from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.safety.file_errors import FileError
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import AmbiguousNumberError, NumberReader, is_missing, shown, word_of
-from stochmatch_env.files.tables.columns import attribute_role
+from stochmatch_env.files.tables.column_names import attribute_role
 from stochmatch_env.history.design import MISSING, MOST_CODES, Attribute
 from stochmatch_env.utils.text import counted
 

@@ -9,7 +9,7 @@ import numpy as np
 from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.attributes import Source, joined_attribute
-from stochmatch_env.files.formats.past_outcomes import PastOutcomes, read_past_outcomes
+from stochmatch_env.files.formats.past_outcomes import PastOutcomes, read_past_outcomes, stated_outcome
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.safety.containers import unpacked
@@ -58,7 +58,7 @@ def fit_history(
 
 def _read(path: Path, sheet: str | None, today: ParsedGraph, options: ReadOptions, notes: Notes) -> PastOutcomes:
     headings, own_notes = _id_headings(today), Notes()
-    wanted = filter(None, [*headings, *options.attribute_names, (options.history_outcome or "").partition("=")[0]])
+    wanted = filter(None, [*headings, *options.attribute_names, stated_outcome(options)[0]])
     with reading(path), unpacked(path) as content:
         encoding = options.encoding if options.encoding and not is_utf8(content) else None
         with open_table(content, ReadOptions(sheet=sheet, encoding=encoding), own_notes, list(wanted)) as table:

@@ -32,18 +32,20 @@ class HeldOut(NamedTuple):
     @property
     def log_losses(self) -> tuple[Floats, Floats]:
         """Of each outcome, under the model and under one rate."""
-        model, rate = (-np.log(np.where(self.is_yes, prob, 1 - prob)) for prob in (self.by_model, self.by_one_rate))
-        return model, rate
+        return _log_losses(self.by_model, self.is_yes), _log_losses(self.by_one_rate, self.is_yes)
 
     @property
     def favours_model(self) -> bool:
         of_model, of_rate = self.log_losses
         gain = of_rate - of_model
         # Where whole groups are held out, the rate of the others can be poor. So the best single rate is beaten too.
-        best_rate = one_rate(self.is_yes)
-        least_of_rate = -np.log(np.where(self.is_yes, best_rate, 1 - best_rate)).mean()
+        least_of_rate = _log_losses(one_rate(self.is_yes), self.is_yes).mean()
         is_clear = len(gain) >= LEAST_OUTCOMES and gain.mean() > standard_error(gain)
         return bool(is_clear and of_model.mean() < least_of_rate)
+
+
+def _log_losses(prob: Floats | float, is_yes: Bools) -> Floats:
+    return np.asarray(-np.log(np.where(is_yes, prob, 1 - prob)))
 
 
 def one_rate(is_yes: Bools) -> float:

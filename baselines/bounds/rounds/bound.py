@@ -77,7 +77,6 @@ def full_relaxation(instance: Instance) -> Relaxed | None:
     return None if is_far and _is_star_bound_below_lp(instance) else _relax_within(instance, FULL)
 
 
-@per_instance
 def quick_relaxation(instance: Instance) -> Relaxed | None:
     return None if (instance.deadline or 0) > FEW_ROUNDS else _relax_within(instance, QUICK)
 

@@ -54,12 +54,9 @@ class Relaxation(NamedTuple):
     @property
     def work(self) -> float:
         """About what `solve` costs, in steps of a search."""
-        filling = (np.minimum(self.places, MANY_PLACES) * np.diff(self.first))[
-            ~self.is_searched
-        ].sum() / PLACES_PER_STEP
-        return float(
-            np.where(self.steps == UNFINISHED, LATER_SEARCH_STEPS, self.steps).sum() + self.paid.size + filling
-        )
+        searching = np.where(self.steps == UNFINISHED, LATER_SEARCH_STEPS, self.steps)
+        filling = np.minimum(self.places, MANY_PLACES) * np.diff(self.first)
+        return float(searching.sum() + self.paid.size + filling[~self.is_searched].sum() / PLACES_PER_STEP)
 
 
 def relax(instance: Instance, prices: RoundPrices, most_steps: float) -> Relaxation:

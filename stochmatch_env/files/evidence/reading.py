@@ -11,7 +11,7 @@ from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.tables.cells import is_missing, word_of
-from stochmatch_env.files.tables.columns import columns_called
+from stochmatch_env.files.tables.column_names import columns_called
 from stochmatch_env.files.tables.table import Table
 
 

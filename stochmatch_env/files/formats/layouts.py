@@ -12,7 +12,8 @@ from stochmatch_env.files.formats.ranking import read_ranking, shows_a_ranking
 from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.tables import forms
-from stochmatch_env.files.tables.columns import columns_called, parse_columns
+from stochmatch_env.files.tables.column_names import columns_called
+from stochmatch_env.files.tables.columns import parse_columns
 from stochmatch_env.files.tables.grid import find_grid, shows_a_matrix
 from stochmatch_env.files.tables.table import Table
 

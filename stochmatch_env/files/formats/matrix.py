@@ -29,7 +29,8 @@ from stochmatch_env.files.tables.cells import (
     shown,
     without_zero_decimals,
 )
-from stochmatch_env.files.tables.columns import columns_called, parse_columns
+from stochmatch_env.files.tables.column_names import columns_called
+from stochmatch_env.files.tables.columns import parse_columns
 from stochmatch_env.files.tables.forms import one_for_each_person
 from stochmatch_env.files.tables.grid import CELLS, JUDGED_ROWS, OTHER, TOTAL, Grid, find_grid, side_names
 from stochmatch_env.files.tables.table import Table

@@ -1,10 +1,13 @@
 """The column of an edge table that --outcomes names. It judges the instance, so it may be no part of it."""
 
+import math
+
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.formats.log_rows import outcome_of, parse_outcome
+from stochmatch_env.files.formats.log_rows import Outcome, outcome_of, parse_outcome
 from stochmatch_env.files.options import BacktestOptions, ReadOptions
-from stochmatch_env.files.tables.cells import is_missing
-from stochmatch_env.files.tables.columns import REAL_OUTCOME, locate, parse_columns
+from stochmatch_env.files.tables.cells import CellError, is_missing, read_each
+from stochmatch_env.files.tables.column_names import locate
+from stochmatch_env.files.tables.columns import REAL_OUTCOME, parse_columns
 from stochmatch_env.files.tables.delimited import cell_at
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.files.tables.vocabulary import names_failure
@@ -19,16 +22,26 @@ def find_outcome_column(table: Table, options: ReadOptions) -> int | None:
         raise InstanceError(
             f"{table.column_name(column)} seems to mark the failures; give --outcomes a column in which yes is a match"
         )
-    faults = []
-    for number, row in table.numbered_sample.items():
-        if not is_missing(cell_at(row, column)) and outcome_of(row[column]) is None:
-            try:
-                parse_outcome(row[column])
-            except InstanceError as error:
-                faults.append(f"{table.location(number, column)}: {error}")
+    _, faults = read_each([cell_at(row, column) for row in table.numbered_sample.values()], read_outcome_if_known)
     if len(faults) > len(table.cells(column)) / 2:
-        raise InstanceError(faults[0])
+        first = min(faults)
+        raise InstanceError(f"{table.location(list(table.numbered_sample)[first], column)}: {faults[first]}")
     return column
+
+
+def read_outcome(cell: str) -> float:
+    try:
+        return float(parse_outcome(cell))
+    except InstanceError as error:
+        raise CellError(str(error)) from None
+
+
+def read_outcome_if_known(cell: str) -> float:
+    """NaN for a pair that was not offered, or gave no answer to learn from. An offer that expired counts as no."""
+    said = Outcome.BLANK if is_missing(cell) else outcome_of(cell)
+    if said in (Outcome.BLANK, Outcome.OPEN, Outcome.WITHDREW, Outcome.PLACED):
+        return math.nan
+    return 0.0 if said is Outcome.EXPIRED else read_outcome(cell)
 
 
 def require_own_column(table: Table, index: dict[str, int], options: ReadOptions) -> None:

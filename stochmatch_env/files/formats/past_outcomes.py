@@ -16,7 +16,8 @@ from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.tables import forms, vocabulary
 from stochmatch_env.files.tables.cells import is_missing, shown, word_of
-from stochmatch_env.files.tables.columns import REAL_OUTCOME, Columns, attribute_columns, locate
+from stochmatch_env.files.tables.column_names import attribute_columns, locate
+from stochmatch_env.files.tables.columns import REAL_OUTCOME, Columns
 from stochmatch_env.files.tables.delimited import Row, cell_at, padded
 from stochmatch_env.files.tables.grid import shows_a_matrix
 from stochmatch_env.files.tables.table import FEW_WORDS, SAMPLE_ROWS, Table
@@ -55,6 +56,12 @@ def read_past_outcomes(table: Table, id_headings: Sequence[str], options: ReadOp
     return PastOutcomes(pairs, is_in_order)
 
 
+def stated_outcome(options: ReadOptions) -> tuple[str, set[str]]:
+    """The column that --history-outcome names, and any words that it gives for a match."""
+    column, has_words, words = (options.history_outcome or "").partition("=")
+    return column.strip(), set(map(word_of, words.split(","))) if has_words else set()
+
+
 def _holds_answers(table: Table, column: int) -> bool:
     cells = [cell for cell in table.cells(column)[:JUDGED_CELLS] if not is_missing(cell)]
     is_mostly_answers = sum(outcome_of(cell) is not None for cell in cells) > MOST * len(cells)
@@ -68,7 +75,7 @@ def _is_of_a_log(table: Table, column: int) -> bool:
 def _named_outcome_columns(table: Table, with_answers: list[int], options: ReadOptions) -> list[int]:
     """The column of --history-outcome, or else those whose headings most clearly name outcomes."""
     if options.history_outcome:
-        return [locate(table, options.history_outcome.partition("=")[0].strip(), "--history-outcome")]
+        return [locate(table, stated_outcome(options)[0], "--history-outcome")]
     keys = [vocabulary.key(table.heading(column)) for column in range(table.width)]
     plain = [column for column, key in enumerate(keys) if key == "outcome"]
     clear = [column for column in with_answers if vocabulary.names_outcomes(table.heading(column))]
@@ -103,9 +110,8 @@ def _read_rows(
     is_log = "log_version" in map(table.heading, range(table.width))
     if not options.history_outcome:
         _check_guess(table, index, is_named=bool(named), notes=notes)
-    _, is_stated, words = (options.history_outcome or "").partition("=")
-    if is_stated:
-        table = _with_stated_words(table, outcome, set(map(word_of, words.split(","))), notes)
+    if matches := stated_outcome(options)[1]:
+        table = _with_stated_words(table, outcome, matches, notes)
     elif is_log:  # the row of a withdrawal may have one id
         rows = (() if outcome_of(cell_at(row, outcome)) is Outcome.WITHDREW else row for row in table.rows)
         table = replace(table, rows=rows)

@@ -11,6 +11,7 @@ from stochmatch_env.files.options import Notes, ReadOptions
 from stochmatch_env.files.safety.limits import MAX_COLUMNS
 from stochmatch_env.files.tables import vocabulary
 from stochmatch_env.files.tables.cells import AmbiguousNumberError, NumberReader, looks_numeric, word_of
+from stochmatch_env.files.tables.column_names import attribute_columns, locate
 from stochmatch_env.files.tables.delimited import cell_at
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.files.tables.weights import ruling_out, stated_words
@@ -18,7 +19,6 @@ from stochmatch_env.files.tables.weights import ruling_out, stated_words
 LIMIT_ROLES = ("patience_u", "patience_v", "capacity_u", "capacity_v")
 ROLES = ("u", "v", "weight", "prob", *LIMIT_ROLES, "deadline", "outcome", "conflict", "allowed")
 REAL_OUTCOME = "real outcome"  # the role that --outcomes gives; unlike "outcome", it does not stand in for the prob
-ATTRIBUTE = "attribute "  # before its name, the role of a column of --attributes. It may have another role too.
 WORDS = "words"  # the role of a column in which --values only rules pairs out
 DEADLINE_HEADING = "deadline_in_rounds"  # a plain "deadline" is more often a date
 ONE_JOB = "job"  # the other end of each pair in a list of candidates
@@ -94,27 +94,6 @@ def find_columns(table: Table, options: ReadOptions, notes: Notes, outcomes: int
         "prob" in index and not options.replaces_probs and _holds_failures(table, index["prob"], stated, notes)
     )
     return Columns(index, ids, holds_failures)
-
-
-def attribute_role(name: str) -> str:
-    return ATTRIBUTE + name
-
-
-def attribute_columns(table: Table, options: ReadOptions) -> dict[str, int]:
-    """The column of each of --attributes, by its role. Only a heading will do, since it must serve two files."""
-    columns: dict[str, int] = {}
-    for name in options.attribute_names:
-        found = [
-            column
-            for column in columns_called(table, name)
-            if vocabulary.words(table.heading(column)) == vocabulary.words(name)
-        ]
-        if len(found) != 1:
-            raise InstanceError(f"--attributes names {name!r}, but no single column has that heading")
-        if found[0] in columns.values():
-            raise InstanceError(f"--attributes names {table.column_name(found[0])} twice")
-        columns[attribute_role(name)] = found[0]
-    return columns
 
 
 def _find_words(table: Table, index: dict[str, int], outcomes: int | None, options: ReadOptions) -> None:
@@ -237,25 +216,6 @@ def is_in_percent(table: Table, column: int, options: ReadOptions, notes: Notes)
     else:
         notes.append(f"The values in {table.column_name(column)} were read as percentages.")
     return not are_fractions
-
-
-def locate(table: Table, name: str, option: str = "--columns") -> int:
-    """The one column that an option names."""
-    found = columns_called(table, name)
-    if len(found) != 1:
-        raise InstanceError(f"{option} names {name!r}, but no single column has that name or number")
-    return found[0]
-
-
-def columns_called(table: Table, name: str | int) -> list[int]:
-    """The columns that a name means: by the exact heading, by the heading's words, or by the number in the file."""
-    if isinstance(name, str):
-        spellings: tuple[Callable[[str], object], ...] = (str.strip, vocabulary.words)
-        for normalized, header in itertools.product(spellings, (table.header or (), table.codes)):
-            found = [column for column, heading in enumerate(header) if normalized(heading) == normalized(name)]
-            if found and not (len(found) > 1 and name.isdecimal()):
-                return found
-    return [column for column in range(table.full_width) if str(table.number(column)) == str(name).lstrip("0")]
 
 
 def may_hold_people(table: Table, columns: list[int]) -> list[int]:

@@ -71,6 +71,8 @@ def set_aside(rows: Sequence[Row], ignored: Sequence[str | int]) -> tuple[list[R
 
     The delimiter and the header are guessed from these. Only then is it certain which columns are meant.
     """
+    if not ignored:
+        return list(rows), None
     width = usual_width(rows)
     names = {part.strip() for given in map(str, ignored) for part in (given, *given.split(","))}
     numbers = {name for name in names if name.isdecimal() and int(name) <= width}
@@ -81,12 +83,11 @@ def set_aside(rows: Sequence[Row], ignored: Sequence[str | int]) -> tuple[list[R
         if named and count_filled(row) > 1:
             columns |= named
             below = rows[index + 1] if index + 1 < len(rows) else ()
-            if all(
-                cell_at(below, column) != cell_at(row, column) for column in named
-            ):  # or else it is a word of the data
+            is_in_the_data = any(cell_at(below, column) == cell_at(row, column) for column in named)
+            if not is_in_the_data:
                 header_row = index
             break
-    pairs = zip(rows, without_columns(rows, columns) if columns else rows, strict=True)
+    pairs = zip(rows, without_columns(rows, columns), strict=True)
     return [row if is_commented_out(row) or count_filled(row) < 2 else cut for row, cut in pairs], header_row
 
 

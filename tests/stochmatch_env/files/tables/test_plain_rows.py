@@ -5,7 +5,7 @@ import pytest
 
 from stochmatch_env import InstanceError
 from stochmatch_env.files import ReadOptions
-from stochmatch_env.files.formats import edge_table
+from stochmatch_env.files.formats import edge_rows
 from stochmatch_env.files.load import read_instance
 from stochmatch_env.files.tables import delimited, plain_rows, table
 
@@ -63,7 +63,7 @@ def test_it_reads_as_the_general_reader_does(tmp_path, monkeypatch):
 
     monkeypatch.setattr(table, "SAMPLE_ROWS", 10)
     monkeypatch.setattr(delimited, "BLOCK_LINES", 5)
-    monkeypatch.setattr(edge_table, "read_plain_rows", spy)
+    monkeypatch.setattr(edge_rows, "read_plain_rows", spy)
     for seed in range(300):
         path.write_bytes(random_table(np.random.default_rng(seed)).encode())
         options, outcomes = ReadOptions(skip_bad_rows=seed % 2 == 0), []
