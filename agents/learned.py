@@ -1,6 +1,7 @@
 """The policy `learned`: a graph network scores the free edges, and the best one is probed, or the best set offered.
 
-There is no exact solver and no rollout at play time. In rounds, `baselines.policies.pacing` limits how offers wait.
+There is no exact solver at play time. In rounds, `baselines.policies.pacing` limits how offers wait. The networks know
+no overbooking: they propose rounds, which `baselines.policies.overbooking` extends and checks by rollouts.
 """
 
 import functools
@@ -15,6 +16,7 @@ from agents.network.inference import Scorer
 from agents.network.offers_in_turn import offers_in_turn
 from agents.network.round_view import RoundState, last_offers, view_round
 from agents.network.split_view import SplitView
+from baselines.policies.overbooking.choice import overbooked_round
 from baselines.policies.ranking import RankingPolicy
 from stochmatch_env import Instance, RoundPolicy
 from stochmatch_env.array_types import Floats, Ints
@@ -117,6 +119,10 @@ class Learned(RankingPolicy, RoundPolicy):
         return shown[(-self.score(graph)).argsort(kind="stable")] if len(shown) else shown
 
     def choose_round(self, rest: Instance, rounds_played: int = 0) -> Ints:
+        within_places = functools.partial(self._round_within_places, rounds_played=rounds_played)
+        return overbooked_round(rest, within_places, rounds_played) if rest.has_overbooking else within_places(rest)
+
+    def _round_within_places(self, rest: Instance, rounds_played: int) -> Ints:
         assert self._for_rounds
         if self._for_rounds.architecture.offers_in_turn:
             return offers_in_turn(rest, self._for_rounds)

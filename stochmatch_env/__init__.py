@@ -8,6 +8,7 @@ from stochmatch_env.errors import InstanceError, NotApplicableError, StochMatchE
 from stochmatch_env.files import from_frame, from_matrices, from_networkx, load_instance, save_instance, to_networkx
 from stochmatch_env.generators import make_generator
 from stochmatch_env.instance import Instance
+from stochmatch_env.overbooking import Risk, round_risk
 from stochmatch_env.policy import FixedOrderPolicy, Policy
 from stochmatch_env.registry import make_policy, policy_names
 from stochmatch_env.resuming import env_at
@@ -27,6 +28,7 @@ __all__ = [
     "MaskedObservation",
     "NotApplicableError",
     "Policy",
+    "Risk",
     "RoundPolicy",
     "StochMatchArrivalEnv",
     "StochMatchEnv",
@@ -43,6 +45,7 @@ __all__ = [
     "make_generator",
     "make_policy",
     "policy_names",
+    "round_risk",
     "save_instance",
     "to_networkx",
 ]

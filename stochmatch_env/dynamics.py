@@ -2,6 +2,7 @@
 
 A state is two arrays: `status`, for each edge, and `left`, the probes that each vertex still tolerates.
 In rounds, each vertex also has `places`, its capacity left, and `slots`, the offers that still fit in this round.
+A vertex whose `cost` is finite may be overbooked: places do not limit its offers, and it pays for each match past them.
 `mask` has 1 for each legal action, and `active` says which edges exist.
 The rules look at the first `len(status)` edges only, so a caller may cut the padding off `status` to save time.
 
@@ -180,23 +181,45 @@ def play_order(
 
 
 @inline_kernel
-def open_round(left: Ints, places: Ints, rounds_left: int, slots: Ints) -> None:
-    """Write the slots of a new round: a vertex takes no more offers than it has places and patience.
+def _close_if_full(left: Ints, places: Ints, cost: Floats, vertex: int) -> None:
+    """A vertex without a place has no patience, unless it may be overbooked."""
+    left[vertex] = left[vertex] if (places[vertex] > 0) | (cost[vertex] < np.inf) else 0
+
+
+@inline_kernel
+def open_round(left: Ints, places: Ints, cost: Floats, rounds_left: int, slots: Ints) -> None:
+    """Write the slots of a new round: a vertex's patience, and no more than its places unless it may be overbooked.
 
     Given `slots` instead of `left`, `is_free` says whether an edge fits in the round.
     """
     for vertex in range(len(left)):
-        slots[vertex] = min(left[vertex], places[vertex]) if rounds_left > 0 else 0
+        most = left[vertex] if cost[vertex] < np.inf else min(left[vertex], places[vertex])
+        slots[vertex] = most if rounds_left > 0 else 0
 
 
 @inline_kernel
-def settle(edges: Ints, status: Ints, left: Ints, places: Ints, edge: int, exists: bool) -> None:
-    """Record an offer's outcome. It costs each end a probe, and a match also a place. A full vertex has no patience."""
+def open_first_round(left: Ints, places: Ints, cost: Floats, rounds: int, slots: Ints) -> None:
+    """As `open_round`, where some vertices may have a capacity of 0."""
+    for vertex in range(len(left)):
+        _close_if_full(left, places, cost, vertex)
+    open_round(left, places, cost, rounds, slots)
+
+
+@inline_kernel
+def settle(edges: Ints, status: Ints, left: Ints, places: Ints, cost: Floats, edge: int, exists: bool) -> float:
+    """Record an offer's outcome. It takes a probe at each end, and a match also a place.
+
+    Returns what the ends are charged that had no place for the match.
+    """
     status[edge] = MATCHED if exists else FAILED
+    charge = 0.0
     for end in range(2):
         vertex = edges[edge, end]
-        places[vertex] -= exists
-        left[vertex] = left[vertex] - 1 if places[vertex] > 0 else 0
+        charge += cost[vertex] if exists & (places[vertex] == 0) else 0.0
+        places[vertex] = max(places[vertex] - exists, 0)
+        left[vertex] = max(left[vertex] - 1, 0)
+        _close_if_full(left, places, cost, vertex)
+    return charge
 
 
 @inline_kernel
@@ -230,6 +253,7 @@ def take_round_action(
     status: Ints,
     left: Ints,
     places: Ints,
+    cost: Floats,
     slots: Ints,
     rounds_left: Ints,
     offered: Ints,
@@ -238,7 +262,10 @@ def take_round_action(
     pay_expected: bool,
     illegal_so_far: int,
 ) -> tuple[float, bool, bool, bool]:
-    """One step of StochMatchRounds-v0. Returns the reward, and whether it was illegal, terminal and truncating."""
+    """One step of StochMatchRounds-v0. Returns the reward, and whether it was illegal, terminal and truncating.
+
+    With `pay_expected` the reward lacks the cost of overbooking. `overbooking.expected_cost` gives its mean.
+    """
     send = len(mask) - 1
     reward = 0.0
     if action != send:
@@ -251,12 +278,12 @@ def take_round_action(
     any_sent = False
     for edge in range(len(status)):
         if offered[edge]:
-            settle(edges, status, left, places, edge, active[edge])
-            reward += payoff(weight[edge], prob[edge], active[edge], pay_expected)
+            charge = settle(edges, status, left, places, cost, edge, active[edge])
+            reward += payoff(weight[edge], prob[edge], active[edge], pay_expected) - (0.0 if pay_expected else charge)
             offered[edge] = 0
             any_sent = True
     rounds_left[0] = rounds_left[0] - 1 if any_sent else 0
-    open_round(left, places, rounds_left[0], slots)
+    open_round(left, places, cost, rounds_left[0], slots)
     write_mask(edges, status, slots, mask)
     terminated = not _any_marked(mask, len(status))
     return reward, False, terminated, False
@@ -270,6 +297,7 @@ def play_order_in_rounds(
     status: Ints,
     left: Ints,
     places: Ints,
+    cost: Floats,
     slots: Ints,
     rounds: int,
     order: Ints,
@@ -279,7 +307,7 @@ def play_order_in_rounds(
     """Play rounds that each take the edges of `order` that fit at their turn. Returns the sum of their `payoffs`."""
     total = 0.0
     for rounds_left in range(rounds, 0, -1):
-        open_round(left, places, rounds_left, slots)
+        open_round(left, places, cost, rounds_left, slots)
         any_sent = False
         for edge in order:
             if edge < 0:
@@ -288,9 +316,9 @@ def play_order_in_rounds(
                 any_sent = True
                 exists = edge_exists(key, edge, prob[edge])
                 probe(edges, status, slots, edge, False)
-                settle(edges, status, left, places, edge, exists)
+                charge = settle(edges, status, left, places, cost, edge, exists)
                 probe_counts[edge] += 1
-                total += payoffs[edge, int(exists)]
+                total += payoffs[edge, int(exists)] - charge
         if not any_sent:
             break
     return total
@@ -310,8 +338,8 @@ def play_round_in_columns(
 ) -> int:
     """Play one round of `play_order_in_rounds` in many episodes, on vector instructions. Returns the number of offers.
 
-    Each column is an episode. `exists` and `unprobed` have a row of 0 and 1 for each edge; `left`, `places` and `slots`
-    have a row for each vertex. `open_slots` is scratch, for the sum of each row of `slots`.
+    No vertex is overbooked. Each column is an episode. `exists` and `unprobed` have a row of 0 and 1 for each edge;
+    `left`, `places` and `slots` have a row for each vertex. `open_slots` is scratch, for the sums of `slots` by row.
     """
     episodes, offers = exists.shape[1], 0
     for vertex in range(len(left)):

@@ -96,7 +96,7 @@ class ProbingEnv(HasStorableSpec, gymnasium.Env[Observation, Any]):
         self._raise_on_illegal = raises_on_illegal(on_illegal)
         self._source = open_source(instance, generator, max_edges, max_vertices, self._episode_class.plays_rounds)
         self.room = self._source.padded_size
-        self._episode = self._episode_class(self._source.instance, self.room) if self._source.instance else None
+        self._episode = self._new_episode(self._source.instance) if self._source.instance else None
         self._active = np.zeros(0, np.bool_)
         self._drawn_by: np.random.Generator | None = None  # the generator that drew `_active`
         self._viewer: Any = None
@@ -144,6 +144,9 @@ class ProbingEnv(HasStorableSpec, gymnasium.Env[Observation, Any]):
     def _spaces(self) -> tuple[spaces.Space[Any], spaces.Discrete]:
         raise NotImplementedError
 
+    def _new_episode(self, instance: Instance) -> Episode:
+        return self._episode_class(instance, self.room)
+
     def _begin(self, seed: int | None, options: Mapping[str, Any]) -> None:
         super().reset(seed=seed)
         given, active = options.get("instance"), options.get("active")
@@ -155,7 +158,7 @@ class ProbingEnv(HasStorableSpec, gymnasium.Env[Observation, Any]):
             active = as_booleans(
                 "active", active, [(count,), (self.room.edges,)], f"one boolean for each of the {count} edges"
             )
-        self._episode = self._episode_class(instance, self.room)
+        self._episode = self._new_episode(instance)
         self._active = active
         self._drawn_by = self.np_random
 

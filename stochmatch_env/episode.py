@@ -17,7 +17,7 @@ from stochmatch_env.utils.arguments import require, require_choice
 Observation = dict[str, NDArray[Any]]
 Reward = Literal["realized", "expected"]
 
-BY_VERTEX = ("patience", "capacity")  # the keys of an observation with an entry for each vertex
+BY_VERTEX = ("patience", "capacity", "overbooking")  # the keys of an observation with an entry for each vertex
 ONE_AT_A_TIME = "this plays one probe at a time; StochMatchRounds-v0 and the policies learned and planner play rounds"
 
 
@@ -142,8 +142,13 @@ class Episode:
 
     @property
     def matched_weight(self) -> float:
-        """The total weight of the edges matched so far."""
+        """The total weight of the edges matched so far, before any `overbooking_cost`."""
         return float(self.instance.weight[np.flatnonzero(self.status == dynamics.MATCHED)].sum())
+
+    @property
+    def overbooking_cost(self) -> float:
+        """What the matches past a capacity have cost so far. That happens only in rounds."""
+        return 0.0
 
     def probe(self, edge: int, exists: bool) -> None:
         """Record the outcome of probing a free edge.

@@ -34,6 +34,8 @@ class Instance:
             unlimited. Give one for all vertices, one for each, or a mapping from labels.
         capacity: How many matches a vertex can take, in the forms of `patience`. The default is 1.
         deadline: The number of rounds, in each of which many edges are probed together. The default is no limit.
+        overbooking: What each match past its capacity costs a vertex, in the units of the weights and the forms of
+            `patience`. With a finite cost, it may get more offers than it has places. The default is `math.inf`.
         labels: A text for each vertex. The default is its number.
         side: 0 or 1 for each vertex of a graph declared bipartite. Labels may repeat across sides.
         side_names: What the two sides are called.
@@ -63,6 +65,7 @@ class Instance:
     name: str
     deadline: int | None
     _capacity: Floats | None
+    _overbooking: Floats | None
     _labels: tuple[str, ...] | None
     _derived: dict[Hashable, Any]
 
@@ -75,6 +78,7 @@ class Instance:
         *,
         capacity: Patience = None,
         deadline: int | None = None,
+        overbooking: Patience = None,
         labels: Sequence[object] | None = None,
         side: ArrayLike | None = None,
         side_names: tuple[str, str] = ("left", "right"),
@@ -84,7 +88,7 @@ class Instance:
         pairs, texts = _number_vertices(edges, None if labels is None else tuple(map(str, labels)))
         sides = None if side is None else _numbers("side", side)
         if num_vertices is None:
-            num_vertices = _count_vertices(pairs, texts, sides, patience, capacity)
+            num_vertices = _count_vertices(pairs, texts, sides, patience, capacity, overbooking)
         if not 0 <= num_vertices <= MAX_VERTICES:
             raise InstanceError(f"{num_vertices:,} vertices are outside the limit of {MAX_VERTICES:,}")
         if texts is not None and len(texts) != num_vertices:
@@ -95,6 +99,7 @@ class Instance:
             raise InstanceError("side_names must be two different names")
         _check_vertex_numbers(pairs, num_vertices)
         places = None if capacity is None else _read_limits("capacity", capacity, texts, num_vertices, 1)
+        cost = None if overbooking is None else _read_limits("overbooking", overbooking, texts, num_vertices, math.inf)
         self._fill(
             pairs.astype(np.int32, order="C"),
             _one_each("weight", weight, len(pairs), "edges"),
@@ -106,6 +111,7 @@ class Instance:
             str(name),
             None if places is None or (places == 1).all() else places,
             checked_deadline(deadline),
+            None if cost is None or (cost == math.inf).all() else cost,
         )
         self._check_vertices()
         self._check_edges()
@@ -123,6 +129,7 @@ class Instance:
         name: str = "",
         capacity: Floats | None = None,
         deadline: int | None = None,
+        overbooking: Floats | None = None,
     ) -> "Instance":
         """Adopt arrays that are valid by construction, with no check and no copy. They become read-only.
 
@@ -139,12 +146,14 @@ class Instance:
             name: What tables call the instance.
             capacity: A float64 for each vertex, or None for 1 everywhere.
             deadline: The number of rounds, or None for no limit.
+            overbooking: A float64 for each vertex, or None for `inf` everywhere.
 
         Returns:
             An instance that shares these arrays.
         """
         instance = cls.__new__(cls)
-        instance._fill(edges, weight, prob, patience, side, side_names, labels, name, capacity, deadline)
+        cost = None if overbooking is None or (overbooking == math.inf).all() else overbooking
+        instance._fill(edges, weight, prob, patience, side, side_names, labels, name, capacity, deadline, cost)
         return instance
 
     @property
@@ -171,7 +180,7 @@ class Instance:
 
     @property
     def capacity(self) -> Floats:
-        """How many matches each vertex can take, as floats, with `inf` for unlimited."""
+        """How many matches each vertex has places for, as floats, with `inf` for unlimited."""
         return self._single_places if self._capacity is None else self._capacity
 
     @functools.cached_property
@@ -181,25 +190,48 @@ class Instance:
         return ones
 
     @property
+    def overbooking(self) -> Floats:
+        """What each match past its capacity costs each vertex. It is `inf` where a vertex may not be overbooked."""
+        return self._infinite_costs if self._overbooking is None else self._overbooking
+
+    @functools.cached_property
+    def _infinite_costs(self) -> Floats:
+        costs = np.full(self.num_vertices, np.inf)
+        costs.setflags(write=False)
+        return costs
+
+    @property
+    def has_overbooking(self) -> bool:
+        """Whether any vertex has a finite overbooking cost."""
+        return self._overbooking is not None
+
+    @property
     def has_rounds(self) -> bool:
-        """Whether it has a deadline, or a capacity other than 1. Then it is played in rounds."""
-        return self._capacity is not None or self.deadline is not None
+        """Whether it has a deadline, a capacity other than 1, or overbooking. Then it is played in rounds."""
+        return self._capacity is not None or self.deadline is not None or self._overbooking is not None
+
+    @property
+    def match_limit(self) -> Floats:
+        """How many matches the rules allow each vertex: its capacity, or `inf` if it may be overbooked."""
+        return (
+            self.capacity if self._overbooking is None else np.where(self.overbooking < np.inf, np.inf, self.capacity)
+        )
 
     @property
     def places(self) -> Ints:
-        """The most matches at each vertex: its capacity, and no more than its degree."""
+        """The most matches that each vertex has places for: its capacity, and no more than its degree."""
         return np.asarray(np.minimum(self.capacity, self.degree), np.int64)
 
     @property
     def probe_limit(self) -> Floats:
-        """The most probes at each vertex: its patience, and no more than its capacity in each round."""
+        """The most probes at each vertex: its patience, and no more than its `match_limit` in each round."""
         if not self.has_rounds:
             return self.patience
-        in_time = np.where(self.capacity > 0, self.deadline or np.inf, 0) * self.capacity
+        in_time = np.where(self.match_limit > 0, self.deadline or np.inf, 0) * self.match_limit
         return cast(Floats, np.minimum(self.patience, in_time))
 
     def require_no_rounds(self, cause: str) -> None:
-        """Refuse this instance if it has a capacity or a deadline.
+        """Refuse this instance if it has a capacity, a deadline or overbooking.
 
         Args:
             cause: The end of the message, which says why the caller cannot handle rounds.
@@ -207,12 +239,25 @@ class Instance:
         Raises:
             NotApplicableError: If `has_rounds` is true.
         """
-        if self.has_rounds:
+        if self._capacity is not None or self.deadline is not None:
             raise NotApplicableError(f"this instance has a capacity or a deadline, and {cause}")
+        self.require_no_overbooking("that needs rounds, as in StochMatchRounds-v0")
+
+    def require_no_overbooking(self, cause: str) -> None:
+        """Refuse this instance if a vertex may be overbooked.
+
+        Args:
+            cause: The end of the message, which says why the caller cannot handle that.
+
+        Raises:
+            NotApplicableError: If `has_overbooking` is true.
+        """
+        if self.has_overbooking:
+            raise NotApplicableError(f"this instance has overbooking, and {cause}")
 
     @property
     def usable(self) -> Bools:
-        """For each edge, whether it can ever be probed: neither end has patience or capacity 0."""
+        """For each edge, whether it can ever be probed: neither end has patience 0 or a `match_limit` of 0."""
         is_open = self.probe_limit > 0
         if is_open.all():
             return np.ones(self.num_edges, np.bool_)
@@ -220,8 +265,14 @@ class Instance:
 
     @property
     def useful(self) -> Bools:
-        """For each edge, whether it is usable and can earn anything: neither its weight nor its prob is 0."""
-        return self.usable & (self.weight * self.prob > 0)
+        """For each edge, whether it is usable and can earn anything.
+
+        Its prob is above 0. Its weight is above 0, and above the overbooking costs of its ends that have no place.
+        """
+        useful = self.usable & (self.weight * self.prob > 0)
+        if self.has_overbooking:
+            useful &= self.weight > np.where(self.capacity > 0, 0, self.overbooking)[self.edges].sum(axis=1)
+        return useful
 
     def vertex_name(self, vertex: int) -> str:
         """Name a vertex as messages show it.
@@ -286,6 +337,8 @@ class Instance:
             sha.update((array + 0.0).astype("<f8").tobytes())  # adding 0.0 turns -0.0 into 0.0
         if self.has_rounds:
             sha.update(np.append(self.capacity + 0.0, self.deadline or 0).astype("<f8").tobytes())
+        if self.has_overbooking:
+            sha.update((self.overbooking + 0.0).astype("<f8").tobytes())
         return sha.hexdigest()
 
     def __eq__(self, other: object) -> bool:
@@ -321,6 +374,14 @@ class Instance:
         self.__dict__.update(zip(_FIELDS, fields, strict=True), _derived={})
 
     def _check_vertices(self) -> None:
+        if self._overbooking is not None:
+            is_valid = (self._overbooking >= 0) & ((self._overbooking <= MAX_WEIGHT) | np.isinf(self._overbooking))
+            if not is_valid.all():
+                vertex = int(is_valid.argmin())
+                raise InstanceError(
+                    f"vertex {self.vertex_name(vertex)}: overbooking must be a cost from 0 to {MAX_WEIGHT:g}, "
+                    f"or infinite, not {self._overbooking[vertex]:g}"
+                )
         for what, limit in (("patience", self.patience), ("capacity", self._capacity)):
             if limit is None:
                 continue
@@ -371,7 +432,10 @@ def edge_faults(edges: Ints, weight: Floats, prob: Floats, side: Ints | None) ->
     ]
 
 
-_FIELDS = ("edges", "weight", "prob", "patience", "side", "side_names", "_labels", "name", "_capacity", "deadline")
+_FIELDS = (
+    *("edges", "weight", "prob", "patience", "side", "side_names", "_labels", "name"),
+    *("_capacity", "deadline", "_overbooking"),
+)
 
 
 def checked_deadline(deadline: Any) -> int | None:
@@ -466,7 +530,7 @@ def _count_vertices(pairs: Ints, labels: tuple[str, ...] | None, side: Floats | 
 
 
 def _read_limits(what: str, given: Any, labels: tuple[str, ...] | None, count: int, default: float) -> Floats:
-    """A patience or a capacity for each vertex, from any of the forms that `Instance` takes."""
+    """A patience, a capacity or a cost for each vertex, from any of the forms that `Instance` takes."""
     if isinstance(given, Mapping):
         by_label = {str(label): value for label, value in given.items()}
         labels = labels or tuple(map(str, range(count)))

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from stochmatch_env.array_types import Ints
+from stochmatch_env.array_types import Bools, Ints
 from stochmatch_env.episode import Observation, PaddedSize, checked_action, padded_observation, read_state
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import Instance
@@ -55,14 +55,17 @@ def action_of(policy: PolicyLike, obs: Observation) -> int:
 class Policy(abc.ABC):
     """Chooses probes. Override `act`, and `prepare` for work that all episodes of an instance share.
 
-    A subclass declares its abilities by setting the last six attributes in its class body.
+    A subclass declares its abilities by setting the last eight attributes in its class body.
 
     Attributes:
         instance: The instance that is being played.
         rng: The source of the policy's own coins in this episode.
         plays_rounds: Whether it is defined for capacities and deadlines. If not, `reset` refuses such an instance.
+        overbooks: Whether it may send more offers than there are places. If not, a table of overbooking costs is not
+            made with it.
         is_meant_for_rounds: Whether it is of interest only in rounds. Elsewhere a comparison then leaves it out of
             its default policies.
+        is_meant_for_overbooking: The same, for instances with overbooking.
         is_secondary: Whether the short table of `compare` leaves it out, unless it is asked for, is the best, or has
             the best guarantee.
         plays_in_parallel: Whether shallow copies may play episodes at the same time, on threads. That is safe if it
@@ -77,7 +80,9 @@ class Policy(abc.ABC):
     rng: np.random.Generator
 
     plays_rounds = True
+    overbooks = True
     is_meant_for_rounds = False
+    is_meant_for_overbooking = False
     is_secondary = False
     plays_in_parallel = False
     plays_whole_rounds = False
@@ -147,7 +152,8 @@ class Policy(abc.ABC):
 class FixedOrderPolicy(Policy):
     """Draws a list of edges before any probe, then probes each that is free at its turn. Override `orders`.
 
-    In rounds, each round takes all that fit, in that order. `evaluate` plays such a policy wholly in compiled code.
+    In rounds, each round takes all that fit the places, in that order, so it never overbooks. `evaluate` plays such a
+    policy wholly in compiled code.
 
     Attributes:
         is_random: Whether the order differs from episode to episode.
@@ -155,6 +161,7 @@ class FixedOrderPolicy(Policy):
             `StochMatchArrival-v0`.
     """
 
+    overbooks = False
     is_random = True
     accepts_any_order = False
 
@@ -215,6 +222,8 @@ class FixedOrderPolicy(Policy):
         mask, _ = read_state(self.instance, obs, rounds="offered" in obs and not has_skips)
         if "offered" in obs:  # an edge that does not fit in this round may fit in the next
             fitting = self._order[mask[self._order] != 0]
+            if self.instance.has_overbooking:
+                fitting = fitting[_has_spare_place(self.instance, obs)[self.instance.edges[fitting]].all(axis=1)]
             return int(fitting[0]) if len(fitting) else stop_action(obs)
         # An edge that is not free never becomes free again, so the first free one is the next in turn.
         while self._turn < len(self._order) and not mask[self._order[self._turn]]:
@@ -224,6 +233,12 @@ class FixedOrderPolicy(Policy):
         if has_skips:
             self._skips[self._turn] = 0  # it was free at its turn, though it will not be once probed
         return int(self._order[self._turn])
+
+
+def _has_spare_place(instance: Instance, obs: Observation) -> Bools:
+    """For each vertex, whether it has more places left than offers in this round."""
+    offers = np.bincount(instance.edges[np.flatnonzero(obs["offered"])].ravel(), minlength=instance.num_vertices)
+    return np.asarray(obs["capacity"][: instance.num_vertices] > offers)
 
 
 def checked_orders(policy: FixedOrderPolicy, keys: Ints) -> tuple[Ints, Ints]:

@@ -33,6 +33,7 @@ def remainder(
         name=instance.name,
         capacity=capacity,
         deadline=deadline,
+        overbooking=instance.overbooking if instance.has_overbooking else None,
     )
 
 
@@ -77,6 +78,21 @@ def subinstance(instance: Instance, edges: Ints, *, renumber_vertices: bool = Fa
         side_names=instance.side_names,
         labels=None if renumber_vertices else instance.labels,
         capacity=instance.capacity[vertices] if instance.has_rounds else None,
+        deadline=instance.deadline,
+        overbooking=instance.overbooking[vertices] if instance.has_overbooking else None,
+    )
+
+
+def without_overbooking(instance: Instance) -> Instance:
+    """The same graph, unlabelled, in which every vertex keeps to its capacity."""
+    if not instance.has_overbooking:
+        return instance
+    return Instance.unchecked(
+        instance.edges,
+        instance.weight,
+        instance.prob,
+        instance.patience,
+        capacity=instance.capacity,
         deadline=instance.deadline,
     )
 

@@ -55,7 +55,8 @@ class RoundPolicy(Policy):
 
         Returns:
             The numbers of the edges to offer, most wanted first. One that is not free, or no longer fits in the
-            round, is passed over. An empty round ends the episode, even if rounds remain.
+            round, is passed over. At a vertex that may be overbooked, offers fit until its patience is used up. An
+            empty round ends the episode, even if rounds remain.
         """
 
     def use(self, instance: Instance) -> None:

@@ -12,19 +12,25 @@ from stochmatch_env.env import StochMatchEnv
 from stochmatch_env.episode import Observation, checked_action
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import MAX_WEIGHT, Instance
+from stochmatch_env.rounds_episode import NOT_OVERBOOKABLE
 from stochmatch_env.utils.arguments import require
 
 # The features of a graph's nodes and edges, each with its upper limit. The later ones exist only in rounds.
-NODE_FEATURES = {"patience": MAX_PATIENCE, "capacity": MAX_PATIENCE, "rounds_left": MAX_PATIENCE}
+NODE_FEATURES = {
+    "patience": MAX_PATIENCE,
+    "capacity": MAX_PATIENCE,
+    "rounds_left": MAX_PATIENCE,
+    "overbooking": MAX_WEIGHT,
+}
 EDGE_FEATURES = {"weight": MAX_WEIGHT, "prob": 1, "action_mask": 1, "offered": 1}
 
 
 class GraphObservation(gymnasium.ObservationWrapper[Any, Any, Observation], gymnasium.utils.RecordConstructorArgs):
     """Turns each observation into a `gymnasium.spaces.GraphInstance` without padding, in which edge i is action i.
 
-    A node has its patience left, and in rounds also its places and the rounds left. An edge has its weight, its prob
-    and whether it is free, and in rounds also whether it is offered. `edge_links` lists each edge once. The action
-    after the last edge stops or sends the round, as the last one of the action space still does.
+    A node has its patience left, and in rounds also its places, the rounds left and any overbooking cost. An edge has
+    its weight, its prob and whether it is free, and in rounds also whether it is offered. `edge_links` lists each edge
+    once. The action after the last edge stops or sends the round, as the last one of the action space still does.
 
     Args:
         env: `StochMatch-v0` or `StochMatchRounds-v0`, with its dictionary observations.
@@ -37,9 +43,13 @@ class GraphObservation(gymnasium.ObservationWrapper[Any, Any, Observation], gymn
         if not (isinstance(game, StochMatchEnv) and "edge_u" in keys):
             raise StochMatchError("GraphObservation needs the observations of StochMatch-v0 or StochMatchRounds-v0")
         self._game = game
-        limits = ([most for key, most in each.items() if key in keys] for each in (NODE_FEATURES, EDGE_FEATURES))
-        nodes, edges = (spaces.Box(np.float32(0), np.array(most, np.float32)) for most in limits)
-        self.observation_space = spaces.Graph(nodes, edges)
+
+        def box(features: dict[str, Any]) -> spaces.Box:
+            shown = [key for key in features if key in keys]
+            least = [NOT_OVERBOOKABLE if key == "overbooking" else 0 for key in shown]
+            return spaces.Box(np.array(least, np.float32), np.array([features[key] for key in shown], np.float32))
+
+        self.observation_space = spaces.Graph(box(NODE_FEATURES), box(EDGE_FEATURES))
 
     @staticmethod
     def of(instance: Instance, obs: Observation) -> spaces.GraphInstance:

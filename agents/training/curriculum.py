@@ -32,12 +32,14 @@ class Curriculum:
         for instance in instances:
             if not instance.useful.any():
                 raise StochMatchError(f"{instance.name}: no probe can earn anything, so there is nothing to learn")
+            _refuse_overbooking(instance.name, instance.has_overbooking)
         kinds = {instance.has_rounds: instance.name for instance in instances}  # for each kind of play, an example
         scenarios = settings.scenarios
         if not scenarios and not instances:
             scenarios = ("random",)
         for name in scenarios:
             generator = make_generator(name)
+            _refuse_overbooking(name, generator.has_overbooking)
             self._generators.append(generator)
             sizes.append(generator.room)
             kinds[generator.has_rounds] = name
@@ -98,3 +100,11 @@ class Curriculum:
 
 def shares_of_agent(agent: Checkpoint, part: slice, curriculum: Curriculum) -> list[float]:
     return curriculum.validate(Learned(agent), part)
+
+
+def _refuse_overbooking(name: str, has_overbooking: bool) -> None:
+    if has_overbooking:
+        raise StochMatchError(
+            f"{name} has overbooking, which the networks do not see. Train without it: any agent for rounds then "
+            "overbooks as learned does"
+        )

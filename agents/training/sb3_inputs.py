@@ -17,6 +17,7 @@ class ModelInputs(NamedTuple):
 
     size: PaddedSize
     in_rounds: bool
+    sees_overbooking: bool
     convert: Callable[[Observation], Any]
 
 
@@ -24,29 +25,35 @@ def find_inputs(observation_space: spaces.Space[Any], action_space: spaces.Space
     """Rebuild each environment that the model may have had, and take the one that has its spaces."""
     if isinstance(action_space, spaces.Discrete) and observation_space.is_np_flattenable:
         edges = int(action_space.n) - 1
-        for in_rounds, vertices in _possible_vertices(edges, spaces.flatdim(observation_space)):
+        for in_rounds, sees_overbooking, vertices in _possible_vertices(edges, spaces.flatdim(observation_space)):
             kind = StochMatchRoundsEnv if in_rounds else StochMatchEnv
-            env = kind(Instance([], [], [], []), max_edges=edges, max_vertices=vertices)
+            example = Instance([], [], [], [0], overbooking=0) if sees_overbooking else Instance([], [], [], [])
+            env = kind(example, max_edges=edges, max_vertices=vertices)
             if _are_alike(env.observation_space, observation_space):
-                return ModelInputs(env.room, in_rounds, dict)
+                return ModelInputs(env.room, in_rounds, sees_overbooking, dict)
             wrappers: list[Any] = [FlattenObservation(env)]
             if isinstance(observation_space, spaces.Dict) and len(observation_space) == 2:
                 first, second = observation_space.keys()
                 wrappers += [MaskedObservation(env, (first, second)), MaskedObservation(env, (second, first))]
             for wrapper in wrappers:
                 if _are_alike(wrapper.observation_space, observation_space):
-                    return ModelInputs(env.room, in_rounds, wrapper.observation)
+                    return ModelInputs(env.room, in_rounds, sees_overbooking, wrapper.observation)
     raise CheckpointError(
         "the model was not trained on the observations of StochMatch-v0 or StochMatchRounds-v0, plain or under "
         "FlattenObservation or MaskedObservation; wrap it as a module:Class policy"
     )
 
 
-def _possible_vertices(edges: int, numbers: int) -> Iterator[tuple[bool, int]]:
-    """For each game, how many vertices give an observation of so many numbers."""
+def _possible_vertices(edges: int, numbers: int) -> Iterator[tuple[bool, bool, int]]:
+    """For each game: whether it has rounds, and overbooking, and how many vertices give so many numbers."""
     for_probes = numbers - (5 * edges + 1)  # five arrays by edge, of which the mask is one longer
-    for_rounds = (for_probes - edges - 1) // 2  # with the offers and the rounds left, and two arrays by vertex
-    return ((in_rounds, count) for in_rounds, count in ((False, for_probes), (True, for_rounds)) if count >= 0)
+    by_vertex = for_probes - edges - 1  # rounds add the offers and the rounds left
+    if for_probes >= 0:
+        yield False, False, for_probes
+    if by_vertex >= 0:
+        yield True, False, by_vertex // 2
+    if by_vertex >= 3:
+        yield True, True, by_vertex // 3
 
 
 def _are_alike(ours: spaces.Space[Any], theirs: spaces.Space[Any]) -> bool:

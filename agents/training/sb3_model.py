@@ -17,7 +17,7 @@ from agents.training.sb3_policy import GraphPolicy
 from stochmatch_env import Instance, NotApplicableError, Policy, RoundPolicy
 from stochmatch_env.episode import Observation, PaddedSize, padded_observation, read_state
 from stochmatch_env.policy import stop_action
-from stochmatch_env.rounds_episode import RoundsEpisode
+from stochmatch_env.rounds_episode import RoundsEpisode, shown_costs
 
 
 def sb3_policy(model: Any, vec_normalize: Any = None) -> Policy:
@@ -68,6 +68,8 @@ class FixedSizeModel(RoundPolicy):
         size = self._inputs.size
         if not self._inputs.in_rounds:
             instance.require_no_rounds("the model was trained on neither; train one on StochMatchRounds-v0")
+        if not self._inputs.sees_overbooking:
+            instance.require_no_overbooking("the model was trained without it")
         if instance.num_edges > size.edges or instance.num_vertices > size.vertices:
             raise NotApplicableError(f"the model takes at most {size.edges} edges and {size.vertices} vertices")
 
@@ -91,6 +93,9 @@ class FixedSizeModel(RoundPolicy):
 
     def _favourite(self, obs: Observation) -> int:
         used = PaddedSize(self.instance.num_edges, self.instance.num_vertices)
+        obs = {key: array for key, array in obs.items() if key != "overbooking"}
+        if self._inputs.sees_overbooking:
+            obs["overbooking"] = shown_costs(self.instance.overbooking, used.vertices)
         padded = padded_observation(obs, used, self._inputs.size)
         seen = self._inputs.convert(padded)
         if self._statistics is not None:

@@ -67,6 +67,10 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         require(
             not self.architecture.sees_split, "this network needs the star split, which only stochmatch train gives"
         )
+        require(
+            "overbooking" not in observation_space.spaces,
+            "this network does not see overbooking costs; train it without them, or use SB3's MultiInputPolicy",
+        )
         if in_rounds and not network:
             self.architecture = dataclasses.replace(self.architecture, plays_rounds=True, offers_in_turn=True)
         fits = self.architecture.offers_in_turn if in_rounds else not self.architecture.plays_rounds

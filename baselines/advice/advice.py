@@ -30,13 +30,37 @@ def numbers_of(pair: Candidate) -> str:
 
 
 @dataclass(frozen=True)
+class Overbooked:
+    """Someone with more open offers than places left.
+
+    Attributes:
+        side: The name of its side, or "" if there are no sides.
+        id: Its id.
+        places_left: Its capacity less its matches, and never below 0.
+        offers: How many of its offers are open.
+        expected_acceptances: How many of those are accepted, on average.
+        chance_over: The chance that more are accepted than it has places left.
+        expected_cost: What that costs, on average.
+    """
+
+    side: str
+    id: str
+    places_left: int
+    offers: int
+    expected_acceptances: float
+    chance_over: float
+    expected_cost: float
+
+
+@dataclass(frozen=True)
 class Advice:
     """What to offer next, what has happened so far, and what is still to come.
 
     Attributes:
         next: The pair to try. In rounds, it is the first open offer. It is None if nothing is left to gain.
         runners_up: The next best pairs, best first. A round has none.
-        expected: The weight still to come by following the advice, open offers included.
+        expected: The weight still to come by following the advice, open offers included, less the cost of any
+            overbooking.
         stderr: Its error. Twice this is half the width of a 95% interval.
         bound: No policy can expect more, once the open offers are made. `expected` may lie above it by its error.
         is_optimal: Whether the advice is exactly optimal. Then `expected` has no error.
@@ -57,6 +81,9 @@ class Advice:
         freed: Who lost a match or an offer by a withdrawal, and has a place that is not filled yet.
         over_capacity: Who has more matches than places.
         is_bound_proven: Whether `bound` rests on no sampling. If not, it is the informed bound, at 97.5% confidence.
+        overbooked: Those who may be overbooked and have more open offers than places left, the likeliest to go over
+            first.
+        overbooking_cost: What the matches that stand past a capacity have cost. It is not taken off `matched_weight`.
     """
 
     next: Candidate | None
@@ -81,6 +108,8 @@ class Advice:
     freed: list[str] = field(default_factory=list)
     over_capacity: list[str] = field(default_factory=list)
     is_bound_proven: bool = True
+    overbooked: list[Overbooked] = field(default_factory=list)
+    overbooking_cost: float = 0.0
 
 
 @dataclass(frozen=True, init=False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from baselines.advice.forecast import DEFAULT_POLICY, Forecast, TooSlowError
 from baselines.estimation.estimate import margin
-from baselines.policies import SIMPLE_RULES
+from baselines.policies import simple_rules
 from stochmatch_env import make_policy
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.utils.statistics import standard_error
@@ -44,7 +44,7 @@ class Verdict(NamedTuple):
 
 def check(adviser: Adviser, forecast: Forecast) -> Verdict:
     """Set the adviser against the simple rules. One that is too slow to simulate stays, unchecked."""
-    rules = {name: make_policy(name) for name in SIMPLE_RULES if name != adviser.name}
+    rules = {name: make_policy(name) for name in simple_rules(forecast.start) if name != adviser.name}
     leads: dict[str, float] = {}
     for name, rule in rules.items():
         with suppress(TooSlowError):

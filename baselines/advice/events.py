@@ -77,6 +77,7 @@ def _broken_rule(record: Record, pair: Pair) -> str | None:
     for end in pair.ends:
         settled = (other for other in record.pairs_at(end) if not (other.is_match or other.is_open or other.is_void))
         failed_in_this_round = sum(other.round == record.rounds_sent for other in settled)
-        if record.has_empty_place(end) and record.places_left(end) <= failed_in_this_round:
+        is_limited = record.has_empty_place(end) and not record.may_be_overbooked(end)
+        if is_limited and record.places_left(end) <= failed_in_this_round:
             return f"{record.names.name(end)} can take no more offers in this round"
     return obstacle(record, pair.ends)

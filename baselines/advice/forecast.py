@@ -38,6 +38,7 @@ class Forecast(abc.ABC):
     """Each episode is played once, and in it every policy meets the same luck.
 
     Attributes:
+        start: What remains when the episodes begin.
         coarseness: The simulation may fall short of the real advice by this share.
         ordinary_total: What all vertices would earn at the median weight. A few forced pairs do not raise it.
     """
@@ -45,7 +46,7 @@ class Forecast(abc.ABC):
     coarseness = 0.0
 
     def __init__(self, rest: Instance) -> None:
-        self._in_play, useful = rest, rest.useful
+        self.start, useful = rest, rest.useful
         self._num_edges, vertices = int(useful.sum()), len(np.unique(rest.edges[useful]))
         self.ordinary_total = float(np.median(rest.weight[useful])) * vertices / 2 if vertices else 0.0
         # By the id of a policy: its players, which keeps that id taken, and its returns so far.
@@ -58,6 +59,10 @@ class Forecast(abc.ABC):
     @abc.abstractmethod
     def affordable_episodes(self, policy: PolicyLike) -> int:
         """How many episodes of this policy fit in the budget. Raises `TooSlowError` if not even a few do."""
+
+    def _in_play(self) -> Instance:
+        """The edges whose answers are still to come."""
+        return self.start
 
     def returns(
         self, policy: PolicyLike, episodes: int, progress: Callable[[float], object] = lambda _: None
@@ -80,5 +85,5 @@ class Forecast(abc.ABC):
     def estimate(self, policy: PolicyLike, progress: Callable[[float], object]) -> Estimate:
         """The policy's value. Twice its `stderr` is half a 95% interval, even where the episodes are few or skewed."""
         returns = self.returns(policy, self.affordable_episodes(policy), progress)
-        half_width = math.hypot(margin(returns), rare_answers_margin(self._in_play, len(returns)))
+        half_width = math.hypot(margin(returns), rare_answers_margin(self._in_play(), len(returns)))
         return Estimate(float(returns.mean()), half_width / 2)

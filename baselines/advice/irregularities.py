@@ -81,6 +81,7 @@ def _absent_pairs(record: Record) -> Iterator[str]:
 def broken_rules(record: Record) -> dict[LogRow, str]:
     """The offers that today's limits would not have allowed, and why. Those already noted in the log are left out."""
     instance, names, causes = record.instance, record.names, dict[Pair, str]()
+    match_limit = instance.match_limit
     offers_so_far, matches_so_far = Counter[int](), Counter[int]()
     for number, sent in _by_round(record):
         in_this_round = Counter[int]()
@@ -94,7 +95,7 @@ def broken_rules(record: Record) -> dict[LogRow, str]:
                 in_this_round[end] += 1
                 if offers_so_far[end] > instance.patience[end]:
                     causes.setdefault(pair, f"{names.name(end)} had no patience left")
-                elif matches_so_far[end] + in_this_round[end] > instance.capacity[end]:
+                elif matches_so_far[end] + in_this_round[end] > match_limit[end]:
                     causes.setdefault(pair, f"{names.name(end)} had no place for it")
         matches_so_far.update(end for pair in sent if pair.is_match and not pair.placement for end in pair.ends)
     return {
@@ -130,7 +131,8 @@ def _over_capacity(record: Record) -> Iterator[str]:
 
 def _placed_and_waiting(record: Record) -> Iterator[str]:
     """After a placement by hand or a late yes, an open offer may have no place behind it."""
-    ends = {end for pair in record.open_offers for end in pair.ends if not record.names.is_absent(end)}
+    ends = {end for pair in record.open_offers for end in pair.ends}
+    ends = {end for end in ends if not (record.names.is_absent(end) or record.may_be_overbooked(end))}
     full = [
         record.names.name(end) for end in sorted(ends) if record.matches_at(end) and not record.has_empty_place(end)
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from baselines.advice.advice import EXACT, Advice
 from baselines.advice.check import Adviser, Verdict, check
 from baselines.advice.forecast import STAND_IN, TooSlowError
-from baselines.advice.position import History, expected_gain
+from baselines.advice.position import History
 from baselines.advice.probe_forecast import LargeForecast, SmallForecast, forecast_probes, quick_bound
 from baselines.bounds.best import quick_optimum
 from baselines.bounds.exact.rounds import regrets
@@ -64,7 +64,7 @@ class ProbeChooser:
         )
         early(advice)
         estimate, bound, stand_in = _still_to_come(choice, progress)
-        from_open = expected_gain(history.start, waiting)
+        from_open = history.gain_of_open_offers()
         if len(waiting):  # the estimate lets them hold their places to the end, and the bound lets them all fail
             bound = quick_bound(_left_to_probe(history, hold_open=False)[1])
         expected = from_open + estimate.value

@@ -10,7 +10,7 @@ import numpy as np
 from baselines.advice.advice import EXACT, FROM_THE_LOG, Advice
 from baselines.advice.check import Adviser, Verdict, check
 from baselines.advice.forecast import STAND_IN, TooSlowError
-from baselines.advice.position import History, Position, expected_gain
+from baselines.advice.position import History, Position
 from baselines.advice.probe_forecast import quick_bound
 from baselines.advice.round_forecast import LEAST_EPISODES, RoundForecast
 from baselines.bounds.best import quick_optimum
@@ -21,7 +21,7 @@ from baselines.policies.pacing import may_play_exactly
 from stochmatch_env import Instance, make_policy
 from stochmatch_env.array_types import Ints
 from stochmatch_env.remainder import NO_OFFERS
-from stochmatch_env.rounds_episode import round_slots
+from stochmatch_env.rounds_episode import overbooked_slots
 from stochmatch_env.runtime.threads import thread_map
 
 ENUMERATED_OFFERS = 6  # up to so many open offers, the later rounds are solved for each of their outcomes
@@ -105,7 +105,7 @@ class RoundChooser:
         if is_fresh and choice.optimum is not None:
             return Estimate(choice.optimum, 0.0), None
         instance, waiting = history.start, history.open_edges
-        start, from_open = history.position(hold_open=False), expected_gain(instance, waiting)
+        start, from_open = history.position(hold_open=False), history.gain_of_open_offers()
         if not start.rest.useful.any():
             return Estimate(from_open, 0.0), None
         if self._ends_exactly and (optimum := _optimum_of_later_rounds(instance, start, waiting)) is not None:
@@ -125,7 +125,7 @@ class RoundChooser:
 def _bound(history: History) -> float:
     """What the open offers bring, and a bound on the rest as if they all failed; or a bound from before them."""
     rest, before = history.position(hold_open=False).rest, _before_open_offers(history)
-    from_open = expected_gain(history.start, history.open_edges)
+    from_open = history.gain_of_open_offers()
     if before is None:
         return from_open + quick_bound(rest)
     after_open, before_open = thread_map(quick_bound, [rest, before])
@@ -151,7 +151,7 @@ def _before_open_offers(history: History) -> Instance | None:
 
 def _is_legal_round(rest: Instance, edges: Ints) -> bool:
     offers_at = np.bincount(rest.edges[edges].ravel(), minlength=rest.num_vertices)
-    return bool(rest.useful[edges].all() and (offers_at <= round_slots(rest)).all())
+    return bool(rest.useful[edges].all() and (offers_at <= overbooked_slots(rest)).all())
 
 
 def _optimum_of_later_rounds(instance: Instance, start: Position, waiting: Ints) -> float | None:

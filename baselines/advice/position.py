@@ -6,7 +6,8 @@ import numpy as np
 
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Ints
-from stochmatch_env.remainder import after_offers
+from stochmatch_env.overbooking import round_gain
+from stochmatch_env.remainder import NO_OFFERS, after_offers
 
 
 class Offer(NamedTuple):
@@ -54,6 +55,15 @@ class History(NamedTuple):
             taken = np.concatenate([taken, self.open_edges])
         return Position(self.start, 0).after(made, taken, self.rounds_sent)
 
+    def awaiting_answers(self) -> Instance:
+        """The instance with the places that the open offers compete for, and with their probs."""
+        taken = np.array([offer.edge for offer in self.offers if offer.matched], np.int64)
+        return after_offers(self.start, NO_OFFERS, taken, 0)
+
+    def gain_of_open_offers(self) -> float:
+        """What the open offers are expected to earn."""
+        return round_gain(self.awaiting_answers(), self.open_edges)
+
     def before_latest_round(self) -> "History":
         earlier = tuple(offer for offer in self.offers if offer.round < self.rounds_sent)
         return History(self.start, earlier, max(self.rounds_sent - 1, 0))
@@ -72,7 +82,3 @@ class History(NamedTuple):
             and np.array_equal(self.start.patience, other.start.patience)
             and np.array_equal(self.start.capacity, other.start.capacity)
         )
-
-
-def expected_gain(instance: Instance, edges: Ints) -> float:
-    return float(instance.weight[edges] @ instance.prob[edges])

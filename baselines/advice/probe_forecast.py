@@ -9,11 +9,12 @@ from baselines.advice.forecast import DEFAULT_POLICY, Forecast, require_quick
 from baselines.bounds.best import QUICK_EDGES, TRIVIAL_EDGES, hard_component_sizes, quick_optimum
 from baselines.bounds.exact.search import TooLargeError
 from baselines.bounds.exact.solve import solve_exact, useful_edges
-from baselines.bounds.rounds.bound import quick_relaxation
+from baselines.bounds.rounds.bound import QUICK, priced_within, quick_relaxation
 from baselines.bounds.star.bound import quick_star_bound, star_bound
 from baselines.estimation.control_variate import payoffs_under
 from baselines.estimation.estimate import Estimate, margin
 from baselines.estimation.valuation import steadied_returns
+from baselines.overbooking import without_idle_costs
 from baselines.policies.greedy import Greedy
 from baselines.policies.ranking import RankingPolicy
 from baselines.policies.rounds import Matching, matching_round
@@ -49,7 +50,11 @@ def quick_bound(rest: Instance) -> float:
     """The optimum where that is quick, and otherwise the lower of a star bound and a round bound."""
     if (optimum := quick_optimum(rest)) is not None:
         return optimum
-    star, relaxed = quick_star_bound(rest, BOUND_WORK).value, quick_relaxation(rest)
+    star, rest = quick_star_bound(rest, BOUND_WORK).value, without_idle_costs(rest)
+    if rest.has_overbooking:
+        income, priced = priced_within(rest, QUICK)
+        return min(star, income + quick_bound(priced))
+    relaxed = quick_relaxation(rest)
     return star if relaxed is None else min(star, relaxed.value)
 
 

@@ -34,7 +34,7 @@ class Process:
 
     The log holds what has happened. The instance's patience, capacities and deadline bind only the offers still to
     come, so they may differ from one run to the next. `Advisor` and `RoundsAdvisor` fix the kind of play. This class
-    plays in rounds if the instance has a capacity or a deadline, or the log already holds a round.
+    plays in rounds if the instance has a capacity, a deadline or overbooking, or the log already holds a round.
 
     Args:
         instance: The table of pairs, as it is today.
@@ -291,6 +291,8 @@ class Process:
             "withdrawn": [self._names.name(vertex) for vertex in record.withdrawals],
             "freed": [self._names.name(vertex) for vertex in sorted(freed)],
             "over_capacity": [self._names.name(vertex) for vertex in record.over_capacity()],
+            "overbooked": record.overbooked(),
+            "overbooking_cost": record.overbooking_cost(),
         }
         if self.in_rounds:
             return RoundAdvice(round=record.rounds_sent, open=waiting, **shared)

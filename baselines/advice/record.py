@@ -14,12 +14,13 @@ from functools import cached_property
 
 import numpy as np
 
-from baselines.advice.advice import Candidate
+from baselines.advice.advice import Candidate, Overbooked
 from baselines.advice.names import Ends, Names
 from baselines.advice.position import History, Offer
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.files.formats.log_rows import NOTE_OF, LogRow, Outcome
 from stochmatch_env.files.tables.cells import shown
+from stochmatch_env.overbooking import round_risk
 from stochmatch_env.remainder import remainder
 
 # Where a pair has several rows, the one that is latest in this order tells its outcome.
@@ -159,6 +160,36 @@ class Record:
         """The vertices with more matches than places."""
         present = (vertex for vertex in self._pairs_by_vertex if not self.names.is_absent(vertex))
         return sorted(vertex for vertex in present if len(self.matches_at(vertex)) > self.instance.capacity[vertex])
+
+    def may_be_overbooked(self, vertex: int) -> bool:
+        return not self.names.is_absent(vertex) and bool(self.instance.overbooking[vertex] < np.inf)
+
+    def overbooking_cost(self) -> float:
+        """What the matches that stand past a capacity have cost."""
+        over = [vertex for vertex in self.over_capacity() if self.may_be_overbooked(vertex)]
+        excess = np.array([len(self.matches_at(vertex)) for vertex in over]) - self.instance.capacity[over]
+        return float(excess @ self.instance.overbooking[over])
+
+    def overbooked(self) -> list[Overbooked]:
+        """Those who may be overbooked and have more open offers than places left, the likeliest to go over first."""
+        if not self.instance.has_overbooking:
+            return []
+        history, names = self.history(), self.names
+        rest = history.awaiting_answers()
+        risk = round_risk(rest, history.open_edges)
+        vertices = np.flatnonzero((risk.offers > rest.capacity) & (rest.overbooking < np.inf))
+        return [
+            Overbooked(
+                side=names.end_names[names.side(vertex)] if names.has_sides else "",
+                id=names.label(vertex),
+                places_left=int(rest.capacity[vertex]),
+                offers=int(risk.offers[vertex]),
+                expected_acceptances=float(risk.acceptances[vertex]),
+                chance_over=float(risk.chance[vertex]),
+                expected_cost=float(risk.excess[vertex] * rest.overbooking[vertex]),
+            )
+            for vertex in vertices[np.argsort(-risk.chance[vertices], kind="stable")].tolist()
+        ]
 
     def freed_by(self, vertex: int) -> list[int]:
         """Who lost a match or an open offer when this vertex withdrew, and has not filled that place since."""

@@ -46,9 +46,6 @@ class RoundForecast(Forecast):
     def __init__(self, instance: Instance, start: Position, open_offers: Ints, ends_exactly: bool) -> None:
         super().__init__(start.rest)
         self._instance, self._start, self._open, self._ends_exactly = instance, start, open_offers, ends_exactly
-        prob = start.rest.prob.copy()
-        prob[open_offers] = instance.prob[open_offers]
-        self._in_play = instance.replace(prob=prob) if len(open_offers) else start.rest
         self._first_work: dict[int, int] = {}
         self._first_rounds: dict[int, Ints] = {}
         self._finisher = make_policy(DEFAULT_POLICY)  # its last round is all but exact, and quicker
@@ -95,6 +92,11 @@ class RoundForecast(Forecast):
     def play_stand_in(self, policy: PolicyLike, number: int) -> float:
         """Play an episode of a policy that fixes its order, wholly in compiled code."""
         return evaluate(policy, self._settled(number)[1].rest, 1, number + 1, reward="expected").mean
+
+    def _in_play(self) -> Instance:
+        prob = self.start.prob.copy()
+        prob[self._open] = self._instance.prob[self._open]
+        return self._instance.replace(prob=prob) if len(self._open) else self.start
 
     def _settled(self, number: int) -> tuple[Bools, Position]:
         """The edges that exist in this episode, and the position once the open offers are answered."""

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Collection, Iterator
 
+import numpy as np
+
 from baselines.advice.advice import numbers_of
 from baselines.advice.names import Ends
 from baselines.advice.record import Pair, Record
 from stochmatch_env.files.formats.log_rows import Outcome
+from stochmatch_env.overbooking import round_risk
 from stochmatch_env.utils.text import counted
 
 ANSWERS = {Outcome.NO: "and the answer was no", Outcome.EXPIRED: "and that offer expired"}
@@ -18,14 +21,14 @@ def obstacle(record: Record, ends: Ends) -> str | None:
     for end in ends:  # the lasting causes come first
         if end in record.withdrawals:
             return f"{name(end)} has withdrawn"
-        if not record.has_empty_place(end):
+        if not (record.has_empty_place(end) or record.may_be_overbooked(end)):
             is_single = len(record.matches_at(end)) == 1 == record.instance.capacity[end]
             return f"{name(end)} is already matched" if is_single else f"{name(end)} has no place left"
     for end in ends:
         if not record.patience_left(end):
             return f"{name(end)} has no patience left"
     for end in ends:
-        if not record.places_left(end):
+        if not (record.places_left(end) or record.may_be_overbooked(end)):
             return f"the places of {name(end)} are held by other offers"
     return None
 
@@ -76,8 +79,13 @@ def _cause(record: Record, pair: Pair, advised: Collection[int]) -> str:
         return "the last round is over"
     if cause := obstacle(record, pair.ends):
         is_displaced = any(record.open_at(end) for end in pair.ends)
-        may_follow = all(record.has_empty_place(end) and record.patience_left(end) for end in pair.ends)
+        may_follow = all(
+            (record.has_empty_place(end) or record.may_be_overbooked(end)) and record.patience_left(end)
+            for end in pair.ends
+        )
         return f"{cause}. It may follow if those fail" if is_displaced and may_follow and record.has_time else cause
+    if (cost := _added_cost(record, pair.edge)) >= (gain := instance.weight[pair.edge] * instance.prob[pair.edge]):
+        return f"it is expected to bring {gain:.3g}, and to add {cost:.3g} to the cost of overbooking"
     if not record.has_time:
         return "the last round is under way without it"
     if not record.in_rounds:
@@ -85,6 +93,15 @@ def _cause(record: Record, pair: Pair, advised: Collection[int]) -> str:
     if not advised:
         return "the next round waits for the open offers. It may be in that round"
     return "the adviser holds it back until more answers are in. It may be in a later round"
+
+
+def _added_cost(record: Record, edge: int) -> float:
+    """What an offer on this edge, beside the open ones, would add to the expected cost of overbooking."""
+    if not record.instance.has_overbooking:
+        return 0.0
+    history = record.history()
+    rest, waiting = history.awaiting_answers(), history.open_edges
+    return round_risk(rest, np.append(waiting, edge)).cost - round_risk(rest, waiting).cost
 
 
 def _state_of(record: Record, vertex: int, advised: Collection[int]) -> Iterator[str]:
@@ -101,6 +118,8 @@ def _state_of(record: Record, vertex: int, advised: Collection[int]) -> Iterator
             places = f"{record.places_left(vertex):.0f} of {capacity:.0f} places left"
         offers = "any number of offers" if math.isinf(patience) else counted(int(patience), "more offer")
         yield f"{name} has {places}, and patience for {offers}."
+        if record.may_be_overbooked(vertex):
+            yield f"  It may be overbooked: each match past its places costs {record.instance.overbooking[vertex]:.6g}."
     for pair in record.matches_at(vertex):
         yield f"  matched: {_with_numbers(record, pair)}"
     for pair in record.open_at(vertex):

@@ -11,6 +11,7 @@ from baselines.bounds.informed.bound import informed_bound, require_effort
 from baselines.bounds.rounds.bound import round_bound
 from baselines.bounds.star.bound import star_bound
 from baselines.graph import components
+from baselines.overbooking import without_idle_costs
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Ints
 
@@ -61,8 +62,9 @@ def relaxed_bound(instance: Instance, effort: float, seed: int) -> Bound:
 
 def quick_optimum(instance: Instance, thorough: bool = False, *, max_states: int | None = None) -> float | None:
     """The exact optimum, or None where it is not quick to get. `max_states` lowers the budget."""
+    is_b_matching = instance.deadline == 1 and not without_idle_costs(instance).has_overbooking
     sizes = hard_component_sizes(instance.edges[instance.useful], instance.num_vertices)
-    if thorough or instance.deadline == 1 or sizes.max(initial=0) <= QUICK_EDGES:
+    if thorough or is_b_matching or sizes.max(initial=0) <= QUICK_EDGES:
         quick = max_states or (QUICK_ROUND_STATES if instance.has_rounds else QUICK_STATES)
         costly_components = int((sizes > TRIVIAL_EDGES).sum())
         budget = MAX_STATES if thorough else quick // max(1, costly_components)

@@ -27,10 +27,12 @@ def hindsight_value(instance: Instance, episodes: int = 1000, seed: int = 0) -> 
         The mean weight, with its standard error.
 
     Raises:
+        NotApplicableError: If the instance has overbooking.
         TooLargeError: With a capacity or a deadline, if a matching is past the budget for proving it heaviest.
     """
     if episodes < 1:
         raise StochMatchError("episodes must be 1 or more")
+    instance.require_no_overbooking("the hindsight value does not know its costs")
     draws = (active_edges(instance, seed, episode) for episode in range(episodes))
     if instance.has_rounds:
         places = instance.places

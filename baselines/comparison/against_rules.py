@@ -9,7 +9,7 @@ import numpy as np
 from baselines.comparison.plan import Entry
 from baselines.comparison.workers import map_unordered
 from baselines.estimation.valuation import SEARCH
-from baselines.policies import SIMPLE_RULES
+from baselines.policies import simple_rules
 from stochmatch_env import Instance, make_policy
 from stochmatch_env.generators.catalog import reporting_rng
 from stochmatch_env.policy import PolicyLike
@@ -48,7 +48,7 @@ def worst_cases(
     *,
     workers: int | None = None,
 ) -> list[Lead]:
-    """Set a policy against `matching` and the two greedy policies, on the same luck.
+    """Set a policy against `matching`, the two greedy policies and, with overbooking, `rule-of-thumb`.
 
     Args:
         policy: A name, `module:Class`, or an `Entry` with arguments.
@@ -68,7 +68,7 @@ def worst_cases(
 
 
 def _lead(instance: Instance, entry: Entry, seed: int) -> Lead:
-    policies = [entry.build(), *map(make_policy, SIMPLE_RULES)]
+    policies = [entry.build(), *map(make_policy, simple_rules(instance))]
     return _exact_lead(instance, policies) or _simulated_lead(instance, policies, seed)
 
 
@@ -82,7 +82,7 @@ def _exact_lead(instance: Instance, policies: Sequence[PolicyLike]) -> Lead | No
     own, *of_rules = values
     best = int(np.argmax(of_rules))
     share = own / of_rules[best] - 1 if of_rules[best] else 0.0
-    return Lead(instance, SIMPLE_RULES[best], share, stderr=0.0)
+    return Lead(instance, simple_rules(instance)[best], share, stderr=0.0)
 
 
 def _simulated_lead(instance: Instance, policies: Sequence[PolicyLike], seed: int) -> Lead:
@@ -97,6 +97,6 @@ def _simulated_lead(instance: Instance, policies: Sequence[PolicyLike], seed: in
         own, of_rules = returns[0], returns[1:]
         best = int(of_rules.mean(axis=1).argmax())
         shares = (own - of_rules[best]) / (of_rules[best].mean() or 1)
-        lead = Lead(instance, SIMPLE_RULES[best], float(shares.mean()), standard_error(shares))
+        lead = Lead(instance, simple_rules(instance)[best], float(shares.mean()), standard_error(shares))
         if lead.share - lead.stderr > -TOLERANCE or 2 * played > most_episodes:
             return lead

@@ -6,8 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from baselines.policies import suited_policies
-from stochmatch_env import Policy, make_policy
+from stochmatch_env import Instance, Policy, make_policy
+from stochmatch_env.files.options import is_cost
 from stochmatch_env.registry import split_arguments
 from stochmatch_env.utils.arguments import require, require_count
 
@@ -27,6 +30,7 @@ DEFAULT_POLICIES = (
     "gamlath",
     "derakhshan",
     "fu",
+    "rule-of-thumb",
 )
 
 Show = Callable[[str, float], object]  # is told what is being done, and which fraction of all the work is finished
@@ -81,6 +85,7 @@ class Plan:
         bound_effort: The work on the informed bound, as a multiple of the default. 0 turns that bound off.
         deadlines: Also value the best policy under each deadline from 1 to this, and under none.
         prob_factor: Also find what each policy loses if the true probs are this many times the given ones.
+        overbooking_costs: Also value the best policy at each of these overbooking costs, and without overbooking.
     """
 
     entries: Sequence[Entry] = ()
@@ -92,6 +97,7 @@ class Plan:
     bound_effort: float = 1.0
     deadlines: int | None = None
     prob_factor: float | None = None
+    overbooking_costs: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         for entry in self.entries:
@@ -102,6 +108,15 @@ class Plan:
         factor = self.prob_factor
         is_positive = isinstance(factor, numbers.Real) and 0 < float(factor) < math.inf
         require(factor is None or is_positive, f"prob_factor is a number above 0, not {factor!r}")
+        costs = self.overbooking_costs
+        are_costs = isinstance(costs, Sequence | np.ndarray) and all(map(is_cost, costs))
+        require(are_costs, f"overbooking_costs is a list of numbers of 0 or more, not {costs!r}")
+        object.__setattr__(self, "overbooking_costs", tuple(map(float, costs)))  # the dataclass is frozen
+
+    @property
+    def asks_what_if(self) -> bool:
+        """Whether it asks for any of the further tables."""
+        return bool(self.deadlines or self.prob_factor or self.overbooking_costs)
 
     def all_entries(self, *defaults: str) -> list[Entry]:
         """List the policies to run.
@@ -116,9 +131,9 @@ class Plan:
         return [*(entry for entry in added if entry not in self.entries), *self.entries]
 
 
-def entries_to_play(plan: Plan, in_rounds: bool, knows_optimum: bool) -> list[Entry]:
-    """The plan's own policies, and the default ones that suit an instance of this kind."""
+def entries_to_play(plan: Plan, instance: Instance, knows_optimum: bool) -> list[Entry]:
+    """The plan's own policies, and the default ones that suit this instance."""
     if not plan.defaults:  # then none of them has to be built
         return list(plan.entries)
     names = [name for name in DEFAULT_POLICIES if knows_optimum or name != "optimal"]
-    return plan.all_entries(*suited_policies(names, in_rounds))
+    return plan.all_entries(*suited_policies(names, instance.has_rounds, instance.has_overbooking))

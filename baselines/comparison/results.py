@@ -72,6 +72,19 @@ class DeadlineRow(TypedDict):
     bound: float
 
 
+class OverbookingRow(TypedDict):
+    """A policy at one overbooking cost, which is None for no overbooking. `InstanceResult` explains the fields."""
+
+    cost: float | None
+    policy: str
+    who: str
+    mean: float
+    margin: float
+    excess: float
+    mean_chance: float
+    highest_chance: float
+
+
 class BacktestRow(TypedDict):
     """What a policy earns on average, and what it would have earned on the real outcomes."""
 
@@ -120,6 +133,11 @@ class InstanceResult:
         star_lp: The value of the star LP, if a guarantee refers to it.
         missing_outcomes: How many edges have no real outcome, where others have. There is then no backtest.
         history_calibration: As `calibration`, for the held-out outcomes of a history that gave the probabilities.
+        overbooking: If the plan has `overbooking_costs`, a dict for each, with `cost`, `policy`, `who` (the vertices
+            that get the cost, in words), `mean` (net of the cost), `margin`, `excess` (the expected number of matches
+            past a capacity), and the `mean_chance` and the `highest_chance` that one of those vertices ends past its
+            capacity. The last is for no overbooking, and has the cost None.
+        has_overbooking: Whether the instance has it. All values and bounds are then net of its cost.
     """
 
     name: str
@@ -142,6 +160,8 @@ class InstanceResult:
     star_lp: float | None = None
     missing_outcomes: int = 0
     history_calibration: list[CalibrationRow] = field(default_factory=list)
+    overbooking: list[OverbookingRow] = field(default_factory=list)
+    has_overbooking: bool = False
 
 
 def versions() -> dict[str, str]:

@@ -76,7 +76,7 @@ def _compare_policies(
     show("bounds", 0.0)
     lp = solve_lp(instance)
     optimum = quick_optimum(instance, thorough=any(entry.policy == "optimal" for entry in plan.entries))
-    entries = entries_to_play(plan, instance.has_rounds, knows_optimum=optimum is not None)
+    entries = entries_to_play(plan, instance, knows_optimum=optimum is not None)
     detailed = _edges_to_detail(lp.y) if plan.edge_details else []
 
     def find_bound() -> Bound:
@@ -111,6 +111,7 @@ def _compare_policies(
         y=lp.y[detailed].tolist(),
         proven_bound=round_bound(instance).value if bound.kind == "informed bound" else bound.value,
         star_lp=solve_star_lp(instance).value if any(row.star_guarantee for row in rows) else None,
+        has_overbooking=instance.has_overbooking,
     )
 
 

@@ -131,7 +131,7 @@ def _entries_worth_sharing(instance: Instance, plan: Plan) -> list[Entry]:
     if instance.num_edges <= QUICK_EDGES:  # such an instance is mostly valued exactly
         return []
     slow = []
-    for entry in entries_to_play(plan, instance.has_rounds, knows_optimum=False):
+    for entry in entries_to_play(plan, instance, knows_optimum=False):
         if is_built_in(entry.policy):  # another process may be unable to import a user's class
             policy = entry.build()
             if plays_in_parallel(policy) and COMPARISON.estimator(policy, instance) is Estimator.FOLLOWED:

@@ -1,4 +1,4 @@
-"""Questions beside a comparison: what if the deadline, the outcomes or the probabilities were different?"""
+"""Questions beside a comparison: what if the deadline, the costs, the outcomes or the probs were different?"""
 
 import dataclasses
 from contextlib import suppress
@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.bounds.best import best_bound
+from baselines.comparison.overbooking_costs import rows_by_cost
 from baselines.comparison.plan import Entry, Plan, Show
-from baselines.comparison.results import BacktestRow, DeadlineRow, InstanceResult, MisjudgedRow
+from baselines.comparison.results import BacktestRow, DeadlineRow, InstanceResult, MisjudgedRow, OverbookingRow
 from baselines.comparison.statistics import best_first
 from baselines.estimation.estimate import margin
 from baselines.estimation.policy_value import value_policy
 from baselines.estimation.valuation import MISJUDGED, adaptive_episodes
-from stochmatch_env import Instance, NotApplicableError, dynamics
+from stochmatch_env import Instance, NotApplicableError
 from stochmatch_env.array_types import Bools, Floats
 from stochmatch_env.episode import Observation
 from stochmatch_env.history.calibration import calibrate
@@ -30,7 +31,7 @@ def add_what_ifs(
     result: InstanceResult, instance: Instance, plan: Plan, outcomes: Floats | None, show: Show
 ) -> InstanceResult:
     """Add to a finished comparison the tables that the plan and the real outcomes call for."""
-    if not (plan.deadlines or plan.prob_factor or outcomes is not None):
+    if not (plan.asks_what_if or outcomes is not None):
         return result
     show("further tables", 1.0)
     if outcomes is not None:
@@ -45,12 +46,13 @@ def add_what_ifs(
         result,
         deadlines=value_by_deadline(instance, plan, result, plan.deadlines) if plan.deadlines else [],
         misjudged=misjudge(instance, plan, result, plan.prob_factor) if plan.prob_factor else [],
+        overbooking=value_by_cost(instance, plan, result) if plan.overbooking_costs else [],
     )
 
 
 def without_what_ifs(plan: Plan) -> Plan:
     """The part of a plan that decides the comparison itself."""
-    return dataclasses.replace(plan, deadlines=None, prob_factor=None)
+    return dataclasses.replace(plan, deadlines=None, prob_factor=None, overbooking_costs=())
 
 
 def checked_outcomes(instance: Instance, outcomes: ArrayLike) -> Floats:
@@ -83,6 +85,16 @@ def _deadline_row(entry: Entry, instance: Instance, plan: Plan) -> DeadlineRow:
     return DeadlineRow(deadline=instance.deadline, policy=entry.name, mean=value.mean, margin=value.margin, bound=bound)
 
 
+def value_by_cost(instance: Instance, plan: Plan, result: InstanceResult) -> list[OverbookingRow]:
+    """The rows of the best policy in the comparison that can overbook, and in the end those of the planner."""
+    entries = _entries_by_row(plan, result)
+    for entry in (entries[index] for index in best_first(result.policies, result.bound)):
+        if getattr(entry.build(), "overbooks", True):
+            with suppress(NotApplicableError):
+                return rows_by_cost(entry, instance, plan)
+    return rows_by_cost(Entry("planner"), instance, plan)
+
+
 def backtest(instance: Instance, plan: Plan, result: InstanceResult, exists: Bools) -> list[BacktestRow]:
     """What each policy would have earned on real outcomes. One that draws coins is averaged over them."""
     rows = []
@@ -92,7 +104,7 @@ def backtest(instance: Instance, plan: Plan, result: InstanceResult, exists: Boo
         for _ in range(REPLAYS):
             episode = start_episode(instance)
             play_episode(policy, episode, exists, rng, lambda _: None)
-            earned.append(instance.weight[episode.status == dynamics.MATCHED].sum())
+            earned.append(episode.matched_weight - episode.overbooking_cost)
             if rng.bit_generator.state == untouched:  # it drew no coin, so it would play the same again
                 break
         rows.append(BacktestRow(policy=entry.name, expected=expected, earned=float(np.mean(earned))))

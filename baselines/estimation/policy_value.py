@@ -16,7 +16,6 @@ from stochmatch_env.array_types import Floats
 from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.spare_workers import SpareWorkers
-from stochmatch_env.simulation.enumeration import expected_reward
 
 UNSEEN = math.log(40)  # an event that is expected this many times goes unseen in one run of 40
 
@@ -52,8 +51,8 @@ def value_policy(
         value = policy.value(instance)
         played = evaluate(policy, instance, count, seed).probe_rate if probe_rates else np.zeros(instance.num_edges)
         return _exact(value, played)
-    if (rates := COMPARISON.exact_probe_rates(policy, instance)) is not None:
-        return _exact(expected_reward(instance, rates), rates)
+    if (exact := COMPARISON.enumerated(policy, instance)) is not None:
+        return _exact(exact.value, exact.probe_rate)
 
     done = 0
 

@@ -18,7 +18,7 @@ from stochmatch_env.array_types import Floats
 from stochmatch_env.instance import per_instance
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.spare_workers import SpareWorkers
-from stochmatch_env.simulation.enumeration import MAX_OUTCOMES, exact_probe_rates, expected_reward, is_enumerable
+from stochmatch_env.simulation.enumeration import MAX_OUTCOMES, Enumerated, enumerate_outcomes, is_enumerable
 from stochmatch_env.simulation.evaluation import simulate as simulate_payoffs
 from stochmatch_env.simulation.fixed_orders import runs_compiled
 from stochmatch_env.simulation.result import Progress
@@ -52,8 +52,8 @@ class Valuation:
         exact_decisions: It is not tried if a few pilot episodes predict more decisions than this.
         followed_edges: Up to this size and without rounds, the estimator is `FOLLOWED`.
         on_larger: The estimator without rounds past `followed_edges`.
-        in_rounds: The estimator for an instance with a capacity or a deadline. Fixed orders are not slowed down
-            by `LESS_LUCK`, and get `CORRECTED` in its place.
+        in_rounds: The estimator for an instance in rounds. Fixed orders are not slowed down by
+            `LESS_LUCK`, and get `CORRECTED` in its place.
         for_fixed_orders: If given, the estimator for the policies that pass `is_fixed_order`, at any size.
         is_fixed_order: Whether a policy is so quick that more episodes are cheaper than following the bound.
     """
@@ -67,22 +67,22 @@ class Valuation:
     for_fixed_orders: Estimator | None = None
     is_fixed_order: Callable[[PolicyLike], bool] = runs_compiled
 
-    def exact_probe_rates(self, policy: PolicyLike, instance: Instance) -> Floats | None:
-        """The chance that each edge is probed. None if the policy draws coins, or the budget is too small."""
+    def enumerated(self, policy: PolicyLike, instance: Instance) -> Enumerated | None:
+        """The exact value and probe rates. None if the policy draws coins, or the budget is too small."""
         if instance.num_edges > self.exact_edges:
             return None
         decisions = self.exact_decisions * min(1, FULL_BUDGET_EDGES / max(instance.num_edges, 1))
         if math.isfinite(decisions) and not is_enumerable(policy, instance, decisions):
             return None
         try:
-            return exact_probe_rates(policy, instance, self.exact_outcomes, 2 * decisions)  # the pilots may be low
+            return enumerate_outcomes(policy, instance, self.exact_outcomes, 2 * decisions)  # the pilots may be low
         except NotApplicableError:
             return None
 
     def exact_value(self, policy: PolicyLike, instance: Instance) -> float | None:
-        """The expected reward, where `exact_probe_rates` finds the rates."""
-        rates = self.exact_probe_rates(policy, instance)
-        return None if rates is None else expected_reward(instance, rates)
+        """The expected reward, where `enumerated` finds it."""
+        exact = self.enumerated(policy, instance)
+        return None if exact is None else exact.value
 
     def estimator(self, policy: PolicyLike, instance: Instance) -> Estimator:
         """The estimator that `simulate` uses."""

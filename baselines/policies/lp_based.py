@@ -37,7 +37,7 @@ class LPBasedPolicy(FixedOrderPolicy):
         return self.proven_share(instance) if applies else None
 
     def guarantee(self, instance: Instance) -> float | None:
-        if instance.has_rounds and not self.plays_rounds:
+        if instance.has_overbooking or (instance.has_rounds and not self.plays_rounds):
             return None
         share = self.proven_share(instance)
         if share is None:

@@ -12,14 +12,11 @@ UNLIMITED = np.iinfo(np.int16).max
 
 
 class Rollouts:
-    """A fixed sample of episodes. They are a Latin hypercube: each edge exists in its due share of them."""
+    """A fixed sample of episodes. No vertex is overbooked in them."""
 
     def __init__(self, instance: Instance) -> None:
         episodes = int(np.clip(WORK // instance.num_edges, LEAST_EPISODES, MOST_EPISODES))
-        strata = np.broadcast_to(np.arange(episodes, dtype=np.int16), (instance.num_edges, episodes))
-        rng = np.random.default_rng(0)
-        successes = np.floor(instance.prob * episodes + rng.random(instance.num_edges))
-        self._exists = np.ascontiguousarray(rng.permuted(strata, axis=1) < successes[:, np.newaxis], np.int16)
+        self._exists = stratified_outcomes(instance.prob, episodes)
         self._left = _for_each_episode(instance.patience, episodes)
         self._places = _for_each_episode(instance.capacity, episodes)
         self._instance = instance
@@ -31,6 +28,14 @@ class Rollouts:
         slots, rounds = np.empty_like(left), instance.deadline or instance.num_edges
         probes = _count_probes(instance.edges, exists, unprobed, left, places, slots, offers, order, rounds)
         return float(probes @ (instance.weight * instance.prob)) / int(exists.shape[1])
+
+
+def stratified_outcomes(prob: Floats, episodes: int) -> Ints:
+    """A row of 0 and 1 for each edge. They are a Latin hypercube: each edge exists in its due share of the episodes."""
+    strata = np.broadcast_to(np.arange(episodes, dtype=np.int16), (len(prob), episodes))
+    rng = np.random.default_rng(0)
+    successes = np.floor(prob * episodes + rng.random(len(prob)))
+    return np.ascontiguousarray(rng.permuted(strata, axis=1) < successes[:, np.newaxis], np.int16)
 
 
 def _for_each_episode(limit: Floats, episodes: int) -> Ints:

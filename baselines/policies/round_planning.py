@@ -8,8 +8,11 @@ The last round is a heaviest b-matching, and a small component is played exactly
 
 If every vertex has a round to spare and takes one offer at a time, nothing has to be in this round. It is then a few
 edges from the top of the ranking for single probes.
+
+With overbooking, such a round is where `overbooking/choice.py` starts from.
 """
 
+import functools
 import math
 from contextlib import suppress
 from typing import NamedTuple
@@ -20,7 +23,9 @@ from baselines.b_matching import heaviest_b_matching
 from baselines.bounds.exact.search import TooLargeError
 from baselines.bounds.exact.solve import best_round_of, split_into_components
 from baselines.graph import vertex_sums
+from baselines.overbooking import without_idle_costs
 from baselines.policies.edge_scores import score_round
+from baselines.policies.overbooking.choice import overbooked_round
 from baselines.policies.pacing import LAST_WAIT, all_that_fit, may_play_exactly
 from baselines.policies.rollouts import Rollouts
 from baselines.policies.rounds import matching_round
@@ -46,7 +51,8 @@ class _Trial(NamedTuple):
 
 def plan_round(instance: Instance, exact_edges: int, rounds_played: int) -> Ints:
     """The offers of the next round. Components of up to `exact_edges` edges are played exactly, within a budget."""
-    if instance.deadline == 1:
+    instance = without_idle_costs(instance)
+    if instance.deadline == 1 and not instance.has_overbooking:
         return matching_round(instance)
     offers = [np.zeros(0, np.int64)]
     is_open = instance.useful
@@ -59,7 +65,11 @@ def plan_round(instance: Instance, exact_edges: int, rounds_played: int) -> Ints
     kept = np.flatnonzero(is_open)
     if len(kept):
         rest = subinstance(instance, kept, renumber_vertices=True)
-        offers.append(kept[_plan(rest, rounds_played)])
+        within_places = functools.partial(plan_round, exact_edges=0, rounds_played=rounds_played)
+        chosen = (
+            overbooked_round(rest, within_places, rounds_played) if rest.has_overbooking else _plan(rest, rounds_played)
+        )
+        offers.append(kept[chosen])
     return np.concatenate(offers)
 
 

@@ -1,4 +1,4 @@
-"""Today's practice in rounds: a heaviest matching each time. It is optimal with a deadline of 1."""
+"""Today's practice in rounds: a heaviest matching each time. Without overbooking, it is optimal in the last round."""
 
 from baselines.b_matching import heaviest_b_matching
 from stochmatch_env import Instance, RoundPolicy
@@ -14,6 +14,7 @@ def matching_round(instance: Instance) -> Ints:
 class Matching(RoundPolicy):
     """The policy `matching`: it sends a heaviest b-matching by weight x prob in each round. It takes no arguments."""
 
+    overbooks = False
     is_random = False
     is_meant_for_rounds = True
 

@@ -34,12 +34,12 @@ def add_round(policy: PolicyLike, episode: RoundsEpisode, rounds_before: int) ->
             episode.offer(edge)
     elif isinstance(policy, RoundPolicy):
         rest = remaining_instance(instance, episode.observe())
-        _offer_those_that_fit(episode, checked_round(policy, rest, rounds_before))
+        _offer_those_that_fit(episode, checked_round(policy, rest, rounds_before), episode.slots)
     elif isinstance(policy, FixedOrderPolicy):
-        _offer_those_that_fit(episode, policy.drawn_order())
+        _offer_those_that_fit(episode, policy.drawn_order(), np.minimum(episode.slots, episode.places))
 
 
-def _offer_those_that_fit(episode: RoundsEpisode, wanted: Ints) -> None:
+def _offer_those_that_fit(episode: RoundsEpisode, wanted: Ints, slots: Ints) -> None:
     free = wanted[episode.mask[wanted] != 0]
     _, first_listing = np.unique(free, return_index=True)
-    episode.offer_all(all_that_fit(episode.instance.edges, episode.slots, free[np.sort(first_listing)]))
+    episode.offer_all(all_that_fit(episode.instance.edges, slots, free[np.sort(first_listing)]))

@@ -1,5 +1,5 @@
 """The stored instances. Each line of a suite's file is one case, with its instance in the native format or, if
-it is one of v1, by its name."""
+it is one of the suite before, by its name."""
 
 import hashlib
 import json
@@ -15,7 +15,9 @@ from stochmatch_env.utils.arguments import require
 CHECKSUMS = {
     "v1": "2c713f7de9cbff31e2c5d7ed60facd848b8ea30ecde62f9ef67b07a9e15cb569",
     "v2": "2e470bbce9cf8579782717047e78af2a0ba5166bcbd3bca3453a3acfd7364bca",
+    "v3": "",
 }
+PREDECESSORS = {"v2": "v1", "v3": "v2"}
 SUITES = tuple(name + tier for name in CHECKSUMS for tier in ("", "-quick"))
 
 
@@ -41,7 +43,7 @@ def load_suite(name: str = "v1", tiers: Sequence[str] = ()) -> list[Case]:
     """Read the instances of a frozen suite.
 
     Args:
-        name: "v1" or "v2", or "v1-quick" or "v2-quick" for a small part of it.
+        name: "v1", "v2" or "v3". With "-quick" after it, as in "v3-quick", it is a small part of that.
         tiers: Give only these tiers, such as "small". By default all are given.
 
     Returns:
@@ -68,7 +70,8 @@ def _read_cases(name: str) -> list[Case]:
     if hashlib.sha256(content).hexdigest() != CHECKSUMS[version]:
         raise StochMatchError(f"{path} does not match its checksum; install StochMatch again")
     cases = [case for case in map(json.loads, content.splitlines()) if case["quick"] or name == version]
-    earlier = {} if version == "v1" else {case.instance.name: case.instance for case in load_suite("v1")}
+    before = PREDECESSORS.get(version)
+    earlier = {case.instance.name: case.instance for case in load_suite(before)} if before else {}
 
     def instance(stored: Any) -> Instance:
         return earlier[stored] if isinstance(stored, str) else instance_json.from_document(stored)

@@ -24,7 +24,7 @@ from stochmatch_env.array_types import Floats
 from stochmatch_env.utils.arguments import require
 
 # A suite's scores are cited, so these settings are as frozen as its instances. They do not follow those of `compare`.
-DEFAULT_POLICIES = ("attenuated", "greedy-weight", "greedy-expected", "planner", "learned", "matching")
+DEFAULT_POLICIES = ("attenuated", "greedy-weight", "greedy-expected", "planner", "learned", "matching", "rule-of-thumb")
 VALUATION = Valuation(
     exact_edges=18,
     exact_outcomes=100_000,
@@ -35,6 +35,12 @@ VALUATION = Valuation(
 )
 EPISODES = {"small": 200, "medium": 40, "large": 8, "hard": 20}
 EPISODES |= {"small-rounds": 200, "medium-rounds": 100, "large-rounds": 20}
+EPISODES |= {"unusual": 100, "overbooking": 100}
+# The tiers that v3 adds. Their rare heavy edges call for estimators that count each probe at its mean.
+STEADY_TIERS = ("unusual", "overbooking")
+STEADY_VALUATION = Valuation(
+    exact_edges=18, exact_decisions=30_000, in_rounds=Estimator.LESS_LUCK, for_fixed_orders=Estimator.CORRECTED
+)
 FIXED_ORDER_EPISODES, RESAMPLES = 20_000, 10_000
 KEPT_FORMAT, KEPT_VERSION = "stochmatch-suite-case", 1
 
@@ -100,7 +106,7 @@ def run_suite(
     """Score policies on a frozen suite, as shares of each instance's stored bound.
 
     Args:
-        name: "v1" or "v2", or "v1-quick" or "v2-quick" for a small part of it.
+        name: "v1", "v2" or "v3". With "-quick" after it, as in "v3-quick", it is a small part of that.
         plan: The policies, the episodes and the seed. The what-if analyses do not apply to a suite.
         tiers: Play only these tiers, such as "small". Each score is the same as in the whole suite.
         workers: Local processes; by default one for each core. A script needs the `__main__` guard for them.
@@ -113,10 +119,14 @@ def run_suite(
     """
     plan, numbered = plan or Plan(), list(numbered_cases(name, tiers).items())
     cases = [case for _, case in numbered]
-    require(not (plan.deadlines or plan.prob_factor), "a suite takes no deadlines or prob_factor")
+    require(not plan.asks_what_if, "a suite takes no deadlines or prob_factor, and no overbooking_costs")
     any_rounds = any(case.instance.has_rounds for case in cases)
-    defaults = DEFAULT_POLICIES if any_rounds else suited_policies(DEFAULT_POLICIES, in_rounds=False)
-    entries = plan.all_entries(*defaults)
+    any_overbooking = any(case.instance.has_overbooking for case in cases)
+    suited = {
+        *suited_policies(DEFAULT_POLICIES, False),
+        *suited_policies(DEFAULT_POLICIES, any_rounds, any_overbooking),
+    }
+    entries = plan.all_entries(*(name for name in DEFAULT_POLICIES if name in suited))
     tasks = [(name, number) for number, _ in numbered]
     kept = KeptResults[Outcomes](keep, plan, entries, tasks, _outcomes_as_json, _load_outcomes)
     show(f"suite {name}", len(kept.results) / len(cases))
@@ -186,6 +196,8 @@ def _score_case(numbered: tuple[int, Case], entries: Sequence[Entry], plan: Plan
     for index, entry in enumerate(entries):
         try:
             policy = entry.build()
+            if index < defaults and policy.is_meant_for_overbooking and not case.instance.has_overbooking:
+                raise NotApplicableError("without overbooking it is played only if --policy names it")
             if index < defaults and policy.is_meant_for_rounds and not case.instance.has_rounds:
                 raise NotApplicableError("without rounds it is played only if --policy names it")
             outcomes.append(_value(policy, case, plan.episodes, seed=plan.seed * 10_000 + number) / case.bound)
@@ -198,10 +210,11 @@ def _value(policy: Policy, case: Case, episodes: int | None, seed: int) -> float
     """Exact where the policy allows it, and otherwise by the least noisy unbiased estimate."""
     if isinstance(policy, Optimal) and case.bound_kind != "optimum":  # its search would take minutes to say so
         raise NotApplicableError("the exact optimum is out of reach")
-    if (exact := VALUATION.exact_value(policy, case.instance)) is not None:
+    valuation = STEADY_VALUATION if case.tier in STEADY_TIERS else VALUATION
+    if (exact := valuation.exact_value(policy, case.instance)) is not None:
         return exact
-    default_episodes = FIXED_ORDER_EPISODES if VALUATION.is_fixed_order(policy) else EPISODES[case.tier]
-    return VALUATION.simulate(policy, case.instance, episodes or default_episodes, seed).mean
+    default_episodes = FIXED_ORDER_EPISODES if valuation.is_fixed_order(policy) else EPISODES[case.tier]
+    return valuation.simulate(policy, case.instance, episodes or default_episodes, seed).mean
 
 
 def _summarize(groups: list[str], cases: list[Case], entries: Sequence[Entry], shares: Floats) -> list[Summary]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from baselines.advice import Advice, Candidate, Process, Standing
+from baselines.advice import Advice, Candidate, Overbooked, Process, Standing
 from baselines.advice.advice import EXACT, FROM_THE_LOG, numbers_of
 from stochmatch_cli.console import progress_bar
 from stochmatch_env.utils.text import counted, printable
@@ -36,7 +36,10 @@ def print_offers(process: Process, advice: Advice, is_preview: bool) -> None:
         so_far = counted(advice.probes - len(advice.open), "answer")
     else:
         so_far = counted(advice.probes, "pair") + " tried"
-    _say(f"\nSo far: {so_far}, {counted(len(advice.matches), 'match', 'matches')}, worth {advice.matched_weight:.6g}.")
+    worth = f"worth {advice.matched_weight:.6g}"
+    if advice.overbooking_cost:
+        worth += f", less {advice.overbooking_cost:.6g} for overbooking"
+    _say(f"\nSo far: {so_far}, {counted(len(advice.matches), 'match', 'matches')}, {worth}.")
     if advice.withdrawn:
         _say(f"Withdrawn: {', '.join(advice.withdrawn)}.")
     if advice.freed:
@@ -59,6 +62,9 @@ def print_estimate(process: Process, advice: Advice, is_preview: bool) -> None:
         return
     digits = min(max(len(f"{advice.bound:.0f}"), 5), 15)  # whole units are kept, so a forced pair hides nothing
     expected, bound = _written(advice.expected, digits), _written(advice.bound, digits)
+    if advice.overbooked:
+        cost = sum(each.expected_cost for each in advice.overbooked)
+        _say(f"Expected cost of that overbooking: {_written(cost, 3)}. The next figure is net of it.")
     if advice.is_optimal:
         _say(f"Expected still to come: {expected}, the most possible.")
     else:
@@ -97,6 +103,25 @@ def _print_round(process: Process, advice: Advice, earlier: Sequence[Candidate],
     if earlier:
         _say(f"{len(earlier):,} advised earlier, and not to be sent twice:")
         _print_pairs(process, earlier, in_log=True, where="in the rows without an outcome")
+    if advice.overbooked:
+        _say("Overbooked:")
+    for each in advice.overbooked:
+        _say(
+            f"  {_with_side(each)}: {counted(each.offers, 'offer')} for {counted(each.places_left, 'place')}, "
+            f"{each.expected_acceptances:.1f} acceptances expected, "
+            f"{_as_percent(each.chance_over)} chance of going over"
+        )
+
+
+def _as_percent(chance: float) -> str:
+    """What is neither impossible nor certain is never shown as 0% or 100%."""
+    if 0 < chance < 0.005:
+        return "under 1%"
+    return "over 99%" if 0.995 <= chance < 1 else f"{chance:.0%}"
+
+
+def _with_side(who: Standing | Overbooked) -> str:
+    return f"{who.side} {who.id}" if who.side else who.id
 
 
 def _print_pairs(process: Process, pairs: Sequence[Candidate], in_log: bool, where: str) -> None:
@@ -131,7 +156,7 @@ def _print_end(process: Process, advice: Advice) -> None:
 
 
 def _with_places(standing: Standing) -> str:
-    name = f"{standing.side} {standing.id}" if standing.side else standing.id
+    name = _with_side(standing)
     if math.isinf(standing.places_left):
         return f"{name} (unlimited places)"
     if standing.places_left > 1 or standing.placed_with:

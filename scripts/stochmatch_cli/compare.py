@@ -20,7 +20,7 @@ from baselines.contention import HARD_CASES
 from baselines.suite import SUITES, report, run_suite
 from stochmatch_cli.agent_files import agent_entries
 from stochmatch_cli.console import progress_bar, tell, tell_unused, terminal
-from stochmatch_cli.read_options import load_and_tell, with_read_options
+from stochmatch_cli.read_options import load_and_tell, parse_costs, with_read_options
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.files import ReadOptions
 from stochmatch_env.files.options import Notes
@@ -114,6 +114,12 @@ def compare(
     show_all: Annotated[
         bool, Option("--all", help="Also show the policies whose guarantees are not the best.")
     ] = False,
+    overbooking_costs: Annotated[
+        str | None,
+        Option(
+            metavar="COSTS", help="Also show the value, and the chance of going over, at each of these costs: 5,10,20."
+        ),
+    ] = None,
 ) -> None:
     """Compare policies with each other and with proven bounds."""
     files, scenarios = files or [], scenario or []
@@ -125,13 +131,14 @@ def compare(
     entries = [*map(Entry, dict.fromkeys(policy or [])), *agent_entries(agent or [], vec_normalize or [])]
     effort = 1.0 if bound_effort is None else bound_effort
     require_effort(effort)
-    asks_what_if = bool(deadlines or outcomes) or prob_factor is not None
+    costs = parse_costs("--overbooking-costs", overbooking_costs, "5,10,20") or ()
+    asks_what_if = bool(deadlines or outcomes or costs) or prob_factor is not None
     if suite and (files or scenarios or hindsight or read.given):
         raise StochMatchError("--suite takes no files, scenarios, reading options or --hindsight")
     if tier and not suite:
         raise StochMatchError("--tier chooses among the tiers of a --suite")
     if suite and asks_what_if:
-        raise StochMatchError("--suite takes no --deadlines, --outcomes or --prob-factor")
+        raise StochMatchError("--suite takes no --deadlines, --outcomes or --prob-factor, and no --overbooking-costs")
     if prob_factor is not None and not 0 < prob_factor < math.inf:
         raise StochMatchError(f"--prob-factor is a number above 0, not {prob_factor:g}")
     if outcomes and (scenarios or not files or any(map(is_named, files))):
@@ -157,6 +164,7 @@ def compare(
         bound_effort=effort,
         deadlines=deadlines,
         prob_factor=prob_factor,
+        overbooking_costs=costs,
     )
     where: dict[str, Any] = {"workers": workers or core_count(), "scheduler": scheduler, "keep": keep}
     if suite:

@@ -44,6 +44,8 @@ MEANINGS = {
     "patience_v": "how many offers each id of {v} may get",
     "capacity_u": "how many matches each id of {u} can take",
     "capacity_v": "how many matches each id of {v} can take",
+    "overbooking_u": "what a match past its capacity costs each id of {u}",
+    "overbooking_v": "what a match past its capacity costs each id of {v}",
     "deadline": "the number of rounds",
     "conflict": "a mark means no pair",
     "allowed": "only a yes is a pair",

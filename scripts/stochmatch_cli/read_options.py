@@ -5,6 +5,7 @@ import inspect
 import math
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -13,7 +14,7 @@ from typer import Option
 from stochmatch_cli.console import tell
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.files import Reading, ReadOptions, read_instance
-from stochmatch_env.files.options import LIMITS, flag
+from stochmatch_env.files.options import flag, is_cost
 from stochmatch_env.render.summary import summarize
 
 
@@ -31,6 +32,9 @@ OPTIONS = {
     ),
     "capacity": ReadOption(str, "N", "How many matches a vertex can take, or one number for each side: 1,5."),
     "deadline": ReadOption(str, "N", "How many rounds of offers there is time for, or inf."),
+    "overbooking": ReadOption(
+        str, "COST", "Allow more offers than places, at this cost for each match too many. For two sides: inf,5."
+    ),
     "prob": ReadOption(str, "VALUE", "One probability for every pair, or a matrix of them: a file, or another sheet."),
     "weights": ReadOption(str, "VALUES", "One weight for every pair, or one for each rank: 5,3,1."),
     "values": ReadOption(str, "WORDS", "The weight of each word in the cells, or - for no pair: yes=2,maybe=1,no=-."),
@@ -42,7 +46,9 @@ OPTIONS = {
         "NAME",
         "edges: a pair in each row. matrix: one side down, one across. ranking: a person's choices in each row.",
     ),
-    "vertices": ReadOption(Path, "PATH", "A table with the columns id, and patience or capacity: a file, or a sheet."),
+    "vertices": ReadOption(
+        Path, "PATH", "A table with the columns id, and patience, capacity or overbooking: a file, or a sheet."
+    ),
     "columns": ReadOption(
         str, "ROLES", "Which column is which, by heading or number: u=Driver,v=Rider,weight=Fare,prob=4."
     ),
@@ -70,7 +76,8 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def expanded(**arguments: Any) -> None:
         given = {name: arguments.pop(name) for name in OPTIONS}
-        given |= {name: parse_limit(name, given[name]) for name in LIMITS}
+        given |= {name: parse_limit(name, given[name]) for name in ("patience", "capacity")}
+        given["overbooking"] = parse_costs("--overbooking", given["overbooking"], "inf,5")
         given |= {"weights": parse_weights(given["weights"]), "deadline": parse_deadline(given["deadline"])}
         command(read=ReadOptions(**given), **arguments)
 
@@ -100,6 +107,18 @@ def parse_limit(name: str, text: str | None) -> float | tuple[float, ...] | None
         raise StochMatchError(f"--{name} takes a whole number, inf, or one for each side as in 1,3; not {text!r}")
     values = tuple(float(part) if part.isdecimal() else math.inf for part in parts)
     return values[0] if len(values) == 1 else values
+
+
+def parse_costs(option: str, text: str | None, example: str) -> tuple[float, ...] | None:
+    if text is None:
+        return None
+    with suppress(ValueError):
+        costs = tuple(map(float, text.split(",")))
+        if all(map(is_cost, costs)):
+            return costs
+    raise StochMatchError(
+        f"{option} takes costs of 0 or more, or inf for no overbooking, as in {example}; not {text!r}"
+    )
 
 
 def parse_deadline(text: str | None) -> float | None:

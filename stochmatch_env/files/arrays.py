@@ -24,6 +24,7 @@ def from_matrices(
     bipartite: bool | None = None,
     capacity: float | Sequence[float] | None = None,
     deadline: int | None = None,
+    overbooking: float | Sequence[float] | None = None,
 ) -> Instance:
     """Build an instance from a matrix of weights and a matrix of probabilities.
 
@@ -40,6 +41,8 @@ def from_matrices(
             set. Numbered ones with an empty diagonal could mean either, so there it must be given.
         capacity: The matches that a vertex can take: one number for all, or one for each side. By default, 1.
         deadline: The number of rounds. By default there is no deadline.
+        overbooking: What a match past its capacity costs a vertex: one number for all, or one for each side. By
+            default none is overbooked.
 
     Returns:
         The instance, with the labels of a data frame, or else with the rows and the columns numbered from 0.
@@ -62,7 +65,8 @@ def from_matrices(
     else:
         parsed = weights.as_two_sides()
         parsed.prob = probs.value
-    return logged(complete(parsed, ReadOptions(patience, capacity=capacity, deadline=deadline), notes, "matrices"))
+    options = ReadOptions(patience, capacity=capacity, deadline=deadline, overbooking=overbooking)
+    return logged(complete(parsed, options, notes, "matrices"))
 
 
 def _cells(weight: Any, prob: Any) -> tuple[LabelledMatrix, LabelledMatrix]:

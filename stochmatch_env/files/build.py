@@ -1,6 +1,5 @@
 """The one place where what a reader found becomes an instance, whatever the format was."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +36,7 @@ def build_instance(
         prob,
         limits["patience"],
         capacity=limits["capacity"],
+        overbooking=limits["overbooking"],
         deadline=parsed.deadline if options.deadline is None else checked_deadline(options.deadline),
         labels=parsed.labels,
         side=parsed.side,
@@ -153,7 +153,7 @@ def _require_mirrored(parsed: ParsedGraph, weight: Floats, prob: Floats, repeats
 def _settle_limits(
     parsed: ParsedGraph, options: ReadOptions, vertices: tuple[Path, str | None] | None, notes: Notes
 ) -> dict[str, Floats]:
-    """Each vertex's patience and capacity. The vertex table overrules the option, and that overrules the file."""
+    """Each vertex's `LIMITS`. The vertex table overrules the option, and that overrules the file."""
     limits = {name: _given_limit(name, parsed, options, notes) for name in LIMITS}
     if vertices is not None:
         table = read_vertex_table(*vertices, parsed.labels, parsed.side, parsed.side_names, notes)
@@ -167,19 +167,35 @@ def _settle_limits(
     missing = int(np.isnan(capacity).sum())
     if 0 < missing < len(capacity):
         notes.append(f"No capacity is given for {counted(missing, 'vertex', 'vertices')}, so it is 1.")
-    return {
-        "patience": np.where(np.isnan(patience), math.inf, patience),
-        "capacity": np.where(np.isnan(capacity), 1, capacity),
-    }
+    limits = {name: np.where(np.isnan(limits[name]), default, limits[name]) for name, default in LIMITS.items()}
+    _warn_of_overbooked_people(parsed, options, limits, notes)
+    return limits
+
+
+def _warn_of_overbooked_people(
+    parsed: ParsedGraph, options: ReadOptions, limits: dict[str, Floats], notes: Notes
+) -> None:
+    """One cost for both sides also lets a student accept two offers, which is seldom meant."""
+    given = options.limits("overbooking")
+    if parsed.side is None or len(given) != 1 or np.isinf(given[0]):
+        return
+    first, second = parsed.side_names
+    is_first_larger = (limits["capacity"][parsed.side == 0] > 1).any()
+    example, name = (f"{given[0]:g},inf", first) if is_first_larger else (f"inf,{given[0]:g}", second)
+    notes.guess(
+        f"One overbooking cost holds for both sides, {first} and {second}, so either may get more matches than places. "
+        f"For {name} alone, give --overbooking {example}."
+    )
 
 
 def _given_limit(name: str, parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:
-    """Each vertex's patience or capacity from the option, or else from the file. NaN where neither gives one."""
+    """One of `LIMITS` for each vertex, from the option, or else from the file. NaN where neither gives one."""
     in_file = getattr(parsed, name)
     limit: Floats = np.full(len(parsed.labels), np.nan) if in_file is None else in_file.copy()
     if given := options.limits(name):
         if len(given) == 2 and parsed.side is None:
-            raise InstanceError(f"a {name} for each side needs two sides; give one number, or --ids separate")
+            what = "an overbooking cost" if name == "overbooking" else f"a {name}"
+            raise InstanceError(f"{what} for each side needs two sides; give one number, or --ids separate")
         replaces = "" if np.isnan(limit).all() else ", in place of that in the file"
         notes.append(f"{name.capitalize()} is from --{name}{replaces}.")
         limit[:] = given[0] if len(given) == 1 else np.take(given, parsed.side)  # type: ignore[arg-type]

@@ -44,7 +44,7 @@ def from_networkx(graph: Any, **options: Any) -> Instance:
 
     Args:
         graph: Its edges may have the attributes `weight` and `prob`, which are recognised like the columns of a table.
-            Its nodes may have `patience`, `capacity`, and `bipartite` for their side, 0 or 1.
+            Its nodes may have `patience`, `capacity`, `overbooking`, and `bipartite` for their side, 0 or 1.
         **options: The options of `load_instance`, such as `patience` and `prob`.
 
     Returns:
@@ -66,7 +66,7 @@ def to_networkx(instance: Instance) -> Any:
     Returns:
         A `networkx.Graph` whose nodes are the labels. Where these repeat across two sides, the side's name comes first,
         as in "worker 1". Edges have `weight` and `prob`. Nodes have `patience` unless it is unlimited, `capacity`
-        unless it is 1, and `bipartite` and `label` if there are two sides.
+        unless it is 1, `overbooking` if it is finite, and `bipartite` and `label` if there are two sides.
     """
     import networkx
 
@@ -81,6 +81,8 @@ def to_networkx(instance: Instance) -> Any:
             graph.add_node(node, patience=int(patience))
         if capacity != 1:
             graph.add_node(node, capacity=capacity if math.isinf(capacity) else int(capacity))
+        if instance.overbooking[vertex] < math.inf:
+            graph.add_node(node, overbooking=instance.overbooking.item(vertex))
         if instance.side is not None:
             graph.add_node(node, bipartite=int(instance.side[vertex]), label=instance.labels[vertex])
     if instance.side is not None:

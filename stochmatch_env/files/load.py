@@ -83,14 +83,14 @@ def load_instance(
             another sheet of the same workbook, or "book.xlsx:Sheet". It replaces the file's own.
         **options: The other fields of `ReadOptions`, which settle what the file leaves open.
 
-            - `vertices`: A table with the columns id, patience or capacity, and side where ids repeat across sides. It
-                is named as the matrix of `prob` is. For the vertices that it lists, it overrules the other options and
-                the file.
+            - `vertices`: A table with the columns id, and patience, capacity or overbooking, and side where ids repeat
+                across sides. It is named as the matrix of `prob` is. For the vertices that it lists, it overrules the
+                other options and the file.
             - `columns`: Which column is which, by heading or number: "u=Driver,v=Rider,prob=4", or the same as a
                 dictionary. It may also give the role of each column in order: "u,v,-,prob". The roles are u, v, weight,
-                prob, patience_u, patience_v, capacity_u, capacity_v, deadline, conflict (a mark means no pair) and
-                allowed (only a yes is a pair). In place of prob, "success" or "failure" says which chance the column
-                holds, whatever its heading, and "outcome" takes a column of yes and no.
+                prob, patience_u, patience_v, capacity_u, capacity_v, overbooking_u, overbooking_v, deadline, conflict
+                (a mark means no pair) and allowed (only a yes is a pair). In place of prob, "success" or "failure" says
+                which chance the column holds, whatever its heading, and "outcome" takes a column of yes and no.
             - `ids`: "shared" if both id columns name one set of vertices, "separate" if they name two.
             - `duplicates`: What to keep of a pair that is listed again: the "first", the "last", the "mean", or the
                 "best" by weight x prob. Without it such a pair is refused, unless it stands once in each direction with
@@ -120,6 +120,9 @@ def load_instance(
             - `history_outcome`: The column of the history that holds the outcomes, by heading or number. Words may
                 follow that mean a match, and all others then mean none: "Status=accepted,placed". By default its
                 heading and its words show it.
+            - `overbooking`: What each match past its capacity costs a vertex: one number for all vertices, or one for
+                each side, as in `(math.inf, 5)`. It replaces the file's own. Where nothing gives a cost, none is
+                overbooked.
 
     Returns:
         The instance. It is named after the file, unless the file gives it a name.
@@ -326,6 +329,8 @@ def _read_json(document: Any, options: ReadOptions, notes: Notes) -> tuple[Parse
             parsed.side, parsed.side_names = saved.side, saved.side_names
             if saved.has_rounds:
                 parsed.capacity, parsed.deadline = saved.capacity, saved.deadline
+            if saved.has_overbooking:
+                parsed.overbooking = saved.overbooking
             return parsed, saved.name
         if "nodes" in document:
             return graphs.read_node_link(document, options, notes), ""

@@ -9,10 +9,12 @@ from numbers import Integral, Real
 from typing import Any
 
 from stochmatch_env.errors import InstanceError
+from stochmatch_env.files.formats.instance_json import as_json_limits
 from stochmatch_env.history import HistoryModel
-from stochmatch_env.instance import checked_deadline
+from stochmatch_env.instance import MAX_WEIGHT, checked_deadline
 
-LIMITS = ("patience", "capacity")  # the limits that each vertex has
+# The numbers that each vertex has, with their defaults. The last is a cost, and the others are counts.
+LIMITS = {"patience": math.inf, "capacity": 1, "overbooking": math.inf}
 HISTORY_OPTIONS = ("history", "attributes", "history_outcome")
 CHOICES = {
     "layout": ("edges", "matrix", "ranking"),
@@ -35,13 +37,14 @@ class ReadOptions:
             file's own. Where nothing gives a patience, it is unlimited.
         prob: One probability for all edges, or a matrix of them that is joined by its labels. The matrix is a file,
             another sheet of the same workbook, or "book.xlsx:Sheet". It replaces the file's own.
-        vertices: A table with the columns id, patience or capacity, and side where ids repeat across sides. It is named
-            as the matrix of `prob` is. For the vertices that it lists, it overrules the other options and the file.
+        vertices: A table with the columns id, and patience, capacity or overbooking, and side where ids repeat across
+            sides. It is named as the matrix of `prob` is. For the vertices that it lists, it overrules the other
+            options and the file.
         columns: Which column is which, by heading or number: "u=Driver,v=Rider,prob=4", or the same as a dictionary. It
             may also give the role of each column in order: "u,v,-,prob". The roles are u, v, weight, prob, patience_u,
-            patience_v, capacity_u, capacity_v, deadline, conflict (a mark means no pair) and allowed (only a yes is a
-            pair). In place of prob, "success" or "failure" says which chance the column holds, whatever its heading,
-            and "outcome" takes a column of yes and no.
+            patience_v, capacity_u, capacity_v, overbooking_u, overbooking_v, deadline, conflict (a mark means no pair)
+            and allowed (only a yes is a pair). In place of prob, "success" or "failure" says which chance the column
+            holds, whatever its heading, and "outcome" takes a column of yes and no.
         ids: "shared" if both id columns name one set of vertices, "separate" if they name two.
         duplicates: What to keep of a pair that is listed again: the "first", the "last", the "mean", or the "best" by
             weight x prob. Without it such a pair is refused, unless it stands once in each direction with the same
@@ -69,6 +72,8 @@ class ReadOptions:
         history_outcome: The column of the history that holds the outcomes, by heading or number. Words may follow that
             mean a match, and all others then mean none: "Status=accepted,placed". By default its heading and its words
             show it.
+        overbooking: What each match past its capacity costs a vertex: one number for all vertices, or one for each
+            side, as in `(math.inf, 5)`. It replaces the file's own. Where nothing gives a cost, none is overbooked.
 
     Raises:
         InstanceError: If an option has a value that it cannot take.
@@ -95,6 +100,7 @@ class ReadOptions:
     history: str | os.PathLike[str] | None = None
     attributes: str | Sequence[str] | None = None
     history_outcome: str | None = None
+    overbooking: float | Sequence[float | None] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -108,8 +114,9 @@ class ReadOptions:
             raise InstanceError(f"--weights takes numbers of 0 or more, not {self.weights}")
         for name in LIMITS:
             given, limits = getattr(self, name), self.limits(name)
-            if given is not None and not (len(limits) in (1, 2) and all(map(is_patience, limits))):
-                raise InstanceError(f"--{name} is a whole number from 0 up, or one for each side, not {given}")
+            kind, is_valid = ("a cost", is_cost) if name == "overbooking" else ("a whole number", is_patience)
+            if given is not None and not (len(limits) in (1, 2) and all(map(is_valid, limits))):
+                raise InstanceError(f"--{name} is {kind} from 0 up, or one for each side, not {given}")
         checked_deadline(self.deadline)
         if not isinstance(self.history, str | os.PathLike | None):
             raise InstanceError(f"--history names a file or a sheet, and is no {type(self.history).__name__}")
@@ -224,10 +231,10 @@ class ReadOptions:
         return self.limits("patience")
 
     def limits(self, name: str) -> list[float]:
-        """Give the option `patience` or `capacity` as a list.
+        """Give the option `patience`, `capacity` or `overbooking` as a list.
 
         Args:
-            name: "patience" or "capacity".
+            name: The name of that option.
 
         Returns:
             No number if it is not given, one for all vertices, or one for each side. Unlimited is `math.inf`.
@@ -263,7 +270,7 @@ def overlaid(stored: ReadOptions, given: ReadOptions) -> ReadOptions:
 def plain_value(options: ReadOptions, name: str, path_of: Callable[[str], str] = os.path.realpath) -> object:
     """An option's value as JSON can hold it, and whichever way it was written. `path_of` spells a file's name."""
     if name in LIMITS:
-        return [None if math.isinf(limit) else int(limit) for limit in options.limits(name)]
+        return as_json_limits(options.limits(name))
     if name in options.tables:
         return path_of(options.tables[name])
     collections: dict[str, object] = {
@@ -295,6 +302,10 @@ def _parse_values(text: str) -> dict[str, float | None]:
 
 def is_patience(value: object) -> bool:
     return isinstance(value, Real) and float(value) >= 0 and (value == math.inf or float(value).is_integer())
+
+
+def is_cost(value: object) -> bool:
+    return isinstance(value, Real) and (0 <= float(value) <= MAX_WEIGHT or value == math.inf)
 
 
 def _is_prob(value: object) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.files.options import Notes
+from stochmatch_env.files.options import LIMITS, Notes
 from stochmatch_env.files.safety.bad_rows import BadRows
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.instance import first_listing
@@ -26,7 +26,7 @@ def by_number(edge: int, role: str | None = None) -> str:
 class ParsedGraph:
     """A graph as its file gives it, with the fields of an `Instance`.
 
-    None stands for what the file does not give, and so does NaN in `patience` and `capacity`.
+    None stands for what the file does not give, and so does NaN in `patience`, `capacity` and `overbooking`.
 
     Attributes:
         location: Tells where an edge stands in the file, for messages.
@@ -54,6 +54,7 @@ class ParsedGraph:
     bad_rows: BadRows = field(default_factory=BadRows)
     has_ranks: bool = False
     capacity: Floats | None = None
+    overbooking: Floats | None = None
     deadline: int | None = None
     outcome: Floats | None = None
     keeps_lone_vertices: bool = True
@@ -97,8 +98,9 @@ class ParsedGraph:
         self.labels = [self.labels[vertex] for vertex in kept.tolist()]
         self.edges = number[self.edges]
         self.side = None if self.side is None else self.side[kept]
-        self.patience = None if self.patience is None else self.patience[kept]
-        self.capacity = None if self.capacity is None else self.capacity[kept]
+        for name in LIMITS:
+            if getattr(self, name) is not None:
+                setattr(self, name, getattr(self, name)[kept])
 
     def separate_sides(self, names: tuple[str, str]) -> None:
         """Make the first and the second ends two sets of vertices."""
@@ -116,7 +118,7 @@ class ParsedGraph:
         self.keep_vertices(np.argsort(first)[: np.count_nonzero(first < never)])
 
     def take_limit(self, vertices: Ints, values: Floats, role: str) -> None:
-        """Take patience or capacity from a column of the edge table. All rows of a vertex must agree."""
+        """Take one of `LIMITS` from a column of the edge table. All rows of a vertex must agree."""
         name = role.partition("_")[0]
         limit = np.full(len(self.labels), np.nan) if getattr(self, name) is None else getattr(self, name)
         given = np.flatnonzero(~np.isnan(values))

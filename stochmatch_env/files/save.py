@@ -33,7 +33,7 @@ def save_table(instance: Instance, path: str | os.PathLike[str]) -> None:
     """Write an instance as a CSV table with a pair in each row. Such a table cannot hold isolated vertices.
 
     The columns are the two ids, the weight, the prob and the patience of both ends. An instance in rounds also gets
-    their capacities, and any deadline.
+    their capacities, and any overbooking costs and deadline.
 
     Args:
         instance: The instance to save.
@@ -64,8 +64,9 @@ def table_columns(instance: Instance) -> dict[str, list[Any]]:
         "weight": instance.weight.tolist(),
         "prob": instance.prob.tolist(),
     }
-    for name in LIMITS if instance.has_rounds else ["patience"]:
-        cells = [f"{limit:.0f}" for limit in getattr(instance, name).tolist()]
+    is_needed = {"patience": True, "capacity": instance.has_rounds, "overbooking": instance.has_overbooking}
+    for name in filter(is_needed.get, LIMITS):
+        cells = [str(limit) if 0 < limit % 1 < 1 else f"{limit:.0f}" for limit in getattr(instance, name).tolist()]
         for end, vertices in ((u, firsts), (v, seconds)):
             columns[f"{name}_{end}"] = [cells[vertex] for vertex in vertices]
     if instance.deadline:

@@ -53,7 +53,7 @@ class Batch(NamedTuple):
 
     @classmethod
     def of(cls, instances: Sequence[Instance], room: PaddedSize) -> "Batch":
-        """Copy instances into a batch. Their labels, sides, capacities and deadlines are left out.
+        """Copy instances into a batch. Their labels, sides, capacities, costs and deadlines are left out.
 
         Args:
             instances: An instance for each row.
@@ -83,11 +83,13 @@ class Generator(abc.ABC):
     Attributes:
         side_names: What the two sides are called, if the family is bipartite.
         has_rounds: Whether calling it adds capacities and a deadline. They are then the same for every instance.
+        has_overbooking: Whether calling it adds overbooking costs too. Observations then show them.
         draws_batches: If False, environments call it for each instance and not `draw`, so those limits may vary.
     """
 
     side_names = ("left", "right")
     has_rounds = False
+    has_overbooking = False
     draws_batches = True
 
     @property

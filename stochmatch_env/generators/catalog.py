@@ -23,9 +23,10 @@ def make_generator(name: str, **parameters: Any) -> Generator:
     Args:
         name: A key of `SCENARIOS`, or "admissions". Parameters may follow it, as they do on the command line:
             "random:edges=40,patience=1..3". Or a mix with its range of edges, such as "mix:10..200"; the others are
-            "unusual", and in rounds "rounds-mix" and "rounds-unusual".
+            "unusual", and in rounds "rounds-mix", "rounds-unusual" and "overbooking-unusual".
         **parameters: Fields of the scenario's class. They win over those in the name. Every scenario also takes a
-            `deadline`, and a `capacity` for each vertex of the second side, or for all if there are no sides.
+            `deadline`, and a `capacity` and an `overbooking` cost for each vertex of the second side, or for all if
+            there are no sides.
 
     Returns:
         A `Generator`. Call it with a numpy generator to draw an `Instance`.

@@ -118,6 +118,7 @@ MIXES: dict[str, Callable[[int, int], Mix | Unusual]] = {
     "rounds-mix": RoundsMix,
     "unusual": Unusual,
     "rounds-unusual": functools.partial(Unusual, in_rounds=True),
+    "overbooking-unusual": functools.partial(Unusual, has_overbooking=True),
 }
 
 
@@ -127,7 +128,8 @@ class Mixture(Generator):
     draws_batches = False
 
     def __init__(self, mix: Mix | Unusual, has_rounds: bool) -> None:
-        self._mix, self.has_rounds = mix, has_rounds
+        self._mix, self.has_overbooking = mix, isinstance(mix, Unusual) and mix.has_overbooking
+        self.has_rounds = has_rounds or self.has_overbooking
 
     @property
     def room(self) -> PaddedSize:

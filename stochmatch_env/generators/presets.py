@@ -29,13 +29,14 @@ def scenario(name: str, **parameters: Any) -> Generator:
     """The generator of a scenario, with these parameters changed."""
     usual = ROUNDS_SCENARIOS.get(name) or InRounds(SCENARIOS[name])
     preset: Any = usual.scenario
-    known = [*(field.name for field in dataclasses.fields(preset)), "capacity", "deadline"]
+    known = [*(field.name for field in dataclasses.fields(preset)), "capacity", "deadline", "overbooking"]
     unknown = [key for key in parameters if key not in known]
     if unknown:
         raise StochMatchError(f"{name} has no parameter {unknown[0]!r}; it has {', '.join(known)}")
     capacity = parameters.pop("capacity", usual.capacity)
     deadline = parameters.pop("deadline", usual.deadline)
+    overbooking = parameters.pop("overbooking", usual.overbooking)
     ranges = {key: tuple(value) for key, value in parameters.items() if isinstance(value, list)}
-    generator = InRounds(dataclasses.replace(preset, **parameters | ranges), capacity, deadline)
-    needs_rounds = generator.capacity != 1 or generator.deadline is not None
+    generator = InRounds(dataclasses.replace(preset, **parameters | ranges), capacity, deadline, overbooking)
+    needs_rounds = generator.capacity != 1 or generator.deadline is not None or generator.has_overbooking
     return generator if needs_rounds else generator.scenario

@@ -3,12 +3,12 @@
 import functools
 import inspect
 import os
+import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochmatch_env.array_types import Floats
 from stochmatch_env.episode import PaddedSize
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.files import load_instance
@@ -25,15 +25,19 @@ SIZING_DRAWS = 32
 
 
 class Source:
-    """A generator or a fixed instance, with the size that an environment pads it to."""
+    """A generator or a fixed instance, with the size that an environment pads it to.
+
+    With `has_overbooking`, observations show the overbooking costs.
+    """
 
     def __init__(
         self,
         origin: Instance | Callable[[np.random.Generator], Instance],
         padded_size: PaddedSize,
         rounds: bool = False,
+        has_overbooking: bool = False,
     ) -> None:
-        self._origin, self.plays_rounds = origin, rounds
+        self._origin, self.plays_rounds, self.has_overbooking = origin, rounds, has_overbooking
         self.padded_size = padded_size
         self.instance = origin if isinstance(origin, Instance) else None
         if isinstance(origin, Instance) or (isinstance(origin, Generator) and origin.has_rounds):
@@ -51,15 +55,18 @@ class Source:
     def _playable(self, instance: Instance) -> Instance:
         if not self.plays_rounds:
             instance.require_no_rounds("this environment plays one probe at a time; use StochMatchRounds-v0")
+        if instance.has_overbooking and not self.has_overbooking:
+            warnings.warn(
+                "this instance's overbooking is charged, but the observation has no key for it; build the environment "
+                "from such an instance, or set has_overbooking = True on its generator",
+                stacklevel=2,
+            )
         return instance
 
     @functools.cached_property
-    def shared_rounds(self) -> tuple[Floats, int | None] | None:
-        """The capacities and the deadline, if all instances have the same."""
-        if not (self.instance or self.is_batched):
-            return None
-        example = self(np.random.default_rng(0))
-        return example.capacity, example.deadline
+    def shared_rounds(self) -> Instance | None:
+        """An example of the capacities, the costs and the deadline, if all instances have the same."""
+        return self(np.random.default_rng(0)) if self.instance or self.is_batched else None
 
     @property
     def is_batched(self) -> bool:
@@ -112,13 +119,16 @@ def open_source(
     else:
         raise StochMatchError("generator must be a scenario's name or a callable(rng) -> Instance")
     has_rounds = isinstance(origin, Instance | Generator) and origin.has_rounds
+    has_overbooking = bool(getattr(origin, "has_overbooking", False))  # a plain function may declare it too
     if max_edges is None or max_vertices is None:
-        needed, has_rounds = _needs(origin)
+        needed, has_rounds, draws_overbooking = _needs(origin)
+        has_overbooking |= draws_overbooking
         max_edges = needed.edges if max_edges is None else max_edges
         max_vertices = needed.vertices if max_vertices is None else max_vertices
     require_count("max_edges", max_edges, 0)
     require_count("max_vertices", max_vertices, 0)
-    return Source(origin, PaddedSize(int(max_edges), int(max_vertices)), has_rounds if rounds is None else rounds)
+    size = PaddedSize(int(max_edges), int(max_vertices))
+    return Source(origin, size, has_rounds if rounds is None else rounds, has_overbooking)
 
 
 def _require_one_argument(generator: Callable[..., Instance]) -> None:
@@ -138,15 +148,20 @@ def _call(generator: Callable[[np.random.Generator], Instance], rng: np.random.G
     return instance
 
 
-def _needs(origin: Instance | Callable[[np.random.Generator], Instance]) -> tuple[PaddedSize, bool]:
-    """The size to pad to, and whether there are rounds."""
+class _Needs(NamedTuple):
+    size: PaddedSize
+    has_rounds: bool
+    has_overbooking: bool
+
+
+def _needs(origin: Instance | Callable[[np.random.Generator], Instance]) -> _Needs:
     if isinstance(origin, Instance):
-        return PaddedSize(origin.num_edges, origin.num_vertices), origin.has_rounds
+        return _Needs(PaddedSize(origin.num_edges, origin.num_vertices), origin.has_rounds, origin.has_overbooking)
     if isinstance(origin, Generator):
-        return origin.room, origin.has_rounds
+        return _Needs(origin.room, origin.has_rounds, origin.has_overbooking)
     # A plain function cannot tell its sizes, so sample them, and leave a margin where they vary.
     rng = np.random.default_rng(0)
     drawn = (_call(origin, rng) for _ in range(SIZING_DRAWS))
-    facts = np.array([(instance.num_edges, instance.num_vertices, instance.has_rounds) for instance in drawn])
-    sizes = facts[:, :2]
-    return PaddedSize(*(sizes.max(axis=0) + np.ptp(sizes, axis=0)).tolist()), bool(facts[:, 2].any())
+    facts = np.array([(each.num_edges, each.num_vertices, each.has_rounds, each.has_overbooking) for each in drawn])
+    sizes, has_rounds, has_overbooking = facts[:, :2], bool(facts[:, 2].any()), bool(facts[:, 3].any())
+    return _Needs(PaddedSize(*(sizes.max(axis=0) + np.ptp(sizes, axis=0)).tolist()), has_rounds, has_overbooking)

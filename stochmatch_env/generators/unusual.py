@@ -32,11 +32,13 @@ class Unusual:
         least_edges: The smallest number of edges to aim at, from 2 up. An instance can fall short of its aim.
         most_edges: The largest number of edges to aim at. No instance has more.
         in_rounds: Whether the instances have a capacity, a deadline or both.
+        has_overbooking: Whether some vertices also have an overbooking cost. The instances are then in rounds.
     """
 
     least_edges: int = 2
     most_edges: int = 200
     in_rounds: bool = False
+    has_overbooking: bool = False
 
     def __post_init__(self) -> None:
         require_count("least_edges", self.least_edges, 2, MAX_COUNT)
@@ -46,11 +48,13 @@ class Unusual:
         shape = _draw_shape(rng, round(_log_uniform(rng, self.least_edges, self.most_edges)))
         prob = _draw_probs(rng, shape)
         weight = _draw_weights(rng, shape, prob)
-        deadline = DEADLINES[rng.integers(len(DEADLINES))] if self.in_rounds else None
-        has_places = self.in_rounds and (deadline is None or rng.random() < 0.6)
+        in_rounds = self.in_rounds or self.has_overbooking
+        deadline = DEADLINES[rng.integers(len(DEADLINES))] if in_rounds else None
+        has_places = in_rounds and (deadline is None or rng.random() < 0.6)
         capacity = _draw_capacity(rng, shape) if has_places else np.ones(len(shape.is_host))
         patience = _draw_patience(rng, shape, capacity)
-        return Instance(shape.edges, weight, prob, patience, capacity=capacity, deadline=deadline)
+        cost = _draw_costs(rng, shape, weight) if self.has_overbooking else None
+        return Instance(shape.edges, weight, prob, patience, capacity=capacity, deadline=deadline, overbooking=cost)
 
 
 def _log_uniform(rng: np.random.Generator, least: float, most: float) -> float:
@@ -179,6 +183,19 @@ def _draw_capacity(rng: np.random.Generator, shape: Shape) -> Floats:
     if (capacity == 1).all():
         capacity[degree.argmax()] = 2
     return capacity
+
+
+def _draw_costs(rng: np.random.Generator, shape: Shape, weight: Floats) -> Floats:
+    """For the hosts, some vertices or all: from nothing to far above the heaviest weight."""
+    count = len(shape.is_host)
+    kinds = [
+        np.full(count, weight.max() * rng.choice([1, 1.5, 3, 10, 1000])),
+        np.full(count, np.median(weight) * rng.choice([0, 0.3, 1, 2])),
+        rng.choice(weight, count) * 10 ** rng.uniform(-1, 1, count),
+    ]
+    has_cost = [shape.is_host, shape.is_host, rng.random(count) < 0.3, np.ones(count, np.bool_)][rng.integers(4)].copy()
+    has_cost[np.bincount(shape.edges.ravel()).argmax()] = True
+    return np.where(has_cost, kinds[rng.integers(len(kinds))], np.inf)
 
 
 def _draw_patience(rng: np.random.Generator, shape: Shape, capacity: Floats) -> Floats:

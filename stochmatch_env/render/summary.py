@@ -24,6 +24,12 @@ def _limits(instance: Instance, whose: Bools | slice) -> str:
     text = f"patience {_span(instance.patience[whose])}"
     if (capacity != 1).any():
         text += f", capacity {_span(capacity)}"
+    cost = instance.overbooking[whose]
+    if (is_finite := cost < np.inf).any():
+        ends = dict.fromkeys(f"{end:.6g}" for end in (cost[is_finite].min(), cost[is_finite].max()))
+        text += f", overbooking cost {' to '.join(ends)}" + (
+            "" if is_finite.all() else f" for {is_finite.sum():,} of them"
+        )
     return text
 
 

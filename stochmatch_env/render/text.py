@@ -35,7 +35,8 @@ def headline(episode: Episode) -> str:
         counts += f", {episode.offered.sum():,} offered"
         if episode.instance.deadline:
             counts += f"; {counted(episode.rounds_left.item(), 'round')} left"
-    return f"Matched weight {episode.matched_weight:.4g}: {counts}"
+    cost = f", less {episode.overbooking_cost:.4g} for overbooking" if episode.overbooking_cost else ""
+    return f"Matched weight {episode.matched_weight:.4g}{cost}: {counts}"
 
 
 def as_text(episode: Episode, arriving: int | None = None) -> str:

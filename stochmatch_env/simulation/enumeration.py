@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,23 +31,25 @@ def exact_value(policy: PolicyLike, instance: Instance, max_outcomes: int = MAX_
         max_outcomes: The most sequences of outcomes to play.
 
     Returns:
-        The expected weight that the policy matches.
+        The expected weight that the policy matches, less the cost of any overbooking.
 
     Raises:
         NotApplicableError: If the policy draws random numbers, or has more ways to end than `max_outcomes`.
     """
-    return expected_reward(instance, exact_probe_rates(policy, instance, max_outcomes))
+    return enumerate_outcomes(policy, instance, max_outcomes).value
 
 
-def expected_reward(instance: Instance, probe_rates: Floats) -> float:
-    """What a policy earns on average if it probes each edge with this chance."""
-    return float(probe_rates @ (instance.weight * instance.prob))
+class Enumerated(NamedTuple):
+    """What a policy earns on average, and for each edge the chance that it is probed."""
+
+    value: float
+    probe_rate: Floats
 
 
-def exact_probe_rates(
+def enumerate_outcomes(
     policy: PolicyLike, instance: Instance, max_outcomes: int, max_decisions: float = math.inf
-) -> Floats:
-    """For each edge, the chance that it is probed.
+) -> Enumerated:
+    """Play every sequence of outcomes.
 
     A replay follows some given outcomes, and then lets every probe succeed. Each of those successes leaves a
     failure to be replayed later.
@@ -54,6 +57,7 @@ def exact_probe_rates(
     replay, rates = _Replay(policy, instance, max_decisions), np.zeros(instance.num_edges)
     endings: list[Outcomes] = []
     pending: list[Outcomes] = [()]
+    cost = 0.0
     while pending:
         if len(endings) == max_outcomes:
             raise NotApplicableError(f"the policy has more than {max_outcomes:,} ways to end, so use evaluate")
@@ -66,10 +70,12 @@ def exact_probe_rates(
                     pending.append((*before, False))
             reach *= prob if exists else 1 - prob
         endings.append(given)
+        if instance.has_overbooking:
+            cost += reach * replay.episode.overbooking_cost
     for number in range(len(endings), LEAST_REPLAYS):
         for _ in replay.play(endings[number % len(endings)], lambda prob: prob > 0):
             pass
-    return rates
+    return Enumerated(float(rates @ (instance.weight * instance.prob)) - cost, rates)
 
 
 def is_enumerable(policy: PolicyLike, instance: Instance, max_decisions: float) -> bool:
@@ -97,6 +103,8 @@ def is_enumerable(policy: PolicyLike, instance: Instance, max_decisions: float) 
 class _Replay:
     """Plays episodes with chosen outcomes, and notices a policy that decides differently on the same ones."""
 
+    episode: Episode  # the latest
+
     def __init__(self, policy: PolicyLike, instance: Instance, max_decisions: float) -> None:
         self._policy, self._instance, self._decisions_left = policy, instance, max_decisions
         self._rng = np.random.default_rng(0)
@@ -106,6 +114,7 @@ class _Replay:
     def play(self, given: Outcomes, choose: Callable[[float], bool]) -> Iterator[tuple[int, Outcomes, bool]]:
         """Yields each probe: its edge, the outcomes before it, and its own. After the `given` ones, `choose(prob)`."""
         instance, episode, before = self._instance, start_episode(self._instance), Outcomes()
+        self.episode = episode
         self._policy.reset(instance, self._rng)
         while episode.any_free and (edges := self._next_probes(episode, before)):
             matched = []

@@ -12,7 +12,7 @@ from stochmatch_env.runtime.draws import draw_active
 from stochmatch_env.simulation.fixed_orders import play_compiled, runs_compiled
 from stochmatch_env.simulation.random_streams import policy_rng
 from stochmatch_env.simulation.result import Evaluation, Progress
-from stochmatch_env.simulation.stepping import play_episode, step_episodes
+from stochmatch_env.simulation.stepping import play_episode, play_rounds, risks_met, step_episodes
 from stochmatch_env.utils.arguments import require_count
 
 
@@ -33,7 +33,7 @@ def evaluate(
         episodes: How many episodes to play.
         seed: Decides which edges exist in each episode, and the policy's own coins.
         reward: "realized" pays the weight of each match. "expected" pays weight x prob for each probe, which has the
-            same mean and often less noise.
+            same mean and often less noise. The cost of overbooking comes off, and is likewise the real one or its mean.
         progress: Is called with the number of episodes that have just finished.
 
     Returns:
@@ -43,13 +43,22 @@ def evaluate(
         NotApplicableError: If the policy cannot play this instance.
     """
     payoffs = _payoff_table(instance.weight, instance.prob, pays_expected(reward))
-    return simulate(policy, instance, payoffs, episodes, seed, progress)
+    return simulate(policy, instance, payoffs, episodes, seed, progress, charge=reward)
 
 
 def simulate(
-    policy: PolicyLike, instance: Instance, payoffs: Floats, episodes: int, seed: int, progress: Progress | None = None
+    policy: PolicyLike,
+    instance: Instance,
+    payoffs: Floats,
+    episodes: int,
+    seed: int,
+    progress: Progress | None = None,
+    charge: Reward = "expected",
 ) -> Evaluation:
-    """Simulate a policy whose probe of edge e pays `payoffs[e, 0]` if it fails and `payoffs[e, 1]` if it succeeds."""
+    """Simulate a policy whose probe of edge e pays `payoffs[e, 0]` if it fails and `payoffs[e, 1]` if it succeeds.
+
+    `charge` says which cost of overbooking comes off: the real one, or each round's mean.
+    """
     require_count("episodes", episodes)
     require_count("seed", seed, 0)
     progress = progress or (lambda _: None)
@@ -61,7 +70,17 @@ def simulate(
         play_episode(policy, episode, active, rng, probed.append)
         return sum(payoffs.item(edge, int(active[edge])) for edge in probed if episode.status[edge] != dynamics.OFFERED)
 
-    return step_episodes(policy, instance, play, episodes, seed, progress)
+    def play_overbooked(policy: PolicyLike, episode: Episode, key: int, rng: np.random.Generator) -> float:
+        active = draw_active(key, instance.prob)
+        rounds = play_rounds(policy, episode, active, rng)
+        earned = sum(payoffs[offers, active[offers].astype(int)].sum() for offers in rounds)
+        if charge == "realized":
+            return float(earned - episode.overbooking_cost)
+        return float(earned - sum(risk.cost for risk in risks_met(instance, rounds, active)))
+
+    return step_episodes(
+        policy, instance, play_overbooked if instance.has_overbooking else play, episodes, seed, progress
+    )
 
 
 @kernel

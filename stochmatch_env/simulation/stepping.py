@@ -3,16 +3,18 @@
 import copy
 import functools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from stochmatch_env import dynamics
-from stochmatch_env.array_types import Bools, Floats
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.episode import Episode, checked_action
 from stochmatch_env.instance import Instance
+from stochmatch_env.overbooking import Risk, round_risk
 from stochmatch_env.policy import Policy, PolicyLike, action_of
-from stochmatch_env.rounds_episode import start_episode
+from stochmatch_env.remainder import after_offers
+from stochmatch_env.rounds_episode import RoundsEpisode, start_episode
 from stochmatch_env.runtime.spare_workers import SpareWorkers
 from stochmatch_env.runtime.threads import core_count, thread_map
 from stochmatch_env.simulation.random_streams import episode_key, policy_rng
@@ -108,3 +110,22 @@ def play_episode(
             before_probe(action)
         _, _, terminated, truncated = episode.take(action, active, pay_expected=False)
         ended = terminated or truncated
+
+
+def play_rounds(policy: PolicyLike, episode: Episode, active: Bools, rng: np.random.Generator) -> list[Ints]:
+    """Do what `play_episode` does, in rounds. Returns the offers of each round that was sent."""
+    assert isinstance(episode, RoundsEpisode)
+    rounds = dict[int, list[int]]()
+    play_episode(
+        policy, episode, active, rng, lambda edge: rounds.setdefault(episode.rounds_left.item(), []).append(edge)
+    )
+    # The last may have been cut short before it was sent.
+    return [np.array(offers) for offers in rounds.values() if episode.status[offers[0]] != dynamics.OFFERED]
+
+
+def risks_met(instance: Instance, rounds: list[Ints], active: Bools) -> Iterator[Risk]:
+    """The risk of each of these rounds, given the answers to those before it."""
+    rest = instance
+    for offers in rounds:
+        yield round_risk(rest, offers)
+        rest = after_offers(rest, offers, offers[active[offers]], 0)

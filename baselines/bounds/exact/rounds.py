@@ -43,7 +43,7 @@ def regrets(values: Floats, instance: Instance, component: Ints) -> Floats:
 class _Settlement(NamedTuple):
     """How the offer of one edge is settled. The arrays hold indices of states."""
 
-    weight: float
+    weight: float | Floats  # less any cost of overbooking, which depends on the waiting state
     prob: float
     waiting: Ints  # the states in which this edge is the last open offer
     matched: Ints  # where each of those leads if it is accepted
@@ -67,7 +67,8 @@ class RoundValues:
             without_offer = states[waiting] - OFFERED * unit
             matched = np.searchsorted(states, without_offer + MATCHED * unit)
             failed = np.searchsorted(states, without_offer + FAILED * unit)
-            self._settlements.append(_Settlement(instance.weight[edge], instance.prob[edge], waiting, matched, failed))
+            weight = instance.weight[edge] - _charges(instance, component, position, states[waiting])
+            self._settlements.append(_Settlement(weight, instance.prob[edge], waiting, matched, failed))
         self._optima = [np.zeros(len(self._settled))]  # by rounds left, then by settled state
 
     def rounds_after(self, failed: Ints, matched: Ints, rounds_left: int | None) -> tuple[Bools, Floats]:
@@ -107,6 +108,18 @@ class RoundValues:
         return value
 
 
+def _charges(instance: Instance, component: Ints, position: int, states: Ints) -> float | Floats:
+    """In each state, what a match of this edge costs its ends that have no place left."""
+    ends = instance.edges[component]
+    charges: float | Floats = 0.0
+    for vertex in ends[position]:
+        if instance.overbooking[vertex] < np.inf:
+            at_vertex = np.flatnonzero((ends == vertex).any(axis=1)).tolist()
+            matches = sum(_digit(states, other) == MATCHED for other in at_vertex)
+            charges += np.where(matches >= instance.capacity[vertex], instance.overbooking[vertex], 0.0)
+    return charges
+
+
 def _digit(states: Ints, position: Ints | int) -> Ints:
     return (states >> (DIGIT_BITS * position)) & (BASE - 1)
 
@@ -124,7 +137,7 @@ def _all_states(instance: Instance, component: Ints, max_states: int) -> Ints:
     ends, probe_limit = instance.edges[component], instance.probe_limit
     states = np.zeros(1, np.int64)
     for position in range(len(component)):
-        has_probe, has_place = _spare_at_both_ends(states, ends, position, probe_limit, instance.capacity)
+        has_probe, has_place = _spare_at_both_ends(states, ends, position, probe_limit, instance.match_limit)
         failing, matching = states[has_probe], states[has_probe & has_place]
         if len(states) + len(failing) + 2 * len(matching) > max_states:
             raise refusal

@@ -9,6 +9,7 @@ from baselines.bounds.exact.rounds import solve_in_rounds
 from baselines.bounds.exact.search import Search, TooLargeError
 from baselines.bounds.star.single_star import NO_EDGE, solve_star, values_without
 from baselines.graph import components
+from baselines.overbooking import without_idle_costs
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.episode import Episode, Observation, read_state, state_after
@@ -106,7 +107,7 @@ def solve_exact(instance: Instance, max_states: int = MAX_STATES) -> ExactSoluti
     Raises:
         TooLargeError: If a component needs more than `max_states`, or has more than 64 edges, or more than 21 where
             it must be played in rounds. A star whose centre has one place may have any size. With a deadline of 1,
-            only a large graph with odd cycles is refused.
+            only a large graph with odd cycles is refused. Neither exception holds where a vertex may be overbooked.
     """
     outcomes = _outcome_by_budget(instance)
     if max_states not in outcomes:
@@ -126,10 +127,9 @@ def solve_exact(instance: Instance, max_states: int = MAX_STATES) -> ExactSoluti
 
 def best_round(instance: Instance, max_states: int = MAX_STATES) -> tuple[float, Ints]:
     """The optimum in rounds, and a first round that attains it. Raises `TooLargeError` past the budget."""
-    if instance.deadline == 1:
-        gain = instance.weight * instance.prob
-        offers = proven_b_matching(instance.edges, gain, round_slots(instance))
-        return float(gain[offers].sum()), offers
+    instance = without_idle_costs(instance)
+    if instance.deadline == 1 and not instance.has_overbooking:
+        return _last_round(instance, np.arange(instance.num_edges))
     groups = split_into_components(instance, np.flatnonzero(instance.useful))
     solved = [best_round_of(instance, group, max_states) for group in groups]
     offers = np.concatenate([np.zeros(0, np.int64), *(own_offers for _, own_offers in solved)])
@@ -139,6 +139,10 @@ def best_round(instance: Instance, max_states: int = MAX_STATES) -> tuple[float,
 def best_round_of(instance: Instance, component: Ints, max_states: int) -> tuple[float, Ints]:
     """The optimum in rounds of one component, and a first round that attains it."""
     vertices, degree = np.unique(instance.edges[component], return_counts=True)
+    if (instance.overbooking[vertices] < np.inf).any():
+        return solve_in_rounds(instance, component, max_states)
+    if instance.deadline == 1:
+        return _last_round(instance, component)
     has_single_places = (np.minimum(instance.capacity[vertices], degree) == 1).all()
     is_star = degree.max() == len(component)
     if has_single_places and (instance.deadline is None or is_star):
@@ -147,6 +151,13 @@ def best_round_of(instance: Instance, component: Ints, max_states: int) -> tuple
         values = first_probe_values(instance, component, left, max_states)
         return float(values.max()), component[[values.argmax()]]
     return solve_in_rounds(instance, component, max_states)
+
+
+def _last_round(instance: Instance, edges: Ints) -> tuple[float, Ints]:
+    """The best last round among edges whose ends cannot be overbooked: a heaviest b-matching."""
+    gain = instance.weight[edges] * instance.prob[edges]
+    offers = proven_b_matching(instance.edges[edges], gain, round_slots(instance))
+    return float(gain[offers].sum()), edges[offers]
 
 
 @per_instance

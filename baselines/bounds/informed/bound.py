@@ -11,9 +11,10 @@ from baselines.bounds.informed.model import Model, build_model
 from baselines.bounds.informed.start import Start, from_round_bound, from_star_bound
 from baselines.bounds.informed.terms import Terms, choose_terms, spread_over_rounds
 from baselines.bounds.informed.tracking import Tracking, choose_tracking
-from baselines.bounds.rounds.bound import full_relaxation, round_bound
+from baselines.bounds.rounds.bound import full_relaxation, fully_priced, round_bound
 from baselines.bounds.rounds.relaxation import Relaxation
 from baselines.estimation.estimate import Estimate, margin
+from baselines.overbooking import without_idle_costs
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats
 from stochmatch_env.runtime.draws import seed_key, subkey
@@ -63,7 +64,16 @@ def informed_bound(instance: Instance, seed: int = 0, effort: float = 1.0) -> In
     """
     require_count("seed", seed, 0)
     require_effort(effort)
-    proven = round_bound(instance).value
+    proven, instance = round_bound(instance).value, without_idle_costs(instance)
+    if instance.has_overbooking:
+        income, priced = fully_priced(instance)
+        rest = informed_bound(priced, seed, effort)
+        has_gained = rest.stderr > 0 and income + rest.value < proven
+        return (
+            InformedBound(income + rest.value, income + rest.mean, rest.stderr)
+            if has_gained
+            else InformedBound(proven, proven, 0.0)
+        )
     start = _start_for(instance) if 0 < instance.useful.sum() <= MAX_EDGES * math.ceil(effort) else None
     fitted = None if start is None else _fit_and_value(start, seed, effort)
     return fitted if fitted and fitted.value < proven else InformedBound(proven, proven, 0.0)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from baselines.bounds.lp.feasibility import excess_may_pay
 from baselines.bounds.lp.first_order import approximate_lp
 from baselines.bounds.lp.packing import GrowingProgram, maximize
 from baselines.bounds.lp.solution import LPSolution, certify, vertex_limits
@@ -34,12 +35,28 @@ def solve_exactly(instance: Instance) -> LPSolution:
 
     y, price = np.zeros(instance.num_edges), np.zeros(len(capacity))
     is_dense = len(kept) > max(DENSE_DEGREE * np.count_nonzero(instance.degree) / 2, LEAST_PRICED_EDGES)
-    if is_dense:
+    overbooked = np.flatnonzero(excess_may_pay(instance) & can_bind[: instance.num_vertices])
+    if len(overbooked):
+        rows = (np.cumsum(can_bind) - 1)[overbooked]
+        x, price[can_bind] = _maximize_with_excess(rows, instance.overbooking[overbooked], *program)
+        y[kept] = x[: len(kept)]
+    elif is_dense:
         rough_y, _ = approximate_lp(instance, WARM_STEPS)
         y[kept], price[can_bind] = _price_edges_in(edges, rough_y[kept], *program)
     else:
         y[kept], price[can_bind] = maximize(*program)
     return certify(instance, y, price.reshape(2, -1).T)
+
+
+def _maximize_with_excess(
+    rows: Ints, cost: Floats, gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats
+) -> tuple[Floats, Floats]:
+    """Solve the program with one more variable for each of `rows`, which buys capacity there at its `cost`."""
+    from scipy import sparse
+
+    excess = sparse.csc_array((-np.ones(len(rows)), rows, np.arange(len(rows) + 1)), (len(capacity), len(rows)))
+    extended = sparse.csc_array(sparse.hstack([matrix, excess], "csc"))
+    return maximize(np.append(gain, -cost), extended, capacity, np.append(ceiling, np.full(len(rows), np.inf)))
 
 
 def _rows_that_can_bind(edges: Ints, prob: Floats, capacity: Floats) -> tuple["csc_array", Bools]:

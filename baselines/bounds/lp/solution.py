@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from baselines.bounds.lp.feasibility import shrink_to_fit
+from baselines.bounds.lp.feasibility import excess_may_pay, shrink_to_fit
+from baselines.graph import vertex_sums
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats
 
@@ -35,7 +36,7 @@ class LPSolution(CertifiedSolution):
 
     Attributes:
         value: An upper bound on the linear program, and so on every policy.
-        primal_value: What `y` is worth: the sum of weight x prob x y.
+        primal_value: What `y` is worth: the sum of weight x prob x y, less the overbooking cost of any excess.
         y: The chance of probing each edge. It exceeds no constraint, not even by rounding.
         match_price: For each vertex, the dual of its constraint on the sum of prob x y.
         probe_price: For each vertex, the dual of its constraint on the sum of y. The two prices prove `value`.
@@ -53,8 +54,14 @@ def vertex_limits(instance: Instance) -> Floats:
 def certify(instance: Instance, rough_y: Floats, price: Floats) -> LPSolution:
     """Turn a rough y and rough prices, laid out like `vertex_limits`, into a proven solution.
 
-    Any y can be shrunk to fit, and by weak duality any prices of 0 or more prove a bound.
+    Any y can be shrunk to fit, and by weak duality any prices of 0 or more prove a bound. A place is never
+    worth more than its overbooking cost.
     """
+    price = (
+        np.column_stack([np.minimum(price[:, 0], instance.overbooking), price[:, 1]])
+        if instance.has_overbooking
+        else price
+    )
     y = shrink_to_fit(instance, rough_y)
     match_price, probe_price = price.T.copy()
     gain = instance.weight * instance.prob * instance.useful
@@ -64,4 +71,7 @@ def certify(instance: Instance, rough_y: Floats, price: Floats) -> LPSolution:
     for array in (y, match_price, probe_price):
         array.setflags(write=False)
     primal_value = float(gain @ y)
+    if (is_charged := excess_may_pay(instance)).any():
+        excess = vertex_sums(instance.edges, instance.prob * y, instance.num_vertices) - instance.capacity
+        primal_value -= float(np.maximum(excess[is_charged], 0) @ instance.overbooking[is_charged])
     return LPSolution(max(float(bound), primal_value), primal_value, y, match_price, probe_price)

@@ -1,16 +1,19 @@
 """`round_bound`: solve the LP by rounds, and descend from its prices."""
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.bounds.lp.by_rounds import matrix_entries, prices_by_rounds
+from baselines.bounds.lp.by_rounds import matrix_entries, prices_by_rounds, row_prices
 from baselines.bounds.lp.solve import solve_lp
 from baselines.bounds.rounds.descent import descend
 from baselines.bounds.rounds.relaxation import Relaxation, relax
+from baselines.bounds.rounds.spread import PricedPlaces, best_prices, price_places
 from baselines.bounds.star.bound import star_bound
 from baselines.graph import vertex_sums
+from baselines.overbooking import without_idle_costs
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Ints
 from stochmatch_env.instance import per_instance
@@ -58,7 +61,8 @@ class Relaxed(NamedTuple):
 def round_bound(instance: Instance) -> RoundBound:
     """Bound what any policy earns by the deadline, knowing that a refused place stays empty until the next round.
 
-    The answer is kept with the instance, so later calls are free.
+    With overbooking, it knows that the number of acceptances has a spread. The answer is kept with the instance, so
+    later calls are free.
 
     Args:
         instance: The instance to bound.
@@ -67,8 +71,28 @@ def round_bound(instance: Instance) -> RoundBound:
         The bound, which is never above the star bound. With no deadline it is the star bound. It is at most the LP by
         rounds, except that on a large instance that LP is solved only as closely as a budget of work allows.
     """
-    relaxed, star = full_relaxation(instance), star_bound(instance).value
+    instance = without_idle_costs(instance)
+    star = star_bound(instance).value
+    if instance.has_overbooking and instance.deadline:
+        income, priced = fully_priced(instance)
+        return RoundBound(min(income + round_bound(priced).value, star))
+    relaxed = full_relaxation(instance)
     return RoundBound(star if relaxed is None else min(relaxed.value, star))
+
+
+@per_instance
+def fully_priced(instance: Instance) -> PricedPlaces:
+    return priced_within(instance, FULL)
+
+
+def priced_within(instance: Instance, budget: Budget) -> PricedPlaces:
+    """Price the places of an instance with overbooking. Where the LP by rounds is too large, the plain LP does it."""
+    useful = subinstance(instance, np.flatnonzero(instance.useful), renumber_vertices=True)
+    rounds = min(instance.deadline or 0, useful.num_edges)
+    if not 0 < matrix_entries(useful.num_edges, rounds) <= budget.most_entries:
+        return price_places(useful, solve_lp(useful).match_price)
+    solve = functools.partial(row_prices, exact_entries=budget.exact_entries, gap=budget.gap, work=budget.lp_work)
+    return price_places(useful, best_prices(useful, rounds, solve))
 
 
 @per_instance

@@ -197,7 +197,7 @@ def _priced_value(relaxation: Relaxation, vertex: int, halves: Ints, search: Sea
     for position, half in enumerate(halves):
         share[position], loss[position] = relaxation.share[half], -relaxation.share[half]
     _sort_by_falling(share, order)
-    from_shares, _ = fill_places(loss, search.prob, order, search.filled[:places], chance)
+    from_shares, _ = fill_places(loss, search.prob, order, np.inf, search.filled[:places], chance)
     for position, half in enumerate(halves):
         relaxation.star_chance[half] = chance[position]
     sold = (price[0] + relaxation.place_price[vertex, 0]) * places + price[-1] * relaxation.probes[vertex]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from baselines.bounds.lp.solve import solve_lp
 from baselines.bounds.star.priced_star import descend_with_places
 from baselines.bounds.star.split import descend, make_stars, restrict
+from baselines.overbooking import without_idle_costs
 from stochmatch_env import Instance, StochMatchError
 from stochmatch_env.array_types import Floats
 from stochmatch_env.episode import Observation, read_state
@@ -68,7 +69,7 @@ def star_bound(
 def quick_star_bound(instance: Instance, work: int) -> StarBound:
     """A star bound that takes about `work` edges times steps."""
     count = max(instance.num_edges, 1)
-    if (instance.places > 1).any():
+    if (instance.places > 1).any() or instance.has_overbooking:
         cost, least_steps = count * PRICED_COST, LEAST_QUICK_PRICED_STEPS
     else:
         cost, least_steps = count, LEAST_QUICK_STEPS
@@ -85,22 +86,24 @@ def _descend_from(
     if obs is not None and "offered" in obs:
         instance = remaining_instance(instance, obs)
         obs = None
+    checked = None if split is None else _checked(instance, split)
+    instance = without_idle_costs(instance)
     start = start_episode(instance).observe() if obs is None else obs
-    share = (split_from_prices(instance) if split is None else _checked(instance, split)).ravel()
+    share = (split_from_prices(instance) if checked is None else checked).ravel()
     mask, left = read_state(instance, start, rounds=obs is None)
     if instance.has_rounds:
         left = np.minimum(left, instance.probe_limit).astype(np.int32)
     stars = make_stars(instance.edges, instance.weight, instance.prob, left[: instance.num_vertices], share)
     restrict(stars, mask, left)
-    places = instance.places
-    is_priced = bool((places > 1).any())
+    places, cost = instance.places, instance.overbooking
+    is_priced = bool((places > 1).any()) or instance.has_overbooking
     if iterations is None:
         iterations = _default_iterations(int(stars.live_count[0]) * (PRICED_COST if is_priced else 1))
     if iterations < 0:
         raise StochMatchError("iterations must be 0 or more")
     first_step = COLD_STEP if split is None else WARM_STEP
     if is_priced:
-        value = descend_with_places(stars, places, iterations, first_step, LAST_STEP, keep=share)
+        value = descend_with_places(stars, places, cost, iterations, first_step, LAST_STEP, keep=share)
     else:
         value = descend(stars, iterations, first_step, LAST_STEP, keep=share)
     share.setflags(write=False)

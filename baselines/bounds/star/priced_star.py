@@ -1,13 +1,14 @@
 """Stars with several places. The recursion by falling share is no bound for them, so each probe gets a price.
 
 At any price of 0 or more, a star earns at most price x patience, plus the expected sum of the `capacity` largest
-positive values of share - price / prob among its edges that exist. docs/bounds.md has the proof.
+positive values of share - price / prob among its edges that exist. If it may be overbooked, each further one adds what
+it has above the cost. docs/bounds.md has the proof.
 """
 
 import numpy as np
 
 from baselines.bounds.star.split import Stars, move_split, solve_stars
-from stochmatch_env.array_types import Floats, Ints
+from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.runtime.compiled import inline_kernel, kernel, part_kernel
 
 BISECTIONS = 24
@@ -17,15 +18,16 @@ MANY_PLACES = 200  # more are filled on average, as in the LP. That is far quick
 
 
 def descend_with_places(
-    stars: Stars, places: Ints, iterations: int, first_step: float, last_step: float, keep: Floats
+    stars: Stars, places: Ints, cost: Floats, iterations: int, first_step: float, last_step: float, keep: Floats
 ) -> float:
-    """Do what `split.descend` does, where some vertices have several places. The others are still solved exactly."""
-    single = stars._replace(stop=np.where(places > 1, stars.first, stars.stop))  # empties the priced stars
+    """Do what `split.descend` does, where some stars are priced. The others are still solved exactly."""
+    is_priced = (places > 1) | (cost < np.inf)
+    single = stars._replace(stop=np.where(is_priced, stars.first, stars.stop))  # empties the priced stars
     least = np.inf
     for iteration, step in enumerate(np.geomspace(first_step, last_step, iterations + 1)):
         if iteration:
             move_split(stars, step)
-        total = solve_stars(single) + _solve_priced_stars(stars, places)
+        total = solve_stars(single) + _solve_priced_stars(stars, is_priced, places, cost)
         if total < least:
             least = total
             keep[:] = stars.share
@@ -33,24 +35,40 @@ def descend_with_places(
 
 
 @kernel
-def _solve_priced_stars(stars: Stars, places: Ints) -> float:
-    """The total bound of the stars with several places. Brings their part of `stars.chance` up to date."""
+def _solve_priced_stars(stars: Stars, is_priced: Bools, places: Ints, cost: Floats) -> float:
+    """The total bound of the priced stars. Brings their part of `stars.chance` up to date."""
     scratch, order = np.empty((SCRATCH_ROWS, len(stars.best))), np.empty(len(stars.best), np.int64)
     total = 0.0
     for vertex in range(len(places)):
         first, stop = stars.first[vertex], stars.stop[vertex]
-        if places[vertex] > 1 and first < stop:
+        if is_priced[vertex] and first < stop:
             halves, prob = stars.sorted_half[first:stop], stars.sorted_prob[first:stop]
             # Passing all of `stars` would count a reference to each of its arrays, which is measurably slower.
             total += _least_over_prices(
-                stars.share, stars.chance, halves, prob, stars.left[vertex], places[vertex], scratch, order
+                stars.share,
+                stars.chance,
+                halves,
+                prob,
+                stars.left[vertex],
+                places[vertex],
+                cost[vertex],
+                scratch,
+                order,
             )
     return total
 
 
 @part_kernel
 def _least_over_prices(
-    split: Floats, probed: Floats, halves: Ints, prob: Floats, patience: int, places: int, scratch: Floats, order: Ints
+    split: Floats,
+    probed: Floats,
+    halves: Ints,
+    prob: Floats,
+    patience: int,
+    places: int,
+    cost: float,
+    scratch: Floats,
+    order: Ints,
 ) -> float:
     """Find one star's least bound by bisection on the price, and write its halves' chances into `probed`.
 
@@ -71,10 +89,10 @@ def _least_over_prices(
         for index in range(count):
             loss[index] = price / prob[index] - share[index] if prob[index] > 0 else np.inf
         if count > FEW_EDGES:
-            value, probes = fill_places(loss, prob, np.argsort(loss), filled, chance)
+            value, probes = fill_places(loss, prob, np.argsort(loss), cost, filled, chance)
         else:
             _rank_few(loss, order)
-            value, probes = fill_places(loss, prob, order, filled, chance)
+            value, probes = fill_places(loss, prob, order, cost, filled, chance)
         least = min(least, value + price * patience)
         # The new plan replaces one of the two. Their buffers swap, which saves a copy.
         if probes > patience or bisection == 0:
@@ -106,16 +124,31 @@ def _rank_few(loss: Floats, order: Ints) -> None:
 
 
 @inline_kernel
-def fill_places(loss: Floats, prob: Floats, ranked: Ints, filled: Floats, chance: Floats) -> tuple[float, float]:
-    """Probe the edges whose loss is negative, in the order `ranked`, for as long as a place is left.
+def fill_places(
+    loss: Floats, prob: Floats, ranked: Ints, cost: float, filled: Floats, chance: Floats
+) -> tuple[float, float]:
+    """Probe the edges whose loss is negative, in the order `ranked`, while a place is left or they pay the `cost`.
 
     Returns what that earns net of the price, and the expected number of probes. `chance` gets the chance of probing
     each edge. `filled` is scratch, with an entry for each place.
     """
     for index in range(len(loss)):
         chance[index] = 0.0
-    if len(filled) > MANY_PLACES:
-        return _fill_on_average(loss, prob, ranked, len(filled), chance)
+    if 0 < len(filled) <= MANY_PLACES:
+        value, probes = _fill_exactly(loss, prob, ranked, filled, chance)
+    else:
+        value, probes = _fill_on_average(loss, prob, ranked, len(filled), chance)
+    for index in ranked[: len(loss)]:
+        if -loss[index] <= cost:
+            break
+        value -= (1 - chance[index]) * prob[index] * (loss[index] + cost)
+        probes += 1 - chance[index]
+        chance[index] = 1.0
+    return value, probes
+
+
+@inline_kernel
+def _fill_exactly(loss: Floats, prob: Floats, ranked: Ints, filled: Floats, chance: Floats) -> tuple[float, float]:
     for count in range(len(filled)):  # the chance of each number of matches that leaves a place
         filled[count] = 1.0 if count == 0 else 0.0
     has_place, value, probes = 1.0, 0.0, 0.0
@@ -135,7 +168,7 @@ def fill_places(loss: Floats, prob: Floats, ranked: Ints, filled: Floats, chance
 
 @inline_kernel
 def _fill_on_average(loss: Floats, prob: Floats, ranked: Ints, places: int, chance: Floats) -> tuple[float, float]:
-    """Do what `fill_places` does, but keep to the places only in expectation."""
+    """Keep to the places only in expectation."""
     room, value, probes = float(places), 0.0, 0.0
     for index in ranked[: len(loss)]:
         if loss[index] >= 0 or room <= 0:

@@ -22,6 +22,7 @@ class TextTable(NamedTuple):
 def what_if_tables(result: InstanceResult) -> list[TextTable]:
     makers = (
         (result.deadlines, _deadlines),
+        (result.overbooking, _overbooking),
         (result.backtest, _backtest),
         (result.calibration, _calibration),
         (result.misjudged, _misjudged),
@@ -55,6 +56,26 @@ def _deadlines(result: InstanceResult) -> TextTable:
     if ranked and ranked[0].name != policy:
         title += f" ({ranked[0].name} cannot play all these deadlines)"
     return TextTable(title, ["deadline", "mean ± 95%", "of no deadline", "bound"], rows)
+
+
+def _overbooking(result: InstanceResult) -> TextTable:
+    rows = [
+        [
+            "not allowed" if row["cost"] is None else f"{row['cost']:.6g}",
+            _with_any_margin(row["mean"], row["margin"]),
+            f"{row['mean'] + (row['cost'] or 0) * row['excess']:.4g}",
+            f"{row['excess']:.2f}",
+            f"{row['mean_chance']:.1%}",
+            f"{row['highest_chance']:.1%}",
+        ]
+        for row in result.overbooking
+    ]
+    title = f"If {result.overbooking[0]['who']} may be overbooked, for {result.overbooking[0]['policy']}"
+    columns = ["cost", "mean ± 95%", "before the cost", "matches over", "chance of going over", "highest chance"]
+    remark = (
+        "The chance is that of ending with more matches than places: the mean over those vertices, and the highest."
+    )
+    return TextTable(title, columns, rows, remark=remark)
 
 
 def _backtest(result: InstanceResult) -> TextTable:

@@ -56,6 +56,8 @@ def bounds_line(result: InstanceResult) -> str:
     if result.hindsight is not None:
         estimate = with_margin(result.hindsight, 1.96 * (result.hindsight_stderr or 0))
         line += f" Hindsight {estimate}: an estimate that ignores patience."
+    if result.has_overbooking:
+        line += " All figures are net of the cost of overbooking."
     return line
 
 

@@ -206,7 +206,7 @@ def _read_edges(edges: Sequence[tuple[int, int, Attributes]], options: ReadOptio
 
 
 def _with_node_limits(from_edges: Floats, name: str, nodes: list[tuple[Any, Attributes]], notes: Notes) -> Floats:
-    """Each vertex's patience or capacity. A node's own attribute overrules what its edges say."""
+    """One of `LIMITS` for each vertex. A node's own attribute overrules what its edges say."""
     limit = from_edges.copy()
     reader = NumberReader([], ".", expect_commas=False)
     for vertex, (node, attributes) in enumerate(nodes):
@@ -216,6 +216,6 @@ def _with_node_limits(from_edges: Floats, name: str, nodes: list[tuple[Any, Attr
         except CellError as error:
             if name == "patience":
                 raise InstanceError(f"node {node}: {error}") from None
-            notes.guess(f"The nodes' attribute 'capacity' is not used: {error}.")  # it may mean something else
+            notes.guess(f"The nodes' attribute {name!r} is not used: {error}.")  # it may mean something else
             return np.full(len(nodes), np.nan)
     return limit

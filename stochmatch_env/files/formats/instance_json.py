@@ -1,27 +1,27 @@
 """StochMatch's own instance format: versioned JSON that loads back unchanged.
 
-Version 2 adds `capacity` and `deadline`. An instance with neither is still written as version 1, so that earlier
-releases read it, and refuse only what they would get wrong.
+Version 2 adds `capacity` and `deadline`, and version 3 `overbooking`. An instance is written as the earliest version
+that can hold it, so that earlier releases read it, and refuse only what they would get wrong.
 """
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
-from stochmatch_env.array_types import Floats
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.instance import Instance
 
 FORMAT = "stochmatch-instance"
-VERSION = 2
+VERSION = 3
 
 
 def to_document(instance: Instance) -> dict[str, Any]:
     document = {
         "format": FORMAT,
-        "version": VERSION if instance.has_rounds else 1,
+        "version": 1,
         "name": instance.name,
         "labels": instance.labels,
-        "patience": _limits(instance.patience),
+        "patience": as_json_limits(instance.patience.tolist()),
         "edges": instance.edges.tolist(),
         "weight": instance.weight.tolist(),
         "prob": instance.prob.tolist(),
@@ -29,13 +29,19 @@ def to_document(instance: Instance) -> dict[str, Any]:
     if instance.side is not None:
         document |= {"side": instance.side.tolist(), "side_names": instance.side_names}
     if instance.has_rounds:
-        document |= {"capacity": _limits(instance.capacity), "deadline": instance.deadline}
+        document |= {
+            "version": 2,
+            "capacity": as_json_limits(instance.capacity.tolist()),
+            "deadline": instance.deadline,
+        }
+    if instance.has_overbooking:
+        document |= {"version": 3, "overbooking": as_json_limits(instance.overbooking.tolist())}
     return document
 
 
-def _limits(limits: Floats) -> list[int | None]:
-    """JSON has no infinity, so an unlimited patience or capacity is written as null."""
-    return [None if math.isinf(limit) else int(limit) for limit in limits.tolist()]
+def as_json_limits(limits: Iterable[float]) -> list[float | None]:
+    """JSON has no infinity, so that is written as null. A whole number is written without a decimal point."""
+    return [None if math.isinf(limit) else int(limit) if limit % 1 == 0 else float(limit) for limit in limits]
 
 
 def from_document(document: dict[str, Any]) -> Instance:
@@ -44,7 +50,10 @@ def from_document(document: dict[str, Any]) -> Instance:
             f"the format version is {document.get('version')!r}, and this StochMatch reads up to {VERSION}; "
             "upgrade it if the file is newer"
         )
-    required, optional = ("edges", "weight", "prob", "patience"), ("labels", "side", "side_names", "capacity")
+    required, optional = (
+        ("edges", "weight", "prob", "patience"),
+        ("labels", "side", "side_names", "capacity", "overbooking"),
+    )
     for key in (*required, *optional):
         if (key in required or key in document) and not isinstance(document.get(key), list):
             raise InstanceError(f"{key!r} must be a list")

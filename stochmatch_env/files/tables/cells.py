@@ -13,12 +13,14 @@ import numpy as np
 
 from stochmatch_env.array_types import Floats
 from stochmatch_env.errors import InstanceError
+from stochmatch_env.instance import MAX_WEIGHT
 
 SHOWN_CHARACTERS = 40  # of a cell, in a message
 MAX_NUMBER_DIGITS = 9  # of a vertex's number
 LEAST_WITH_EXPONENT = 1e16  # Python writes a float from here on with an exponent
 COMPLEMENT_DECIMALS = 15
 
+NOT_OVERBOOKED = {"inf", "infinite", "infinity", "∞", "no", "never", "-"}
 UNLIMITED = {"inf", "infinity", "∞", "unlimited", "none", "no limit"}
 MISSING = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "n.a.", "nan", "null", "none", "<na>"}
 SPREADSHEET_ERROR = re.compile(r"#(N/[ABD]|NV|¿?(NAME|NOM|NOMBRE)\?|¡?[A-Z/0]{3,8}!)|Err:5\d\d")
@@ -207,13 +209,24 @@ class NumberReader:
         return float(f"{digits}e{power}")
 
     def limit(self, cell: str, name: str = "patience") -> float:
-        """Read a patience or a capacity. An empty cell gives NaN."""
+        """Read a patience, a capacity or an overbooking cost. An empty cell gives NaN."""
         if not cell.strip():
             return math.nan
+        if name == "overbooking":
+            return self._overbooking_cost(cell)
         value = math.inf if cell.strip().lower() in UNLIMITED else self.number(cell)
         if value < 0 or not (math.isinf(value) or value.is_integer()):
             raise CellError(f"a {name} is a whole number from 0 up, or unlimited, not {shown(cell)}")
         return value
+
+    def _overbooking_cost(self, cell: str) -> float:
+        """A percentage is more likely to say how far to overbook, and "unlimited" that it is free. Both are refused."""
+        if cell.strip().lower() in NOT_OVERBOOKED:
+            return math.inf
+        is_number = "%" not in cell and any(map(str.isdigit, cell))
+        if not (is_number and 0 <= self.number(cell) <= MAX_WEIGHT):
+            raise CellError(f"overbooking is the cost of a match too many, from 0 up, or inf or no; not {shown(cell)}")
+        return self.number(cell)
 
     def _with_decimal_point(self, text: str) -> str:
         mark = _clear_mark(text)

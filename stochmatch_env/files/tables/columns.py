@@ -16,7 +16,7 @@ from stochmatch_env.files.tables.delimited import cell_at
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.files.tables.weights import ruling_out, stated_words
 
-LIMIT_ROLES = ("patience_u", "patience_v", "capacity_u", "capacity_v")
+LIMIT_ROLES = ("patience_u", "patience_v", "capacity_u", "capacity_v", "overbooking_u", "overbooking_v")
 ROLES = ("u", "v", "weight", "prob", *LIMIT_ROLES, "deadline", "outcome", "conflict", "allowed")
 REAL_OUTCOME = "real outcome"  # the role that --outcomes gives; unlike "outcome", it does not stand in for the prob
 WORDS = "words"  # the role of a column in which --values only rules pairs out
@@ -313,14 +313,21 @@ def _describes_another(table: Table, column: int, free: list[int]) -> bool:
 
 
 def _may_name_ids(heading: str) -> bool:
-    return bool(heading) and not (vocabulary.is_patience(heading) or vocabulary.is_capacity(heading))
+    return bool(heading) and not (
+        vocabulary.is_patience(heading) or vocabulary.is_capacity(heading) or vocabulary.is_overbooking(heading)
+    )
 
 
 def _find_limits(table: Table, index: dict[str, int], options: ReadOptions, notes: Notes) -> None:
-    """Add to `index` the columns of patience and capacity whose headings say which end they belong to."""
+    """Add to `index` the columns of `LIMITS` whose headings say which end they belong to."""
     sides: dict[str, str] = {end: table.heading(index[end]) for end in ("u", "v") if end in index}
     is_capacity = functools.partial(vocabulary.may_be_capacity, sides=sides.values())
-    for name, matches in (("patience", vocabulary.is_patience), ("capacity", is_capacity)):
+    finders: dict[str, Callable[[str], bool]] = {
+        "patience": vocabulary.is_patience,
+        "capacity": is_capacity,
+        "overbooking": vocabulary.is_overbooking,
+    }
+    for name, matches in finders.items():
         for column in _unused(table, index, matches):
             role = _limit_role(name, table.heading(column), sides, index)
             is_named, is_numeric = name in vocabulary.key(table.heading(column)), table.is_numeric(column)
@@ -333,7 +340,7 @@ def _find_limits(table: Table, index: dict[str, int], options: ReadOptions, note
                 )
                 if name == "patience":
                     raise InstanceError(f"row {len(table.above)}: {doubt}")
-                notes.guess(f"A column is not used: {doubt}.")  # in a network it is often that of the edge
+                notes.guess(f"A column is not used: {doubt}.")  # in a network, a capacity is often the edge's
 
 
 def _limit_role(name: str, heading: str, sides: dict[str, str], index: dict[str, int]) -> str | None:

@@ -1,4 +1,4 @@
-"""A table that gives the patience or the capacity of each vertex."""
+"""A table that gives the patience, the capacity or the overbooking cost of each vertex."""
 
 import math
 from collections import defaultdict
@@ -20,7 +20,7 @@ MINIMUM = "minimum"
 def read_vertex_table(
     path: Path, sheet: str | None, labels: list[str], side: Ints | None, side_names: tuple[str, str], notes: Notes
 ) -> dict[str, dict[int, float]]:
-    """Read the table. Returns, for "patience" and "capacity" if it has that column, the value of each listed vertex.
+    """Read the table. Returns, for each of `LIMITS` that it has a column for, the value of each listed vertex.
 
     A minimum goes to `notes`, since an instance has none.
     """
@@ -28,10 +28,11 @@ def read_vertex_table(
     for vertex, label in enumerate(labels):
         with_label[label].append(vertex)
     side_of = {"0": 0, "1": 1, "left": 0, "right": 1} | {vocabulary.key(side_names[end]): end for end in (0, 1)}
-    reader = NumberReader([], None, expect_commas=False)
     unknown = []
     with reading(path), unpacked(path) as file, open_table(file, ReadOptions(sheet=sheet), notes, side_names) as table:
         id_column, limit_columns, side_column = _find_columns(table, side_names)
+        costs = table.cells(limit_columns["overbooking"]) if "overbooking" in limit_columns else []
+        reader = NumberReader(costs, None, expect_commas=False)
         limits: dict[str, dict[int, float]] = {name: {} for name in limit_columns}
         for number, row in table.numbered_rows(table.width):
             label = read_label(row[id_column])
@@ -54,6 +55,9 @@ def read_vertex_table(
                     raise InstanceError(f"{table.location(number, column)}: {error}") from None
                 if vertices and not math.isnan(value) and limits[name].setdefault(vertices[0], value) != value:
                     raise InstanceError(f"row {number}: {shown(label)} is already listed with another {name}")
+        unread = [
+            each for each in table.header or [] if "overbook" in vocabulary.key(each) and "overbooking" not in limits
+        ]
     source = path.name if sheet is None else f"the sheet {sheet!r}"
     if MINIMUM in limits:
         notes.minimum = {vertex: int(least) for vertex, least in limits.pop(MINIMUM).items() if 0 < least < math.inf}
@@ -64,13 +68,15 @@ def read_vertex_table(
     for name, listed in limits.items():
         where = f"{source}, {table.column_name(limit_columns[name])}"
         notes.append(f"{name.capitalize()} for {counted(len(listed), 'vertex', 'vertices')} is from {where}.")
+    if unread:
+        notes.guess(f"{shown(unread[0])} of {source} is not used. Overbooking takes a column 'overbooking cost'.")
     if unknown:
         notes.guess(f"Left out of {source}: {counted(len(unknown), 'id')} on no edge, such as {shown(unknown[0])}.")
     return limits
 
 
 def _find_columns(table: Table, side_names: tuple[str, str]) -> tuple[int, dict[str, int], int | None]:
-    """The column of the ids, those of the patience, the capacity and the minimum, and that of the sides if any."""
+    """The column of the ids, those of the limits and the minimum, and that of the sides if any."""
     if table.header is None and table.width == 2:
         return 0, {"patience": 1}, None
     headings = dict(enumerate(table.header or []))
@@ -78,6 +84,7 @@ def _find_columns(table: Table, side_names: tuple[str, str]) -> tuple[int, dict[
     found = {
         "patience": [column for column, heading in headings.items() if vocabulary.is_patience(heading)],
         "capacity": [column for column, heading in headings.items() if vocabulary.may_be_capacity(heading, side_names)],
+        "overbooking": [column for column, heading in headings.items() if vocabulary.is_overbooking(heading)],
         MINIMUM: [column for column, heading in headings.items() if vocabulary.is_minimum(heading, side_names)],
     }
     plain = [column for column in found["capacity"] if vocabulary.is_capacity(headings[column])]
@@ -96,7 +103,7 @@ def _find_columns(table: Table, side_names: tuple[str, str]) -> tuple[int, dict[
     if set(map(len, found.values())) != {1} or len(ids) != 1 or found.keys() == {MINIMUM}:
         minimum = f", and {table.column_name(found[MINIMUM][0])} is a minimum" if MINIMUM in found else ""
         raise InstanceError(
-            f"row {len(table.above) or 1}: a vertex table needs one column 'id' and one 'patience' or 'capacity'"
-            + minimum
+            f"row {len(table.above) or 1}: a vertex table needs one column 'id' and one 'patience' or 'capacity' "
+            f"or 'overbooking'{minimum}"
         )
     return ids[0], {name: columns[0] for name, columns in found.items()}, sides[0] if sides else None

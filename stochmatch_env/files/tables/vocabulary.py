@@ -78,6 +78,8 @@ PLACES = {"places", "seats", "slots", "spots", "openings", "vacancies", "quota"}
 MINIMUM, MAXIMUM = {"min", "minimum", "least", "lower"}, {"max", "maximum", "most", "upper"}
 # What else a heading may say of a limit, beside whose it is.
 LIMIT_WORDS = PLACES | MAXIMUM | {"patience", "capacity", "size", "limit", "number", "of", "per", "open", "available"}
+OVERBOOKING_WORDS = {"overbooking", "overbook", "cost", "penalty"}
+OVERBOOKING_AMOUNTS = {"rate", "ratio", "factor", "limit", "level", "allowed", "allowance", "overbooked"}
 COUNTED = ROLES | PEOPLE | {"people", "person", "participant", "group", "class", "matche", "enrollment", "bound"}
 
 # Answers in cells, in lower case.
@@ -126,7 +128,8 @@ def is_prob(heading: str) -> bool:
 
 
 def hints_weight(heading: str) -> bool:
-    return not WEIGHT_HINTS.isdisjoint(words(heading)) and not hints_prob(heading) and "id" not in words(heading)
+    has_other_role = hints_prob(heading) or is_overbooking(heading) or "id" in words(heading)
+    return not WEIGHT_HINTS.isdisjoint(words(heading)) and not has_other_role
 
 
 def hints_prob(heading: str) -> bool:
@@ -224,9 +227,16 @@ def is_capacity(heading: str) -> bool:
     return "capacity" in key(heading)
 
 
+def is_overbooking(heading: str) -> bool:
+    """Whether a heading names the cost of overbooking, and not a share or a number of extra offers."""
+    is_amount = says_percent(heading) or mentions(heading, MAXIMUM | OVERBOOKING_AMOUNTS)
+    return "overbook" in key(heading) and not is_amount
+
+
 def owner_of_limit(heading: str) -> str:
     """What a heading says beside its limit: "project" for "Max project size", and nothing for "Number of seats"."""
-    return key(" ".join(word for word in words(heading) if word not in LIMIT_WORDS | MINIMUM))
+    costs = OVERBOOKING_WORDS if is_overbooking(heading) else set()
+    return key(" ".join(word for word in words(heading) if word not in LIMIT_WORDS | MINIMUM | costs))
 
 
 def is_minimum(heading: str, sides: Collection[str] = ()) -> bool:
@@ -240,7 +250,7 @@ def may_be_capacity(heading: str, sides: Collection[str] = ()) -> bool:
     names_places = key(heading).endswith(tuple(PLACES)) or (
         parts & (PLACES | MAXIMUM) and _counts_matches(heading, sides)
     )
-    return bool(is_capacity(heading) or names_places) and parts.isdisjoint(MINIMUM)
+    return bool(is_capacity(heading) or names_places) and parts.isdisjoint(MINIMUM) and "overbook" not in key(heading)
 
 
 def _counts_matches(heading: str, sides: Collection[str]) -> bool:
@@ -257,7 +267,7 @@ def says_percent(heading: str) -> bool:
 def is_known(heading: str) -> bool:
     names = (FIRST_ENDS, SECOND_ENDS, ROLES, VERTEX_IDS, SIDES, OUTCOMES)
     is_named = any(key(heading) in group for group in names)
-    return is_named or is_weight(heading) or is_prob(heading) or is_patience(heading)
+    return is_named or is_weight(heading) or is_prob(heading) or is_patience(heading) or is_overbooking(heading)
 
 
 def are_twins(first: str, second: str) -> bool:

@@ -1,0 +1,55 @@
+"""Two ways to turn an instance with overbooking into one with less of it. The bounds and the policies share them."""
+
+import numpy as np
+
+from stochmatch_env import Instance
+from stochmatch_env.array_types import Floats
+from stochmatch_env.instance import per_instance
+
+
+def without_idle_costs(instance: Instance) -> Instance:
+    """The instance without overbooking at the vertices where that cannot gain anything. It has the same optimum.
+
+    A vertex may have a place for every offer that it could get. Or there is no deadline, so offers can go out one at a
+    time, and none of its edges is worth its cost.
+    """
+    return _without_idle_costs(instance) if instance.has_overbooking else instance
+
+
+@per_instance
+def _without_idle_costs(instance: Instance) -> Instance:
+    degree = np.bincount(instance.edges[instance.useful].ravel(), minlength=instance.num_vertices)
+    is_idle = np.minimum(instance.patience, degree) <= instance.capacity
+    if instance.deadline is None:
+        is_idle |= heaviest_at(instance) <= instance.overbooking
+    return _changed(instance, instance.weight, instance.capacity, np.where(is_idle, np.inf, instance.overbooking))
+
+
+def with_places_priced(instance: Instance, price: Floats) -> Instance:
+    """The instance in which each vertex that may be overbooked takes any number of matches, each at its `price`.
+
+    The prices come off the weights, and no overbooking is left. This is the Lagrangian relaxation of those capacities.
+    """
+    paid = np.where(instance.overbooking < np.inf, price, 0)[instance.edges].sum(axis=1)
+    weight = np.where(instance.useful, np.maximum(instance.weight - paid, 0), 0)
+    return _changed(instance, weight, instance.match_limit, None)
+
+
+def heaviest_at(instance: Instance) -> Floats:
+    """For each vertex, the weight of its heaviest useful edge, or 0."""
+    heaviest, useful = np.zeros(instance.num_vertices), instance.useful
+    np.maximum.at(heaviest, instance.edges[useful], instance.weight[useful, np.newaxis])
+    return heaviest
+
+
+def _changed(instance: Instance, weight: Floats, capacity: Floats, overbooking: Floats | None) -> Instance:
+    """As `Instance.replace`, without the checks, which would take longer than choosing a round."""
+    return Instance.unchecked(
+        instance.edges,
+        weight,
+        instance.prob * instance.useful,
+        instance.patience,
+        capacity=capacity,
+        deadline=instance.deadline,
+        overbooking=overbooking,
+    )

@@ -1,0 +1,1 @@
+"""Choosing a round that may send more offers than there are places."""
