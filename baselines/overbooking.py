@@ -25,12 +25,11 @@ def _without_idle_costs(instance: Instance) -> Instance:
     return _changed(instance, instance.weight, instance.capacity, np.where(is_idle, np.inf, instance.overbooking))
 
 
-def with_places_priced(instance: Instance, price: Floats) -> Instance:
-    """The instance in which each vertex that may be overbooked takes any number of matches, each at its `price`.
+def with_places_priced(instance: Instance, paid: Floats | float) -> Instance:
+    """The instance in which each vertex that may be overbooked takes any number of matches, at a price.
 
-    The prices come off the weights, and no overbooking is left. This is the Lagrangian relaxation of those capacities.
+    What each edge has `paid` comes off its weight, and no overbooking is left: a Lagrangian relaxation.
     """
-    paid = np.where(instance.overbooking < np.inf, price, 0)[instance.edges].sum(axis=1)
     weight = np.where(instance.useful, np.maximum(instance.weight - paid, 0), 0)
     return _changed(instance, weight, instance.match_limit, None)
 

@@ -9,7 +9,7 @@ from baselines.advice.forecast import DEFAULT_POLICY, Forecast, require_quick
 from baselines.bounds.best import QUICK_EDGES, TRIVIAL_EDGES, hard_component_sizes, quick_optimum
 from baselines.bounds.exact.search import TooLargeError
 from baselines.bounds.exact.solve import solve_exact, useful_edges
-from baselines.bounds.rounds.bound import QUICK, priced_within, quick_relaxation
+from baselines.bounds.rounds.bound import quick_relaxation, quickly_priced
 from baselines.bounds.star.bound import quick_star_bound, star_bound
 from baselines.estimation.control_variate import payoffs_under
 from baselines.estimation.estimate import Estimate, margin
@@ -52,7 +52,7 @@ def quick_bound(rest: Instance) -> float:
         return optimum
     star, rest = quick_star_bound(rest, BOUND_WORK).value, without_idle_costs(rest)
     if rest.has_overbooking:
-        income, priced = priced_within(rest, QUICK)
+        income, priced = quickly_priced(rest)
         return min(star, income + quick_bound(priced))
     relaxed = quick_relaxation(rest)
     return star if relaxed is None else min(star, relaxed.value)

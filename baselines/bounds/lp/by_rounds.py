@@ -33,39 +33,27 @@ def matrix_entries(num_edges: int, rounds: int) -> int:
     return num_edges * rounds * (rounds + 4)
 
 
-class Program(NamedTuple):
-    """A packing LP: maximise gain·y, where matrix·y is at most the limit and y is 0 or more."""
-
-    gain: Floats
-    matrix: "csc_array"
-    limit: Floats
-
-
 def prices_by_rounds(instance: Instance, rounds: int, exact_entries: int, gap: float, work: float) -> RoundPrices:
-    """Solve the LP of an instance whose edges are all useful, and that has no overbooking."""
-    price = row_prices(program_by_rounds(instance, rounds), exact_entries, gap, work)
+    """Solve the LP of an instance whose edges are all useful, and that has no overbooking.
+
+    Past `exact_entries`, a first-order method runs until it proves this `gap`, or it has visited `work` entries.
+    """
+    gain, matrix, limit = program_by_rounds(instance, rounds)
+    if matrix.nnz <= exact_entries:
+        options = INTERIOR_POINT if matrix.nnz > SIMPLEX_ENTRIES else {}
+        _, price = maximize(gain, matrix, limit, np.full(len(gain), np.inf), **options)
+    else:
+        steps = int(np.clip(work / matrix.nnz, LEAST_STEPS, MOST_STEPS))
+        price = approximate(_SparseMatrix(matrix), gain, limit[:, np.newaxis], gap, steps)[1].ravel()
     slot, probe, _ = np.split(price, np.cumsum([instance.num_vertices * rounds, instance.num_vertices]))
     return RoundPrices(slot.reshape(-1, rounds), probe)
 
 
-def program_by_rounds(instance: Instance, rounds: int) -> Program:
-    """The LP, with a column for each edge and, within that, each round."""
+def program_by_rounds(instance: Instance, rounds: int) -> tuple[Floats, "csc_array", Floats]:
+    """The gains, the matrix and the limits of that LP."""
     patience = np.minimum(instance.patience, instance.degree)
     limit = np.concatenate([np.repeat(instance.places, rounds), patience, np.ones(instance.num_edges)])
-    return Program(np.repeat(instance.weight * instance.prob, rounds), _constraints(instance, rounds), limit)
-
-
-def row_prices(program: Program, exact_entries: int, gap: float, work: float) -> Floats:
-    """The dual of a program whose gains and limits are above 0.
-
-    Past `exact_entries`, a first-order method runs until it proves this `gap`, or it has visited `work` entries.
-    """
-    gain, matrix, limit = program
-    if matrix.nnz <= exact_entries:
-        options = INTERIOR_POINT if matrix.nnz > SIMPLEX_ENTRIES else {}
-        return maximize(gain, matrix, limit, np.full(len(gain), np.inf), **options)[1]
-    steps = int(np.clip(work / matrix.nnz, LEAST_STEPS, MOST_STEPS))
-    return approximate(_SparseMatrix(matrix), gain, limit[:, np.newaxis], gap, steps)[1].ravel()
+    return np.repeat(instance.weight * instance.prob, rounds), _constraints(instance, rounds), limit
 
 
 def _constraints(instance: Instance, rounds: int) -> "csc_array":

@@ -42,11 +42,16 @@ class GrowingProgram:
         count = len(capacity)
         self._solver.addRows(count, np.full(count, -np.inf), capacity, 0, np.zeros(count, np.int32), [], [])
 
-    def add_and_solve(self, gain: Floats, matrix: "csc_array", ceiling: Floats) -> tuple[Floats, Floats]:
-        """Add these columns, and return x and the prices over all columns so far."""
+    def add(self, gain: Floats, matrix: "csc_array", ceiling: Floats | float) -> None:
+        """Add these columns."""
         entries = matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-        self._solver.addCols(len(gain), -gain / self._scale, np.zeros(len(gain)), ceiling, *entries)
-        self._ceiling = np.append(self._ceiling, ceiling)
+        ceilings = np.full(len(gain), ceiling)
+        self._solver.addCols(len(gain), -gain / self._scale, np.zeros(len(gain)), ceilings, *entries)
+        self._ceiling = np.append(self._ceiling, ceilings)
+
+    def add_and_solve(self, gain: Floats, matrix: "csc_array", ceiling: Floats | float) -> tuple[Floats, Floats]:
+        """Add these columns, and return x and the prices over all columns so far."""
+        self.add(gain, matrix, ceiling)
         return _solution(self._solver, self._ceiling, self._scale)
 
 

@@ -1,6 +1,6 @@
 """The exact solution of the LP, by HiGHS. The edges of a dense graph come in by column generation."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -35,28 +35,41 @@ def solve_exactly(instance: Instance) -> LPSolution:
 
     y, price = np.zeros(instance.num_edges), np.zeros(len(capacity))
     is_dense = len(kept) > max(DENSE_DEGREE * np.count_nonzero(instance.degree) / 2, LEAST_PRICED_EDGES)
-    overbooked = np.flatnonzero(excess_may_pay(instance) & can_bind[: instance.num_vertices])
-    if len(overbooked):
-        rows = (np.cumsum(can_bind) - 1)[overbooked]
-        x, price[can_bind] = _maximize_with_excess(rows, instance.overbooking[overbooked], *program)
-        y[kept] = x[: len(kept)]
-    elif is_dense:
+    excess = _excess_columns(instance, can_bind)
+    if is_dense:
         rough_y, _ = approximate_lp(instance, WARM_STEPS)
-        y[kept], price[can_bind] = _price_edges_in(edges, rough_y[kept], *program)
+        y[kept], price[can_bind] = _price_edges_in(edges, rough_y[kept], excess, *program)
     else:
-        y[kept], price[can_bind] = maximize(*program)
+        y[kept], price[can_bind] = _maximize_with(excess, *program)
     return certify(instance, y, price.reshape(2, -1).T)
 
 
-def _maximize_with_excess(
-    rows: Ints, cost: Floats, gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats
+class _Excess(NamedTuple):
+    """A variable for each vertex that may be overbooked, which buys matches past its capacity."""
+
+    gain: Floats
+    matrix: "csc_array"
+
+
+def _excess_columns(instance: Instance, can_bind: Bools) -> _Excess:
+    from scipy.sparse import csc_array
+
+    vertices = np.flatnonzero(excess_may_pay(instance) & can_bind[: instance.num_vertices])
+    rows, count = (np.cumsum(can_bind) - 1)[vertices], len(vertices)
+    matrix = csc_array((-np.ones(count), rows, np.arange(count + 1)), (can_bind.sum(), count))
+    return _Excess(-instance.overbooking[vertices], matrix)
+
+
+def _maximize_with(
+    excess: _Excess, gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats
 ) -> tuple[Floats, Floats]:
-    """Solve the program with one more variable for each of `rows`, which buys capacity there at its `cost`."""
     from scipy import sparse
 
-    excess = sparse.csc_array((-np.ones(len(rows)), rows, np.arange(len(rows) + 1)), (len(capacity), len(rows)))
-    extended = sparse.csc_array(sparse.hstack([matrix, excess], "csc"))
-    return maximize(np.append(gain, -cost), extended, capacity, np.append(ceiling, np.full(len(rows), np.inf)))
+    if not len(excess.gain):
+        return maximize(gain, matrix, capacity, ceiling)
+    extended, unlimited = sparse.hstack([matrix, excess.matrix], "csc"), np.full(len(excess.gain), np.inf)
+    x, price = maximize(np.append(gain, excess.gain), extended, capacity, np.append(ceiling, unlimited))
+    return x[: len(gain)], price
 
 
 def _rows_that_can_bind(edges: Ints, prob: Floats, capacity: Floats) -> tuple["csc_array", Bools]:
@@ -77,7 +90,7 @@ def _rows_that_can_bind(edges: Ints, prob: Floats, capacity: Floats) -> tuple["c
 
 
 def _price_edges_in(
-    edges: Ints, rough_y: Floats, gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats
+    edges: Ints, rough_y: Floats, excess: _Excess, gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats
 ) -> tuple[Floats, Floats]:
     """Solve a dense graph's LP, which uses few of its edges.
 
@@ -86,6 +99,7 @@ def _price_edges_in(
     price: Floats = np.zeros(len(capacity))
     y, is_in = np.zeros(len(gain)), np.zeros(len(gain), np.bool_)
     program, columns = GrowingProgram(capacity, gain.max()), np.zeros(0, np.int64)
+    program.add(*excess, np.inf)
     shuffled = np.random.default_rng(0).permutation(len(gain))  # or equal edges would all go to the same few vertices
     merit, most = rough_y, FIRST_PRICED_IN
     is_wanted = rough_y >= min(rough_y.max(), LEAST_ROUGH_Y)
@@ -95,7 +109,8 @@ def _price_edges_in(
         added = _best_at_each_vertex(edges, ranked, int(edges.max()) + 1, most)
         is_in[added] = True
         columns = np.append(columns, added)
-        y[columns], price = program.add_and_solve(gain[added], matrix[:, added], ceiling[added])
+        x, price = program.add_and_solve(gain[added], matrix[:, added], ceiling[added])
+        y[columns] = x[len(excess.gain) :]
         merit, most = gain - matrix.T @ price, PRICED_IN
         is_wanted = (merit > LEAST_SURPLUS * gain.max()) & ~is_in
     return y, price

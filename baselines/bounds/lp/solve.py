@@ -1,5 +1,7 @@
 """`solve_lp`: choose between the exact method and the first-order one."""
 
+import numpy as np
+
 from baselines.bounds.lp.first_order import MAX_GAP, approximate_lp
 from baselines.bounds.lp.simplex import solve_exactly
 from baselines.bounds.lp.solution import LPSolution, certify
@@ -9,6 +11,7 @@ from stochmatch_env.instance import per_instance
 MAX_EXACT_EDGES = 50_000
 MAX_SIMPLEX_VERTICES = 1000  # with so few rows the simplex method wins, however dense the graph
 MAX_STEPS = 20_000  # of the first-order method, which takes 300 or so
+QUICK_EDGES, QUICK_STEPS = 2000, 300
 
 
 def solve_lp(instance: Instance, exact: bool = False) -> LPSolution:
@@ -25,6 +28,17 @@ def solve_lp(instance: Instance, exact: bool = False) -> LPSolution:
         The bound, a feasible y, and the prices that prove the bound.
     """
     return solve_exactly(instance) if exact or instance.num_edges <= MAX_EXACT_EDGES else _solve_roughly(instance)
+
+
+@per_instance
+def quick_lp(instance: Instance) -> LPSolution:
+    """A solution to take prices from. On a large instance its gap may be wide, above all where overbooking is cheap."""
+    if instance.num_edges <= QUICK_EDGES or not instance.useful.any():
+        return solve_exactly(instance)
+    y, price = approximate_lp(instance, QUICK_STEPS)
+    lacks_place = (instance.capacity == 0) & (instance.overbooking < np.inf)
+    price[lacks_place, 0] = instance.overbooking[lacks_place]
+    return certify(instance, y, price)
 
 
 @per_instance

@@ -1,16 +1,15 @@
 """`round_bound`: solve the LP by rounds, and descend from its prices."""
 
-import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.bounds.lp.by_rounds import matrix_entries, prices_by_rounds, row_prices
+from baselines.bounds.lp.by_rounds import matrix_entries, prices_by_rounds
 from baselines.bounds.lp.solve import solve_lp
 from baselines.bounds.rounds.descent import descend
+from baselines.bounds.rounds.place_prices import PricedPlaces, price_places
 from baselines.bounds.rounds.relaxation import Relaxation, relax
-from baselines.bounds.rounds.spread import PricedPlaces, best_prices, price_places
 from baselines.bounds.star.bound import star_bound
 from baselines.graph import vertex_sums
 from baselines.overbooking import without_idle_costs
@@ -32,10 +31,28 @@ class Budget(NamedTuple):
     gap: float  # at which the first-order method stops,
     lp_work: float  # unless it has visited this many entries first
     descent_work: float  # `Relaxation.work` over all iterations
+    priced_entries: int  # with overbooking, the prices of places come from the LP by rounds up to here
+    spread_work: float  # for the plans of the overbooked vertices
 
 
-FULL = Budget(exact_entries=150_000, most_entries=12_000_000, gap=1e-4, lp_work=1e9, descent_work=1.5e7)
-QUICK = Budget(exact_entries=10_000, most_entries=2_500_000, gap=1e-3, lp_work=1e8, descent_work=3e6)
+FULL = Budget(
+    exact_entries=150_000,
+    most_entries=12_000_000,
+    gap=1e-4,
+    lp_work=1e9,
+    descent_work=1.5e7,
+    priced_entries=80_000,
+    spread_work=2e9,
+)
+QUICK = Budget(
+    exact_entries=10_000,
+    most_entries=2_500_000,
+    gap=1e-3,
+    lp_work=1e8,
+    descent_work=3e6,
+    priced_entries=20_000,
+    spread_work=3e8,
+)
 
 
 @dataclass(frozen=True)
@@ -82,17 +99,11 @@ def round_bound(instance: Instance) -> RoundBound:
 
 @per_instance
 def fully_priced(instance: Instance) -> PricedPlaces:
-    return priced_within(instance, FULL)
+    return price_places(instance, FULL.priced_entries, FULL.spread_work)
 
 
-def priced_within(instance: Instance, budget: Budget) -> PricedPlaces:
-    """Price the places of an instance with overbooking. Where the LP by rounds is too large, the plain LP does it."""
-    useful = subinstance(instance, np.flatnonzero(instance.useful), renumber_vertices=True)
-    rounds = min(instance.deadline or 0, useful.num_edges)
-    if not 0 < matrix_entries(useful.num_edges, rounds) <= budget.most_entries:
-        return price_places(useful, solve_lp(useful).match_price)
-    solve = functools.partial(row_prices, exact_entries=budget.exact_entries, gap=budget.gap, work=budget.lp_work)
-    return price_places(useful, best_prices(useful, rounds, solve))
+def quickly_priced(instance: Instance) -> PricedPlaces:
+    return price_places(instance, QUICK.priced_entries, QUICK.spread_work)
 
 
 @per_instance

@@ -9,14 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.bounds.lp.solve import solve_lp
+from baselines.bounds.lp.solve import quick_lp
 from baselines.overbooking import with_places_priced, without_idle_costs
 from baselines.policies.overbooking.exchanges import best_single_round, without_losing_offers
 from baselines.policies.overbooking.rollouts import MOST_CAUTION, OverbookingRollouts, Rule, worth_the_risk
 from baselines.policies.overbooking.rule_of_thumb import rule_of_thumb_round
 from baselines.policies.rounds import matching_round
 from stochmatch_env import Instance
-from stochmatch_env.array_types import Ints
+from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.remainder import subinstance, without_overbooking
 
 CAUTIONS = (1, 2.5, 6, 20)
@@ -50,7 +50,7 @@ def overbooked_round(rest: Instance, within_places: ChooseRound, rounds_played: 
 
 
 def _last_round(rest: Instance, work: int) -> Ints:
-    y = solve_lp(rest).y
+    y = quick_lp(rest).y
     used = np.flatnonzero(y > LEAST_USE)
     orders = [*_orders(rest), used[np.lexsort((-rest.weight[used], y[used] < 0.5))]]
     starts = [*(worth_the_risk(rest, order) for order in orders), *_simple_rounds(rest)]
@@ -69,7 +69,7 @@ def _earlier_round(rest: Instance, within_places: ChooseRound, work: int) -> Int
     rules = _rules(rest, matching=simple[0])
     if not is_small:
         rules = [max(rules, key=lambda rule: rollouts.best_value(rollouts.first_round(rule), [rule]))]
-    wanted = within_places(with_places_priced(rest, PRICE_SHARE * solve_lp(rest).match_price))
+    wanted = within_places(with_places_priced(rest, _price_of_places(rest)))
     orders = (np.concatenate([usual, heaviest_first]), _heaviest_first(rest, wanted), rules[0].order)
     candidates = [
         *simple,
@@ -109,10 +109,15 @@ def _rules(rest: Instance, matching: Ints) -> list[Rule]:
 
 def _orders(rest: Instance) -> list[Ints]:
     """By weight, which suits scarce places; by weight x prob, which suits scarce offers; and by the two combined."""
-    price = np.where(rest.overbooking < np.inf, PRICE_SHARE * solve_lp(rest).match_price, 0)
-    net_weight = rest.weight - price[rest.edges].sum(axis=1)
+    net_weight = rest.weight - _price_of_places(rest)
     by_gain = (np.argsort(-weight * rest.prob, kind="stable") for weight in (rest.weight, net_weight))
     return [_heaviest_first(rest, np.arange(rest.num_edges)), *by_gain]
+
+
+def _price_of_places(rest: Instance) -> Floats:
+    """For each edge, about what the places are worth that it takes at ends that may be overbooked."""
+    price = np.where(rest.overbooking < np.inf, quick_lp(rest).match_price, 0)
+    return np.asarray(PRICE_SHARE * price[rest.edges].sum(axis=1))
 
 
 def _heaviest_first(rest: Instance, edges: Ints) -> Ints:
