@@ -51,6 +51,7 @@ nav:
       - history.md
       - advice.md
       - rounds.md
+      - overbooking.md
       - comparing.md
   - Learning:
       - tutorial.md

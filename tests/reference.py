@@ -71,10 +71,28 @@ def load(instance, edges):
     return np.bincount(instance.edges[list(edges)].ravel(), minlength=instance.num_vertices)
 
 
+def plain_slots(instance, probed, matched):
+    places = np.where(np.isfinite(instance.overbooking), math.inf, instance.capacity - load(instance, matched))
+    return np.minimum(instance.patience - load(instance, probed), places)
+
+
+def net_weight(instance, matched):
+    """What these matches are worth, less the cost of those past a capacity."""
+    excess = load(instance, matched) - instance.capacity
+    return instance.weight[list(matched)].sum() - excess[excess > 0] @ instance.overbooking[excess > 0]
+
+
+def mean_net_weight(instance, offers):
+    """What one round earns from the start, over all its outcomes."""
+    offers = np.array(offers, int)
+    ways = outcomes(instance.prob[offers])
+    return sum(chance * net_weight(instance, offers[np.array(active, bool)]) for active, chance in ways)
+
+
 def brute_force_in_rounds(instance):
     @functools.cache
     def value(probed, matched, rounds):
-        slots = np.minimum(instance.patience - load(instance, probed), instance.capacity - load(instance, matched))
+        slots = plain_slots(instance, probed, matched)
         best = 0.0
         for sent in subsets([edge for edge in range(instance.num_edges) if edge not in probed]) if rounds else ():
             if sent and (load(instance, sent) <= slots).all():
@@ -82,7 +100,9 @@ def brute_force_in_rounds(instance):
                 for exist in subsets(sent):
                     chance = math.prod(instance.prob[e] if e in exist else 1 - instance.prob[e] for e in sent)
                     later = value(probed | set(sent), matched | set(exist), rounds - 1)
-                    total += chance * (instance.weight[list(exist)].sum() + later)
+                    total += chance * (
+                        net_weight(instance, matched | set(exist)) - net_weight(instance, matched) + later
+                    )
                 best = max(best, total)
         return best
 

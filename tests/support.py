@@ -15,6 +15,7 @@ SAMPLES = ROOT / "tests" / "samples"
 DATA = ROOT.parent / "shared" / "data"
 KNOWN = json.loads((SAMPLES / "known-answers.json").read_text())
 KNOWN_IN_ROUNDS = json.loads((SAMPLES / "known-answers-rounds.json").read_text())
+KNOWN_WITH_OVERBOOKING = json.loads((SAMPLES / "known-answers-overbooking.json").read_text())
 
 # A normal error passes this many standard errors about once in 150,000 checks.
 SIGMAS = 4.5
@@ -23,7 +24,7 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data sets 
 
 
 def known_instance(answer):
-    in_rounds = {key: answer[key] for key in ("capacity", "deadline") if key in answer}
+    in_rounds = {key: answer[key] for key in ("capacity", "deadline", "overbooking") if key in answer}
     return Instance(answer["edges"], answer["weight"], answer["prob"], answer["patience"], **in_rounds)
 
 
@@ -58,6 +59,13 @@ def instances_in_rounds(draw, max_edges=6, capacity=(1, 1, 2, 3, math.inf, 0)):
     places = [draw(st.sampled_from(capacity)) for _ in range(plain.num_vertices)]
     is_plain = set(places) == {1}
     return plain.replace(capacity=places, deadline=draw(st.sampled_from([1, 2, 3, *[None] * (not is_plain)])))
+
+
+@st.composite
+def overbooked_instances(draw, max_edges=6):
+    plain = draw(instances_in_rounds(max_edges, capacity=(1, 1, 1, 2, math.inf, 0)))
+    costs = [draw(st.sampled_from([math.inf, 0.0, 0.7, 4.0, 30.0])) for _ in range(plain.num_vertices - 1)]
+    return plain.replace(overbooking=[draw(st.floats(0, 12)), *costs])
 
 
 class Page(HTMLParser):

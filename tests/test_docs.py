@@ -30,7 +30,7 @@ SHORT_RUN = {
     "compare": ["--episodes", "4", "--workers", "1", "--bound-effort", "0"],
     "train": ["--steps", "64", "--rounds", "1", "--workers", "1"],
 }
-SHORT_VALUE = {"--instances": "2", "--suite": "v2-quick"}
+SHORT_VALUE = {"--instances": "2", "--suite": "v3-quick"}
 
 
 def needs(library, code):

@@ -15,7 +15,7 @@ from stochmatch_env.utils.arguments import require
 CHECKSUMS = {
     "v1": "2c713f7de9cbff31e2c5d7ed60facd848b8ea30ecde62f9ef67b07a9e15cb569",
     "v2": "2e470bbce9cf8579782717047e78af2a0ba5166bcbd3bca3453a3acfd7364bca",
-    "v3": "",
+    "v3": "5ae3425bbb80d9f88be747c651fa4c287e0337e250aaaab0231029f4db324408",
 }
 PREDECESSORS = {"v2": "v1", "v3": "v2"}
 SUITES = tuple(name + tier for name in CHECKSUMS for tier in ("", "-quick"))

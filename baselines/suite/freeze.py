@@ -50,7 +50,7 @@ class _Draft(NamedTuple):
 
 def suite_text() -> str:
     """The lines of the file: the cases of v2, and then the two new tiers."""
-    drafts = [*_of_v2(), *_drawn("unusual", UNUSUAL), *_drawn("overbooking", OVERBOOKING)]
+    drafts = [*_of_v2(), *drawn("unusual", UNUSUAL), *drawn("overbooking", OVERBOOKING)]
     bounds = dict(map_unordered(_bound, drafts, None))
     return "".join(_line(draft, bounds[number]) for number, draft in enumerate(drafts))
 
@@ -61,7 +61,8 @@ def _of_v2() -> Iterator[_Draft]:
         yield _Draft(tier, kind, instance.name in quick, instance, True, bound if bound_kind == "optimum" else None)
 
 
-def _drawn(tier: str, kinds: dict[str, tuple[str, int]]) -> Iterator[_Draft]:
+def drawn(tier: str, kinds: dict[str, tuple[str, int]]) -> Iterator[_Draft]:
+    """The cases of a new tier, without their bounds."""
     for kind, (scenario, count) in kinds.items():
         stream = int.from_bytes(hashlib.sha256(f"{tier} {kind}".encode()).digest()[:4])
         draws = (make_generator(scenario)(reporting_rng(SEED, stream + number)) for number in itertools.count())

@@ -307,7 +307,7 @@ def _describes_another(table: Table, column: int, free: list[int]) -> bool:
         return counts_rows(cells)
     if vocabulary.key(heading) in vocabulary.REMARKS:
         return len(cells) < len(table.data_sample) or any(" " in cell.strip() for cell in cells)
-    if vocabulary.mentions(heading, vocabulary.BIDS | vocabulary.CONFLICTS):
+    if vocabulary.mentions(heading, vocabulary.BIDS | vocabulary.CONFLICTS | vocabulary.OUTCOMES):
         return all(vocabulary.is_answer(word_of(cell)) for cell in cells)
     return len(free) > 2 and vocabulary.may_be_capacity(heading) and table.is_numeric(column)
 

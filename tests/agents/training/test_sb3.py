@@ -260,6 +260,22 @@ def test_a_model_for_rounds_plays_single_probes_and_not_the_other_way_round():
         evaluate(for_probes, generated("random:deadline=2"), 3)
 
 
+@pytest.mark.parametrize(
+    ("policy", "wrapper"), [("MultiInputPolicy", gym.Wrapper), ("MlpPolicy", gym.wrappers.FlattenObservation)]
+)
+def test_a_model_plays_overbooking_only_if_it_sees_the_costs(policy, wrapper):
+    scenario = "random:vertices=7,edges=12,deadline=2"
+    env, blind = (
+        wrapper(gym.make("StochMatchRounds-v0", generator=scenario + more)) for more in (",overbooking=1", "")
+    )
+    model, instance = MaskablePPO(policy, env, seed=0), generated(scenario, overbooking=0.5)
+    for each in (instance, generated(scenario)):
+        scored = evaluate(make_policy("sb3", model=model), each, 4).returns
+        assert scored == pytest.approx(returns_in_its_environment(model, env, each, 4))
+    with pytest.raises(NotApplicableError, match="has overbooking, and the model was trained without it"):
+        evaluate(make_policy("sb3", model=MaskablePPO(policy, blind, seed=0)), instance, 1)
+
+
 def test_a_flat_model_is_refused_without_its_statistics(tmp_path):
     envs = VecNormalize(DummyVecEnv([lambda: gym.wrappers.FlattenObservation(gym.make("StochMatch-v0"))]))
     MaskablePPO("MlpPolicy", envs, n_steps=16, batch_size=16, n_epochs=1, seed=0).learn(16).save(tmp_path / "model.zip")

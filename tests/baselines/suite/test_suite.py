@@ -1,12 +1,13 @@
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from baselines import informed_bound, solve_exact, star_bound
+from baselines import best_bound, informed_bound, solve_exact, star_bound
 from baselines.comparison import Entry, Plan
-from baselines.suite import cases, load_suite, run_suite
+from baselines.suite import cases, freeze, load_suite, run_suite, scoring
 from stochmatch_env import StochMatchError, evaluate, exact_value, make_policy
 from tests.support import SAMPLES, SIGMAS
 
@@ -71,6 +72,39 @@ def test_v2_scores_rounds_against_plain_simulation():
     plain = evaluate(make_policy("greedy-expected"), in_rounds.instance, 60, 1)
     assert greedy * in_rounds.bound == pytest.approx(plain.mean, abs=SIGMAS * 2**0.5 * plain.stderr)
     assert attenuated is None
+
+
+def test_v3_holds_v2_under_bounds_that_are_no_looser_and_two_more_tiers():
+    second, third = load_suite("v2"), load_suite("v3")
+    for old, new in zip(second, third, strict=False):
+        assert (new.instance, new.tier, new.kind) == (old.instance, old.tier, old.kind)
+        assert 0.8 * old.bound < new.bound <= old.bound
+    added = third[len(second) :]
+    assert len({case.instance for case in added}) == len(added) == 196
+    assert {(case.tier, case.instance.has_overbooking) for case in added} == {("unusual", False), ("overbooking", True)}
+
+
+def test_the_script_draws_the_stored_instances_and_their_bounds_are_right():
+    stored = load_suite("v3", tiers=["overbooking"])
+    drafts = freeze.drawn("overbooking", freeze.OVERBOOKING)
+    for case, draft in zip(stored, drafts, strict=True):
+        assert draft.instance.weight == pytest.approx(case.instance.weight)
+    for case in stored[::16]:
+        assert best_bound(case.instance).value == pytest.approx(case.bound, rel=0.003)
+
+
+def test_v3_plays_the_rule_of_thumb_by_default_only_with_overbooking():
+    plan = Plan([Entry("matching")], episodes=2)
+    cheap = ("matching", "rule-of-thumb")
+    with mock.patch.object(scoring, "DEFAULT_POLICIES", cheap):
+        result = run_suite("v3-quick", plan, tiers=["small-rounds", "overbooking"], workers=1)
+        assert {row.policy for row in run_suite("v3-quick", plan, tiers=["hard"], workers=1).tiers} == {"matching"}
+    shares = {score.instance: score.share for score in result.scores if score.policy == "rule-of-thumb"}
+    case = load_suite("v3", tiers=["overbooking"])[0]
+    assert shares[case.instance.name] * case.bound == pytest.approx(
+        exact_value(make_policy("rule-of-thumb"), case.instance)
+    )
+    assert {name.startswith("overbooking") for name, share in shares.items() if share is not None} == {True}
 
 
 def test_a_changed_file_is_refused(monkeypatch):

@@ -31,7 +31,7 @@ def test_version_1_opens_whole():
 
 
 def test_a_later_version_is_refused(tmp_path):
-    document = json.loads((SAMPLES / "instance-v1.json").read_text()) | {"version": 3}
+    document = json.loads((SAMPLES / "instance-v1.json").read_text()) | {"version": 4}
     (tmp_path / "later.json").write_text(json.dumps(document))
-    with pytest.raises(InstanceError, match=r"later\.json.*version is 3"):
+    with pytest.raises(InstanceError, match=r"later\.json.*version is 4"):
         load_instance(tmp_path / "later.json")
