@@ -12,6 +12,13 @@ def vertex_sums(edges: Ints, values: Floats, num_vertices: int) -> Floats:
     return np.bincount(edges.ravel(), np.repeat(values, 2), num_vertices).astype(np.float64)
 
 
+def heaviest_at(instance: Instance) -> Floats:
+    """For each vertex, the weight of its heaviest useful edge, or 0."""
+    heaviest, useful = np.zeros(instance.num_vertices), instance.useful
+    np.maximum.at(heaviest, instance.edges[useful], instance.weight[useful, np.newaxis])
+    return heaviest
+
+
 def usable_degree(instance: Instance) -> Ints:
     """Degrees without the edges that a patience of 0 rules out."""
     usable = instance.usable

@@ -1,7 +1,8 @@
-"""Two ways to turn an instance with overbooking into one with less of it. The bounds and the policies share them."""
+"""Ways to turn an instance with overbooking into one with less of it. The bounds and the policies share them."""
 
 import numpy as np
 
+from baselines.graph import heaviest_at
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats
 from stochmatch_env.instance import per_instance
@@ -34,15 +35,13 @@ def with_places_priced(instance: Instance, paid: Floats | float) -> Instance:
     return _changed(instance, weight, instance.match_limit, None)
 
 
-def heaviest_at(instance: Instance) -> Floats:
-    """For each vertex, the weight of its heaviest useful edge, or 0."""
-    heaviest, useful = np.zeros(instance.num_vertices), instance.useful
-    np.maximum.at(heaviest, instance.edges[useful], instance.weight[useful, np.newaxis])
-    return heaviest
+def without_overbooking(instance: Instance) -> Instance:
+    """The instance in which every vertex keeps to its capacity."""
+    return _changed(instance, instance.weight, instance.capacity, None)
 
 
 def _changed(instance: Instance, weight: Floats, capacity: Floats, overbooking: Floats | None) -> Instance:
-    """As `Instance.replace`, without the checks, which would take longer than choosing a round."""
+    """As `Instance.replace`, without the labels, and the checks, which would take longer than choosing a round."""
     return Instance.unchecked(
         instance.edges,
         weight,

@@ -304,7 +304,7 @@ def play_order_in_rounds(
     key: int,
     probe_counts: Ints,
 ) -> float:
-    """Play rounds that each take the edges of `order` that fit at their turn. Returns the sum of their `payoffs`."""
+    """Play rounds that each take the edges of `order` that fit at their turn. Returns `payoffs` less the charges."""
     total = 0.0
     for rounds_left in range(rounds, 0, -1):
         open_round(left, places, cost, rounds_left, slots)

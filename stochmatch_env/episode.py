@@ -110,7 +110,7 @@ class Episode:
         plays_rounds: Whether the class follows capacities and deadlines. This one does not.
 
     Raises:
-        NotApplicableError: If the instance has a capacity or a deadline.
+        NotApplicableError: If the instance has a capacity, a deadline or overbooking.
     """
 
     plays_rounds = False

@@ -375,7 +375,7 @@ class Instance:
 
     def _check_vertices(self) -> None:
         if self._overbooking is not None:
-            is_valid = (self._overbooking >= 0) & ((self._overbooking <= MAX_WEIGHT) | np.isinf(self._overbooking))
+            is_valid = are_costs(self._overbooking)
             if not is_valid.all():
                 vertex = int(is_valid.argmin())
                 raise InstanceError(
@@ -436,6 +436,22 @@ _FIELDS = (
     *("edges", "weight", "prob", "patience", "side", "side_names", "_labels", "name"),
     *("_capacity", "deadline", "_overbooking"),
 )
+
+
+def are_costs(values: Floats) -> Bools:
+    """Which of these are valid overbooking costs."""
+    return np.asarray(((values >= 0) & (values <= MAX_WEIGHT)) | (values == math.inf))
+
+
+def is_cost(value: object) -> bool:
+    return isinstance(value, Real) and bool(are_costs(np.array(float(value))))
+
+
+def side_with_places(side: Ints, capacity: Floats | Ints) -> int:
+    """The side that offers the places: that with more of them for each vertex, and of equal ones the smaller."""
+    sizes = np.bincount(side, minlength=2)
+    places = np.bincount(side, capacity, 2) / sizes.clip(min=1)
+    return 0 if (places[0], -sizes[0]) > (places[1], -sizes[1]) else 1
 
 
 def checked_deadline(deadline: Any) -> int | None:

@@ -7,10 +7,12 @@ The number of offers that a vertex has accepted is a sum of independent coins. I
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.instance import Instance
 from stochmatch_env.runtime.compiled import inline_kernel, kernel
+from stochmatch_env.utils.arguments import require
 
 
 class Risk(NamedTuple):
@@ -31,7 +33,7 @@ class Risk(NamedTuple):
     cost: float
 
 
-def round_risk(rest: Instance, offers: Ints) -> Risk:
+def round_risk(rest: Instance, offers: ArrayLike) -> Risk:
     """Work out exactly how far a round may take each vertex past its places.
 
     Args:
@@ -41,7 +43,18 @@ def round_risk(rest: Instance, offers: Ints) -> Risk:
     Returns:
         The offers, the expected acceptances, the chance of going over and the expected excess at each vertex, and the
         round's expected cost. That counts only the vertices that may be overbooked.
+
+    Raises:
+        StochMatchError: If `offers` is not a list of distinct edges of the instance.
     """
+    offers = np.asarray(offers)
+    is_list = offers.ndim == 1 and (offers.dtype.kind in "iu" or not len(offers))
+    are_edges = is_list and bool(((offers >= 0) & (offers < rest.num_edges)).all())
+    require(are_edges and len(np.unique(offers)) == len(offers), "offers is a list of edge numbers, each at most once")
+    return _risk(rest, offers.astype(np.int64))
+
+
+def _risk(rest: Instance, offers: Ints) -> Risk:
     ends, prob = rest.edges[offers], rest.prob[offers]
     chance, excess = _chance_and_excess(ends, prob, rest.places.astype(np.int32))
     counts = np.bincount(ends.ravel(), minlength=rest.num_vertices)
@@ -52,7 +65,7 @@ def round_risk(rest: Instance, offers: Ints) -> Risk:
 
 def round_gain(rest: Instance, offers: Ints) -> float:
     """What a round is expected to earn: the weight x prob of its offers, less the cost of overbooking."""
-    cost = round_risk(rest, offers).cost if rest.has_overbooking else 0.0
+    cost = _risk(rest, offers).cost if rest.has_overbooking else 0.0
     return float(rest.weight[offers] @ rest.prob[offers]) - cost
 
 

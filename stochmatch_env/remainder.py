@@ -45,6 +45,7 @@ def remaining_instance(instance: Instance, obs: Observation) -> Instance:
         instance.require_no_rounds("this observation is not from StochMatchRounds-v0")
         return remainder(instance, is_free, left)
     require(not obs["offered"].any(), "this needs the observation at the start of a round, before its first offer")
+    require((obs["capacity"] >= 0).all(), "the observation has a capacity below 0; past its places a vertex shows 0")
     # The places of a vertex that is done do not matter, and 1 lets a remainder be solved without rounds.
     places = np.where(left > 0, obs["capacity"][: instance.num_vertices], 1)
     capacity = None if (places == 1).all() else places.astype(np.float64)
@@ -80,20 +81,6 @@ def subinstance(instance: Instance, edges: Ints, *, renumber_vertices: bool = Fa
         capacity=instance.capacity[vertices] if instance.has_rounds else None,
         deadline=instance.deadline,
         overbooking=instance.overbooking[vertices] if instance.has_overbooking else None,
-    )
-
-
-def without_overbooking(instance: Instance) -> Instance:
-    """The same graph, unlabelled, in which every vertex keeps to its capacity."""
-    if not instance.has_overbooking:
-        return instance
-    return Instance.unchecked(
-        instance.edges,
-        instance.weight,
-        instance.prob,
-        instance.patience,
-        capacity=instance.capacity,
-        deadline=instance.deadline,
     )
 
 

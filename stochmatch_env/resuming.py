@@ -40,5 +40,7 @@ def env_at(
     elif "arriving_edge" in obs:
         kind = StochMatchArrivalEnv
     env = kind(instance, max_edges=len(obs["weight"]), max_vertices=len(obs["patience"]), **arguments)
+    if isinstance(env, StochMatchRoundsEnv) and "overbooking" in obs:
+        env._show_overbooking()
     env._resume(obs, seed)
     return env

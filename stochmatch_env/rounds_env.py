@@ -1,5 +1,7 @@
 """`StochMatchRounds-v0`, single and as a native vector environment."""
 
+from typing import Any, cast
+
 from gymnasium import spaces
 
 from stochmatch_env.env import StochMatchEnv
@@ -44,6 +46,11 @@ class StochMatchRoundsEnv(StochMatchEnv):
 
     def _spaces(self) -> tuple[spaces.Dict, spaces.Discrete]:
         return spaces.Dict(rounds_boxes(self.room, self._source.has_overbooking)), spaces.Discrete(self.room.edges + 1)
+
+    def _show_overbooking(self) -> None:
+        """Give the observations that key from now on, whether or not the instances have costs."""
+        self._source.has_overbooking = True
+        self.observation_space = cast(spaces.Space[Any], self._spaces()[0])
 
     def _new_episode(self, instance: Instance) -> RoundsEpisode:
         episode = RoundsEpisode(instance, self.room)

@@ -122,6 +122,7 @@ class RoundsEpisode(Episode):
         first_left = self.left.copy()
         super().restore(obs)
         self.places[:], self.offered[:], self.rounds_left[:] = obs["capacity"], obs["offered"], obs["rounds_left"]
+        require((self.places >= 0).all(), "the observation has a capacity below 0; past its places a vertex shows 0")
         self._first_places = self.places.copy()
         offers = np.flatnonzero(self.offered)
         dynamics.open_round(self.left, self.places, self._cost, self.rounds_left.item(), self.slots)
@@ -171,10 +172,10 @@ def _first_rounds_left(instance: Instance) -> int:
 
 
 def round_slots(instance: Instance) -> Ints:
-    """How many offers each vertex can take in the first round, without being overbooked."""
+    """How many offers each vertex has places and patience for in the first round."""
     return np.asarray(np.minimum(instance.patience, instance.places), np.int64)
 
 
-def overbooked_slots(instance: Instance) -> Ints:
-    """How many offers the rules allow each vertex in the first round."""
+def allowed_slots(instance: Instance) -> Ints:
+    """How many offers the rules allow each vertex in the first round. It may be more than `round_slots`."""
     return np.asarray(np.min([instance.patience, instance.match_limit, instance.degree], axis=0), np.int64)

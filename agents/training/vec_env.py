@@ -32,8 +32,8 @@ class StochMatchVecEnv(VecEnv):
         reward: "realized" pays the weight of each match, and "expected" pays weight x prob for every probe.
         max_edges: E, the number of edges to pad to. By default it comes from the instance or the generator.
         max_vertices: V, the number of vertices to pad to, with the same default.
-        in_rounds: Whether to play `StochMatchRounds-v0`. By default it does so if the instances have a capacity or a
-            deadline. Give it beside a function of your own, if you also give both sizes.
+        in_rounds: Whether to play `StochMatchRounds-v0`. By default it does so if the instances have a capacity, a
+            deadline or overbooking. Give it beside a function of your own, if you also give both sizes.
     """
 
     @accepts_config

@@ -14,7 +14,7 @@ from stochmatch_env.policy import PolicyLike
 
 
 class Advisor(Process):
-    """A `Process` that names one pair at a time. It refuses an instance with a capacity or a deadline.
+    """A `Process` that names one pair at a time. It refuses an instance with a capacity, a deadline or overbooking.
 
     Args:
         **settings: The other keyword arguments of `Process`.

@@ -11,6 +11,7 @@ from baselines.estimation.valuation import default_episodes
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Bools, Floats
 from stochmatch_env.episode import Episode
+from stochmatch_env.instance import side_with_places
 from stochmatch_env.policy import PolicyLike
 from stochmatch_env.runtime.draws import draw_active
 from stochmatch_env.simulation.stepping import play_rounds, risks_met, step_episodes
@@ -47,10 +48,7 @@ def _who_is_overbooked(instance: Instance) -> tuple[Bools, str]:
     elif instance.side is None:
         is_chosen = np.ones(instance.num_vertices, np.bool_)
     else:
-        sizes = np.bincount(instance.side, minlength=2)
-        places = np.bincount(instance.side, instance.places.clip(min=1), 2) / sizes.clip(min=1)
-        is_first = (places[0], -sizes[0]) > (places[1], -sizes[1])  # of equal ones, the side with fewer vertices
-        is_chosen = instance.side == (0 if is_first else 1)
+        is_chosen = instance.side == side_with_places(instance.side, instance.capacity)
     for side, name in enumerate(instance.side_names):
         if instance.side is not None and np.array_equal(is_chosen, instance.side == side):
             return is_chosen, f"each {name}"

@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.policies import suited_policies
 from stochmatch_env import Instance, Policy, make_policy
-from stochmatch_env.files.options import is_cost
+from stochmatch_env.instance import is_cost
 from stochmatch_env.registry import split_arguments
 from stochmatch_env.utils.arguments import require, require_count
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from baselines.estimation.estimate import margin
 from baselines.estimation.valuation import COMPARISON, default_episodes
-from baselines.graph import vertex_sums
+from baselines.graph import heaviest_at, vertex_sums
 from baselines.policies.optimal import Optimal
 from stochmatch_env import Instance, evaluate
 from stochmatch_env.array_types import Floats
@@ -83,8 +83,7 @@ def _largest_stake(instance: Instance) -> float:
     """At least what any one vertex can expect: it is matched once, and probed within its patience."""
     edges, weight = instance.edges[instance.useful], instance.weight[instance.useful]
     gain = weight * instance.prob[instance.useful]
-    heaviest, best_gain = np.zeros((2, instance.num_vertices))
-    np.maximum.at(heaviest, edges, weight[:, np.newaxis])
+    heaviest, best_gain = heaviest_at(instance), np.zeros(instance.num_vertices)
     np.maximum.at(best_gain, edges, gain[:, np.newaxis])
     limits = (
         heaviest,

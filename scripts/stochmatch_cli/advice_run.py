@@ -56,7 +56,11 @@ class AdviceRun:
             runners_up=self._runners_up, without_waiting=without_waiting, preview=preview, **hooks
         )
         if without_waiting and self.process.in_rounds and advice.open and not advice.new:
-            cause = "this one is the last" if is_last_round(advice) else "no offer fits beside the open ones"
+            cause = "no offer fits beside the open ones"
+            if is_last_round(advice):
+                cause = "this one is the last"
+            elif self.process.instance.has_overbooking:
+                cause += ", or would pay its overbooking cost if they were all accepted"
             tell(f"warning: --next-round added no round: {cause}.")
         self.tell_warnings()
         return advice

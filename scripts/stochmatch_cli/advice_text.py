@@ -106,10 +106,11 @@ def _print_round(process: Process, advice: Advice, earlier: Sequence[Candidate],
     if advice.overbooked:
         _say("Overbooked:")
     for each in advice.overbooked:
+        over = "further over" if _with_side(each) in advice.over_capacity else "over"
         _say(
             f"  {_with_side(each)}: {counted(each.offers, 'offer')} for {counted(each.places_left, 'place')}, "
             f"{each.expected_acceptances:.1f} acceptances expected, "
-            f"{_as_percent(each.chance_over)} chance of going over"
+            f"{_as_percent(each.chance_over)} chance of going {over}"
         )
 
 

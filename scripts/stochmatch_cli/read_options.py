@@ -14,7 +14,8 @@ from typer import Option
 from stochmatch_cli.console import tell
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.files import Reading, ReadOptions, read_instance
-from stochmatch_env.files.options import flag, is_cost
+from stochmatch_env.files.options import flag
+from stochmatch_env.instance import is_cost
 from stochmatch_env.render.summary import summarize
 
 

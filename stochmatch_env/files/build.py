@@ -10,7 +10,7 @@ from stochmatch_env.files.evidence.ids import warn_of_look_alikes
 from stochmatch_env.files.options import LIMITS, Notes, ReadOptions
 from stochmatch_env.files.parsed_graph import ParsedGraph
 from stochmatch_env.files.tables.vertex_table import read_vertex_table
-from stochmatch_env.instance import Instance, checked_deadline, edge_faults, first_listing
+from stochmatch_env.instance import Instance, checked_deadline, edge_faults, first_listing, side_with_places
 from stochmatch_env.utils.text import counted
 
 
@@ -180,8 +180,8 @@ def _warn_of_overbooked_people(
     if parsed.side is None or len(given) != 1 or np.isinf(given[0]):
         return
     first, second = parsed.side_names
-    is_first_larger = (limits["capacity"][parsed.side == 0] > 1).any()
-    example, name = (f"{given[0]:g},inf", first) if is_first_larger else (f"inf,{given[0]:g}", second)
+    is_first = side_with_places(parsed.side, limits["capacity"]) == 0
+    example, name = (f"{given[0]:g},inf", first) if is_first else (f"inf,{given[0]:g}", second)
     notes.guess(
         f"One overbooking cost holds for both sides, {first} and {second}, so either may get more matches than places. "
         f"For {name} alone, give --overbooking {example}."

@@ -11,7 +11,7 @@ from typing import Any
 from stochmatch_env.errors import InstanceError
 from stochmatch_env.files.formats.instance_json import as_json_limits
 from stochmatch_env.history import HistoryModel
-from stochmatch_env.instance import MAX_WEIGHT, checked_deadline
+from stochmatch_env.instance import checked_deadline, is_cost
 
 # The numbers that each vertex has, with their defaults. The last is a cost, and the others are counts.
 LIMITS = {"patience": math.inf, "capacity": 1, "overbooking": math.inf}
@@ -302,10 +302,6 @@ def _parse_values(text: str) -> dict[str, float | None]:
 
 def is_patience(value: object) -> bool:
     return isinstance(value, Real) and float(value) >= 0 and (value == math.inf or float(value).is_integer())
-
-
-def is_cost(value: object) -> bool:
-    return isinstance(value, Real) and (0 <= float(value) <= MAX_WEIGHT or value == math.inf)
 
 
 def _is_prob(value: object) -> bool:

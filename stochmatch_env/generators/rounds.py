@@ -1,14 +1,13 @@
 """Any scenario, with capacities, a deadline and overbooking."""
 
 import math
-from numbers import Real
 
 import numpy as np
 
 from stochmatch_env.array_types import Ints
 from stochmatch_env.episode import PaddedSize
 from stochmatch_env.generators.base import Batch, Generator, require_patience
-from stochmatch_env.instance import MAX_WEIGHT, Instance, checked_deadline
+from stochmatch_env.instance import Instance, checked_deadline, is_cost
 from stochmatch_env.utils.arguments import require
 
 
@@ -26,8 +25,7 @@ class InRounds(Generator):
         require(not isinstance(capacity, tuple), "capacity is one number, not a range")
         require_patience("capacity", capacity)
         self.scenario, self.capacity, self.deadline = scenario, capacity, checked_deadline(deadline)
-        is_cost = isinstance(overbooking, Real) and (0 <= overbooking <= MAX_WEIGHT or overbooking == math.inf)
-        require(is_cost, f"overbooking is one cost of 0 or more, not {overbooking!r}")
+        require(is_cost(overbooking), f"overbooking is one cost of 0 or more, not {overbooking!r}")
         self.overbooking, self.has_overbooking = overbooking, overbooking < math.inf
         self.side_names = scenario.side_names
 

@@ -29,7 +29,7 @@ def evaluate(
 
     Args:
         policy: Any object with `reset` and `act`.
-        instance: What it plays. With a capacity or a deadline, it is played in rounds.
+        instance: What it plays. With a capacity, a deadline or overbooking, it is played in rounds.
         episodes: How many episodes to play.
         seed: Decides which edges exist in each episode, and the policy's own coins.
         reward: "realized" pays the weight of each match. "expected" pays weight x prob for each probe, which has the

@@ -6,7 +6,6 @@ from stochmatch_env import dynamics
 from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.instance import Instance
 from stochmatch_env.policy import FixedOrderPolicy, PolicyLike, checked_orders
-from stochmatch_env.remainder import without_overbooking
 from stochmatch_env.rounds_episode import RoundsEpisode, start_episode
 from stochmatch_env.runtime.compiled import kernel
 from stochmatch_env.runtime.draws import seed_key, subkey
@@ -35,8 +34,7 @@ def play_compiled(
     policy.use(instance)
     policy_keys = policy.draw_keys(rng, episodes)
     run_key = seed_key(seed)
-    kept_to_places = without_overbooking(instance)  # a fixed order never overbooks
-    start = start_episode(kept_to_places)
+    start = start_episode(instance)
     returns = np.empty(episodes)
     if isinstance(start, RoundsEpisode):
         places, rounds = start.places, start.rounds_left.item()
@@ -55,7 +53,6 @@ def play_compiled(
                 payoffs=payoffs,
                 first_left=start.left,
                 first_places=places,
-                cost=kept_to_places.overbooking,
                 rounds=rounds,
                 orders=orders,
                 skips=skips,
@@ -80,7 +77,6 @@ def _play_orders(
     payoffs: Floats,
     first_left: Ints,
     first_places: Ints,
-    cost: Floats,
     rounds: int,
     orders: Ints,
     skips: Ints,
@@ -91,6 +87,7 @@ def _play_orders(
 ) -> None:
     status, left = np.empty(len(edges), np.int8), np.empty_like(first_left)
     places, slots = np.empty_like(left), np.empty_like(left)
+    infinite_costs = np.full(len(left), np.inf)  # a fixed order never overbooks
     for row in range(len(returns)):
         status[:] = dynamics.UNPROBED
         for vertex in range(len(left)):
@@ -101,7 +98,7 @@ def _play_orders(
             for vertex in range(len(left)):
                 places[vertex] = first_places[vertex]
             returns[row] = dynamics.play_order_in_rounds(
-                edges, prob, payoffs, status, left, places, cost, slots, rounds, order, key, probe_counts
+                edges, prob, payoffs, status, left, places, infinite_costs, slots, rounds, order, key, probe_counts
             )
         else:
             returns[row] = dynamics.play_order(edges, prob, payoffs, status, left, order, skips[own], key, probe_counts)

@@ -17,6 +17,7 @@ from stochmatch_env import (
     InstanceError,
     NotApplicableError,
     RoundPolicy,
+    StochMatchError,
     StochMatchRoundsEnv,
     env_at,
     evaluate,
@@ -123,6 +124,21 @@ def test_a_cost_that_the_observation_cannot_show_is_charged_with_a_warning():
     assert [envs.step(np.full(2, action))[1].tolist() for action in (0, 1, 3)][-1] == [4.5, 4]
     envs.reset()
     assert not envs.step(np.zeros(2, int))[0]["action_mask"][:, :-1].any()
+
+
+def test_env_at_keeps_the_key_and_refuses_places_below_0():
+    plain = STAR.replace(overbooking=None)
+    obs, _ = StochMatchRoundsEnv(STAR).reset(options={"instance": plain})
+    resumed = env_at(plain, obs)
+    assert resumed.step(0)[0].keys() == resumed.observation_space.keys() == obs.keys()
+    with pytest.raises(StochMatchError, match="below 0"):
+        env_at(STAR, obs | {"capacity": obs["capacity"] - [2, 0, 0, 0]})
+
+
+@pytest.mark.parametrize("offers", [[0, 0], [-1], [3], 1, [[0]], [0.5], [True, False, True]])
+def test_the_risk_needs_a_list_of_distinct_edges(offers):
+    with pytest.raises(StochMatchError, match="list of edge numbers"):
+        round_risk(STAR, offers)
 
 
 def test_the_risk_of_equal_offers_is_binomial():

@@ -12,7 +12,8 @@ from baselines.bounds.lp.by_rounds import matrix_entries, program_by_rounds
 from baselines.bounds.lp.packing import GrowingProgram
 from baselines.bounds.lp.solve import quick_lp
 from baselines.bounds.rounds.spread import NO_CLASS, Classes, best_plans, split_into_classes, work_of
-from baselines.overbooking import heaviest_at, with_places_priced
+from baselines.graph import heaviest_at
+from baselines.overbooking import with_places_priced
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.remainder import subinstance

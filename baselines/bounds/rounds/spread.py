@@ -123,7 +123,10 @@ def _add_offer(plans: Floats, own: int, prob: float, price: float, cost: float) 
 
 @kernel
 def _raise_to_concave(plans: Floats) -> None:
-    """Replace the incomes by their least concave majorant, by mixing plans. Only then is less spread always better."""
+    """Replace the incomes by their least concave majorant, by mixing plans. Only then is less spread always better.
+
+    No step exceeds a price, and so the cost. So they stay concave when they fall by the cost for each match too many.
+    """
     low = 0
     while low < len(plans) - 1:
         high, steepest = low, -np.inf

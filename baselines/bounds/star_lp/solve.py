@@ -54,7 +54,7 @@ def solve_star_lp(instance: Instance) -> StarLPSolution:
 
     Raises:
         TooLargeError: Past 20,000 edges, or if the budget runs out at a wider gap.
-        NotApplicableError: If the instance has a capacity or a deadline.
+        NotApplicableError: If the instance has a capacity, a deadline or overbooking.
     """
     instance.require_no_rounds("the star LP is defined for neither; star_bound is")
     outcome = _solution_or_refusal(instance)

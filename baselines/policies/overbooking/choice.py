@@ -10,14 +10,14 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.bounds.lp.solve import quick_lp
-from baselines.overbooking import with_places_priced, without_idle_costs
+from baselines.overbooking import with_places_priced, without_idle_costs, without_overbooking
 from baselines.policies.overbooking.exchanges import best_single_round, without_losing_offers
 from baselines.policies.overbooking.rollouts import MOST_CAUTION, OverbookingRollouts, Rule, worth_the_risk
 from baselines.policies.overbooking.rule_of_thumb import rule_of_thumb_round
 from baselines.policies.rounds import matching_round
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats, Ints
-from stochmatch_env.remainder import subinstance, without_overbooking
+from stochmatch_env.remainder import subinstance
 
 CAUTIONS = (1, 2.5, 6, 20)
 PRICE_SHARE = 0.9  # of the LP's price of a place. At the whole price, the edges that set it would be worth nothing.
@@ -40,7 +40,8 @@ def overbooked_round(rest: Instance, within_places: ChooseRound, rounds_played: 
     """
     rest = without_idle_costs(rest)
     kept = np.flatnonzero(rest.useful)
-    if not rest.has_overbooking and not 1 < len(kept) <= SMALL:
+    is_worth_checking = 1 < len(kept) <= SMALL  # even with no overbooking left, since a network can err there
+    if not (rest.has_overbooking or is_worth_checking):
         return within_places(rest)
     rest = subinstance(rest, kept, renumber_vertices=True)
     if rest.deadline == 1:

@@ -13,7 +13,7 @@ from baselines.graph import adjacency
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.overbooking import add_coin, round_gain
-from stochmatch_env.rounds_episode import overbooked_slots
+from stochmatch_env.rounds_episode import allowed_slots
 from stochmatch_env.runtime.compiled import kernel
 
 LEAST_PASSES, MOST_PASSES, WORK = 3, 100, 50_000_000
@@ -69,7 +69,7 @@ def _exchanged(rest: Instance, offers: Ints, weight: Floats, passes: int) -> Int
         worth=weight * rest.prob,
         prob=rest.prob,
         is_offered=np.zeros(rest.num_edges, np.bool_),
-        slots=overbooked_slots(rest),
+        slots=allowed_slots(rest),
         places=rest.places,
         cost=np.where(rest.overbooking < np.inf, rest.overbooking, 0),
         first=first,

@@ -14,7 +14,7 @@ from baselines.policies.rollouts import stratified_outcomes
 from stochmatch_env import Instance, dynamics
 from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.overbooking import add_coin, round_gain
-from stochmatch_env.rounds_episode import overbooked_slots
+from stochmatch_env.rounds_episode import allowed_slots
 from stochmatch_env.runtime.compiled import inline_kernel, kernel, tight_kernel
 
 MOST_CAUTION = 1e6
@@ -47,7 +47,7 @@ class _Play(NamedTuple):
 
 
 def _start(rest: Instance) -> _Play:
-    slots, places = overbooked_slots(rest).astype(np.int32), rest.places.astype(np.int32)
+    slots, places = allowed_slots(rest).astype(np.int32), rest.places.astype(np.int32)
     left = np.minimum(rest.patience, rest.degree).astype(np.int32)
     first = np.append(0, np.cumsum(places + 1))
     status, sent = np.zeros(rest.num_edges, np.int8), np.empty(rest.num_edges, np.int64)

@@ -5,7 +5,7 @@ import numpy as np
 from baselines.policies.overbooking.exchanges import without_losing_offers
 from stochmatch_env import Instance, RoundPolicy
 from stochmatch_env.array_types import Floats, Ints
-from stochmatch_env.rounds_episode import overbooked_slots
+from stochmatch_env.rounds_episode import allowed_slots
 from stochmatch_env.runtime.compiled import kernel
 
 ROUNDING = 1e-9  # ten offers at 0.1 fill one place
@@ -15,7 +15,7 @@ def rule_of_thumb_round(rest: Instance) -> Ints:
     """Go down the edges by falling weight x prob, and then leave out the offers that are expected to lose."""
     useful = np.flatnonzero(rest.useful)
     order = useful[np.argsort(-(rest.weight * rest.prob)[useful], kind="stable")]
-    offers = _until_filled(rest.edges, rest.prob, overbooked_slots(rest), rest.capacity.copy(), order)
+    offers = _until_filled(rest.edges, rest.prob, allowed_slots(rest), rest.capacity.copy(), order)
     return without_losing_offers(rest, offers) if rest.has_overbooking else offers
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from stochmatch_env.array_types import Floats
 from stochmatch_env.errors import InstanceError
-from stochmatch_env.instance import MAX_WEIGHT
+from stochmatch_env.instance import is_cost
 
 SHOWN_CHARACTERS = 40  # of a cell, in a message
 MAX_NUMBER_DIGITS = 9  # of a vertex's number
@@ -224,7 +224,7 @@ class NumberReader:
         if cell.strip().lower() in NOT_OVERBOOKED:
             return math.inf
         is_number = "%" not in cell and any(map(str.isdigit, cell))
-        if not (is_number and 0 <= self.number(cell) <= MAX_WEIGHT):
+        if not (is_number and is_cost(self.number(cell))):
             raise CellError(f"overbooking is the cost of a match too many, from 0 up, or inf or no; not {shown(cell)}")
         return self.number(cell)
 

@@ -314,7 +314,7 @@ def _describes_another(table: Table, column: int, free: list[int]) -> bool:
 
 def _may_name_ids(heading: str) -> bool:
     return bool(heading) and not (
-        vocabulary.is_patience(heading) or vocabulary.is_capacity(heading) or vocabulary.is_overbooking(heading)
+        vocabulary.is_patience(heading) or vocabulary.is_capacity(heading) or vocabulary.mentions_overbooking(heading)
     )
 
 
@@ -325,7 +325,7 @@ def _find_limits(table: Table, index: dict[str, int], options: ReadOptions, note
     finders: dict[str, Callable[[str], bool]] = {
         "patience": vocabulary.is_patience,
         "capacity": is_capacity,
-        "overbooking": vocabulary.is_overbooking,
+        "overbooking": functools.partial(vocabulary.is_overbooking_cost, sides=sides.values()),
     }
     for name, matches in finders.items():
         for column in _unused(table, index, matches):

@@ -55,9 +55,6 @@ def read_vertex_table(
                     raise InstanceError(f"{table.location(number, column)}: {error}") from None
                 if vertices and not math.isnan(value) and limits[name].setdefault(vertices[0], value) != value:
                     raise InstanceError(f"row {number}: {shown(label)} is already listed with another {name}")
-        unread = [
-            each for each in table.header or [] if "overbook" in vocabulary.key(each) and "overbooking" not in limits
-        ]
     source = path.name if sheet is None else f"the sheet {sheet!r}"
     if MINIMUM in limits:
         notes.minimum = {vertex: int(least) for vertex, least in limits.pop(MINIMUM).items() if 0 < least < math.inf}
@@ -68,11 +65,22 @@ def read_vertex_table(
     for name, listed in limits.items():
         where = f"{source}, {table.column_name(limit_columns[name])}"
         notes.append(f"{name.capitalize()} for {counted(len(listed), 'vertex', 'vertices')} is from {where}.")
-    if unread:
-        notes.guess(f"{shown(unread[0])} of {source} is not used. Overbooking takes a column 'overbooking cost'.")
+    _warn_of_overbooking(table, limit_columns.get("overbooking"), limits.get("overbooking", {}), source, notes)
     if unknown:
         notes.guess(f"Left out of {source}: {counted(len(unknown), 'id')} on no edge, such as {shown(unknown[0])}.")
     return limits
+
+
+def _warn_of_overbooking(table: Table, column: int | None, costs: dict[int, float], source: str, notes: Notes) -> None:
+    """A column about overbooking often says whether it is allowed, or how much of it."""
+    if column is None:
+        if unread := next(filter(vocabulary.mentions_overbooking, table.header or []), None):
+            notes.guess(f"{shown(unread)} of {source} is not used. Overbooking takes a column 'overbooking cost'.")
+    elif costs and set(costs.values()) <= {0, 1} and not vocabulary.mentions(table.heading(column), vocabulary.COSTS):
+        notes.guess(
+            f"The 0 and 1 in {table.column_name(column)} of {source} are read as costs, so 0 makes overbooking free. "
+            "To forbid it, write 'no'."
+        )
 
 
 def _find_columns(table: Table, side_names: tuple[str, str]) -> tuple[int, dict[str, int], int | None]:
@@ -84,7 +92,9 @@ def _find_columns(table: Table, side_names: tuple[str, str]) -> tuple[int, dict[
     found = {
         "patience": [column for column, heading in headings.items() if vocabulary.is_patience(heading)],
         "capacity": [column for column, heading in headings.items() if vocabulary.may_be_capacity(heading, side_names)],
-        "overbooking": [column for column, heading in headings.items() if vocabulary.is_overbooking(heading)],
+        "overbooking": [
+            column for column, heading in headings.items() if vocabulary.is_overbooking_cost(heading, side_names)
+        ],
         MINIMUM: [column for column, heading in headings.items() if vocabulary.is_minimum(heading, side_names)],
     }
     plain = [column for column in found["capacity"] if vocabulary.is_capacity(headings[column])]

@@ -78,8 +78,7 @@ PLACES = {"places", "seats", "slots", "spots", "openings", "vacancies", "quota"}
 MINIMUM, MAXIMUM = {"min", "minimum", "least", "lower"}, {"max", "maximum", "most", "upper"}
 # What else a heading may say of a limit, beside whose it is.
 LIMIT_WORDS = PLACES | MAXIMUM | {"patience", "capacity", "size", "limit", "number", "of", "per", "open", "available"}
-OVERBOOKING_WORDS = {"overbooking", "overbook", "cost", "penalty"}
-OVERBOOKING_AMOUNTS = {"rate", "ratio", "factor", "limit", "level", "allowed", "allowance", "overbooked"}
+COSTS = {"cost", "costs", "penalty"}
 COUNTED = ROLES | PEOPLE | {"people", "person", "participant", "group", "class", "matche", "enrollment", "bound"}
 
 # Answers in cells, in lower case.
@@ -128,7 +127,7 @@ def is_prob(heading: str) -> bool:
 
 
 def hints_weight(heading: str) -> bool:
-    has_other_role = hints_prob(heading) or is_overbooking(heading) or "id" in words(heading)
+    has_other_role = hints_prob(heading) or mentions_overbooking(heading) or "id" in words(heading)
     return not WEIGHT_HINTS.isdisjoint(words(heading)) and not has_other_role
 
 
@@ -227,15 +226,20 @@ def is_capacity(heading: str) -> bool:
     return "capacity" in key(heading)
 
 
-def is_overbooking(heading: str) -> bool:
-    """Whether a heading names the cost of overbooking, and not a share or a number of extra offers."""
-    is_amount = says_percent(heading) or mentions(heading, MAXIMUM | OVERBOOKING_AMOUNTS)
-    return "overbook" in key(heading) and not is_amount
+def mentions_overbooking(heading: str) -> bool:
+    return "overbook" in key(heading)
+
+
+def is_overbooking_cost(heading: str, sides: Collection[str] = ()) -> bool:
+    """Whether a heading names that cost, like "overbooking_u" and unlike "Allow overbooking" or "Overbooking %"."""
+    owners = {"", "u", "v", "1", "2", *map(key, sides)}
+    is_bare = "overbooking" in key(heading) and key(heading).replace("overbooking", "") in owners
+    return mentions_overbooking(heading) and (is_bare or mentions(heading, COSTS)) and not says_percent(heading)
 
 
 def owner_of_limit(heading: str) -> str:
     """What a heading says beside its limit: "project" for "Max project size", and nothing for "Number of seats"."""
-    costs = OVERBOOKING_WORDS if is_overbooking(heading) else set()
+    costs = COSTS | {"overbooking", "overbook"} if mentions_overbooking(heading) else set()
     return key(" ".join(word for word in words(heading) if word not in LIMIT_WORDS | MINIMUM | costs))
 
 
@@ -250,7 +254,9 @@ def may_be_capacity(heading: str, sides: Collection[str] = ()) -> bool:
     names_places = key(heading).endswith(tuple(PLACES)) or (
         parts & (PLACES | MAXIMUM) and _counts_matches(heading, sides)
     )
-    return bool(is_capacity(heading) or names_places) and parts.isdisjoint(MINIMUM) and "overbook" not in key(heading)
+    return (
+        bool(is_capacity(heading) or names_places) and parts.isdisjoint(MINIMUM) and not mentions_overbooking(heading)
+    )
 
 
 def _counts_matches(heading: str, sides: Collection[str]) -> bool:
@@ -267,7 +273,7 @@ def says_percent(heading: str) -> bool:
 def is_known(heading: str) -> bool:
     names = (FIRST_ENDS, SECOND_ENDS, ROLES, VERTEX_IDS, SIDES, OUTCOMES)
     is_named = any(key(heading) in group for group in names)
-    return is_named or is_weight(heading) or is_prob(heading) or is_patience(heading) or is_overbooking(heading)
+    return is_named or is_weight(heading) or is_prob(heading) or is_patience(heading) or is_overbooking_cost(heading)
 
 
 def are_twins(first: str, second: str) -> bool:

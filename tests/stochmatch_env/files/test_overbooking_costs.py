@@ -67,13 +67,35 @@ def test_a_cell_that_is_no_cost_is_refused(tmp_path, cell):
         load_instance(tmp_path / "pairs.csv", vertices=tmp_path / "places.csv")
 
 
-@pytest.mark.parametrize("heading", ["Overbooking %", "Max overbooking", "overbooking factor"])
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Overbooking %",
+        "Max overbooking",
+        "overbooking factor",
+        "Allow overbooking",
+        "Overbooking seats",
+        "Can overbook",
+    ],
+)
 def test_an_amount_of_overbooking_is_not_taken_for_a_cost(tmp_path, heading):
     (tmp_path / "pairs.csv").write_text(PAIRS)
     (tmp_path / "places.csv").write_text(f"id,places,{heading}\nLaw,2,10\n")
     instance, notes = read_instance(tmp_path / "pairs.csv", ReadOptions(vertices=tmp_path / "places.csv"))
     assert (instance.has_overbooking, instance.capacity.max()) == (False, 2)
     assert any(heading in note for note in notes.guesses)
+
+
+def test_a_bare_column_of_0_and_1_gets_a_warning(tmp_path):
+    (tmp_path / "pairs.csv").write_text(PAIRS)
+    (tmp_path / "places.csv").write_text("id,overbooking\nLaw,0\nArt,1\n")
+    _, notes = read_instance(tmp_path / "pairs.csv", ReadOptions(vertices=tmp_path / "places.csv"))
+    assert "0 makes overbooking free" in notes.guesses[0]
+
+
+def test_a_column_of_outcomes_is_not_taken_for_an_unfamiliar_side(tmp_path):
+    (tmp_path / "pairs.csv").write_text("student,programme,prob,accepted\nAnn,Law,0.5,yes\nBo,Law,0.5,no\n")
+    assert load_instance(tmp_path / "pairs.csv").side_names == ("student", "programme")
 
 
 def test_a_column_of_the_pairs_gives_them_and_is_not_the_weight(tmp_path):
@@ -86,7 +108,7 @@ def test_the_option_takes_a_cost_for_each_side_and_warns_of_one_for_both(tmp_pat
     (tmp_path / "pairs.csv").write_text(PAIRS)
     instance, notes = read_instance(tmp_path / "pairs.csv", ReadOptions(overbooking=(math.inf, 2.5)))
     assert (costs_of(instance), notes.guesses) == ({"Law": 2.5, "Art": 2.5}, [])
-    instance, notes = read_instance(tmp_path / "pairs.csv", ReadOptions(overbooking=2.5))
+    instance, notes = read_instance(tmp_path / "pairs.csv", ReadOptions(overbooking=2.5, capacity=(2, 20)))
     assert len(costs_of(instance)) == 4
     assert "For programme alone, give --overbooking inf,2.5." in notes.guesses[0]
     assert from_matrices([[1, 2]], 0.5, overbooking=(3, math.inf)).overbooking.tolist() == [3, math.inf, math.inf]
