@@ -99,7 +99,7 @@ class Instance:
             raise InstanceError("side_names must be two different names")
         _check_vertex_numbers(pairs, num_vertices)
         places = None if capacity is None else _read_limits("capacity", capacity, texts, num_vertices, 1)
-        cost = None if overbooking is None else _read_limits("overbooking", overbooking, texts, num_vertices, math.inf)
+        cost = None if overbooking is None else _read_costs(overbooking, texts, num_vertices)
         self._fill(
             pairs.astype(np.int32, order="C"),
             _one_each("weight", weight, len(pairs), "edges"),
@@ -444,7 +444,7 @@ def are_costs(values: Floats) -> Bools:
 
 
 def is_cost(value: object) -> bool:
-    return isinstance(value, Real) and bool(are_costs(np.array(float(value))))
+    return isinstance(value, Real) and not isinstance(value, bool) and bool(are_costs(np.array(float(value))))
 
 
 def side_with_places(side: Ints, capacity: Floats | Ints) -> int:
@@ -543,6 +543,16 @@ def _count_vertices(pairs: Ints, labels: tuple[str, ...] | None, side: Floats | 
         if isinstance(limit, Sequence) or np.ndim(limit) > 0:
             return len(limit)
     return int(pairs.max(initial=-1)) + 1
+
+
+def _read_costs(given: Any, labels: tuple[str, ...] | None, count: int) -> Floats:
+    """False would otherwise be a cost of 0, the opposite of what it means."""
+    costs = _read_limits("overbooking", given, labels, count, math.inf)
+    values = list(given.values()) if isinstance(given, Mapping) else given
+    kinds = set(map(type, values)) if isinstance(values, list | tuple) else {np.asarray(values).dtype.type}
+    if kinds & {bool, np.bool_}:
+        raise InstanceError("overbooking is a cost, not True or False; math.inf forbids it")
+    return costs
 
 
 def _read_limits(what: str, given: Any, labels: tuple[str, ...] | None, count: int, default: float) -> Floats:

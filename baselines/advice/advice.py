@@ -84,6 +84,8 @@ class Advice:
         overbooked: Those who may be overbooked and have more open offers than places left, the likeliest to go over
             first.
         overbooking_cost: What the matches that stand past a capacity have cost. It is not taken off `matched_weight`.
+        bound_with_other_offers: If all open offers are new: what no policy can beat, even with another round in their
+            place. It is None unless that is above `bound` by more than 0.1%.
     """
 
     next: Candidate | None
@@ -110,6 +112,7 @@ class Advice:
     is_bound_proven: bool = True
     overbooked: list[Overbooked] = field(default_factory=list)
     overbooking_cost: float = 0.0
+    bound_with_other_offers: float | None = None
 
 
 @dataclass(frozen=True, init=False)

@@ -17,6 +17,7 @@ from baselines.bounds.best import quick_optimum
 from baselines.bounds.exact.solve import best_round
 from baselines.bounds.informed.bound import InformedBound, informed_bound
 from baselines.estimation.estimate import Estimate, margin
+from baselines.policies.overbooking.exchanges import without_losing_offers
 from baselines.policies.pacing import may_play_exactly
 from stochmatch_env import Instance, make_policy
 from stochmatch_env.array_types import Ints
@@ -26,6 +27,7 @@ from stochmatch_env.runtime.threads import thread_map
 
 ENUMERATED_OFFERS = 6  # up to so many open offers, the later rounds are solved for each of their outcomes
 INFORMED_EDGES, INFORMED_EFFORT = 1000, 0.1  # the informed bound then takes 1 to 3 seconds
+WORTH_TELLING = 0.001  # other offers must leave room for this share more, to be mentioned
 CLOSE_ENOUGH = 0.01  # it is not tried if the estimate is within this share of a proven bound
 
 
@@ -46,7 +48,7 @@ class RoundChooser:
         self._last: tuple[History, Choice] | None = None
 
     def choose(self, history: History) -> Choice:
-        """The next round. Open offers hold their places."""
+        """The next round. Open offers hold their places, or with overbooking compete for them."""
         if self._last is None or not self._last[0].is_same(history):
             self._last = history, self._choose(history)
         return self._last[1]
@@ -57,7 +59,7 @@ class RoundChooser:
         """Add who chose the latest round of `history`, tell `early`, and then add the estimate."""
         if not advice.open:
             early(advice)
-            bound = _bound(history)
+            bound, _ = _bounds(history)
             return replace(advice, expected=0.0, stderr=0.0, bound=bound, is_optimal=bound == 0)
         choice = self.choose(history.before_latest_round())
         latest = {offer.edge for offer in history.offers if offer.round == history.rounds_sent}
@@ -73,9 +75,10 @@ class RoundChooser:
         )
         early(advice)
         estimate, stand_in = self._still_to_come(history, choice, is_fresh, progress)
-        advice = replace(
-            advice, expected=estimate.value, stderr=estimate.stderr, bound=_bound(history), stand_in=stand_in
-        )
+        bound, before = _bounds(history)
+        advice = replace(advice, expected=estimate.value, stderr=estimate.stderr, bound=bound, stand_in=stand_in)
+        if before is not None and before > (1 + WORTH_TELLING) * advice.bound and set(advice.new) == set(advice.open):
+            advice = replace(advice, bound_with_other_offers=before)
         if advice.expected < (1 - CLOSE_ENOUGH) * advice.bound:
             informed = _informed_bound(history)
             if informed and informed.value < advice.bound:
@@ -84,11 +87,19 @@ class RoundChooser:
         return advice
 
     def _choose(self, history: History) -> Choice:
-        position, unchecked = history.position(hold_open=True), Verdict(self._adviser.name, self._adviser.policy)
+        shares_places = (history.start.overbooking[history.start.edges[history.open_edges]] < np.inf).any()
+        if shares_places and getattr(self._adviser.policy, "overbooks", True):
+            choice = self._choose_at(history, history.position_for_overbooking(), is_exact_state=False)
+            offers = without_losing_offers(history.awaiting_answers(), choice.offers, sent=history.open_edges)
+            return choice._replace(offers=offers)
+        return self._choose_at(history, history.position(hold_open=True), is_exact_state=True)
+
+    def _choose_at(self, history: History, position: Position, is_exact_state: bool) -> Choice:
+        unchecked = Verdict(self._adviser.name, self._adviser.policy)
         rest, forecast = position.rest, RoundForecast(history.start, position, NO_OFFERS, self._ends_exactly)
         if not rest.useful.any():
             return Choice(NO_OFFERS, unchecked, forecast, 0.0)
-        may_be_exact = self._ends_exactly and may_play_exactly(rest, position.rounds_played)
+        may_be_exact = is_exact_state and self._ends_exactly and may_play_exactly(rest, position.rounds_played)
         if may_be_exact and (optimum := quick_optimum(rest)) is not None:
             return Choice(np.sort(best_round(rest)[1]), unchecked, forecast, optimum)
         verdict = check(self._adviser, forecast)
@@ -122,14 +133,17 @@ class RoundChooser:
         return Estimate(from_open + later.value, later.stderr), None
 
 
-def _bound(history: History) -> float:
-    """What the open offers bring, and a bound on the rest as if they all failed; or a bound from before them."""
+def _bounds(history: History) -> tuple[float, float | None]:
+    """A bound with the open offers made, and one from before them, if they keep to the rules.
+
+    The first is what they bring plus a bound on the rest as if they all failed, or the second if that is lower.
+    """
     rest, before = history.position(hold_open=False).rest, _before_open_offers(history)
     from_open = history.gain_of_open_offers()
     if before is None:
-        return from_open + quick_bound(rest)
+        return from_open + quick_bound(rest), None
     after_open, before_open = thread_map(quick_bound, [rest, before])
-    return min(from_open + after_open, before_open)
+    return min(from_open + after_open, before_open), before_open
 
 
 def _informed_bound(history: History) -> InformedBound | None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Ints
-from stochmatch_env.overbooking import round_gain
-from stochmatch_env.remainder import NO_OFFERS, after_offers
+from stochmatch_env.overbooking import round_gain, round_risk
+from stochmatch_env.remainder import NO_OFFERS, after_offers, remainder
 
 
 class Offer(NamedTuple):
@@ -54,6 +54,14 @@ class History(NamedTuple):
         if hold_open:
             taken = np.concatenate([taken, self.open_edges])
         return Position(self.start, 0).after(made, taken, self.rounds_sent)
+
+    def position_for_overbooking(self) -> Position:
+        """As with `hold_open`, but at a vertex that may be overbooked, only the expected acceptances hold places."""
+        rest, rounds_played = self.position(hold_open=True)
+        awaiting = self.awaiting_answers()
+        expected = np.floor(round_risk(awaiting, self.open_edges).acceptances + 0.5)
+        capacity = np.where(rest.overbooking < np.inf, np.maximum(awaiting.capacity - expected, 0), rest.capacity)
+        return Position(remainder(rest, rest.prob > 0, rest.patience, capacity, rest.deadline), rounds_played)
 
     def awaiting_answers(self) -> Instance:
         """The instance with the places that the open offers compete for, and with their probs."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from baselines.advice import Advice, Process
 from baselines.advice.probabilities import FAR_OFF
-from stochmatch_cli.advice_text import estimating, is_last_round, print_estimate, print_offers
+from stochmatch_cli.advice_text import estimating, is_last_round, print_estimate, print_offers, with_side
 from stochmatch_cli.console import tell
 from stochmatch_env.utils.text import printable
 
@@ -23,7 +23,9 @@ class AdviceRun:
         self.tell_warnings()
 
     def withdraw(self, *ids: str) -> None:
-        freed = self.process.withdraw(*ids)
+        affected = self.process.withdraw(*ids)
+        full = {with_side(each) for each in self.process.status() if each.status in ("placed", "over capacity")}
+        freed = [name for name in affected if name not in full]  # one that was over its capacity may still be full
         tell(f"Withdrew {', '.join(ids)}." + (f" That frees a place for {', '.join(freed)}." if freed else ""))
         self.tell_warnings()
 
@@ -60,7 +62,7 @@ class AdviceRun:
             if is_last_round(advice):
                 cause = "this one is the last"
             elif self.process.instance.has_overbooking:
-                cause += ", or would pay its overbooking cost if they were all accepted"
+                cause += ", or is worth its risk"
             tell(f"warning: --next-round added no round: {cause}.")
         self.tell_warnings()
         return advice

@@ -71,6 +71,9 @@ def print_estimate(process: Process, advice: Advice, is_preview: bool) -> None:
         noise = f", give or take {_written(2 * advice.stderr, 2)}" if advice.stderr > 1e-9 else ""
         limit = bound if advice.is_bound_proven else f"{bound}, at 97.5% confidence"
         _say(f"Expected still to come: {expected}{noise}. No way of going on can expect more than {limit}.")
+    if advice.bound_with_other_offers is not None:
+        other = _written(advice.bound_with_other_offers, digits)
+        _say(f"That limit holds once these offers are sent. With others in their place, it is {other}.")
     if advice.stand_in:
         _say(f"That estimate is for {advice.stand_in}: here the advice is too slow to simulate, or to check.")
     if process.in_rounds and is_preview and advice.new:
@@ -106,9 +109,9 @@ def _print_round(process: Process, advice: Advice, earlier: Sequence[Candidate],
     if advice.overbooked:
         _say("Overbooked:")
     for each in advice.overbooked:
-        over = "further over" if _with_side(each) in advice.over_capacity else "over"
+        over = "further over" if with_side(each) in advice.over_capacity else "over"
         _say(
-            f"  {_with_side(each)}: {counted(each.offers, 'offer')} for {counted(each.places_left, 'place')}, "
+            f"  {with_side(each)}: {counted(each.offers, 'offer')} for {counted(each.places_left, 'place')}, "
             f"{each.expected_acceptances:.1f} acceptances expected, "
             f"{_as_percent(each.chance_over)} chance of going {over}"
         )
@@ -121,7 +124,7 @@ def _as_percent(chance: float) -> str:
     return "over 99%" if 0.995 <= chance < 1 else f"{chance:.0%}"
 
 
-def _with_side(who: Standing | Overbooked) -> str:
+def with_side(who: Standing | Overbooked) -> str:
     return f"{who.side} {who.id}" if who.side else who.id
 
 
@@ -157,7 +160,7 @@ def _print_end(process: Process, advice: Advice) -> None:
 
 
 def _with_places(standing: Standing) -> str:
-    name = _with_side(standing)
+    name = with_side(standing)
     if math.isinf(standing.places_left):
         return f"{name} (unlimited places)"
     if standing.places_left > 1 or standing.placed_with:

@@ -4,6 +4,7 @@ import functools
 import inspect
 import math
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +16,7 @@ from stochmatch_cli.console import tell
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.files import Reading, ReadOptions, read_instance
 from stochmatch_env.files.options import flag
+from stochmatch_env.files.tables.cells import NOT_OVERBOOKED
 from stochmatch_env.instance import is_cost
 from stochmatch_env.render.summary import summarize
 
@@ -113,8 +115,11 @@ def parse_limit(name: str, text: str | None) -> float | tuple[float, ...] | None
 def parse_costs(option: str, text: str | None, example: str) -> tuple[float, ...] | None:
     if text is None:
         return None
+    parts = [part.strip().lower() for part in text.split(",")]
+    if any(re.match(r"0\d", part) for part in parts):
+        raise StochMatchError(f"in {option} a comma stands between two costs, so write 1000 and not 1,000")
     with suppress(ValueError):
-        costs = tuple(map(float, text.split(",")))
+        costs = tuple(math.inf if part in NOT_OVERBOOKED else float(part) for part in parts)
         if all(map(is_cost, costs)):
             return costs
     raise StochMatchError(

@@ -156,7 +156,7 @@ def _settle_limits(
     """Each vertex's `LIMITS`. The vertex table overrules the option, and that overrules the file."""
     limits = {name: _given_limit(name, parsed, options, notes) for name in LIMITS}
     if vertices is not None:
-        table = read_vertex_table(*vertices, parsed.labels, parsed.side, parsed.side_names, notes)
+        table = read_vertex_table(*vertices, parsed.labels, parsed.side, parsed.side_names, options.decimal, notes)
         for name, listed in table.items():
             limits[name][list(listed)] = list(listed.values())
     patience, capacity = limits["patience"], limits["capacity"]
@@ -175,17 +175,19 @@ def _settle_limits(
 def _warn_of_overbooked_people(
     parsed: ParsedGraph, options: ReadOptions, limits: dict[str, Floats], notes: Notes
 ) -> None:
-    """One cost for both sides also lets a student accept two offers, which is seldom meant."""
+    """A cost on the side that seeks places lets a student accept two offers, which is seldom meant."""
     given = options.limits("overbooking")
-    if parsed.side is None or len(given) != 1 or np.isinf(given[0]):
+    if parsed.side is None or not given:
         return
-    first, second = parsed.side_names
-    is_first = side_with_places(parsed.side, limits["capacity"]) == 0
-    example, name = (f"{given[0]:g},inf", first) if is_first else (f"inf,{given[0]:g}", second)
-    notes.guess(
-        f"One overbooking cost holds for both sides, {first} and {second}, so either may get more matches than places. "
-        f"For {name} alone, give --overbooking {example}."
-    )
+    host = side_with_places(parsed.side, limits["capacity"])
+    guest_cost = given[0] if len(given) == 1 else given[1 - host]
+    has_places = (limits["capacity"][parsed.side == host] > 1).any()
+    if guest_cost < np.inf and (len(given) == 1 or has_places):
+        example = "COST,inf" if host == 0 else "inf,COST"
+        notes.guess(
+            f"Each {parsed.side_names[1 - host]} may be overbooked, at a cost of {guest_cost:g}. "
+            f"To overbook only each {parsed.side_names[host]}, give --overbooking {example}."
+        )
 
 
 def _given_limit(name: str, parsed: ParsedGraph, options: ReadOptions, notes: Notes) -> Floats:

@@ -38,12 +38,30 @@ def test_advice_shows_the_risk_and_the_log_remembers_the_cost(advise):
     last = advise("--record", "Bo", "Law", "yes")
     assert "2 matches, worth 20, less 12.5 for overbooking." in last.out
     assert "would not allow" not in first.err + last.err
+    assert "Withdrew Bo.\n" in advise("--withdraw", "Bo").err
 
 
 def test_a_full_programme_takes_only_offers_that_pay_its_cost(advise):
     advise("--overbooking", "inf,9", "--deadline", 3, "--hold", "--record", "Ann", "Law", "placed")
     assert [pair["u"] for pair in json.loads(advise("--json").out)["open"]] == ["Bo"]
     assert advise("--record", "Cy", "Law", "open").code == 0
+
+
+@pytest.mark.parametrize(("policy", "new"), [("learned", ["Cy"]), ("matching", [])])
+def test_open_offers_count_at_their_probs_when_a_round_is_added_beside_them(advise, policy, new):
+    Path("pairs.csv").write_text(
+        "student,programme,weight,prob\nAnn,Law,9,0.1\nBo,Law,9,0.1\nCy,Law,8,0.5\nDi,Law,2,0.5\n"
+    )
+    Path("log.csv").write_text("student,programme,outcome,round\nAnn,Law,open,1\nBo,Law,open,1\n")
+    flags = ("--overbooking", "no,12", "--deadline", 2, "--next-round", "--policy", policy, "--json")
+    assert [pair["u"] for pair in json.loads(advise(*flags).out)["new"]] == new  # Di would risk 12 x 0.19 at least
+
+
+def test_a_poor_last_round_is_not_shown_as_the_most_possible(advise):
+    shown = advise("--overbooking", "inf,12.5", "--deadline", 1, "--policy", "matching", "--no-exact", "--preview").out
+    assert (
+        "more than 5.\nThat limit holds once these offers are sent. With others in their place, it is 6.875." in shown
+    )
 
 
 def test_compare_tabulates_costs_with_a_policy_that_overbooks(cli):
@@ -70,6 +88,7 @@ def test_compare_adds_the_rule_of_thumb_and_charges_the_backtest(cli):
     ("flags", "words"),
     [
         (("read", "pairs.csv", "--overbooking", "20%"), "takes costs of 0 or more"),
+        (("compare", "pairs.csv", "--overbooking-costs", "1,000,2,000"), "write 1000"),
         (("read", "pairs.csv", "--overbooking", "1,2,3"), "or one for each side"),
         (("compare", "pairs.csv", "--overbooking-costs", "nan"), "takes costs of 0 or more"),
         (("compare", "--scenario", "admissions:overbooking=1..2"), "overbooking is one cost"),

@@ -47,7 +47,22 @@ def test_infinite_costs_change_nothing_and_finite_ones_survive_copies():
         assert copy.overbooking.tolist() == [2.5, math.inf, math.inf, math.inf]
 
 
-@pytest.mark.parametrize("cost", [-1, math.nan, 1e31, -math.inf, "high", [1, 2], {"nobody": 1}])
+@pytest.mark.parametrize(
+    "cost",
+    [
+        -1,
+        math.nan,
+        1e31,
+        -math.inf,
+        "high",
+        [1, 2],
+        {"nobody": 1},
+        False,
+        [1, 2, 3, True],
+        {0: False},
+        np.ones(4, bool),
+    ],
+)
 def test_a_bad_cost_is_refused(cost):
     with pytest.raises(InstanceError, match="overbooking"):
         STAR.replace(overbooking=cost)

@@ -40,7 +40,7 @@ def print_results(results: Sequence[InstanceResult], console: Console) -> None:
     for result in results:
         _print_instance(result, console)
     if any(result.bound and wording.ranked_rows(result) for result in results):
-        for column, meaning in wording.MEANINGS.items():
+        for column, meaning in wording.meanings(results).items():
             _print_wrapped(f"{column}: {meaning}.", console, "dim")
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from baselines.comparison.report.wording import ranked_rows
 from baselines.comparison.results import InstanceResult
+from baselines.comparison.statistics import ROUNDING
 from stochmatch_env.history.calibration import CalibrationRow
 from stochmatch_env.utils.text import counted
 
@@ -37,7 +38,11 @@ def page_tables(result: InstanceResult) -> list[TextTable]:
 
 
 def _with_any_margin(mean: float, margin: float) -> str:
-    return f"{mean:.5g} ± {margin:.2g}" if margin > 0 else f"{mean:.5g}"
+    return f"{mean:.5g} ± {margin:.2g}" if _without_rounding(margin, mean) else f"{mean:.5g}"
+
+
+def _without_rounding(margin: float, mean: float) -> float:
+    return margin if margin > ROUNDING * abs(mean) else 0.0
 
 
 def _deadlines(result: InstanceResult) -> TextTable:
@@ -112,7 +117,7 @@ def _misjudged(result: InstanceResult) -> TextTable:
             row["policy"],
             _with_any_margin(row["mean"], row.get("margin", 0)),
             f"{row['mean_if_known']:.5g}",
-            f"{row['mean_if_known'] - row['mean']:.2g} ± {row['loss_margin']:.2g}",
+            f"{row['mean_if_known'] - row['mean']:.2g} ± {_without_rounding(row['loss_margin'], row['mean']):.2g}",
         ]
         for row in result.misjudged
     ]

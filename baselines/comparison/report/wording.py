@@ -1,6 +1,7 @@
 """How results read, in the terminal and on the page alike."""
 
 import math
+from collections.abc import Sequence
 
 from baselines.comparison.results import InstanceResult, PolicyResult
 from baselines.comparison.statistics import best_first
@@ -20,6 +21,13 @@ SUMMARY_LEGEND = (
     "they are wide for a few. vs best is paired by instance, for the policies that apply to all."
 )
 BOUND_NAMES = {"optimum": "the exact optimum", "informed bound": "the informed bound, at 97.5% confidence"}
+
+
+def meanings(results: Sequence[InstanceResult]) -> dict[str, str]:
+    """The legend of the columns."""
+    if any(result.has_overbooking for result in results):
+        return MEANINGS | {"mean ± 95%": "the weight matched on average, less the cost of overbooking"}
+    return MEANINGS
 
 
 def floor_percent(share: float) -> str:

@@ -13,6 +13,7 @@ from baselines.graph import adjacency
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.overbooking import add_coin, round_gain
+from stochmatch_env.remainder import NO_OFFERS
 from stochmatch_env.rounds_episode import allowed_slots
 from stochmatch_env.runtime.compiled import kernel
 
@@ -51,9 +52,14 @@ def best_single_round(rest: Instance, starts: Sequence[Ints], restarts: int) -> 
     return best
 
 
-def without_losing_offers(rest: Instance, offers: Ints) -> Ints:
-    """Drop the offers of negative margin, the worst first. Each that goes raises the margins of the others."""
-    return _exchanged(rest, offers, rest.weight, passes=0)
+def without_losing_offers(rest: Instance, offers: Ints, sent: Ints = NO_OFFERS) -> Ints:
+    """Drop the offers of negative margin, the worst first. Each that goes raises the margins of the others.
+
+    Offers that were `sent` earlier and are still open compete for the same places, and cannot be dropped.
+    """
+    weight = rest.weight.copy()
+    weight[sent] = np.finfo(float).max
+    return np.setdiff1d(_exchanged(rest, np.append(offers, sent), weight, passes=0), sent)
 
 
 def _improved(rest: Instance, offers: Ints, weight: Floats) -> Ints:

@@ -18,11 +18,17 @@ MINIMUM = "minimum"
 
 
 def read_vertex_table(
-    path: Path, sheet: str | None, labels: list[str], side: Ints | None, side_names: tuple[str, str], notes: Notes
+    path: Path,
+    sheet: str | None,
+    labels: list[str],
+    side: Ints | None,
+    side_names: tuple[str, str],
+    decimal: str | None,
+    notes: Notes,
 ) -> dict[str, dict[int, float]]:
     """Read the table. Returns, for each of `LIMITS` that it has a column for, the value of each listed vertex.
 
-    A minimum goes to `notes`, since an instance has none.
+    A minimum goes to `notes`, since an instance has none. `decimal` is the mark in the costs, if the user gave it.
     """
     with_label = defaultdict(list)
     for vertex, label in enumerate(labels):
@@ -32,7 +38,8 @@ def read_vertex_table(
     with reading(path), unpacked(path) as file, open_table(file, ReadOptions(sheet=sheet), notes, side_names) as table:
         id_column, limit_columns, side_column = _find_columns(table, side_names)
         costs = table.cells(limit_columns["overbooking"]) if "overbooking" in limit_columns else []
-        reader = NumberReader(costs, None, expect_commas=False)
+        readers = dict.fromkeys(limit_columns, NumberReader([], None, expect_commas=False))
+        readers["overbooking"] = NumberReader(costs, decimal, expect_commas=table.delimiter == ";")
         limits: dict[str, dict[int, float]] = {name: {} for name in limit_columns}
         for number, row in table.numbered_rows(table.width):
             label = read_label(row[id_column])
@@ -50,7 +57,7 @@ def read_vertex_table(
                 unknown.append(label)
             for name, column in limit_columns.items():
                 try:
-                    value = reader.limit(row[column], name)
+                    value = readers[name].limit(row[column], name)
                 except CellError as error:
                     raise InstanceError(f"{table.location(number, column)}: {error}") from None
                 if vertices and not math.isnan(value) and limits[name].setdefault(vertices[0], value) != value:
@@ -103,6 +110,7 @@ def _find_columns(table: Table, side_names: tuple[str, str]) -> tuple[int, dict[
     found = {name: columns for name, columns in found.items() if columns}
     sides = [column for column, key in keys.items() if key in vocabulary.SIDES]
     taken = set(sides).union(*found.values())
+    taken.update(column for column, heading in headings.items() if vocabulary.mentions_overbooking(heading))
     others = [column for column, key in keys.items() if key and column not in taken]
     ids = (
         [column for column in others if keys[column] == "id"]

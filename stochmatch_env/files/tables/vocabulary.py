@@ -233,7 +233,8 @@ def mentions_overbooking(heading: str) -> bool:
 def is_overbooking_cost(heading: str, sides: Collection[str] = ()) -> bool:
     """Whether a heading names that cost, like "overbooking_u" and unlike "Allow overbooking" or "Overbooking %"."""
     owners = {"", "u", "v", "1", "2", *map(key, sides)}
-    is_bare = "overbooking" in key(heading) and key(heading).replace("overbooking", "") in owners
+    whole = "".join(_all_words(heading))  # with what stands in brackets, as in "Overbooking (y/n)"
+    is_bare = "overbooking" in whole and whole.replace("overbooking", "") in owners and "?" not in heading
     return mentions_overbooking(heading) and (is_bare or mentions(heading, COSTS)) and not says_percent(heading)
 
 

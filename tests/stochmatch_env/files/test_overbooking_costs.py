@@ -76,14 +76,28 @@ def test_a_cell_that_is_no_cost_is_refused(tmp_path, cell):
         "Allow overbooking",
         "Overbooking seats",
         "Can overbook",
+        "Overbooking (y/n)",
+        "Overbooking?",
     ],
 )
 def test_an_amount_of_overbooking_is_not_taken_for_a_cost(tmp_path, heading):
     (tmp_path / "pairs.csv").write_text(PAIRS)
-    (tmp_path / "places.csv").write_text(f"id,places,{heading}\nLaw,2,10\n")
+    (tmp_path / "places.csv").write_text(f"programme,places,{heading}\nLaw,2,10\n")
     instance, notes = read_instance(tmp_path / "pairs.csv", ReadOptions(vertices=tmp_path / "places.csv"))
     assert (instance.has_overbooking, instance.capacity.max()) == (False, 2)
     assert any(heading in note for note in notes.guesses)
+
+
+@pytest.mark.parametrize(
+    ("table", "decimal"), [("id;overbooking\nLaw;1.200\n", ","), ('id,overbooking\nLaw,"1,200"\n', ".")]
+)
+def test_a_mark_that_may_group_thousands_needs_the_option(tmp_path, table, decimal):
+    (tmp_path / "pairs.csv").write_text("student,programme,prob\nAnn,Law,1\nBo,Law,1\n")
+    (tmp_path / "places.csv").write_text(table)
+    with pytest.raises(InstanceError, match="give --decimal"):
+        load_instance(tmp_path / "pairs.csv", vertices=tmp_path / "places.csv")
+    instance = load_instance(tmp_path / "pairs.csv", vertices=tmp_path / "places.csv", decimal=decimal)
+    assert costs_of(instance) == {"Law": 1200}
 
 
 def test_a_bare_column_of_0_and_1_gets_a_warning(tmp_path):
@@ -110,5 +124,9 @@ def test_the_option_takes_a_cost_for_each_side_and_warns_of_one_for_both(tmp_pat
     assert (costs_of(instance), notes.guesses) == ({"Law": 2.5, "Art": 2.5}, [])
     instance, notes = read_instance(tmp_path / "pairs.csv", ReadOptions(overbooking=2.5, capacity=(2, 20)))
     assert len(costs_of(instance)) == 4
-    assert "For programme alone, give --overbooking inf,2.5." in notes.guesses[0]
+    assert "To overbook only each programme, give --overbooking inf,COST." in notes.guesses[0]
+    _, notes = read_instance(tmp_path / "pairs.csv", ReadOptions(overbooking=(1, 500), capacity=(1, 2)))
+    assert "Each student may be overbooked, at a cost of 1." in notes.guesses[0]
+    with pytest.raises(InstanceError, match="a cost"):
+        ReadOptions(overbooking=(False, True))
     assert from_matrices([[1, 2]], 0.5, overbooking=(3, math.inf)).overbooking.tolist() == [3, math.inf, math.inf]
