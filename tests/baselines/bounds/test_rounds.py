@@ -17,6 +17,7 @@ from tests.reference import brute_force_in_rounds, load, subsets
 from tests.support import KNOWN_IN_ROUNDS, SIGMAS, generated, instances_in_rounds, known_instance, play_in
 
 PLAYERS = (
+    "rule-of-thumb",
     "matching",
     "learned",
     "planner",
