@@ -213,9 +213,9 @@ class Instance:
     @property
     def match_limit(self) -> Floats:
         """How many matches the rules allow each vertex: its capacity, or `inf` if it may be overbooked."""
-        return (
-            self.capacity if self._overbooking is None else np.where(self.overbooking < np.inf, np.inf, self.capacity)
-        )
+        if self._overbooking is None:
+            return self.capacity
+        return np.where(self._overbooking < np.inf, np.inf, self.capacity)
 
     @property
     def places(self) -> Ints:

@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 import sys
@@ -11,6 +12,9 @@ from stochmatch_cli.console import COMPILING_EACH_TIME, COMPILING_ONCE
 
 # Tests already run on every core; more threads would only compete.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# With torch and numba loaded, the default collections take a twentieth of the run.
+gc.set_threshold(100_000, 20, 100)
 
 settings.register_profile(
     "seeded",

@@ -16,6 +16,8 @@ from baselines.advice import Advisor
 from baselines.benchmark import peers
 from baselines.benchmark.measurement import Measurement, race, seconds
 from baselines.benchmark.solvers import random_instance, write_table
+from stochmatch_env import save_instance
+from stochmatch_env.generators import numbered_instance
 
 SIZES = (400, 4000, 40_000)
 
@@ -28,6 +30,19 @@ def advice() -> Iterator[Measurement]:
             for edges, time in zip(SIZES[1:], larger, strict=True):
                 yield Measurement(f"{work}, {edges:,} edges", time, "s", "400 edges", small, at_most=3)
         yield from _answers(tables[1], Path(folder))
+
+
+def overbooking() -> Iterator[Measurement]:
+    """Time the advice for two rounds of admissions, with and without a cost."""
+    with tempfile.TemporaryDirectory() as folder:
+        for students in (120, 2500):
+            instance = numbered_instance(f"admissions:students={students},programmes=8,capacity={students // 15}", 0, 1)
+            save_instance(instance.replace(deadline=2), path := Path(folder) / "admissions.json")
+            command = partial(_advise, path, "--patience", "2,inf")
+            plain, overbooked = race(command, partial(command, "--overbooking", "inf,1.5"), repeats=3)
+            yield Measurement(
+                f"advise with overbooking, {instance.num_edges:,} edges", overbooked, "s", "without", plain
+            )
 
 
 def _answers(table: Path, folder: Path) -> Iterator[Measurement]:

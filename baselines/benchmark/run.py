@@ -28,6 +28,7 @@ _PLAIN: dict[str, Case] = {
     "dense-lp": solvers.dense_lp,
     "load": solvers.loading,
     "advise": commands.advice,
+    "overbooking": commands.overbooking,
     "cores": commands.cores,
     "train": commands.training,
     "first-run": commands.first_run,

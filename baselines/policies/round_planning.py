@@ -65,11 +65,11 @@ def plan_round(instance: Instance, exact_edges: int, rounds_played: int) -> Ints
     kept = np.flatnonzero(is_open)
     if len(kept):
         rest = subinstance(instance, kept, renumber_vertices=True)
-        within_places = functools.partial(plan_round, exact_edges=0, rounds_played=rounds_played)
-        chosen = (
-            overbooked_round(rest, within_places, rounds_played) if rest.has_overbooking else _plan(rest, rounds_played)
-        )
-        offers.append(kept[chosen])
+        if rest.has_overbooking:
+            within_places = functools.partial(plan_round, exact_edges=0, rounds_played=rounds_played)
+            offers.append(kept[overbooked_round(rest, within_places, rounds_played)])
+        else:
+            offers.append(kept[_plan(rest, rounds_played)])
     return np.concatenate(offers)
 
 

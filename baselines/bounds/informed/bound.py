@@ -68,12 +68,9 @@ def informed_bound(instance: Instance, seed: int = 0, effort: float = 1.0) -> In
     if instance.has_overbooking:
         income, priced = fully_priced(instance)
         rest = informed_bound(priced, seed, effort)
-        has_gained = rest.stderr > 0 and income + rest.value < proven
-        return (
-            InformedBound(income + rest.value, income + rest.mean, rest.stderr)
-            if has_gained
-            else InformedBound(proven, proven, 0.0)
-        )
+        if rest.stderr > 0 and income + rest.value < proven:
+            return InformedBound(income + rest.value, income + rest.mean, rest.stderr)
+        return InformedBound(proven, proven, 0.0)
     start = _start_for(instance) if 0 < instance.useful.sum() <= MAX_EDGES * math.ceil(effort) else None
     fitted = None if start is None else _fit_and_value(start, seed, effort)
     return fitted if fitted and fitted.value < proven else InformedBound(proven, proven, 0.0)

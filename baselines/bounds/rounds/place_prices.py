@@ -83,9 +83,9 @@ class _Master:
         gain, matrix, self._limit = program_by_rounds(with_places_priced(instance, 0), rounds)
         count, vertices = len(classes.owner), len(classes.cost)
         self._own_rows = count + vertices
-        edge, _ = has_class = np.nonzero(classes.of_end != NO_CLASS)
+        edge, end = np.nonzero(classes.of_end != NO_CLASS)
         shape = (self._own_rows, instance.num_edges)
-        matches = sparse.csc_array((instance.prob[edge], (classes.of_end[has_class], edge)), shape)
+        matches = sparse.csc_array((instance.prob[edge], (classes.of_end[edge, end], edge)), shape)
         self._highest = np.minimum(classes.cost, heaviest_at(instance)[instance.overbooking < np.inf])[classes.owner]
         self._program = GrowingProgram(np.concatenate([np.zeros(count), np.ones(vertices), self._limit]), gain.max())
         offers = sparse.vstack([sparse.kron(matches, np.ones((1, rounds)), "csc"), matrix], "csc")

@@ -53,38 +53,43 @@ def overbooked_round(rest: Instance, within_places: ChooseRound, rounds_played: 
 def _last_round(rest: Instance, work: int) -> Ints:
     y = quick_lp(rest).y
     used = np.flatnonzero(y > LEAST_USE)
-    orders = [*_orders(rest), used[np.lexsort((-rest.weight[used], y[used] < 0.5))]]
+    likeliest_used_first = used[np.lexsort((-rest.weight[used], y[used] < 0.5))]
+    orders = [*_orders(rest), likeliest_used_first]
     starts = [*(worth_the_risk(rest, order) for order in orders), *_simple_rounds(rest)]
     return best_single_round(rest, starts, restarts=min(work // rest.num_edges, rest.num_edges))
 
 
 def _earlier_round(rest: Instance, within_places: ChooseRound, work: int) -> Ints:
-    usual, heaviest_first = within_places(without_overbooking(rest)), _heaviest_first(rest, np.arange(rest.num_edges))
+    usual = within_places(without_overbooking(rest))
+    heaviest_first = _heaviest_first(rest, np.arange(rest.num_edges))
     lacks_place = (rest.capacity[rest.edges[heaviest_first]] == 0).any(axis=1)  # so the usual round cannot hold it
     cautious = worth_the_risk(rest, np.concatenate([usual, heaviest_first[lacks_place]]), MOST_CAUTION)
     rollouts = OverbookingRollouts(rest, Rule(heaviest_first), work)
     if not rollouts.are_affordable:  # so many rounds are left that little is gained by a risk
         return worth_the_risk(rest, np.concatenate([cautious, heaviest_first]), MOST_CAUTION)
 
-    is_small, simple = rest.num_edges <= SMALL, _simple_rounds(rest)
+    simple = _simple_rounds(rest)
     rules = _rules(rest, matching=simple[0])
-    if not is_small:
+    if rest.num_edges > SMALL:
         rules = [max(rules, key=lambda rule: rollouts.best_value(rollouts.first_round(rule), [rule]))]
-    wanted = within_places(with_places_priced(rest, _price_of_places(rest)))
-    orders = (np.concatenate([usual, heaviest_first]), _heaviest_first(rest, wanted), rules[0].order)
-    candidates = [
-        *simple,
-        *map(rollouts.first_round, rules),
-        *(worth_the_risk(rest, order, caution) for order in orders for caution in CAUTIONS),
-    ]
+    at_a_price = within_places(with_places_priced(rest, _price_of_places(rest)))
+    orders = (np.concatenate([usual, heaviest_first]), _heaviest_first(rest, at_a_price), rules[0].order)
+    risky = [worth_the_risk(rest, order, caution) for order in orders for caution in CAUTIONS]
+    candidates = [*simple, *map(rollouts.first_round, rules), *risky]
+    return _best_by_rollouts(rollouts, rules, cautious, candidates, may_hold_back=rest.num_edges <= SMALL)
+
+
+def _best_by_rollouts(
+    rollouts: OverbookingRollouts, rules: list[Rule], cautious: Ints, candidates: list[Ints], may_hold_back: bool
+) -> Ints:
+    """The best candidate, if it is clearly better than the cautious round."""
 
     @functools.cache
     def value(offers: frozenset[int]) -> float:
-        edges = np.array(sorted(offers), np.int64)
-        return rollouts.best_value(edges, rules) if offers else -np.inf
+        return rollouts.best_value(np.array(sorted(offers)), rules) if offers else -np.inf
 
     best = max((frozenset(offers.tolist()) for offers in candidates), key=value)
-    if is_small:
+    if may_hold_back:
         best = _without_needless_offers(best, value)
     is_clearly_better = value(best) > (1 + CLEAR_GAIN) * value(frozenset(cautious.tolist()))
     return np.array(sorted(best)) if is_clearly_better else cautious

@@ -47,22 +47,19 @@ class _Play(NamedTuple):
 
 
 def _start(rest: Instance) -> _Play:
-    slots, places = allowed_slots(rest).astype(np.int32), rest.places.astype(np.int32)
-    left = np.minimum(rest.patience, rest.degree).astype(np.int32)
-    first = np.append(0, np.cumsum(places + 1))
-    status, sent = np.zeros(rest.num_edges, np.int8), np.empty(rest.num_edges, np.int64)
+    first = np.append(0, np.cumsum(rest.places + 1))
     return _Play(
-        rest.edges,
-        rest.weight,
-        rest.prob,
-        rest.overbooking,
-        status,
-        left,
-        places,
-        slots,
-        first,
-        np.empty(first[-1]),
-        sent,
+        edges=rest.edges,
+        weight=rest.weight,
+        prob=rest.prob,
+        cost=rest.overbooking,
+        status=np.full(rest.num_edges, dynamics.UNPROBED, np.int8),
+        left=np.minimum(rest.patience, rest.degree).astype(np.int32),
+        places=rest.places.astype(np.int32),
+        slots=allowed_slots(rest).astype(np.int32),
+        first=first,
+        at_least=np.empty(first[-1]),
+        sent=np.empty(rest.num_edges, np.int64),
     )
 
 
@@ -83,9 +80,8 @@ class OverbookingRollouts:
     def __init__(self, rest: Instance, rule: Rule, work: float) -> None:
         self._rest, self._play = rest, _start(rest)
         self._rounds = min(rest.deadline or rest.num_edges, rest.num_edges)
-        _, visits = _later_gain(
-            self._play, self.first_round(rule), rule, self._rounds, stratified_outcomes(rest.prob, PILOTS)
-        )
+        pilots = stratified_outcomes(rest.prob, PILOTS)
+        _, visits = _later_gain(self._play, self.first_round(rule), rule, self._rounds, pilots)
         episodes, rounds = int(work * PILOTS / visits), visits / PILOTS / (rest.num_edges + rest.num_vertices)
         self.are_affordable = episodes >= LEAST_EPISODES or rounds <= FEW_ROUNDS
         self._exists = stratified_outcomes(rest.prob, min(max(episodes, LEAST_EPISODES), MOST_EPISODES))
@@ -109,14 +105,13 @@ def _later_gain(play: _Play, offers: Ints, rule: Rule, rounds: int, exists: Ints
         sent, candidates = offers, rule.order
         for rounds_left in range(rounds - 1, 0, -1):
             for edge in sent:
-                dynamics.settle(
-                    play.edges, play.status, play.left, play.places, play.cost, edge, exists[edge, episode] != 0
-                )
+                is_accepted = exists[edge, episode] != 0
+                dynamics.settle(play.edges, play.status, play.left, play.places, play.cost, edge, is_accepted)
             visits += len(candidates) + len(play.left)
             count = 0
             for edge in candidates:
                 live[count] = edge
-                count += dynamics.is_free(play.edges, play.status, play.left, edge)
+                count += dynamics.is_free(play.edges, play.status, play.left, edge)  # or the next overwrites it
             candidates = live[:count]
             dynamics.open_round(play.left, play.places, play.cost, rounds_left, play.slots)
             count, gain = _choose(play, candidates, _caution(rule, rounds_left))
@@ -145,9 +140,8 @@ def _choose(play: _Play, order: Ints, caution: float) -> tuple[int, float]:
             at_least[first[vertex] + 1 : first[vertex] + places[vertex] + 1] = 0.0
     count, gain = 0, 0.0
     for edge in order:
-        if dynamics.is_free(play.edges, play.status, play.slots, edge) and play.weight[edge] > _risk(
-            play, edge, caution
-        ):
+        fits = dynamics.is_free(play.edges, play.status, play.slots, edge)
+        if fits and play.weight[edge] > _risk(play, edge, caution):
             gain += play.prob[edge] * (play.weight[edge] - _risk(play, edge, 1.0))
             dynamics.probe(play.edges, play.status, play.slots, edge, False)
             play.sent[count] = edge
