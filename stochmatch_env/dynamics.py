@@ -181,19 +181,27 @@ def play_order(
 
 
 @inline_kernel
-def _close_if_full(left: Ints, places: Ints, cost: Floats, vertex: int) -> None:
-    """A vertex without a place has no patience, unless it may be overbooked."""
-    left[vertex] = left[vertex] if (places[vertex] > 0) | (cost[vertex] < np.inf) else 0
+def _cost_at(cost: Floats | None, vertex: int) -> float:
+    """A `cost` of None is infinite everywhere. The compiler then drops all that overbooking adds."""
+    if cost is None:
+        return np.inf
+    return float(cost[vertex])
 
 
 @inline_kernel
-def open_round(left: Ints, places: Ints, cost: Floats, rounds_left: int, slots: Ints) -> None:
+def _close_if_full(left: Ints, places: Ints, cost: Floats | None, vertex: int) -> None:
+    """A vertex without a place has no patience, unless it may be overbooked."""
+    left[vertex] = left[vertex] if (places[vertex] > 0) | (_cost_at(cost, vertex) < np.inf) else 0
+
+
+@inline_kernel
+def open_round(left: Ints, places: Ints, cost: Floats | None, rounds_left: int, slots: Ints) -> None:
     """Write the slots of a new round: a vertex's patience, and no more than its places unless it may be overbooked.
 
     Given `slots` instead of `left`, `is_free` says whether an edge fits in the round.
     """
     for vertex in range(len(left)):
-        most = left[vertex] if cost[vertex] < np.inf else min(left[vertex], places[vertex])
+        most = left[vertex] if _cost_at(cost, vertex) < np.inf else min(left[vertex], places[vertex])
         slots[vertex] = most if rounds_left > 0 else 0
 
 
@@ -206,7 +214,7 @@ def open_first_round(left: Ints, places: Ints, cost: Floats, rounds: int, slots:
 
 
 @inline_kernel
-def settle(edges: Ints, status: Ints, left: Ints, places: Ints, cost: Floats, edge: int, exists: bool) -> float:
+def settle(edges: Ints, status: Ints, left: Ints, places: Ints, cost: Floats | None, edge: int, exists: bool) -> float:
     """Record an offer's outcome. It takes a probe at each end, and a match also a place.
 
     Returns what the ends are charged that had no place for the match.
@@ -215,7 +223,7 @@ def settle(edges: Ints, status: Ints, left: Ints, places: Ints, cost: Floats, ed
     charge = 0.0
     for end in range(2):
         vertex = edges[edge, end]
-        charge += cost[vertex] if exists & (places[vertex] == 0) else 0.0
+        charge += _cost_at(cost, vertex) if exists & (places[vertex] == 0) else 0.0
         places[vertex] = max(places[vertex] - exists, 0)
         left[vertex] = max(left[vertex] - 1, 0)
         _close_if_full(left, places, cost, vertex)
@@ -297,17 +305,16 @@ def play_order_in_rounds(
     status: Ints,
     left: Ints,
     places: Ints,
-    cost: Floats,
     slots: Ints,
     rounds: int,
     order: Ints,
     key: int,
     probe_counts: Ints,
 ) -> float:
-    """Play rounds that each take the edges of `order` that fit at their turn. Returns `payoffs` less the charges."""
+    """Play rounds that each take the edges of `order` that fit the places. Returns the sum of their `payoffs`."""
     total = 0.0
     for rounds_left in range(rounds, 0, -1):
-        open_round(left, places, cost, rounds_left, slots)
+        open_round(left, places, None, rounds_left, slots)
         any_sent = False
         for edge in order:
             if edge < 0:
@@ -316,9 +323,9 @@ def play_order_in_rounds(
                 any_sent = True
                 exists = edge_exists(key, edge, prob[edge])
                 probe(edges, status, slots, edge, False)
-                charge = settle(edges, status, left, places, cost, edge, exists)
+                settle(edges, status, left, places, None, edge, exists)
                 probe_counts[edge] += 1
-                total += payoffs[edge, int(exists)] - charge
+                total += payoffs[edge, int(exists)]
         if not any_sent:
             break
     return total

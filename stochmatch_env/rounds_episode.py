@@ -57,7 +57,8 @@ class RoundsEpisode(Episode):
         dynamics.start(self._edges, instance.num_edges, instance.capacity, self.status, self.places)
         self.shows_overbooking = instance.has_overbooking
         self._cost = np.full(len(self.left), np.inf)
-        self._cost[: instance.num_vertices] = instance.overbooking
+        if instance.has_overbooking:
+            self._cost[: instance.num_vertices] = instance.overbooking
         self._first_places = self.places.copy()
         dynamics.open_first_round(self.left, self.places, self._cost, self.rounds_left.item(), self.slots)
         dynamics.write_mask(self._edges, self.status, self.slots, self.mask)

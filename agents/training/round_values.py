@@ -98,9 +98,8 @@ def _after(
 ) -> tuple[Ints, Floats, Floats, Ints, Ints]:
     """The arrays of the state that these outcomes leave, with the free edges only."""
     status, left, places = np.full(len(edges), dynamics.UNPROBED, np.int8), left.copy(), places.copy()
-    cost = np.full(len(left), np.inf)  # no overbooking
     for index, edge in enumerate(sent):
-        dynamics.settle(edges, status, left, places, cost, edge, exists[index])
+        dynamics.settle(edges, status, left, places, None, edge, exists[index])
     kept, weights, probs = np.empty_like(edges), np.empty_like(weight), np.empty_like(prob)
     count = 0
     for edge in range(len(edges)):

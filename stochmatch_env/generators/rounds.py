@@ -45,5 +45,5 @@ class InRounds(Generator):
         return self.scenario(rng).replace(
             capacity=np.where(has_places, self.capacity, 1),
             deadline=self.deadline,
-            overbooking=np.where(has_places, self.overbooking, np.inf),
+            overbooking=np.where(has_places, self.overbooking, np.inf) if self.has_overbooking else None,
         )

@@ -87,7 +87,6 @@ def _play_orders(
 ) -> None:
     status, left = np.empty(len(edges), np.int8), np.empty_like(first_left)
     places, slots = np.empty_like(left), np.empty_like(left)
-    infinite_costs = np.full(len(left), np.inf)  # a fixed order never overbooks
     for row in range(len(returns)):
         status[:] = dynamics.UNPROBED
         for vertex in range(len(left)):
@@ -98,7 +97,7 @@ def _play_orders(
             for vertex in range(len(left)):
                 places[vertex] = first_places[vertex]
             returns[row] = dynamics.play_order_in_rounds(
-                edges, prob, payoffs, status, left, places, infinite_costs, slots, rounds, order, key, probe_counts
+                edges, prob, payoffs, status, left, places, slots, rounds, order, key, probe_counts
             )
         else:
             returns[row] = dynamics.play_order(edges, prob, payoffs, status, left, order, skips[own], key, probe_counts)
