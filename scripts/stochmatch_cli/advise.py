@@ -63,7 +63,8 @@ def advise(
     ] = None,
     json: Annotated[bool, Option("--json", help="Print the advice as JSON.", rich_help_panel=OUTPUTS)] = False,
     next_round: Annotated[
-        bool, Option("--next-round", help="In rounds: go on although offers are open. They hold their places.")
+        bool,
+        Option("--next-round", help="In rounds: go on although offers are open. They hold places, unless overbooked."),
     ] = False,
     fallback: Annotated[
         bool | None,
