@@ -6,6 +6,7 @@ from baselines.graph import heaviest_at
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Floats
 from stochmatch_env.instance import per_instance
+from stochmatch_env.remainder import count_at_ends
 
 
 def without_idle_costs(instance: Instance) -> Instance:
@@ -19,7 +20,7 @@ def without_idle_costs(instance: Instance) -> Instance:
 
 @per_instance
 def _without_idle_costs(instance: Instance) -> Instance:
-    degree = np.bincount(instance.edges[instance.useful].ravel(), minlength=instance.num_vertices)
+    degree = count_at_ends(instance, np.flatnonzero(instance.useful))
     is_idle = np.minimum(instance.patience, degree) <= instance.capacity
     if instance.deadline is None:
         is_idle |= heaviest_at(instance) <= instance.overbooking

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from stochmatch_env.array_types import Floats, Ints
 from stochmatch_env.instance import Instance
+from stochmatch_env.remainder import count_at_ends
 from stochmatch_env.runtime.compiled import inline_kernel, kernel
 from stochmatch_env.utils.arguments import require
 
@@ -57,7 +58,7 @@ def round_risk(rest: Instance, offers: ArrayLike) -> Risk:
 def _risk(rest: Instance, offers: Ints) -> Risk:
     ends, prob = rest.edges[offers], rest.prob[offers]
     chance, excess = _chance_and_excess(ends, prob, rest.places.astype(np.int32))
-    counts = np.bincount(ends.ravel(), minlength=rest.num_vertices)
+    counts = count_at_ends(rest, offers)
     acceptances = np.bincount(ends.ravel(), np.repeat(prob, 2), rest.num_vertices).astype(np.float64)
     is_charged = rest.overbooking < np.inf
     return Risk(counts, acceptances, chance, excess, float(excess[is_charged] @ rest.overbooking[is_charged]))

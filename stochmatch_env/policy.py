@@ -10,6 +10,7 @@ from stochmatch_env.array_types import Bools, Ints
 from stochmatch_env.episode import Observation, PaddedSize, checked_action, padded_observation, read_state
 from stochmatch_env.errors import StochMatchError
 from stochmatch_env.instance import Instance
+from stochmatch_env.remainder import count_at_ends
 from stochmatch_env.runtime.draws import KEY_LIMIT
 from stochmatch_env.utils.arguments import require
 
@@ -237,7 +238,7 @@ class FixedOrderPolicy(Policy):
 
 def _has_spare_place(instance: Instance, obs: Observation) -> Bools:
     """For each vertex, whether it has more places left than offers in this round."""
-    offers = np.bincount(instance.edges[np.flatnonzero(obs["offered"])].ravel(), minlength=instance.num_vertices)
+    offers = count_at_ends(instance, np.flatnonzero(obs["offered"]))
     return np.asarray(obs["capacity"][: instance.num_vertices] > offers)
 
 

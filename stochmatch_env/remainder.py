@@ -55,8 +55,8 @@ def remaining_instance(instance: Instance, obs: Observation) -> Instance:
 
 def after_offers(instance: Instance, offered: Ints, matched: Ints, rounds: int) -> Instance:
     """The remainder after so many rounds, in which the `offered` edges cost patience and the `matched` ones places."""
-    patience = np.maximum(instance.patience - _count_at_ends(instance, offered), 0)
-    capacity = np.maximum(instance.capacity - _count_at_ends(instance, matched), 0)
+    patience = np.maximum(instance.patience - count_at_ends(instance, offered), 0)
+    capacity = np.maximum(instance.capacity - count_at_ends(instance, matched), 0)
     has_time = instance.deadline is None or instance.deadline > rounds
     in_play = np.full(instance.num_edges, has_time)
     in_play[offered] = False
@@ -84,5 +84,6 @@ def subinstance(instance: Instance, edges: Ints, *, renumber_vertices: bool = Fa
     )
 
 
-def _count_at_ends(instance: Instance, edges: Ints) -> Ints:
+def count_at_ends(instance: Instance, edges: Ints) -> Ints:
+    """For each vertex, how many of these edges it is an end of."""
     return np.bincount(instance.edges[edges].ravel(), minlength=instance.num_vertices)

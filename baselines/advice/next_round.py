@@ -21,7 +21,7 @@ from baselines.policies.overbooking.exchanges import without_losing_offers
 from baselines.policies.pacing import may_play_exactly
 from stochmatch_env import Instance, make_policy
 from stochmatch_env.array_types import Ints
-from stochmatch_env.remainder import NO_OFFERS
+from stochmatch_env.remainder import NO_OFFERS, count_at_ends
 from stochmatch_env.rounds_episode import allowed_slots
 from stochmatch_env.runtime.threads import thread_map
 
@@ -164,8 +164,7 @@ def _before_open_offers(history: History) -> Instance | None:
 
 
 def _is_legal_round(rest: Instance, edges: Ints) -> bool:
-    offers_at = np.bincount(rest.edges[edges].ravel(), minlength=rest.num_vertices)
-    return bool(rest.useful[edges].all() and (offers_at <= allowed_slots(rest)).all())
+    return bool(rest.useful[edges].all() and (count_at_ends(rest, edges) <= allowed_slots(rest)).all())
 
 
 def _optimum_of_later_rounds(instance: Instance, start: Position, waiting: Ints) -> float | None:

@@ -60,6 +60,8 @@ def _mean_risk(policy: PolicyLike, instance: Instance, plan: Plan) -> tuple[Floa
 
     An episode counts each round's exact risk, and not what came of it. So a small chance is seen in few episodes.
     """
+    if not instance.has_overbooking:
+        return np.zeros(instance.num_vertices), np.zeros(instance.num_vertices)
     by_episode = {}
 
     def play(policy: PolicyLike, episode: Episode, key: int, rng: np.random.Generator) -> float:
@@ -73,8 +75,6 @@ def _mean_risk(policy: PolicyLike, instance: Instance, plan: Plan) -> tuple[Floa
         by_episode[key] = chance, excess
         return 0.0
 
-    if not instance.has_overbooking:
-        return np.zeros(instance.num_vertices), np.zeros(instance.num_vertices)
     step_episodes(
         policy, instance, play, plan.episodes or default_episodes(policy, instance), plan.seed, lambda _: None
     )

@@ -72,8 +72,7 @@ def value_by_deadline(instance: Instance, plan: Plan, result: InstanceResult, la
     in the end the planner.
     """
     variants = [instance.replace(deadline=deadline) for deadline in (*range(1, last + 1), None)]
-    entries = _entries_by_row(plan, result)
-    for entry in (entries[index] for index in best_first(result.policies, result.bound)):
+    for entry in _best_entries_first(plan, result):
         with suppress(NotApplicableError):
             return [_deadline_row(entry, variant, plan) for variant in variants]
     return [_deadline_row(Entry("planner"), variant, plan) for variant in variants]
@@ -87,8 +86,7 @@ def _deadline_row(entry: Entry, instance: Instance, plan: Plan) -> DeadlineRow:
 
 def value_by_cost(instance: Instance, plan: Plan, result: InstanceResult) -> list[OverbookingRow]:
     """The rows of the best policy in the comparison that can overbook, and in the end those of the planner."""
-    entries = _entries_by_row(plan, result)
-    for entry in (entries[index] for index in best_first(result.policies, result.bound)):
+    for entry in _best_entries_first(plan, result):
         if getattr(entry.build(), "overbooks", True):
             with suppress(NotApplicableError):
                 return rows_by_cost(entry, instance, plan)
@@ -150,6 +148,11 @@ def _entries_by_row(plan: Plan, result: InstanceResult) -> list[Entry]:
     """The default policies come first, and then the plan's own, of which two may share a name."""
     defaults = result.policies[: len(result.policies) - len(plan.entries)]
     return [*(Entry(row.name) for row in defaults), *plan.entries]
+
+
+def _best_entries_first(plan: Plan, result: InstanceResult) -> list[Entry]:
+    entries = _entries_by_row(plan, result)
+    return [entries[index] for index in best_first(result.policies, result.bound)]
 
 
 def _entries_with_means(plan: Plan, result: InstanceResult) -> list[tuple[Entry, float]]:

@@ -51,21 +51,24 @@ class _Excess(NamedTuple):
     matrix: "csc_array"
 
 
-def _excess_columns(instance: Instance, can_bind: Bools) -> _Excess:
+def _excess_columns(instance: Instance, can_bind: Bools) -> _Excess | None:
+    """None if no excess can pay."""
     from scipy.sparse import csc_array
 
     vertices = np.flatnonzero(excess_may_pay(instance) & can_bind[: instance.num_vertices])
+    if not len(vertices):
+        return None
     rows, count = (np.cumsum(can_bind) - 1)[vertices], len(vertices)
     matrix = csc_array((-np.ones(count), rows, np.arange(count + 1)), (can_bind.sum(), count))
     return _Excess(-instance.overbooking[vertices], matrix)
 
 
 def _maximize_with(
-    excess: _Excess, gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats
+    excess: _Excess | None, gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats
 ) -> tuple[Floats, Floats]:
     from scipy import sparse
 
-    if not len(excess.gain):
+    if excess is None:
         return maximize(gain, matrix, capacity, ceiling)
     extended, unlimited = sparse.hstack([matrix, excess.matrix], "csc"), np.full(len(excess.gain), np.inf)
     x, price = maximize(np.append(gain, excess.gain), extended, capacity, np.append(ceiling, unlimited))
@@ -90,7 +93,13 @@ def _rows_that_can_bind(edges: Ints, prob: Floats, capacity: Floats) -> tuple["c
 
 
 def _price_edges_in(
-    edges: Ints, rough_y: Floats, excess: _Excess, gain: Floats, matrix: "csc_array", capacity: Floats, ceiling: Floats
+    edges: Ints,
+    rough_y: Floats,
+    excess: _Excess | None,
+    gain: Floats,
+    matrix: "csc_array",
+    capacity: Floats,
+    ceiling: Floats,
 ) -> tuple[Floats, Floats]:
     """Solve a dense graph's LP, which uses few of its edges.
 
@@ -99,7 +108,8 @@ def _price_edges_in(
     price: Floats = np.zeros(len(capacity))
     y, is_in = np.zeros(len(gain)), np.zeros(len(gain), np.bool_)
     program, columns = GrowingProgram(capacity, gain.max()), np.zeros(0, np.int64)
-    program.add(*excess, np.inf)
+    if excess is not None:
+        program.add(*excess, np.inf)
     shuffled = np.random.default_rng(0).permutation(len(gain))  # or equal edges would all go to the same few vertices
     merit, most = rough_y, FIRST_PRICED_IN
     is_wanted = rough_y >= min(rough_y.max(), LEAST_ROUGH_Y)
@@ -110,7 +120,7 @@ def _price_edges_in(
         is_in[added] = True
         columns = np.append(columns, added)
         x, price = program.add_and_solve(gain[added], matrix[:, added], ceiling[added])
-        y[columns] = x[len(excess.gain) :]
+        y[columns] = x[len(x) - len(columns) :]  # any excess comes first
         merit, most = gain - matrix.T @ price, PRICED_IN
         is_wanted = (merit > LEAST_SURPLUS * gain.max()) & ~is_in
     return y, price

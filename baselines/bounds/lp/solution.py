@@ -57,11 +57,8 @@ def certify(instance: Instance, rough_y: Floats, price: Floats) -> LPSolution:
     Any y can be shrunk to fit, and by weak duality any prices of 0 or more prove a bound. A place is never
     worth more than its overbooking cost.
     """
-    price = (
-        np.column_stack([np.minimum(price[:, 0], instance.overbooking), price[:, 1]])
-        if instance.has_overbooking
-        else price
-    )
+    if instance.has_overbooking:
+        price = np.column_stack([np.minimum(price[:, 0], instance.overbooking), price[:, 1]])
     y = shrink_to_fit(instance, rough_y)
     match_price, probe_price = price.T.copy()
     gain = instance.weight * instance.prob * instance.useful

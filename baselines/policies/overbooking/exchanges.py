@@ -13,7 +13,7 @@ from baselines.graph import adjacency
 from stochmatch_env import Instance
 from stochmatch_env.array_types import Bools, Floats, Ints
 from stochmatch_env.overbooking import add_coin, round_gain
-from stochmatch_env.remainder import NO_OFFERS
+from stochmatch_env.remainder import NO_OFFERS, count_at_ends
 from stochmatch_env.rounds_episode import allowed_slots
 from stochmatch_env.runtime.compiled import kernel
 
@@ -63,7 +63,7 @@ def without_losing_offers(rest: Instance, offers: Ints, sent: Ints = NO_OFFERS) 
 
 
 def _improved(rest: Instance, offers: Ints, weight: Floats) -> Ints:
-    offers_at = np.bincount(rest.edges[offers].ravel(), minlength=rest.num_vertices)
+    offers_at = count_at_ends(rest, offers)
     work_per_pass = rest.num_edges + int((offers_at[rest.overbooking < np.inf] ** 2).sum())
     return _exchanged(rest, offers, weight, min(max(WORK // work_per_pass, LEAST_PASSES), MOST_PASSES))
 

@@ -224,9 +224,10 @@ class NumberReader:
         if cell.strip().lower() in NOT_OVERBOOKED:
             return math.inf
         is_number = "%" not in cell and any(map(str.isdigit, cell))
-        if not (is_number and is_cost(self.number(cell))):
+        cost = self.number(cell) if is_number else math.nan
+        if not is_cost(cost):
             raise CellError(f"overbooking is the cost of a match too many, from 0 up, or inf or no; not {shown(cell)}")
-        return self.number(cell)
+        return cost
 
     def _with_decimal_point(self, text: str) -> str:
         mark = _clear_mark(text)
